@@ -1,0 +1,77 @@
+"""Events and stages: the one type that imported, automatic and corrected scorings share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+EPOCH_S = 30.0
+SLEEP_STAGES = ("N1", "N2", "N3", "R", "sleep")
+STAGES = ("W", *SLEEP_STAGES, "unscored")
+POSITIONS = ("supine", "left", "right", "prone", "upright", "unknown")
+APNEA_TYPES = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea")
+AHI_TYPES = (*APNEA_TYPES, "hypopnea")
+EVENT_TYPES = (
+    *AHI_TYPES,
+    "rera",
+    "desaturation",
+    "arousal",
+    "snore",
+    "movement",
+    "artifact",
+    "other",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """Something scored. `value` is a desaturation's fall in points, or a snore's level in dB."""
+
+    type: str  # one of EVENT_TYPES
+    onset_s: float
+    duration_s: float
+    text: str = ""  # as the file had it
+    channel: str = ""
+    confidence: float = math.nan  # 0 to 1
+    value: float = math.nan
+    support: tuple[str, ...] = ()  # the sources that saw it, in a fused scoring
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """A stretch of one stage or one body position."""
+
+    label: str  # one of STAGES or POSITIONS
+    onset_s: float
+    duration_s: float
+    text: str = ""  # as the file had it
+
+    @property
+    def end_s(self) -> float:
+        return self.onset_s + self.duration_s
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Events, stages and positions, each in time order, on the clock of `source`.
+
+    `valid` lists (from, to) of the time that could be scored; None is all that the source
+    covers. `scores_breathing` is false where nobody looked for apneas, as in a bare hypnogram:
+    such a scoring has no AHI, rather than one of 0. `origin` is JSON: `kind` (imported,
+    automatic or corrected), then `files`, or `method` and `parameters`. Its `notes` are
+    sentences that a reader of the result must see, and its `measures` further named figures.
+    """
+
+    events: tuple[Event, ...] = ()
+    stages: tuple[Span, ...] = ()
+    positions: tuple[Span, ...] = ()
+    valid: tuple[tuple[float, float], ...] | None = None
+    scores_breathing: bool = True
+    source: str = ""
+    origin: Mapping[str, Any] = field(default_factory=dict)
