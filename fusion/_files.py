@@ -1,0 +1,88 @@
+"""Writing files so that a write completes or changes nothing."""
+
+from __future__ import annotations
+
+import errno
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from importers import InputError
+
+_WAIT_S = 20
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse a destination before any work is spent on it. An input is never one."""
+    if path.is_dir():
+        raise InputError(path, "this is a folder", "Give the name of a file to write.")
+    if not path.parent.is_dir():
+        raise InputError(path, "its folder does not exist", "Create the folder, or choose another.")
+    if path.exists():
+        if any(other.exists() and path.samefile(other) for other in inputs):
+            raise InputError(path, "this is one of the inputs", "Choose another name to write to.")
+        if not force:
+            raise InputError(
+                path, "this file exists already", "Choose another name, or replace it with --force."
+            )
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that becomes `path` if the block ends well, and vanishes if not.
+
+    One writer at a time gets in, so a scratch file that a killed writer left is safe to reuse.
+    """
+    scratch = path.with_name(f".{path.name}.part")
+    try:
+        with _locked(path):
+            try:
+                scratch.unlink(missing_ok=True)
+                yield scratch
+                with scratch.open("r+b") as file:
+                    os.fsync(file.fileno())
+                scratch.replace(path)
+            finally:
+                scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise _explained(path, error) from error
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    marker = path.with_name(f".{path.name}.lock")
+    try:
+        with FileLock(marker, timeout=_WAIT_S):
+            try:
+                yield
+            finally:
+                with suppress(OSError):  # Windows removes it only on release
+                    marker.unlink()
+    except Timeout:
+        raise InputError(
+            path, "another sleep-fusion is writing this file", "Wait until it ends, then try again."
+        ) from None
+
+
+def _explained(path: Path, error: OSError) -> InputError:
+    if error.errno == errno.ENOSPC:
+        return InputError(path, "the disk is full", "Free some space, or write to another disk.")
+    if isinstance(error, PermissionError):
+        remedy = "Close any program that has it open, or write to a folder of your own."
+        return InputError(path, "it cannot be written (permission denied)", remedy)
+    remedy = "Check that the drive is still connected, or write to a local folder."
+    return InputError(path, f"it could not be written ({error})", remedy)

@@ -1,0 +1,142 @@
+"""Loading, creating and changing a study file. schemas/study-layout.json has the layout."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+
+from fusion._files import check_target, replacing, sha256
+from fusion._store import tables
+from fusion._store.night import InputFile, Night
+from fusion._store.samples import reading
+from fusion._store.sources import read_source, write_source
+from importers import InputError, Progress, Recording, no_progress
+
+FORMAT = "sleep-fusion study"
+FORMAT_VERSION = 1
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SIGNATURE)) == _SIGNATURE
+    except OSError:
+        return False
+
+
+def load(path: Path) -> Night:
+    _check_format(path)
+    with reading(path) as file:
+        located = path.resolve()
+        sources = [file["sources"][key] for key in sorted(file["sources"], key=int)]
+        groups = [file["scorings"][key] for key in sorted(file["scorings"], key=int)]
+        scorings = {group.attrs["name"]: tables.read_scoring(group) for group in groups}
+        imported = {s.source: s for s in reversed(scorings.values()) if _is_imported(s.origin)}
+        recordings = [read_source(group, located) for group in sources]
+        clocks = {
+            group.attrs["name"]: [
+                tables.read_alignment(file["clocks"][key][version])
+                for version in sorted(file["clocks"][key], key=int)
+            ]
+            for key, group in file["sources"].items()
+        }
+        return Night(
+            reference=file.attrs["reference"],
+            recordings={r.name: replace(r, scoring=imported.get(r.name)) for r in recordings},
+            alignments={r.name: clocks[r.name][0] for r in recordings},
+            earlier_alignments={name: tuple(found[1:]) for name, found in clocks.items()},
+            scorings=scorings,
+            inputs=tables.read_records(file["inputs"], InputFile),
+            history=tuple(tables.read_json(file["history"])),
+            subject=file.attrs["subject"],
+            label=file.attrs["night"],
+            path=path,
+        )
+
+
+def _is_imported(origin: Mapping[str, object]) -> bool:
+    return origin.get("kind") == "imported"
+
+
+def _check_format(path: Path) -> None:
+    make = "A study is the .h5 file that `sleep-fusion merge` writes."
+    if not path.exists():
+        raise InputError(path, "there is no such file", "Check the name and the folder.")
+    if not is_hdf5(path):
+        raise InputError(path, "this is not a study", make)
+    with reading(path) as file:
+        kind, version = file.attrs.get("format"), file.attrs.get("format_version")
+    if not isinstance(kind, str) or kind != FORMAT:
+        raise InputError(path, "this HDF5 file is not a study (an export is not one)", make)
+    if version > FORMAT_VERSION:
+        cause = f"the study has format {version}, and this version reads up to {FORMAT_VERSION}"
+        raise InputError(path, cause, "Install a newer sleep-fusion.")
+
+
+def create(
+    path: Path, night: Night, *, force: bool = False, progress: Progress = no_progress
+) -> Night:
+    """Write a new study and return it as stored."""
+    inputs = [file for recording in night.recordings.values() for file in recording.files]
+    check_target(path, force=force, inputs=inputs)
+    with replacing(path) as scratch:
+        check_target(path, force=force)  # another writer may have come first
+        _write(scratch, path, night, {}, progress)
+    return load(path)
+
+
+def update(
+    path: Path, change: Callable[[Night], Night], *, progress: Progress = no_progress
+) -> Night:
+    """Replace a study by `change` of it. No other writer gets between the reading and writing.
+
+    Sources may be added, but keep their order, so that a `Night` loaded earlier stays readable.
+    """
+    _check_format(path)
+    with replacing(path.resolve() if path.is_symlink() else path) as scratch:
+        before = load(path)
+        _write(scratch, path, change(before), before.recordings, progress)
+    return load(path)
+
+
+def _write(
+    scratch: Path, path: Path, night: Night, stored: Mapping[str, Recording], progress: Progress
+) -> None:
+    """Write `night`, copying from `path` the sources that are `stored` there already."""
+    known = {entry.source for entry in night.inputs}
+    fresh = [(r.name, f) for r in night.recordings.values() if r.name not in known for f in r.files]
+    with ThreadPoolExecutor(1) as pool, h5py.File(scratch, "w", locking=False) as file:
+        inputs = pool.map(lambda pair: _describe(*pair), fresh)
+        file.attrs.update(
+            format=FORMAT,
+            format_version=FORMAT_VERSION,
+            reference=night.reference,
+            subject=night.subject,
+            night=night.label,
+        )
+        sources, clocks, scorings = map(file.create_group, ("sources", "clocks", "scorings"))
+        for index, (name, recording) in enumerate(night.recordings.items()):
+            key = f"{index:03d}"
+            if stored.get(name) is recording:
+                with h5py.File(path, "r", locking=False) as old:
+                    old.copy(old[f"sources/{list(stored).index(name):03d}"], sources, key)
+            else:
+                write_source(sources.create_group(key), recording, path, progress)
+            versions = (night.alignments[name], *night.earlier_alignments.get(name, ()))
+            for age, alignment in enumerate(versions):
+                tables.write_alignment(clocks.create_group(f"{key}/{age:03d}"), alignment)
+        for index, (name, scoring) in enumerate(night.scorings.items()):
+            group = scorings.create_group(f"{index:03d}")
+            group.attrs["name"] = name
+            tables.write_scoring(group, scoring)
+        tables.write_json(file, "history", night.history)
+        tables.write_records(file, "inputs", InputFile, (*night.inputs, *inputs))
+
+
+def _describe(source: str, path: Path) -> InputFile:
+    return InputFile(source, path.name, path.stat().st_size, sha256(path))
