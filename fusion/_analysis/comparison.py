@@ -1,0 +1,231 @@
+"""Every scoring of a night, set against one of them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fusion._analysis import indices
+from fusion._analysis.agreement import Agreement, agreement, pair_events
+from fusion._analysis.indices import Rate, Sleep
+from fusion._analysis.snoring import SnoreRow, scores_snoring, snores_by_stage
+from fusion._analysis.timeline import (
+    aligned_scorings,
+    body_positions,
+    is_staged,
+    labels_at,
+    on_reference,
+    sleep_time,
+    valid_time,
+    with_valid,
+)
+from fusion._store import REFERENCE_SCORING, Night
+from importers import POSITIONS, Scoring, Span
+
+_NREM = ("N1", "N2", "N3")
+_FEW_HOURS = 4.0  # the published video studies leave out shorter nights
+_HOURS_FOR_SEVERITY = 0.25
+_MUCH_EXCLUDED = 0.1  # share of the hypnogram's sleep
+
+
+@dataclass(frozen=True)
+class Disagreement:
+    kind: str  # missed, extra or other_type
+    onset_s: float
+    duration_s: float
+    baseline_type: str | None
+    type: str | None
+    stage: str
+    position: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """One scoring's figures; docs/comparison.md defines each."""
+
+    source: str
+    origin: Mapping[str, Any]
+    index: str
+    ahi: float | None
+    severity: str | None
+    events: int | None
+    hours: float
+    sleep_h: float | None
+    sleep: Sleep | None
+    event_types: dict[str, int]
+    notes: tuple[str, ...]
+    by_hypnogram: Rate | None = None
+    excluded_h: float | None = None
+    by_stage: dict[str, Rate] = field(default_factory=dict)
+    by_state: dict[str, Rate] = field(default_factory=dict)
+    by_position: dict[str, Rate] = field(default_factory=dict)
+    snores_by_stage: dict[str, SnoreRow] = field(default_factory=dict)
+    agreement: Agreement | None = None
+    baseline_same_time: Rate | None = None
+    disagreements: tuple[Disagreement, ...] = ()
+
+
+@dataclass(frozen=True)
+class Results:
+    """`baseline` and `hypnogram` name scorings and `positions` a source; each may be absent."""
+
+    baseline: str | None
+    hypnogram: str | None
+    positions: str | None
+    count_wake: bool
+    scorings: dict[str, Result]
+    unaligned: dict[str, Result]  # own figures only
+
+
+def compare_night(
+    night: Night,
+    *,
+    against: str | None = None,
+    only: Sequence[str] = (),
+    count_wake: bool = False,
+) -> Results:
+    """Compare all scorings, or `only` some, `against` one: by default the reference's."""
+    scorings = aligned_scorings(night)
+    if against is None and REFERENCE_SCORING in scorings:
+        against = REFERENCE_SCORING
+    baseline = on_reference(night, against) if against else None
+    staged = (n for n in (against, REFERENCE_SCORING) if n in scorings and is_staged(scorings[n]))
+    hypnogram = next(staged, None)
+    stages = scorings[hypnogram].stages if hypnogram else ()
+    position_source, positions = body_positions(night)
+    for name in only:
+        night.scoring(name)
+    results, unaligned = {}, {}
+    for name, scoring in night.scorings.items():
+        if only and name not in (*only, against):
+            continue
+        if name in scorings:
+            results[name] = assess(
+                scorings[name], baseline, stages, positions, count_wake=count_wake
+            )
+        else:
+            own = with_valid(scoring, night.recordings[scoring.source])
+            unaligned[name] = _own_figures(own, count_wake)
+    return Results(against, hypnogram, position_source or None, count_wake, results, unaligned)
+
+
+def assess(
+    scoring: Scoring,
+    baseline: Scoring | None,
+    stages: Sequence[Span],
+    positions: Sequence[Span],
+    *,
+    count_wake: bool = False,
+) -> Result:
+    """One scoring's figures, with all arguments on one clock; `stages` is the hypnogram."""
+    result = _own_figures(scoring, count_wake)
+    if stages and scores_snoring(scoring):
+        result = replace(result, snores_by_stage=snores_by_stage(scoring, stages))
+    if scoring.scores_breathing:
+        result = _broken_down(result, scoring, stages, positions, count_wake)
+    if baseline:
+        result = replace(
+            result, agreement=agreement(baseline, scoring, stages, count_wake=count_wake)
+        )
+    if baseline and baseline.scores_breathing and scoring.scores_breathing:
+        same_time = replace(baseline, valid=tuple(valid_time(baseline) & valid_time(scoring)))
+        result = replace(
+            result,
+            baseline_same_time=indices.rate(same_time, stages, count_wake=count_wake),
+            disagreements=_disagreements(baseline, scoring, stages, positions, count_wake),
+        )
+    return result
+
+
+def _own_figures(scoring: Scoring, count_wake: bool) -> Result:
+    own, index = indices.rate(scoring, count_wake=count_wake), indices.index_name(scoring)
+    ahi = own.ahi if scoring.scores_breathing else None
+    notes = list(scoring.origin.get("notes", ()))
+    basis = "sleep" if index == "AHI" else "monitoring"
+    if scoring.scores_breathing and ahi is None:
+        notes.append(f"There is no valid {basis} time, and so no {index}.")
+    elif ahi is not None and own.hours < _FEW_HOURS:
+        amount = f"{own.hours:.1f} h" if own.hours >= 1 else f"{own.hours * 60:.1f} min"
+        notes.append(f"The {index} rests on only {amount} of {basis}.")
+    graded = ahi is not None and own.hours >= _HOURS_FOR_SEVERITY
+    return Result(
+        source=scoring.source,
+        origin={key: value for key, value in scoring.origin.items() if key != "notes"},
+        index=index,
+        ahi=ahi,
+        severity=indices.severity(ahi) if graded and ahi is not None else None,
+        events=own.events if scoring.scores_breathing else None,
+        hours=own.hours,
+        sleep_h=own.hours if index == "AHI" else None,
+        sleep=indices.sleep_summary(scoring),
+        event_types=dict(Counter(event.type for event in scoring.events)),
+        notes=tuple(notes),
+    )
+
+
+def _broken_down(
+    result: Result,
+    scoring: Scoring,
+    stages: Sequence[Span],
+    positions: Sequence[Span],
+    count_wake: bool,
+) -> Result:
+    valid = valid_time(scoring)
+    basis = stages or (scoring.stages if is_staged(scoring) else ())
+    events = indices.counted(scoring.events, basis, valid, count_wake=count_wake)
+    time = indices.index_time(basis, valid)
+    seen = {span.label for span in positions}
+    order = [*(label for label in POSITIONS if label in seen), *sorted(seen - set(POSITIONS))]
+    result = replace(result, by_position=indices.rates_by(events, positions, time, order))
+    if not stages:
+        return result
+    labels = (
+        ["W"] * count_wake + [*_NREM, "R"] + ["sleep"] * any(s.label == "sleep" for s in stages)
+    )
+    by_stage = indices.rates_by(events, stages, valid, labels)
+    nrem = [by_stage[stage] for stage in _NREM]
+    sleep = sleep_time(stages)
+    excluded, notes = (sleep - valid).hours, result.notes
+    if excluded > _MUCH_EXCLUDED * sleep.hours:
+        share = excluded / sleep.hours
+        notes += (f"It could not score {share:.0%} of the hypnogram's sleep ({excluded:.1f} h).",)
+    return replace(
+        result,
+        by_hypnogram=Rate.of(len(events), time.hours),
+        excluded_h=excluded,
+        by_stage=by_stage,
+        by_state={
+            "NREM": Rate.of(sum(r.events for r in nrem), sum(r.hours for r in nrem)),
+            "REM": by_stage["R"],
+        },
+        notes=notes,
+    )
+
+
+def _disagreements(
+    baseline: Scoring,
+    scoring: Scoring,
+    stages: Sequence[Span],
+    positions: Sequence[Span],
+    count_wake: bool,
+) -> tuple[Disagreement, ...]:
+    pairings = pair_events(baseline, scoring, stages, count_wake=count_wake)
+    pairings = [pairing for pairing in pairings if pairing.kind != "agreed"]
+    moments = np.array([pairing.first.at_s for pairing in pairings])
+    context = zip(labels_at(stages, moments), labels_at(positions, moments, "unknown"), strict=True)
+    return tuple(
+        Disagreement(
+            pairing.kind,
+            pairing.first.event.onset_s,
+            pairing.first.event.duration_s,
+            pairing.baseline.event.type if pairing.baseline else None,
+            pairing.other.event.type if pairing.other else None,
+            stage,
+            position,
+        )
+        for pairing, (stage, position) in zip(pairings, context, strict=True)
+    )

@@ -1,0 +1,116 @@
+"""Counting events over hours: AHI, REI, severity, and the same by stage or position."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fusion._analysis.timeline import is_staged, labels_at, sleep_time, time_of, valid_time
+from fusion._intervals import Intervals
+from importers import AHI_TYPES, EPOCH_S, Event, Scoring, Span
+
+SEVERITIES = ("normal", "mild", "moderate", "severe")
+SEVERITY_CUTS = (5.0, 15.0, 30.0)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """Events over hours. `ahi` is None without hours."""
+
+    hours: float
+    events: int
+    ahi: float | None
+
+    @classmethod
+    def of(cls, events: int, hours: float) -> Rate:
+        return cls(hours, events, events / hours if hours > 1e-9 else None)
+
+
+@dataclass(frozen=True)
+class Counted:
+    """An event that counts, and the moment that decides its stage and position."""
+
+    event: Event
+    at_s: float
+
+
+@dataclass(frozen=True)
+class Sleep:
+    """Latency runs from the first staged moment; an awakening is wake between two sleeps."""
+
+    sleep_h: float
+    latency_min: float | None
+    awakenings: int
+    efficiency: float
+
+
+def severity(ahi: float) -> str:
+    return SEVERITIES[sum(ahi >= cut for cut in SEVERITY_CUTS)]
+
+
+def counted(
+    events: Iterable[Event],
+    stages: Collection[Span],
+    valid: Intervals,
+    *,
+    count_wake: bool = False,
+    types: Collection[str] = AHI_TYPES,
+) -> list[Counted]:
+    """The events that touch valid sleep (the AASM rule), or valid time if there are no stages."""
+    chosen = [event for event in events if event.type in types]
+    onsets, ends = [e.onset_s for e in chosen], [e.end_s for e in chosen]
+    moments = index_time(stages, valid).first_touch(onsets, ends)
+    if count_wake:
+        awake = (time_of(stages, ["W"]) & valid).first_touch(onsets, ends)
+        moments = np.where(np.isnan(moments), awake, moments)
+    pairs = zip(chosen, moments.tolist(), strict=True)
+    return [Counted(event, at) for event, at in pairs if not np.isnan(at)]
+
+
+def index_time(stages: Collection[Span], valid: Intervals) -> Intervals:
+    """The hours under an index: valid sleep, or all valid time if there are no stages."""
+    return sleep_time(stages) & valid if stages else valid
+
+
+def rate(
+    scoring: Scoring, stages: Collection[Span] | None = None, *, count_wake: bool = False
+) -> Rate:
+    """A scoring's index by the given stages, or else by its own."""
+    if stages is None:
+        stages = scoring.stages if is_staged(scoring) else ()
+    valid = valid_time(scoring)
+    events = counted(scoring.events, stages, valid, count_wake=count_wake)
+    return Rate.of(len(events), index_time(stages, valid).hours)
+
+
+def index_name(scoring: Scoring) -> Literal["AHI", "REI"]:
+    return "AHI" if is_staged(scoring) else "REI"
+
+
+def rates_by(
+    events: Sequence[Counted], spans: Collection[Span], time: Intervals, labels: Iterable[str]
+) -> dict[str, Rate]:
+    """Events and hours of `time` under each label of a hypnogram or of body positions."""
+    found = labels_at(spans, np.array([item.at_s for item in events]))
+    return {
+        label: Rate.of(found.count(label), (time_of(spans, [label]) & time).hours)
+        for label in labels
+    }
+
+
+def sleep_summary(scoring: Scoring) -> Sleep | None:
+    valid = valid_time(scoring)
+    sleep, wake = sleep_time(scoring.stages), time_of(scoring.stages, ["W"])
+    staged = (sleep | wake) & valid
+    if not staged.seconds:
+        return None
+    latency, awakenings = None, 0
+    if len(sleep):
+        latency = max(0.0, float(sleep.starts[0] - staged.starts[0]) / 60)
+        between = wake & Intervals([(sleep.starts[0], sleep.ends[-1])])
+        awakenings = len(between.at_least(EPOCH_S / 2))
+    hours = (sleep & valid).hours
+    return Sleep(hours, latency, awakenings, hours / staged.hours)
