@@ -1,6 +1,7 @@
 """Files become recordings. Private to sleep-fusion: `import fusion` is the public API."""
 
 from importers._errors import InputError
+from importers._load import Batch, is_manifest, load, read
 from importers._recording import Clip, Hints, Progress, Recording, no_progress
 from importers._scoring import (
     AHI_TYPES,
@@ -24,6 +25,7 @@ __all__ = [
     "POSITIONS",
     "SLEEP_STAGES",
     "STAGES",
+    "Batch",
     "Calibration",
     "Clip",
     "Event",
@@ -37,5 +39,8 @@ __all__ = [
     "Scoring",
     "Signal",
     "Span",
+    "is_manifest",
+    "load",
     "no_progress",
+    "read",
 ]

@@ -43,7 +43,8 @@ class Recording:
 
     `start` is the device's own wall time, without a zone. `arrays` holds what is neither signal
     nor scoring; a key that begins with `picture` shows the patient. `identity` holds header
-    text that may name the patient.
+    text that may name the patient. `other_scorings` are further, independent scorings of the same
+    recording, by file stem.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Recording:
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     identity: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    other_scorings: Mapping[str, Scoring] = field(default_factory=dict)
 
     def with_role(self, role: Role, site: str | None = None) -> list[Signal]:
         """The signals of a role, and of a site if one is given, in the file's order."""
@@ -77,3 +79,6 @@ class Hints:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     sample_format: str | None = None  # of headerless sound, as numpy spells it: "<i2"
     region: tuple[float, float, float, float] | None = None  # left, top, right, bottom; 0 to 1
+    start_time: dt.time | None = None  # the start, where its date is not known
+    timezone: str | None = None  # "Europe/Paris": settles daylight-saving changes
+    epoch_s: float | None = None  # of a list of stages that has no times

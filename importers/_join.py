@@ -1,0 +1,117 @@
+"""The signals of a night that is split over several files, on one time line."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from importers._daylight import is_change_night
+from importers._errors import InputError
+from importers._part import HOUR_S, Part
+from importers._signal import Signal
+
+HEADER_SLACK_S = 2.0  # headers hold whole seconds, and a device's files differ by one or two
+CHANGE_SLACK_S = 60.0
+
+
+class Joined:
+    """Several signals' samples end to end; physical values where their scales differ."""
+
+    def __init__(self, pieces: Sequence[Signal]) -> None:
+        self._pieces = pieces
+        self.firsts = [0, *accumulate(len(piece.samples) for piece in pieces)]
+        self.as_stored = len({(p.calibration, p.samples.dtype) for p in pieces}) == 1
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._pieces[0].samples.dtype if self.as_stored else np.dtype(np.float64)
+
+    def __len__(self) -> int:
+        return self.firsts[-1]
+
+    def __getitem__(self, part: slice, /) -> NDArray[Any]:
+        start, stop, step = part.indices(len(self))
+        if step < 0:
+            return self[:][part]
+        blocks = [np.empty(0, self.dtype)]
+        for piece, first in zip(self._pieces, self.firsts, strict=False):
+            if first < stop and start < first + len(piece.samples):
+                stored = piece.samples[max(0, start - first) : stop - first]
+                blocks.append(stored if self.as_stored else piece.physical(stored))
+        return np.concatenate(blocks)[::step]
+
+
+def pause_s(before: Part, after: Part) -> float | None:
+    """From one file's end to the next one's start, by their headers."""
+    if before.start is None or after.start is None:
+        return None
+    return (after.start - before.start).total_seconds() - before.duration_s
+
+
+def clock_step_s(before: Part, after: Part) -> float:
+    """The hour that daylight-saving time put between two files that follow each other, or 0."""
+    pause = pause_s(before, after)
+    if pause is None or after.start is None or not is_change_night(after.start.date()):
+        return 0.0
+    step = HOUR_S if after.start.month == 3 else -HOUR_S
+    return step if -HEADER_SLACK_S <= pause - step <= CHANGE_SLACK_S else 0.0
+
+
+def layout(part: Part) -> tuple[tuple[str, float], ...]:
+    return tuple((signal.label, round(signal.rate_hz, 3)) for signal in part.signals)
+
+
+def onsets_s(parts: Sequence[Part]) -> list[float]:
+    """Where each file begins, given in order. Files without starts of their own follow on."""
+    onsets, shift = [0.0], 0.0
+    for before, part in zip(parts, parts[1:], strict=False):  # noqa: RUF007
+        alike = layout(before) == layout(part)
+        if not part.start or not parts[0].start or (alike and part.start == before.start):
+            onsets.append(onsets[-1] + before.duration_s if alike else 0.0)
+            if alike:
+                part.warn("It has no start of its own, so it directly follows the file before.")
+            continue
+        if alike and (step := clock_step_s(before, part)):
+            shift -= step
+            part.warn("Its start is an hour off the file before: taken as daylight-saving time.")
+        onsets.append((part.start - parts[0].start) / dt.timedelta(seconds=1) + shift)
+    return onsets
+
+
+def join_signals(parts: Sequence[Part], onsets: Sequence[float]) -> list[Signal]:
+    """One signal for each channel, with a gap wherever no file covers it."""
+    channels: dict[tuple[str, float, int], list[tuple[Signal, float, Part]]] = defaultdict(list)
+    for part, onset in zip(parts, onsets, strict=True):
+        seen = Counter[tuple[str, float]]()
+        for signal, key in zip(part.signals, layout(part), strict=True):
+            seen[key] += 1
+            channels[*key, seen[key]].append((signal, onset, part))
+    return [_join(pieces) for pieces in channels.values()]
+
+
+def _join(pieces: list[tuple[Signal, float, Part]]) -> Signal:
+    first, samples = pieces[0][0], Joined([signal for signal, _, _ in pieces])
+    runs: list[tuple[int, float]] = []
+    end = -np.inf
+    for (signal, onset, part), index in zip(pieces, samples.firsts, strict=False):
+        begins = onset + signal.runs[0][1]
+        if begins < end - HEADER_SLACK_S:
+            cause = f"its '{signal.label}' overlaps the file before it by {end - begins:,.0f} s"
+            raise InputError(
+                part.path, cause, "Leave out the copy, or make it a source of its own."
+            )
+        follows = begins < end + 0.5 / signal.rate_hz
+        onset += end - begins if follows else 0.0
+        runs += [(index + at, onset + time) for at, time in signal.runs[follows:]]
+        end = onset + signal.duration_s
+    if len(pieces) == 1:
+        return replace(first, runs=tuple(runs))
+    scale = first.calibration if samples.as_stored else None
+    return replace(first, samples=samples, runs=tuple(runs), calibration=scale)
