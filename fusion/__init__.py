@@ -1,1 +1,46 @@
+"""sleep-fusion: every recording of one night on one clock. Research software, not a medical device.
+
+The names in `__all__` are the public API. All else, `importers` and `sync` too, is private.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fusion._api.comparison import Comparison
+    from fusion._api.files import demo, draft_manifest, info, merge
+    from fusion._api.study import Study
+    from importers import Hints, InputError
+
 __version__ = "0.1.0"
+__all__ = [
+    "Comparison",
+    "Hints",
+    "InputError",
+    "Study",
+    "demo",
+    "draft_manifest",
+    "info",
+    "merge",
+]
+
+_HOMES = {
+    "fusion._api.comparison": ("Comparison",),
+    "fusion._api.files": ("demo", "draft_manifest", "info", "merge"),
+    "fusion._api.study": ("Study",),
+    "importers": ("Hints", "InputError"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public name when it is first used, so that `--help` loads no heavy library."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'fusion' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

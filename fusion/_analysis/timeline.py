@@ -9,7 +9,7 @@ import numpy as np
 
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
-from importers import EPOCH_S, SLEEP_STAGES, Event, Floats, Recording, Scoring, Signal, Span
+from importers import EPOCH_S, SLEEP_STAGES, Event, Floats, Recording, Role, Scoring, Signal, Span
 from sync import ClockMap
 
 _MOST_POSITION_CODES = 12  # more distinct values than this are no coding, but an angle or noise
@@ -126,8 +126,7 @@ def body_positions(night: Night) -> tuple[str, tuple[Span, ...]]:
 
     Scored positions and named codes come first. A code that nothing explains stays "code 3".
     """
-    sources = [night.reference, *(n for n in night.recordings if n != night.reference)]
-    sources = [name for name in sources if name not in night.unaligned]
+    sources = aligned_sources(night)
     for name in sorted(night.scorings, key=lambda name: name != REFERENCE_SCORING):
         scoring = night.scorings[name]
         if scoring.source in sources and any(s.label != "unknown" for s in scoring.positions):
@@ -158,3 +157,15 @@ def _position_spans(signal: Signal) -> tuple[Span, ...]:
         for low, high in Intervals.from_mask(values == code, signal.rate_hz / step)
     ]
     return tuple(sorted(spans, key=lambda span: span.onset_s))
+
+
+def aligned_sources(night: Night) -> list[str]:
+    """The sources on the common clock, the reference first."""
+    ordered = sorted(night.recordings, key=lambda name: name != night.reference)
+    return [name for name in ordered if name not in night.unaligned]
+
+
+def first_signal(night: Night, role: Role) -> tuple[str, Signal] | None:
+    """A signal of that role with its source: the reference's, or else an aligned source's."""
+    found = ((n, s) for n in aligned_sources(night) for s in night.recordings[n].with_role(role))
+    return next(found, None)

@@ -1,11 +1,16 @@
-"""Handing recordings to the alignment."""
+"""Aligning the sources of a night: by their signals, by hand, and undoing either."""
 
 from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 import sync
-from importers import Recording
+from fusion._api.scorings import with_fusion_renewed
+from fusion._store import Night
+from importers import InputError, Progress, Recording, no_progress
 
 
 def device(recording: Recording, reference: Recording) -> sync.Device:
@@ -27,3 +32,120 @@ def device(recording: Recording, reference: Recording) -> sync.Device:
         snores=np.array(snores) if snores else None,
         header_offset_s=header,
     )
+
+
+def devices(night: Night) -> dict[str, sync.Device]:
+    reference = night.recordings[night.reference]
+    return {name: device(recording, reference) for name, recording in night.recordings.items()}
+
+
+def overlays(night: Night) -> dict[str, list[sync.Overlay]]:
+    """For each source, the cues that it shares with the source that it was compared with."""
+    found, result = devices(night), {}
+    for name, alignment in night.alignments.items():
+        if alignment.status in ("aligned", "manual"):
+            other = found[alignment.via or night.reference]
+            result[name] = sync.overlays(found[name], other, alignment.cues)
+    return result
+
+
+def align(
+    night: Night, fixed: Mapping[str, sync.Alignment], method: str, progress: Progress
+) -> dict[str, sync.Alignment]:
+    """Align every source but the `fixed` ones."""
+    if method not in sync.METHODS:
+        remedy = f"The methods are: {', '.join(sync.METHODS)}."
+        raise InputError(night.path, f"there is no alignment method {method!r}", remedy)
+    fixed = {name: found for name, found in fixed.items() if name != night.reference}
+    everyone = list(devices(night).values())
+    return sync.align(everyone, night.reference, method=method, fixed=fixed, progress=progress)
+
+
+def realigned(night: Night, source: str | None, method: str, progress: Progress) -> Night:
+    """Align one source again, or all that were not set by hand."""
+    if source is None:
+        fixed = {name: a for name, a in night.alignments.items() if a.status == "manual"}
+        alignments = align(night, fixed, method, progress)
+    else:
+        fixed = _independent(night, [movable(night, source)])
+        fixed |= {n: night.alignments[n] for n in night.unaligned if n != source}
+        alignments = _following(
+            night, source, align(night, fixed, method, progress)[source], progress
+        )
+    return _changed(night, alignments).logged("sync", source=source, method=method)
+
+
+def set_by_hand(
+    night: Night,
+    source: str | None,
+    *,
+    offset_s: float | None = None,
+    drift_ppm: float = 0.0,
+    marks: Sequence[tuple[float, float]] = (),
+    progress: Progress = no_progress,
+) -> Night:
+    """Fix a source's clock by an offset, by marks, or with neither by its header."""
+    source = movable(night, source)
+    own = devices(night)[source]
+    try:
+        if marks:
+            alignment = sync.from_marks(own.duration_s, marks)
+        elif offset_s is not None:
+            alignment = sync.from_offset(own.duration_s, offset_s, drift_ppm)
+        else:
+            alignment = sync.from_header(own)
+    except ValueError as error:
+        remedy = "`sleep-fusion sync --help` shows how to give an offset or marks."
+        raise InputError(night.path, f"cannot set {source!r}: {error}", remedy) from error
+    return with_alignment(night, source, alignment, progress)
+
+
+def with_alignment(
+    night: Night, source: str, alignment: sync.Alignment, progress: Progress = no_progress
+) -> Night:
+    night = _changed(night, _following(night, source, alignment, progress))
+    return night.logged("sync", source=source, method=alignment.method)
+
+
+def undone(night: Night, progress: Progress) -> Night:
+    """The night with its clocks as they were before the latest change."""
+    earlier = {name: stack for name, stack in night.earlier_alignments.items() if stack}
+    if not earlier:
+        raise InputError(night.path, "there is nothing to undo", "Its clocks are as merged.")
+    alignments = align(night, {name: stack[0] for name, stack in earlier.items()}, "auto", progress)
+    stacks = {name: stack[1:] for name, stack in earlier.items()}
+    night = replace(night, alignments=alignments, earlier_alignments=stacks)
+    return with_fusion_renewed(night).logged("sync", undo=True)
+
+
+def movable(night: Night, source: str | None) -> str:
+    """The source meant, which is never the reference."""
+    others = [name for name in night.recordings if name != night.reference]
+    if source is None and len(others) == 1:
+        return others[0]
+    remedy = f"Choose with --source: {', '.join(others)}." if others else "Add a second source."
+    if source is None:
+        raise InputError(night.path, "it is not clear which source to move", remedy)
+    if night.recording(source).name == night.reference:
+        raise InputError(night.path, f"{source!r} is the reference, which never moves", remedy)
+    return source
+
+
+def _following(
+    night: Night, source: str, alignment: sync.Alignment, progress: Progress
+) -> dict[str, sync.Alignment]:
+    """One new clock, and new ones for the sources that rest on it or that it may help."""
+    return align(night, _independent(night, [source]) | {source: alignment}, "auto", progress)
+
+
+def _independent(night: Night, sources: Collection[str]) -> dict[str, sync.Alignment]:
+    """The clocks that do not rest on any of `sources`."""
+    resting = set(sources)
+    while more := {n for n, a in night.alignments.items() if a.via in resting} - resting:
+        resting |= more
+    return {n: a for n, a in night.alignments.items() if a.clock and n not in resting}
+
+
+def _changed(night: Night, alignments: Mapping[str, sync.Alignment]) -> Night:
+    stacks = {n: (a, *night.earlier_alignments.get(n, ())) for n, a in night.alignments.items()}
+    return with_fusion_renewed(replace(night, alignments=alignments, earlier_alignments=stacks))

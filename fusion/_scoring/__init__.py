@@ -1,0 +1,1 @@
+"""Signals become scorings: one module a method, listed in `methods`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,11 @@ from importers import InputError, Recording, Scoring
 from sync import Alignment, ClockMap
 
 REFERENCE_SCORING = "reference"
+
+
+def free_name(wanted: str, taken: Collection[str]) -> str:
+    names = (wanted if count == 1 else f"{wanted}-{count}" for count in range(1, len(taken) + 2))
+    return next(name for name in names if name not in taken)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,11 @@ class Night:
     def start(self) -> dt.datetime | None:
         """The wall time of second 0 on the reference clock."""
         return self.recordings[self.reference].start
+
+    @property
+    def files(self) -> list[Path]:
+        """The study's file and those that it was made from, none of which may be overwritten."""
+        return [self.path, *(file for r in self.recordings.values() for file in r.files)]
 
     @property
     def unaligned(self) -> list[str]:

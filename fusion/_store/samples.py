@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -52,14 +52,15 @@ class StoredSamples:
 
 
 def write_samples(
-    group: h5py.Group, signals: Sequence[Signal], advance: Callable[[float], None]
+    group: h5py.Group, keyed: Mapping[str, Signal], advance: Callable[[float], None]
 ) -> list[h5py.Dataset]:
-    """Store each signal as dataset 000, 001, ...; `advance` hears the share that is done.
+    """Store each signal as the dataset of its key; `advance` hears the share that is done.
 
     The chunks are ordinary shuffle and gzip ones, packed here because ISA-L deflates several
     times faster than the zlib inside HDF5.
     """
-    datasets = [_dataset(group, f"{k:03d}", signal) for k, signal in enumerate(signals)]
+    signals = list(keyed.values())
+    datasets = [_dataset(group, key, signal) for key, signal in keyed.items()]
     total, done = sum(len(signal.samples) for signal in signals), 0
     pending: deque[tuple[int, int, Future[bytes]]] = deque()
 

@@ -62,13 +62,12 @@ def write_source(group: h5py.Group, recording: Recording, study: Path, progress:
     for key, array in recording.arrays.items():
         write_array(arrays, key, array)
     task = f"Storing {recording.name}"
-    datasets = write_samples(
-        group.create_group("signals"), recording.signals, lambda share: progress(task, share, 1)
-    )
-    for index, (dataset, signal) in enumerate(zip(datasets, recording.signals, strict=True)):
-        dataset.attrs.update(_signal_attributes(signal))
+    keyed = {f"{index:03d}": signal for index, signal in enumerate(recording.signals)}
+    datasets = write_samples(group.create_group("signals"), keyed, lambda s: progress(task, s, 1))
+    for dataset, (key, signal) in zip(datasets, keyed.items(), strict=True):
+        dataset.attrs.update(signal_attributes(signal))
         if signal.runs != ((0, 0.0),):
-            write_rows(runs, f"{index:03d}", (("first", "int"), ("onset_s", "float")), signal.runs)
+            write_rows(runs, key, (("first", "int"), ("onset_s", "float")), signal.runs)
     progress(task, 1, 1)
 
 
@@ -79,7 +78,7 @@ def _relative(path: Path, study: Path) -> str:
         return path.resolve().as_posix()
 
 
-def _signal_attributes(signal: Signal) -> dict[str, Any]:
+def signal_attributes(signal: Signal) -> dict[str, Any]:
     scale = signal.calibration
     attributes: dict[str, Any] = {
         "label": signal.label.replace("\0", " "),

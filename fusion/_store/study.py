@@ -111,7 +111,7 @@ def _write(
     known = {entry.source for entry in night.inputs}
     fresh = [(r.name, f) for r in night.recordings.values() if r.name not in known for f in r.files]
     with ThreadPoolExecutor(1) as pool, h5py.File(scratch, "w", locking=False) as file:
-        inputs = pool.map(lambda pair: _describe(*pair), fresh)
+        inputs = pool.map(lambda pair: describe_input(*pair), fresh)
         file.attrs.update(
             format=FORMAT,
             format_version=FORMAT_VERSION,
@@ -138,5 +138,5 @@ def _write(
         tables.write_records(file, "inputs", InputFile, (*night.inputs, *inputs))
 
 
-def _describe(source: str, path: Path) -> InputFile:
+def describe_input(source: str, path: Path) -> InputFile:
     return InputFile(source, path.name, path.stat().st_size, sha256(path))

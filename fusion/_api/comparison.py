@@ -1,0 +1,77 @@
+"""The public face of a night's comparison."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any
+
+from fusion._analysis.comparison import Disagreement, Result, Results
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h")
+_AGREEMENT = ("sensitivity", "ppv", "f1", "sleep_wake_kappa")
+
+
+class Comparison:
+    """The scorings of a night against one of them; `Study.compare` makes it."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sleep-fusion compare --json` prints."""
+        content = asdict(self._results)
+        for group in ("scorings", "unaligned"):
+            for result in content[group].values():
+                result["ahi_by_hypnogram"] = (result["by_hypnogram"] or {}).get("ahi")
+                result["notes"] = list(result["notes"])
+                result["disagreements"] = list(result["disagreements"])
+        return content
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row for each scoring: its own index, that by the hypnogram, and its agreement."""
+        import pandas as pd
+
+        def row(result: Result) -> dict[str, Any]:
+            own = {key: getattr(result, key) for key in _SUMMARY}
+            own["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
+            return own | {key: getattr(result.agreement, key, None) for key in _AGREEMENT}
+
+        names = pd.Index(list(self._results.scorings), name="scoring")
+        return pd.DataFrame([row(result) for result in self._results.scorings.values()], names)
+
+    @property
+    def by_stage(self) -> pd.DataFrame:
+        """Hours, events and AHI of each scoring in each stage, then in NREM and REM."""
+        return self._rates("stage", "by_stage", "by_state")
+
+    @property
+    def by_position(self) -> pd.DataFrame:
+        """Hours, events and AHI of each scoring in each body position."""
+        return self._rates("position", "by_position")
+
+    @property
+    def disagreements(self) -> pd.DataFrame:
+        """Each missed, extra or differently typed event, with its time, stage and position."""
+        import pandas as pd
+
+        rows = [
+            {"scoring": name, **asdict(item)}
+            for name, result in self._results.scorings.items()
+            for item in result.disagreements
+        ]
+        return pd.DataFrame(rows, columns=["scoring", *(f.name for f in fields(Disagreement))])
+
+    def _rates(self, column: str, *tables: str) -> pd.DataFrame:
+        import pandas as pd
+
+        rows = [
+            (name, label, rate.hours, rate.events, rate.ahi)
+            for name, result in self._results.scorings.items()
+            for table in tables
+            for label, rate in getattr(result, table).items()
+        ]
+        return pd.DataFrame(rows, columns=["scoring", column, "hours", "events", "ahi"])

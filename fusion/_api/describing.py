@@ -1,0 +1,85 @@
+"""Recordings and studies as the JSON of `info` (schemas/info.schema.json)."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from fusion._analysis.timeline import covered, time_of
+from fusion._intervals import Intervals
+from fusion._store import FORMAT_VERSION, Night
+from importers import EPOCH_S, STAGES, Recording, Scoring, Signal
+from sync import Alignment
+
+
+def describe_night(night: Night) -> dict[str, Any]:
+    sources = {
+        name: describe_recording(recording)
+        | {"clock": _clock(night.alignments[name], recording.duration_s)}
+        for name, recording in night.recordings.items()
+    }
+    return {
+        "reference": night.reference,
+        "sources": sources,
+        "warnings": [text for line in night.history for text in line.get("warnings", ())],
+        "format_version": FORMAT_VERSION,
+        "subject": night.subject or None,
+        "night": night.label or None,
+        "scorings": {name: _scoring(scoring) for name, scoring in night.scorings.items()},
+        "inputs": [asdict(entry) for entry in night.inputs],
+        "history": [dict(line) for line in night.history],
+    }
+
+
+def describe_recording(recording: Recording) -> dict[str, Any]:
+    scoring = recording.scoring or Scoring()
+    epochs = {s: round(time_of(scoring.stages, [s]).seconds / EPOCH_S) for s in STAGES}
+    whole = Intervals([(0, recording.duration_s)])
+    return {
+        "format": recording.format,
+        "start": recording.start.isoformat() if recording.start else None,
+        "duration_s": recording.duration_s,
+        "files": [path.name for path in recording.files],
+        "signals": [_signal(signal) for signal in recording.signals],
+        "gaps": [list(gap) for gap in (whole - covered(recording)).at_least(1e-3)],
+        "beats": None if recording.beats_s is None else len(recording.beats_s),
+        "epochs": {stage: count for stage, count in epochs.items() if count},
+        "events": dict(Counter(event.type for event in scoring.events)),
+        "other_labels": dict(Counter(e.text for e in scoring.events if e.type == "other")),
+        "warnings": list(recording.warnings),
+    }
+
+
+def _signal(signal: Signal) -> dict[str, Any]:
+    return {
+        "label": signal.label,
+        "role": signal.role,
+        "site": signal.site or None,
+        "rate_hz": signal.rate_hz,
+        "unit": signal.unit,
+        "samples": len(signal.samples),
+    }
+
+
+def _scoring(scoring: Scoring) -> Mapping[str, Any]:
+    return {"source": scoring.source, "origin": dict(scoring.origin)}
+
+
+def _clock(alignment: Alignment, duration_s: float) -> dict[str, Any]:
+    unchecked = Intervals([(0, duration_s)]) - Intervals(alignment.verified)
+    estimated = alignment.status in ("aligned", "manual")
+    return {
+        "status": alignment.status,
+        "uncertainty_s": alignment.uncertainty_s,
+        "segments": [asdict(s) for s in alignment.clock.segments] if alignment.clock else [],
+        "method": alignment.method or None,
+        "via": alignment.via or None,
+        "cues": list(alignment.cues),
+        "verified": [list(stretch) for stretch in alignment.verified],
+        "extrapolated": [list(stretch) for stretch in unchecked] if estimated else [],
+        "marks": [list(mark) for mark in alignment.marks],
+        "reason": alignment.reason or None,
+        "next_step": alignment.next_step or None,
+    }

@@ -1,0 +1,105 @@
+"""The public functions that start from files rather than from a study."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import importers
+from fusion import _store
+from fusion._api import pipeline, reports
+from fusion._api.describing import describe_recording
+from fusion._api.study import PathLike, Study, as_paths
+from fusion._files import check_target, write_text
+from importers import Hints, InputError, Progress, no_progress
+
+_DEMO_MINUTES = 50
+_DEMO_SEED = 7
+
+
+def merge(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    reference: str | None = None,
+    hints: Mapping[str, Hints] | None = None,
+    report: bool = True,
+    pictures: bool = True,
+    anonymize: bool = False,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Study:
+    """Import files, folders or a manifest into a new study, align its clocks and score it.
+
+    `hints` is by source name, or "*" for all. The report is written beside the study. A source
+    that cannot be aligned raises nothing: see `Study.unaligned`.
+    """
+    paths, target = as_paths(inputs), Path(output)
+    check_target(target, force=force, inputs=paths)
+    if report:
+        check_target(reports.beside(target), force=force, inputs=paths)
+    night = pipeline.merged(
+        paths,
+        target,
+        reference=reference,
+        hints=hints or {},
+        anonymize=anonymize,
+        force=force,
+        progress=progress or no_progress,
+    )
+    study = Study(target, progress=progress)
+    if report:
+        study.report(pictures=pictures, force=force)
+    else:
+        reports.refresh(night, progress or no_progress)
+    return study
+
+
+def info(path: PathLike, *, hints: Mapping[str, Hints] | None = None) -> dict[str, Any]:
+    """Describe a study, or any file, folder or manifest that `merge` takes. No video is decoded."""
+    if _store.is_hdf5(Path(path)):
+        return Study(path).info()
+    batch = importers.load([Path(path)], hints or {}, decode=False)
+    return {
+        "reference": pipeline.choose_reference(batch.recordings, batch.reference, Path(path)),
+        "sources": {r.name: describe_recording(r) for r in batch.recordings},
+        "warnings": list(batch.warnings),
+    }
+
+
+def draft_manifest(
+    inputs: PathLike | Iterable[PathLike], output: PathLike, *, force: bool = False
+) -> Path:
+    """Write a manifest of what the files say, with what they leave open marked for filling in."""
+    paths, target = as_paths(inputs), Path(output)
+    check_target(target, force=force, inputs=paths)
+    write_text(target, importers.draft_manifest(paths, target))
+    return target
+
+
+def demo(folder: PathLike, *, force: bool = False, progress: Progress | None = None) -> Study:
+    """Simulate a short night with a PSG, a video and a home test in `folder`, and merge it."""
+    from fusion._simulation.night import simulate_night
+
+    target = demo_folder(Path(folder), force=force)
+    progress = progress or no_progress
+    files = simulate_night(target, minutes=_DEMO_MINUTES, seed=_DEMO_SEED, progress=progress).files
+    return merge(files, target / "night.h5", force=True, progress=progress)
+
+
+def demo_folder(folder: Path, *, force: bool) -> Path:
+    """A folder that a demo may fill: new, empty, or filled by a demo before."""
+    marker = folder / ".sleep-fusion-demo"
+    if folder.is_file():
+        raise InputError(folder, "this is a file", "Name a new folder for the demo.")
+    if folder.is_dir() and any(folder.iterdir()) and not (marker.exists() or force):
+        remedy = "Name a new folder, or let the demo overwrite files in this one with --force."
+        raise InputError(folder, "this folder holds other files", remedy)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        marker.touch()
+    except OSError as error:
+        remedy = "Name a folder that you may write to."
+        raise InputError(folder, f"it cannot be written ({error.strerror})", remedy) from error
+    return folder

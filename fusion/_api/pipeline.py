@@ -1,0 +1,125 @@
+"""From files to a stored night: import, align, score."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import importers
+from fusion import _store
+from fusion._analysis.timeline import is_staged
+from fusion._api import clocks, scorings
+from fusion._export.anonymity import anonymized, is_anonymized
+from fusion._files import check_target, sha256
+from fusion._store import Night
+from importers import Hints, InputError, Progress, Recording
+
+
+def merged(
+    inputs: Sequence[Path],
+    output: Path,
+    *,
+    reference: str | None,
+    hints: Mapping[str, Hints],
+    anonymize: bool,
+    force: bool,
+    progress: Progress,
+) -> Night:
+    if output.suffix.lower() not in (".h5", ".hdf5"):
+        raise InputError(output, "a study's name ends in .h5", "Write -o night.h5, for example.")
+    check_target(output, force=force, inputs=inputs)
+    if reference:  # a mistyped name should not cost the decoding of a video
+        choose_reference(
+            importers.load(inputs, hints, decode=False).recordings, reference, inputs[0]
+        )
+    batch = importers.load(inputs, hints, progress=progress)
+    name = choose_reference(batch.recordings, reference or batch.reference, inputs[0])
+    night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
+    night = _joined(night, batch.recordings, progress)
+    night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
+    if anonymize:
+        files = [(r.name, file) for r in batch.recordings for file in r.files]
+        night = anonymized(replace(night, inputs=tuple(_store.describe_input(*f) for f in files)))
+    return _store.create(output, night, force=force, progress=progress)
+
+
+def added(
+    path: Path, inputs: Sequence[Path], hints: Mapping[str, Hints], progress: Progress
+) -> Night:
+    """Bring late devices into a study; what it holds is neither imported nor aligned again."""
+    _refuse_known(_store.load(path), importers.load(inputs, hints, decode=False).recordings)
+    batch = importers.load(inputs, hints, progress=progress)
+
+    def change(night: Night) -> Night:
+        _refuse_known(night, batch.recordings)
+        names = [recording.name for recording in batch.recordings]
+        night = _joined(night, batch.recordings, progress)
+        return night.logged("add", sources=names, warnings=list(batch.warnings))
+
+    return _store.update(path, change, progress=progress)
+
+
+def with_scoring_file(
+    night: Night, source: str, file: Path, name: str | None, hints: Mapping[str, Hints]
+) -> Night:
+    """Add a scoring that was made on one of the night's sources."""
+    _refuse_anonymized(night)
+    recording = night.recording(source)
+    dated = {"*": replace(hints.get("*", Hints()), start=recording.start)}
+    (found, *_) = importers.read([file], {**hints, **dated}, decode=False)
+    if found.signals or not found.scoring:
+        raise InputError(file, "this is not a scoring file", "Add a recording without --to.")
+    taken = {*night.scorings, scorings.FUSED, *map(scorings.automatic_name, night.recordings)}
+    if name in taken:
+        raise InputError(night.path, f"the name {name!r} is taken", "Choose another with --name.")
+    first = source == night.reference and _store.REFERENCE_SCORING not in taken
+    name = name or _store.free_name(_store.REFERENCE_SCORING if first else file.stem, taken)
+    entry = _store.describe_input(source, file)
+    scored = {**night.scorings, name: replace(found.scoring, source=source)}
+    night = replace(night, scorings=scored, inputs=(*night.inputs, entry))
+    return night.logged("add", scorings=[name], warnings=list(found.warnings))
+
+
+def choose_reference(recordings: Sequence[Recording], wanted: str | None, path: Path) -> str:
+    names = [recording.name for recording in recordings]
+    if wanted is None:
+        staged = [r for r in recordings if r.scoring and is_staged(r.scoring)]
+        return min(staged, key=lambda r: not r.signals).name if staged else names[0]
+    for name in (wanted, Path(wanted).stem):
+        if name in names:
+            return name
+    remedy = f"Choose the reference among: {', '.join(names)}."
+    raise InputError(path, f"there is no source named {wanted!r}", remedy)
+
+
+def _refuse_anonymized(night: Night) -> None:
+    if is_anonymized(night):
+        cause = "the study is anonymized, and a file added now would bring names and dates back"
+        raise InputError(night.path, cause, "Merge all the files again with --anonymize.")
+
+
+def _refuse_known(night: Night, recordings: Sequence[Recording]) -> None:
+    _refuse_anonymized(night)
+    for recording in recordings:
+        file = recording.files[0]
+        if not recording.signals and recording.beats_s is None:
+            remedy = f"Say with --to which source was scored: {', '.join(night.recordings)}."
+            raise InputError(file, "this is a scoring without a recording", remedy)
+        if recording.name in night.recordings:
+            remedy = "If it is another device, rename the file or name it in a manifest."
+            raise InputError(file, f"the study has a source {recording.name!r} already", remedy)
+        alike = [entry for entry in night.inputs if entry.size == file.stat().st_size]
+        if alike and (twin := {entry.sha256: entry for entry in alike}.get(sha256(file))):
+            cause = f"the study holds this very file as source {twin.source!r}"
+            raise InputError(file, cause, "There is no need to add it again.")
+
+
+def _joined(night: Night, recordings: Sequence[Recording], progress: Progress) -> Night:
+    fresh = {recording.name: scorings.with_derived(recording) for recording in recordings}
+    night = replace(night, recordings={**night.recordings, **fresh})
+    settled = {name: found for name, found in night.alignments.items() if found.clock}
+    night = replace(night, alignments=clocks.align(night, settled, "auto", progress))
+    for recording in sorted(fresh.values(), key=lambda r: r.name != night.reference):
+        night = scorings.with_imported(night, recording)
+    return scorings.with_default_scorings(night, fresh, progress)

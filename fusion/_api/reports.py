@@ -1,0 +1,47 @@
+"""Writing a study's report, and keeping the one beside it current."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from fusion._api import clocks
+from fusion._files import check_target, write_text
+from fusion._store import Night
+from importers import Progress
+
+_STAMP = re.compile(rb'<meta name="sleep-fusion" content="pictures=([01]) count_wake=([01])">')
+
+
+@dataclass(frozen=True)
+class Options:
+    pictures: bool = True
+    count_wake: bool = False
+
+
+def beside(study: Path) -> Path:
+    return study.with_suffix(".html")
+
+
+def write(night: Night, path: Path, options: Options, *, force: bool, progress: Progress) -> None:
+    from fusion._report.night import render
+
+    check_target(path, force=force, inputs=night.files)
+    progress("Writing the report", 0, 1)
+    overlays = clocks.overlays(night)
+    write_text(
+        path, render(night, overlays, pictures=options.pictures, count_wake=options.count_wake)
+    )
+    progress("Writing the report", 1, 1)
+
+
+def refresh(night: Night, progress: Progress) -> None:
+    """Write the report beside a study again, with its options, so that it shows no old figure."""
+    path = beside(night.path)
+    if path.is_file():
+        with path.open("rb") as file:
+            stamp = _STAMP.search(file.read(1024))
+        if stamp:
+            options = Options(*(flag == b"1" for flag in stamp.groups()))
+            write(night, path, options, force=True, progress=progress)

@@ -1,0 +1,139 @@
+"""Naming, making and renewing the scorings of a night."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from fusion._scoring import methods
+from fusion._scoring.methods import Settings
+from fusion._store import REFERENCE_SCORING, Night, free_name
+from importers import InputError, Progress, Recording, Scoring
+
+FUSED = "fused"
+
+
+def automatic_name(source: str) -> str:
+    return f"{source}-automatic" if source in (REFERENCE_SCORING, FUSED) else source
+
+
+def with_derived(recording: Recording) -> Recording:
+    """A bed sensor's recording with its respiration, activity and pulse beside the raw channels."""
+    if not recording.with_role("bed"):
+        return recording
+    from fusion._scoring import bed
+
+    return replace(recording, signals=(*recording.signals, *bed.derived_signals(recording)))
+
+
+def with_imported(night: Night, recording: Recording) -> Night:
+    """Add the scorings that came with a recording."""
+    scorings = dict(night.scorings)
+    first = REFERENCE_SCORING if recording.name == night.reference else f"{recording.name}-imported"
+    for wanted, scoring in [(first, recording.scoring), *recording.other_scorings.items()]:
+        if scoring:
+            taken = {*scorings, FUSED, *map(automatic_name, night.recordings)}
+            scorings[free_name(wanted, taken)] = replace(scoring, source=recording.name)
+    return replace(night, scorings=scorings)
+
+
+def with_default_scorings(night: Night, sources: Collection[str], progress: Progress) -> Night:
+    """Score each of `sources` by the method that suits it, and fuse again."""
+    scorings = dict(night.scorings)
+    for done, source in enumerate(sources):
+        progress("Scoring", done, len(sources) + 1)
+        recording = night.recordings[source]
+        if chosen := methods.default_method(recording):
+            scorings[free_name(automatic_name(source), scorings)] = methods.run(chosen, recording)
+    night = with_fusion_renewed(replace(night, scorings=scorings))
+    progress("Scoring", 1, 1)
+    return night
+
+
+def rescored(
+    night: Night,
+    source: str | None,
+    method: str | None,
+    settings: Settings,
+    name: str | None,
+    progress: Progress,
+) -> Night:
+    """Score one source, or all that the method and its settings suit."""
+    try:
+        if FUSED in (method, source) and source not in night.recordings:
+            fresh = {name or FUSED: _fused_or_error(night, settings)}
+        else:
+            fresh = _run_all(night, source, method, settings, name, progress)
+    except ValueError as error:
+        remedy = "`sleep-fusion methods` lists the methods and their parameters."
+        raise InputError(night.path, str(error), remedy) from error
+    for key, scoring in fresh.items():
+        old = night.scorings.get(key)
+        if key == REFERENCE_SCORING or (old and old.origin.get("kind") != "automatic"):
+            cause = f"the name {key!r} belongs to an imported or corrected scoring"
+            raise InputError(night.path, cause, "Choose another with --name.")
+        owner = next((s for s in night.recordings if automatic_name(s) == key), scoring.source)
+        if owner != scoring.source or (key == FUSED and scoring.origin["method"] != FUSED):
+            cause = f"the name {key!r} belongs to the scoring of another source"
+            raise InputError(night.path, cause, "Choose another with --name.")
+    night = with_fusion_renewed(replace(night, scorings={**night.scorings, **fresh}))
+    return night.logged("score", scorings=list(fresh), method=method, parameters=dict(settings))
+
+
+def _run_all(
+    night: Night,
+    source: str | None,
+    method: str | None,
+    settings: Settings,
+    name: str | None,
+    progress: Progress,
+) -> dict[str, Scoring]:
+    asked = methods.method(method) if method else None
+    recordings = [night.recording(source)] if source else list(night.recordings.values())
+    jobs = [(r, asked or methods.default_method(r)) for r in recordings]
+    usable = [(r, chosen) for r, chosen in jobs if chosen and chosen.accepts(r)]
+    if not usable:
+        which = f"source {source!r} lacks" if source else "every source lacks"
+        needs = f"what {asked.name!r} needs: {asked.needs}" if asked else "a signal to score"
+        raise ValueError(f"{which} {needs}")
+    if len(usable) > 1 and (name or (settings and not asked)):
+        choices = ", ".join(recording.name for recording, _ in usable)
+        cause = "several sources can be scored, and a name or parameters suit only one"
+        raise InputError(night.path, cause, f"Choose one with --source: {choices}.")
+    fresh = {}
+    for done, (recording, chosen) in enumerate(usable):
+        progress("Scoring", done, len(usable))
+        values = methods.parameters(chosen.parameters, settings)
+        fresh[name or automatic_name(recording.name)] = methods.run(chosen, recording, values)
+    progress("Scoring", 1, 1)
+    return fresh
+
+
+def with_fusion_renewed(night: Night) -> Night:
+    """Fuse again, since a fused scoring rests on every clock and every other scoring."""
+    stored = {n: s for n, s in night.scorings.items() if s.origin.get("method") == FUSED}
+    wanted = {FUSED: {}} | {name: scoring.origin["parameters"] for name, scoring in stored.items()}
+    scorings = {name: scoring for name, scoring in night.scorings.items() if name not in stored}
+    for name, settings in wanted.items():
+        if name not in scorings and (fused := _fused(night, settings)):
+            scorings[name] = fused
+    return replace(night, scorings=scorings)
+
+
+def _fused(night: Night, settings: Settings) -> Scoring | None:
+    if len(night.recordings) < 2:
+        return None
+    from fusion._scoring import fused
+
+    values = methods.parameters(fused.FusedParameters, settings)
+    names = {source: automatic_name(source) for source in night.recordings}
+    own = {source: night.scorings[name] for source, name in names.items() if name in night.scorings}
+    scoring = fused.fuse(replace(night, scorings={**night.scorings, **own}), values)
+    return methods.signed(scoring, night.reference, FUSED, values) if scoring else None
+
+
+def _fused_or_error(night: Night, settings: Settings) -> Scoring:
+    if scoring := _fused(night, settings):
+        return scoring
+    remedy = "Add or align another source, or let the reference in with --set use_reference=true."
+    raise InputError(night.path, "fusion needs two aligned sensors besides the reference", remedy)

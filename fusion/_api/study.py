@@ -1,0 +1,271 @@
+"""A study file, as users of the Python API hold it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fusion import _store
+from fusion._analysis import timeline
+from fusion._analysis.comparison import compare_night
+from fusion._analysis.epochs import epoch_table
+from fusion._api import clocks, pipeline, reports, scorings
+from fusion._api.comparison import Comparison
+from fusion._api.describing import describe_night
+from fusion._files import check_target
+from importers import Event, Floats, Hints, InputError, Progress, Span, no_progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+
+def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[Path]:
+    found = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else list(map(Path, inputs))
+    if not found:
+        raise InputError("inputs", "there are none", "Name at least one file or folder.")
+    return found
+
+
+class Study:
+    """One night in one file. Times are seconds on the reference clock unless named `own`.
+
+    A method that changes the study replaces the file as a whole, or leaves it as it was, and
+    brings the report beside it up to date. `progress(task, done, total)` hears of long work.
+    """
+
+    def __init__(self, path: PathLike, *, progress: Progress | None = None) -> None:
+        self._progress = progress or no_progress
+        self._night = _store.load(Path(path))
+
+    def __repr__(self) -> str:
+        return f"Study({str(self.path)!r})"
+
+    @property
+    def path(self) -> Path:
+        return self._night.path
+
+    @property
+    def reference(self) -> str:
+        """The source whose clock is the common one."""
+        return self._night.reference
+
+    @property
+    def sources(self) -> list[str]:
+        return list(self._night.recordings)
+
+    @property
+    def scorings(self) -> list[str]:
+        return list(self._night.scorings)
+
+    @property
+    def unaligned(self) -> list[str]:
+        """The sources without a clock map; `info` has the reasons."""
+        return self._night.unaligned
+
+    def info(self) -> dict[str, Any]:
+        """What `sleep-fusion info --json` prints."""
+        return describe_night(self._night)
+
+    def to_reference(self, source: str, own_s: ArrayLike) -> Floats:
+        """Reference time of seconds since the source's first sample."""
+        return self._night.clock(source).to_reference(own_s)
+
+    def to_own(self, source: str, reference_s: ArrayLike) -> Floats:
+        """The inverse of `to_reference`; NaN for time that the source lost."""
+        return self._night.clock(source).to_own(reference_s)
+
+    def signal(self, source: str, label: str | int, *, own_clock: bool = False) -> pd.Series[float]:
+        """A signal's physical values as recorded, indexed by time; invalid ones are NaN.
+
+        Where labels repeat, give the signal's place in `info` instead, counted from 0.
+        """
+        import pandas as pd
+
+        signals = self._night.recording(source).signals
+        found = [s for place, s in enumerate(signals) if label in (place, s.label)]
+        if len(found) != 1:
+            cause = f"source {source!r} has {len(found) or 'no'} signals named {label!r}"
+            listed = ", ".join(f"{place} {s.label}" for place, s in enumerate(signals))
+            raise InputError(self.path, cause, f"Give a label or a number: {listed}.")
+        (signal,) = found
+        first, counts, onsets = signal.run_table
+        times = (np.arange(counts.sum()) - np.repeat(first, counts)) / signal.rate_hz
+        times += np.repeat(onsets, counts)
+        index = pd.Index(times if own_clock else self.to_reference(source, times), name="time_s")
+        return pd.Series(signal.physical(signal.samples[:]), index, name=signal.label)
+
+    def events(self, scoring: str | None = None) -> pd.DataFrame:
+        """The events of one scoring, or of all that are aligned, in time order."""
+        return self._marks(Event, "events", scoring)
+
+    def stages(self, scoring: str | None = None) -> pd.DataFrame:
+        """The stretches of each sleep stage in one scoring, or in all that are aligned."""
+        return self._marks(Span, "stages", scoring).rename(columns={"label": "stage"})
+
+    def epochs(self) -> pd.DataFrame:
+        """A row for each 30 s epoch: stage, position, and each scoring's stage and counts."""
+        return epoch_table(self._night)
+
+    def compare(
+        self, *scorings: str, against: str | None = None, count_wake: bool = False
+    ) -> Comparison:
+        """Set the named scorings, or all, against one: by default `reference`.
+
+        `count_wake` also counts events that lie wholly in wake.
+        """
+        night = self._night
+        return Comparison(
+            compare_night(night, against=against, only=scorings, count_wake=count_wake)
+        )
+
+    def add(
+        self, inputs: PathLike | Iterable[PathLike], *, hints: Mapping[str, Hints] | None = None
+    ) -> None:
+        """Import, align and score further devices."""
+        self._night = pipeline.added(self.path, as_paths(inputs), hints or {}, self._progress)
+        reports.refresh(self._night, self._progress)
+
+    def add_scoring(
+        self,
+        file: PathLike,
+        source: str,
+        *,
+        name: str | None = None,
+        hints: Mapping[str, Hints] | None = None,
+    ) -> None:
+        """Import a further scoring that was made on `source`, such as a second scorer's."""
+        self._change(lambda n: pipeline.with_scoring_file(n, source, Path(file), name, hints or {}))
+
+    def sync(self, source: str | None = None, *, method: str = "auto") -> None:
+        """Align one source again from its signals, or all that were not set by hand."""
+        self._change(lambda night: clocks.realigned(night, source, method, self._progress))
+
+    def set_clock(
+        self,
+        source: str | None = None,
+        *,
+        offset_s: float | None = None,
+        drift_ppm: float = 0.0,
+        marks: Sequence[tuple[float, float]] = (),
+        trust_header: bool = False,
+    ) -> None:
+        """Set a source's clock by hand, in exactly one of three ways.
+
+        `offset_s` is the reference time of its first sample; `marks` are pairs of (own seconds,
+        reference seconds) of one moment; `trust_header` takes its stated start time.
+        """
+        if (offset_s is not None) + bool(len(marks)) + trust_header != 1:
+            raise ValueError("give exactly one of offset_s, marks and trust_header")
+        if drift_ppm and offset_s is None:
+            raise ValueError("drift_ppm goes with offset_s")
+        pairs = [(float(own), float(reference)) for own, reference in marks]
+        self._change(
+            lambda night: clocks.set_by_hand(
+                night,
+                source,
+                offset_s=offset_s,
+                drift_ppm=drift_ppm,
+                marks=pairs,
+                progress=self._progress,
+            )
+        )
+
+    def undo_sync(self) -> None:
+        """Take back the latest `sync` or `set_clock`."""
+        self._change(lambda night: clocks.undone(night, self._progress))
+
+    def score(
+        self,
+        source: str | None = None,
+        *,
+        method: str | None = None,
+        parameters: Mapping[str, float | bool | str] | None = None,
+        name: str | None = None,
+    ) -> None:
+        """Score again from the stored signals.
+
+        The result replaces the source's automatic scoring, or stands beside it under `name`.
+        """
+        settings = parameters or {}
+        self._change(lambda n: scorings.rescored(n, source, method, settings, name, self._progress))
+
+    def report(
+        self,
+        path: PathLike | None = None,
+        *,
+        pictures: bool = True,
+        count_wake: bool = False,
+        force: bool = False,
+    ) -> Path:
+        """Write the HTML report, by default beside the study; `pictures` show the patient."""
+        target = Path(path) if path else reports.beside(self.path)
+        options = reports.Options(pictures, count_wake)
+        reports.write(self._night, target, options, force=force, progress=self._progress)
+        return target
+
+    def export(
+        self,
+        path: PathLike,
+        *,
+        content: Literal["signals", "events", "epochs", "profusion", "nsrr"] | None = None,
+        channels: Sequence[str] = (),
+        scorings: Sequence[str] = (),
+        span: Literal["reference", "all", "overlap"] = "reference",
+        from_s: float | None = None,
+        to_s: float | None = None,
+        rate_hz: float | None = None,
+        anonymize: bool = False,
+        force: bool = False,
+    ) -> list[str]:
+        """Write the study on the common clock, and return what its user should know of the file.
+
+        The ending chooses the format: .edf, .bdf, .h5, .parquet, .csv or .xml. A channel is a
+        label, a source or SOURCE/LABEL, and may hold wildcards. `rate_hz` is that of the uniform
+        grid in .h5 and .parquet, by default the highest among the channels.
+        """
+        from fusion._export.selection import select
+        from fusion._export.writing import write
+
+        target = Path(path)
+        check_target(target, force=force, inputs=self._night.files)
+        narrowed = span != "reference" or from_s is not None or to_s is not None
+        chosen = select(
+            self._night,
+            channels=channels,
+            scorings=scorings,
+            extent=span,
+            from_s=from_s,
+            to_s=to_s,
+            anonymize=anonymize,
+        )
+        write(chosen, target, content, rate_hz=rate_hz, narrowed=narrowed, progress=self._progress)
+        return chosen.notes
+
+    def _change(self, change: Callable[[_store.Night], _store.Night]) -> None:
+        self._night = _store.update(self.path, change, progress=self._progress)
+        reports.refresh(self._night, self._progress)
+
+    def _marks(self, kind: type[Event | Span], field: str, scoring: str | None) -> pd.DataFrame:
+        import pandas as pd
+
+        night = self._night
+        chosen = (
+            {scoring: timeline.on_reference(night, scoring)}
+            if scoring
+            else timeline.aligned_scorings(night)
+        )
+        rows = [
+            {"scoring": name, **asdict(mark)}
+            for name, found in chosen.items()
+            for mark in getattr(found, field)
+        ]
+        table = pd.DataFrame(rows, columns=["scoring", *(f.name for f in fields(kind))])
+        return table.sort_values("onset_s", kind="stable", ignore_index=True)

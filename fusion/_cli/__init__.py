@@ -1,0 +1,78 @@
+"""The command line: it parses, calls the public API and prints."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import fusion
+from fusion._cli import exporting, importing, results, revising
+from fusion._cli.console import complain
+
+app = typer.Typer(
+    name="sleep-fusion",
+    help="Put every recording of one night on one clock, score it, and compare with the reference."
+    "\n\nResearch software, not a medical device.",
+    epilog="Exit status: 0 done, 1 bad input, 2 bad usage, 3 written but a source is unaligned.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    importing.demo,
+    importing.merge,
+    importing.add,
+    importing.manifest,
+    results.info,
+    revising.sync,
+    revising.score,
+    results.events,
+    results.compare,
+    results.report,
+    exporting.export,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sleep-fusion {fusion.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe cannot hold every label
+    try:
+        app(prog_name="sleep-fusion")
+    except Exception as error:
+        if os.environ.get("SLEEP_FUSION_DEBUG"):
+            raise
+        complain(_explanation(error))
+        sys.exit(1)
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, fusion.InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the name, the drive and your rights."
+    return (
+        f"sleep-fusion failed, which is a fault of its own ({type(error).__name__}: {error}). "
+        "Your files are unchanged. Set SLEEP_FUSION_DEBUG=1, run it again, and report the output."
+    )

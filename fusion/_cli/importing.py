@@ -1,0 +1,104 @@
+"""Commands that bring files in: demo, merge, add, manifest."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fusion
+from fusion._cli import options
+from fusion._cli.console import progress_bars, say
+from fusion._cli.summary import conclude
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("sleep-fusion-demo"),
+    force: options.Force = False,
+) -> None:
+    """Simulate a short night with a PSG, a video and a home test, and merge it."""
+    with progress_bars() as progress:
+        study = fusion.demo(folder, force=force, progress=progress)
+    say("This night is simulated: its figures say nothing of clinical accuracy.\n")
+    conclude(study, imported=True)
+
+
+def merge(
+    inputs: options.Inputs,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The study to write: night.h5.")],
+    reference: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SOURCE", help="Whose clock rules. Default: the one with a hypnogram."
+        ),
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write the study alone.")] = False,
+    no_pictures: options.NoPictures = False,
+    anonymize: options.Anonymize = False,
+    force: options.Force = False,
+    roles: options.Roles = None,
+    positions: options.Positions = None,
+    stages: options.Stages = None,
+    labels: options.Labels = None,
+    start: options.Start = None,
+    dates: options.Dates = None,
+    region: options.Region = None,
+) -> None:
+    """Import one night, align its clocks, score it, and write the study and its report."""
+    hints = options.hints(roles, positions, stages, labels, start, dates, region)
+    with progress_bars() as progress:
+        study = fusion.merge(
+            inputs,
+            output,
+            reference=reference,
+            hints=hints,
+            report=not no_report,
+            pictures=not no_pictures,
+            anonymize=anonymize,
+            force=force,
+            progress=progress,
+        )
+    conclude(study, imported=True)
+
+
+def add(
+    path: options.StudyPath,
+    inputs: options.Inputs,
+    to: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="The inputs are scorings of this source.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="With --to: the scoring's name.")] = None,
+    roles: options.Roles = None,
+    positions: options.Positions = None,
+    stages: options.Stages = None,
+    labels: options.Labels = None,
+    start: options.Start = None,
+    dates: options.Dates = None,
+    region: options.Region = None,
+) -> None:
+    """Add a late device or a further scoring to a study, without redoing the rest."""
+    if name and (not to or len(inputs) > 1):
+        raise typer.BadParameter("it names one scoring file, and needs --to", param_hint="--name")
+    hints = options.hints(roles, positions, stages, labels, start, dates, region)
+    with progress_bars() as progress:
+        study = fusion.Study(path, progress=progress)
+        if to:
+            for file in inputs:
+                study.add_scoring(file, to, name=name, hints=hints)
+        else:
+            study.add(inputs, hints=hints)
+    conclude(study, imported=True)
+
+
+def manifest(
+    inputs: options.Inputs,
+    output: Annotated[Path, typer.Option("--output", "-o")] = Path("night.toml"),
+    force: options.Force = False,
+) -> None:
+    """Draft a manifest, in which to state what the files cannot say."""
+    written = fusion.draft_manifest(inputs, output, force=force)
+    say(
+        f"Wrote {written}. Check it in a text editor, then run\n"
+        f"sleep-fusion merge {written} -o night.h5"
+    )

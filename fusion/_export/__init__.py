@@ -1,0 +1,1 @@
+"""A study, on the common clock, in formats that other programs read."""

@@ -1,0 +1,159 @@
+"""A night without names, free text, pictures or true dates.
+
+Free text is dropped rather than searched, since no search knows every name.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from fusion._store import REFERENCE_SCORING, Night, free_name
+from importers import Event, Recording, Scoring
+from sync import Alignment
+
+_FIRST_DAY = dt.date(2000, 1, 1)
+_PLAIN_NAME = re.compile(
+    r"(psg|video|camera|hsat|mat|bed|tag|audio|sound|oximeter|cpap|live|source|scoring|"
+    r"reference|fused|corrected|sleepwise|guerrero)(-imported|-automatic|-\d\d?)?"
+)
+_HARMLESS_TEXT = re.compile(r"lights?[ -]?(on|off)", re.IGNORECASE)
+_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "measures", "finds")
+_KEPT_OF_NOTES = ("derived", "prefilter")
+_SHORTEST_WORD = 3
+
+Scrub = Callable[[str], str]
+
+
+def is_anonymized(night: Night) -> bool:
+    return any(line.get("anonymized") for line in night.history)
+
+
+def anonymized(night: Night) -> Night:
+    """Sources and scorings keep their order. All dates move by the same whole number of days."""
+    sources = _source_names(night)
+    names = _scoring_names(night, sources)
+    starts = [r.start for r in night.recordings.values() if r.start]
+    shift = _FIRST_DAY - (night.start or starts[0]).date() if starts else dt.timedelta()
+    scrub = _scrubber(night, sources)
+    inputs = [
+        replace(
+            entry, source=sources[entry.source], name=_file(k, sources[entry.source], entry.name)
+        )
+        for k, entry in enumerate(night.inputs)
+    ]
+    files = {
+        (old.source, old.name): new.name for old, new in zip(night.inputs, inputs, strict=True)
+    }
+    scorings = {names[n]: _scoring(s, sources, scrub) for n, s in night.scorings.items()}
+    return Night(
+        reference=sources[night.reference],
+        recordings={
+            sources[name]: _recording(recording, sources[name], shift, files, scrub)
+            for name, recording in night.recordings.items()
+        },
+        alignments={sources[n]: _alignment(a, sources) for n, a in night.alignments.items()},
+        scorings=scorings,
+        inputs=tuple(inputs),
+        history=({"action": "merge", "anonymized": True},),
+        path=night.path,
+    )
+
+
+def _file(index: int, source: str, name: str) -> str:
+    ending = Path(name).suffix.lower()
+    return f"{source}-{index + 1}{ending if re.fullmatch(r'[.][a-z][a-z0-9]{1,3}', ending) else ''}"
+
+
+def _source_names(night: Night) -> dict[str, str]:
+    names = {name: name for name in night.recordings if _PLAIN_NAME.fullmatch(name)}
+    for name, recording in night.recordings.items():
+        kind = recording.clips[0].kind if recording.clips else "source"
+        names.setdefault(
+            name, free_name("psg" if recording.with_role("eeg") else kind, names.values())
+        )
+    return names
+
+
+def _scoring_names(night: Night, sources: Mapping[str, str]) -> dict[str, str]:
+    names = {n: sources[n] for n in night.scorings if n in sources and n != REFERENCE_SCORING}
+    for name in night.scorings:
+        wanted = name if _PLAIN_NAME.fullmatch(name) else "scoring"
+        names.setdefault(name, free_name(wanted, names.values()))
+    return names
+
+
+def _scrubber(night: Night, sources: Mapping[str, str]) -> Scrub:
+    """For the labels that must stay: blanks each word of the patient's header field."""
+    fields = [night.subject, *(r.identity.get("patient", "") for r in night.recordings.values())]
+    words = {w for text in fields for w in re.findall(r"[^\W_]+", text) if len(w) >= _SHORTEST_WORD}
+    words |= {old for old, new in sources.items() if old != new and len(old) >= _SHORTEST_WORD}
+    choices = "|".join(map(re.escape, sorted(words, key=len, reverse=True))) or "(?!)"
+    pattern = re.compile(rf"(?<![^\W_])({choices})(?![^\W_])", re.IGNORECASE)
+    return lambda text: pattern.sub("X", text)
+
+
+def _recording(
+    recording: Recording,
+    name: str,
+    shift: dt.timedelta,
+    files: Mapping[tuple[str, str], str],
+    scrub: Scrub,
+) -> Recording:
+    signals = [
+        replace(
+            s,
+            label=scrub(s.label),
+            notes={k: scrub(v) for k, v in s.notes.items() if k in _KEPT_OF_NOTES},
+        )
+        for s in recording.signals
+    ]
+    clips = [
+        replace(clip, path=Path(files.get((recording.name, clip.path.name), name)))
+        for clip in recording.clips
+    ]
+    return Recording(
+        name=name,
+        format=recording.format,
+        start=recording.start + shift if recording.start else None,
+        duration_s=recording.duration_s,
+        signals=tuple(signals),
+        beats_s=recording.beats_s,
+        clips=tuple(clips),
+        arrays={key: recording.arrays[key] for key in recording.arrays if key != "pictures"},
+    )
+
+
+def _scoring(scoring: Scoring, sources: Mapping[str, str], scrub: Scrub) -> Scoring:
+    def plain(event: Event) -> Event:
+        text = event.text if _HARMLESS_TEXT.fullmatch(event.text) else ""
+        support = tuple(sources.get(source, "X") for source in event.support)
+        return replace(event, text=text, channel=scrub(event.channel), support=support)
+
+    origin = {key: value for key, value in scoring.origin.items() if key in _KEPT_OF_ORIGIN}
+    if origin.get("kind") == "automatic":
+        origin["notes"] = [scrub(note) for note in scoring.origin.get("notes", ())]
+    return replace(
+        scoring,
+        source=sources[scoring.source],
+        events=tuple(map(plain, scoring.events)),
+        stages=tuple(replace(span, text="") for span in scoring.stages),
+        positions=tuple(replace(span, text="") for span in scoring.positions),
+        origin=origin,
+    )
+
+
+def _alignment(alignment: Alignment, sources: Mapping[str, str]) -> Alignment:
+    def renamed(text: str) -> str:
+        names = "|".join(map(re.escape, sorted(sources, key=len, reverse=True)))
+        return re.sub(rf"(?<!\w)({names})(?!\w)", lambda found: sources[found[0]], text)
+
+    return replace(
+        alignment,
+        via=sources.get(alignment.via, ""),
+        reason=renamed(alignment.reason),
+        next_step=renamed(alignment.next_step),
+    )

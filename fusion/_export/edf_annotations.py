@@ -1,0 +1,110 @@
+"""Stages, events and filled time as EDF+ annotations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from fusion._analysis.timeline import covered, moved, valid_time
+from fusion._export.edf_channels import Track
+from fusion._export.selection import Selection
+from fusion._intervals import Intervals
+from fusion._store import REFERENCE_SCORING
+from importers import Event
+
+_TICKS = 10**7  # a second in the finest unit that EDF readers keep
+_STAGE_WORDS = {"unscored": "?", "sleep": "asleep"}
+_SHORTEST_GAP_S = 1e-3
+
+
+@dataclass(frozen=True, order=True)
+class Annotation:
+    onset_s: float  # from the file's first sample
+    duration_s: float
+    text: str
+
+
+def event_name(event: Event) -> str:
+    return event.type.replace("_", " ").capitalize() if event.type != "rera" else "RERA"
+
+
+def annotations(selection: Selection, tracks: Sequence[Track]) -> list[Annotation]:
+    found = [*_scored(selection), *_filled(selection, tracks)]
+    return sorted(
+        Annotation(onset - selection.from_s, length, re.sub("[\x00\x14\x15]", " ", text))
+        for onset, length, text in found
+    )
+
+
+def _scored(selection: Selection) -> Iterator[tuple[float, float, str]]:
+    """The reference's marks stand plain; those of any other scoring end in its [name]."""
+    whole, outside = Intervals([(selection.from_s, selection.to_s)]), 0
+    for name, scoring in selection.scorings.items():
+        tag = "" if name == REFERENCE_SCORING else f" [{name}]"
+        for span in selection.stretches(scoring.stages):
+            stage = _STAGE_WORDS.get(span.label, span.label)
+            yield span.onset_s, span.duration_s, f"Sleep stage {stage}{tag}"
+        for span in selection.stretches(scoring.positions):
+            yield span.onset_s, span.duration_s, f"Position {span.label}{tag}"
+        for event in scoring.events:
+            yield event.onset_s, event.duration_s, (event.text or event_name(event)) + tag
+            outside += event.end_s < selection.from_s or event.onset_s > selection.to_s
+        if tag:
+            for low, high in (whole - valid_time(scoring)).at_least(1):
+                yield low, high - low, f"Not scorable{tag}"
+    if outside:
+        selection.notes.append(
+            f"{outside} events lie before or after the exported signals. They are in the file, "
+            "but some programs hide them; --span all covers every source's time."
+        )
+
+
+def _filled(selection: Selection, tracks: Sequence[Track]) -> Iterator[tuple[float, float, str]]:
+    """Time without data: once for a whole source, and for a channel where it alone lacks it."""
+    night, whole = selection.night, Intervals([(selection.from_s, selection.to_s)])
+    recorded = {
+        source: whole & moved(covered(night.recordings[source]), night.clock(source))
+        for source in dict.fromkeys(track.channel.source for track in tracks)
+    }
+    gaps = [(source, whole - time) for source, time in recorded.items()]
+    gaps += [(t.channel.name, recorded[t.channel.source] - t.known) for t in tracks]
+    for name, time in gaps:
+        for low, high in time.at_least(_SHORTEST_GAP_S):
+            yield low, high - low, f"No data: {name}"
+
+
+def _decimal(seconds: float | Fraction) -> str:
+    """From integers, so that no float noise reaches the file."""
+    ticks = round(seconds * _TICKS)
+    whole, rest = divmod(abs(ticks), _TICKS)
+    return f"{'-' if ticks < 0 else '+'}{whole}.{rest:07d}".rstrip("0").rstrip(".")
+
+
+class AnnotationSignal:
+    """The bytes of the annotation signal, record after record, with room for every annotation."""
+
+    def __init__(
+        self, marks: Sequence[Annotation], records: int, record_s: Fraction, subsecond: Fraction
+    ) -> None:
+        self._record_s, self._subsecond, self._written = record_s, subsecond, 0
+        self._lists = [
+            f"{_decimal(mark.onset_s + float(subsecond))}\x15{_decimal(mark.duration_s)[1:]}"
+            f"\x14{mark.text}\x14\x00".encode()
+            for mark in marks
+        ]
+        sizes = [len(entry) for entry in self._lists]
+        stamp = len(str(int(records * record_s) + 1)) + 12
+        needed = stamp + sum(sizes) // records + 1 + max(sizes, default=0)
+        self.size = -(-needed // 6) * 6  # whole samples of 2 or of 3 bytes
+
+    def record(self, index: int) -> bytes:
+        """Call this once for each record, in order."""
+        content = f"{_decimal(index * self._record_s + self._subsecond)}\x14\x14\x00".encode()
+        while self._written < len(self._lists):
+            if len(content) + len(self._lists[self._written]) > self.size:
+                break
+            content += self._lists[self._written]
+            self._written += 1
+        return content.ljust(self.size, b"\0")

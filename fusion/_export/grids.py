@@ -1,0 +1,139 @@
+"""All signals on one uniform grid: HDF5 and Parquet."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fusion._analysis.timeline import valid_time
+from fusion._export.resampling import resampled
+from fusion._export.selection import Selection
+from fusion._export.tables import epochs
+from fusion._files import replacing
+from fusion._store import free_name, tables
+from fusion._store.samples import write_samples
+from fusion._store.sources import signal_attributes
+from importers import Floats, InputError, Progress, Signal
+
+_FORMAT = {"format": "sleep-fusion export", "format_version": 1}
+_CELLS_A_ROW_GROUP = 1 << 22
+
+
+@dataclass(frozen=True)
+class _Times:
+    start_s: float
+    rate_hz: float
+    length: int
+    dtype: np.dtype[np.float64] = np.dtype(np.float64)  # noqa: RUF009
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice, /) -> Floats:
+        return self.start_s + np.arange(*part.indices(self.length), dtype=float) / self.rate_hz
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    found: list[str] = []
+    for name in names:
+        found.append(free_name(name, found))
+    return found
+
+
+def _key(name: str) -> str:
+    return name.replace("/", "_").strip(". ") or "unnamed"
+
+
+def _columns(selection: Selection, rate_hz: float | None) -> dict[str, Signal]:
+    """`time_s`, then each channel as SOURCE/LABEL; by default at the highest of their rates."""
+    if not selection.channels:
+        remedy = "Export its scoring instead, to .csv, .xml or .edf."
+        raise InputError(selection.night.path, "the study has no signals", remedy)
+    rate = rate_hz or max(channel.signal.rate_hz for channel in selection.channels)
+    start = float(np.ceil(selection.from_s * rate - 1e-6) / rate)  # on the reference's own samples
+    length = max(1, replace(selection, from_s=start).samples_at(rate))
+    columns = {"time_s": Signal("time_s", rate, _Times(start, rate, length), unit="s")}
+    names = _distinct(f"{_key(c.source)}/{_key(c.signal.label)}" for c in selection.channels)
+    for name, channel in zip(names, selection.channels, strict=True):
+        clock = selection.night.clock(channel.source)
+        columns[name] = resampled(channel.signal, clock, start, rate, length)
+    return columns
+
+
+def _about(selection: Selection, rate_hz: float) -> dict[str, Any]:
+    night = selection.night
+    start = night.start.isoformat() if night.start else ""
+    return {**_FORMAT, "reference": night.reference, "start": start, "rate_hz": rate_hz}
+
+
+def _provenance(selection: Selection) -> dict[str, Any]:
+    night = selection.night
+    clocks = {
+        name: {
+            "status": alignment.status,
+            "uncertainty_s": alignment.uncertainty_s,
+            "segments": [asdict(s) for s in alignment.clock.segments] if alignment.clock else [],
+        }
+        for name, alignment in night.alignments.items()
+    }
+    return {"clocks": clocks, "inputs": [asdict(entry) for entry in night.inputs]}
+
+
+def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress: Progress) -> None:
+    columns = _columns(selection, rate_hz)
+    keyed = {name if name == "time_s" else f"signals/{name}": s for name, s in columns.items()}
+    with replacing(path) as scratch, h5py.File(scratch, "w", locking=False) as file:
+        file.attrs.update(_about(selection, columns["time_s"].rate_hz))
+        tables.write_json(file, "provenance", _provenance(selection))
+        datasets = write_samples(file, keyed, lambda share: progress("Exporting", share, 1))
+        for dataset, signal in zip(datasets, keyed.values(), strict=True):
+            dataset.attrs.update(signal_attributes(signal))
+        keys = _distinct(map(_key, selection.scorings))
+        for key, scoring in zip(keys, selection.scorings.values(), strict=True):
+            stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
+            cut = replace(scoring, stages=tuple(stages), positions=tuple(positions))
+            group = file.create_group(f"scorings/{key}")
+            tables.write_scoring(group, replace(cut, valid=tuple(valid_time(scoring))))
+        table = epochs(selection)
+        kinds = [(name, "float" if table[name].dtype.kind in "if" else "str") for name in table]
+        plain = table.astype({name: float for name, kind in kinds if kind == "float"})
+        tables.write_rows(file, "epochs", kinds, plain.itertuples(index=False))
+    progress("Exporting", 1, 1)
+
+
+def write_parquet(
+    selection: Selection, path: Path, rate_hz: float | None, progress: Progress
+) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    columns = _columns(selection, rate_hz)
+    times = columns["time_s"]
+    about = _about(selection, times.rate_hz) | _provenance(selection)
+    fields = [
+        pa.field(name, pa.from_numpy_dtype(s.samples.dtype), metadata=_described(s))
+        for name, s in columns.items()
+    ]
+    schema = pa.schema(fields, metadata={"sleep-fusion": json.dumps(about)})
+    step = max(1, _CELLS_A_ROW_GROUP // len(columns))
+    packing = {"compression": "zstd", "use_dictionary": False}
+    with replacing(path) as scratch, pq.ParquetWriter(scratch, schema, **packing) as writer:
+        for first in range(0, len(times.samples), step):
+            progress("Exporting", first, len(times.samples))
+            block = [
+                pa.array(s.samples[first : first + step], from_pandas=True)
+                for s in columns.values()
+            ]
+            writer.write_table(pa.Table.from_arrays(block, schema=schema))
+    progress("Exporting", 1, 1)
+
+
+def _described(signal: Signal) -> dict[str, str]:
+    wanted = ("label", "role", "site", "unit", "codes")
+    return {key: value for key, value in signal_attributes(signal).items() if key in wanted}

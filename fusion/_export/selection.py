@@ -1,0 +1,121 @@
+"""Which channels, scorings and time an export holds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from fusion._analysis import timeline
+from fusion._export.anonymity import anonymized
+from fusion._store import Night
+from importers import InputError, Scoring, Signal, Span
+
+Extent = Literal["reference", "all", "overlap"]
+
+
+@dataclass(frozen=True)
+class Channel:
+    source: str
+    signal: Signal
+
+    @property
+    def name(self) -> str:
+        return f"{self.source}/{self.signal.label}"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`scorings` are on the reference clock. `notes` collects what the user should be told."""
+
+    night: Night
+    channels: tuple[Channel, ...]
+    scorings: dict[str, Scoring]
+    from_s: float
+    to_s: float
+    notes: list[str]
+
+    def stretches(self, spans: Sequence[Span]) -> list[Span]:
+        """Stages or positions, cut to the exported time."""
+        cut = ((s, max(s.onset_s, self.from_s), min(s.end_s, self.to_s)) for s in spans)
+        return [
+            replace(s, onset_s=low, duration_s=high - low) for s, low, high in cut if high > low
+        ]
+
+    def samples_at(self, rate_hz: float) -> int:
+        return math.ceil((self.to_s - self.from_s) * rate_hz - 1e-6)
+
+
+def select(
+    night: Night,
+    *,
+    channels: Sequence[str],
+    scorings: Sequence[str],
+    extent: Extent,
+    from_s: float | None,
+    to_s: float | None,
+    anonymize: bool,
+) -> Selection:
+    """A time that the user narrows leaves out the events wholly outside it; no other does."""
+    chosen = _channels(night, channels)
+    for name in scorings:
+        night.scoring(name)
+    if anonymize:  # the user chose by the old names
+        old, night = night, anonymized(night)
+        places = dict(zip(_channels(old, ()), _channels(night, ()), strict=True))
+        names = dict(zip(old.scorings, night.scorings, strict=True))
+        chosen, scorings = [places[c] for c in chosen], [names[name] for name in scorings]
+    low, high = _extent(night, {channel.source for channel in chosen}, extent)
+    start, stop = (
+        max(low, low if from_s is None else from_s),
+        min(high, high if to_s is None else to_s),
+    )
+    if not stop > start:
+        remedy = (
+            f"The {extent!r} span runs from {low:.0f} to {high:.0f} s; choose a time within it."
+        )
+        shared = "the sources share no time" if high <= low else "the chosen time is empty"
+        raise InputError(night.path, shared, remedy if high > low else "Export without overlap.")
+    found = {n: timeline.on_reference(night, n) for n in scorings} or timeline.aligned_scorings(
+        night
+    )
+    if extent == "overlap" or from_s is not None or to_s is not None:
+        found = {
+            name: replace(
+                s, events=tuple(e for e in s.events if e.end_s >= start and e.onset_s < stop)
+            )
+            for name, s in found.items()
+        }
+    notes = [f"{name} is unaligned, and is not in the export." for name in night.unaligned]
+    return Selection(night, tuple(chosen), found, start, stop, notes)
+
+
+def _channels(night: Night, patterns: Sequence[str]) -> list[Channel]:
+    every = [
+        Channel(source, signal)
+        for source in timeline.aligned_sources(night)
+        for signal in night.recordings[source].signals
+    ]
+
+    def fits(channel: Channel, pattern: str) -> bool:
+        names = [name.casefold() for name in (channel.name, channel.source, channel.signal.label)]
+        return any(n == pattern.casefold() or fnmatchcase(n, pattern.casefold()) for n in names)
+
+    for pattern in patterns:
+        if not any(fits(channel, pattern) for channel in every):
+            remedy = f"Choose among: {', '.join(channel.name for channel in every)}."
+            raise InputError(night.path, f"no aligned channel matches {pattern!r}", remedy)
+    return [c for c in every if not patterns or any(fits(c, pattern) for pattern in patterns)]
+
+
+def _extent(night: Night, sources: set[str], extent: Extent) -> tuple[float, float]:
+    if extent not in ("reference", "all", "overlap"):
+        raise ValueError(f"span is {extent!r}, but must be 'reference', 'all' or 'overlap'")
+    names = sources if extent != "reference" and sources else {night.reference}
+    ends = [
+        night.clock(n).to_reference([0, night.recordings[n].duration_s]).tolist() for n in names
+    ]
+    starts, stops = zip(*ends, strict=True)
+    return (max(starts), min(stops)) if extent == "overlap" else (min(starts), max(stops))

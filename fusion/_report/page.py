@@ -1,0 +1,101 @@
+"""What all reports share: templates, number formats, colours, and figures as embedded pictures."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from fusion import __version__
+
+# Okabe and Ito's palette, which readers with any common colour blindness tell apart
+BLUE, SKY, GREEN, ORANGE, RED, PINK = (
+    "#0072B2",
+    "#56B4E9",
+    "#009E73",
+    "#E69F00",
+    "#D55E00",
+    "#CC79A7",
+)
+INK, GREY, PALE = "#1f2933", "#7b8794", "#e4e7eb"
+EVENT_COLOURS = {
+    "obstructive_apnea": RED,
+    "central_apnea": BLUE,
+    "mixed_apnea": PINK,
+    "apnea": INK,
+    "hypopnea": SKY,
+}
+WIDTH_IN = 9.6
+
+_STYLE: Any = {
+    "font.size": 9,
+    "font.family": "DejaVu Sans",
+    "text.color": INK,
+    "text.parse_math": False,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+    "svg.hashsalt": "sleep-fusion",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save figures inside this block."""
+    with matplotlib.rc_context(_STYLE):
+        yield
+
+
+def embedded(figure: Figure) -> str:
+    """A figure as the address of an <img>."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return data_address("image/svg+xml", buffer.getvalue())
+
+
+def data_address(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def number(value: float | None, digits: int = 1) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return f"{round(value, digits) + 0:,.{digits}f}".replace("-", "−")
+
+
+def elapsed(seconds: float) -> str:
+    whole = round(abs(seconds))
+    return f"{'−' * (seconds <= -0.5)}{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
+
+
+def words(name: str | None) -> str:
+    return (name or "–").replace("_", " ")
+
+
+def fill(template: str, **content: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fusion._report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=number, elapsed=elapsed, words=words)
+    return environment.get_template(template).render(version=__version__, **content)

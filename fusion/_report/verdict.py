@@ -1,0 +1,103 @@
+"""A night's result in plain sentences."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fusion._analysis.comparison import Result, Results
+from fusion._intervals import Intervals
+from fusion._report.page import number
+from fusion._store import Night
+
+_NOTABLE_PER_H = 1.0
+_MOSTLY_VERIFIED = 0.8
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Literal["good", "caution", "problem"]
+    headline: str
+    detail: str
+
+
+def verdict(night: Night, results: Results) -> list[Finding]:
+    """Doubts about the clocks come first, since every comparison rests on them."""
+    findings = _clocks(night)
+    baseline = results.scorings.get(results.baseline or "")
+    if baseline and baseline.ahi is not None:
+        others = {
+            n: r for n, r in results.scorings.items() if r is not baseline and r.ahi is not None
+        }
+        apart = {n: r for n, r in others.items() if r.source != baseline.source or n == "fused"}
+        findings += [_against(name, result, baseline) for name, result in (apart or others).items()]
+    elif any(result.ahi is not None for result in results.scorings.values()):
+        detail = "These figures are automatic, and nothing was there to check them against."
+        findings.append(Finding("caution", "No reference scoring of breathing.", detail))
+    else:
+        detail = "No aligned source has a breathing signal, or scored events with their hours."
+        findings.append(Finding("caution", "No AHI.", detail))
+    return findings
+
+
+def verified_share(night: Night, source: str) -> float:
+    duration = night.recordings[source].duration_s
+    return (
+        min(1.0, Intervals(night.alignments[source].verified).seconds / duration) if duration else 0
+    )
+
+
+def _clocks(night: Night) -> list[Finding]:
+    findings, sound = [], []
+    for name, alignment in night.alignments.items():
+        told = f"{alignment.reason} {alignment.next_step}".strip()
+        share = verified_share(night, name)
+        if alignment.status == "unaligned":
+            headline = f"{name} is not aligned, and is left out of every comparison."
+            findings.append(Finding("problem", headline, told))
+        elif alignment.status == "manual":
+            detail = told or "The signals have not confirmed it."
+            findings.append(Finding("caution", f"The clock of {name} was set by hand.", detail))
+        elif alignment.status == "aligned" and (told or share < _MOSTLY_VERIFIED):
+            headline = f"{name} is aligned; the signals verify {share:.0%} of its time."
+            bound = alignment.uncertainty_s
+            within = "" if bound is None else f"There it is within {number(bound, 2)} s. "
+            findings.append(Finding("caution", headline, within + told))
+        elif alignment.status == "aligned":
+            sound.append(f"{name} within {number(alignment.uncertainty_s, 2)} s")
+    if sound:
+        headline = "Aligned from the signals:" if findings else "All clocks are aligned:"
+        findings.append(Finding("good", headline, f"{', '.join(sound)}."))
+    return findings
+
+
+def _against(name: str, result: Result, baseline: Result) -> Finding:
+    assert result.ahi is not None and baseline.ahi is not None
+    headline = f"{name}: {result.index} {number(result.ahi)} against {number(baseline.ahi)}"
+    same = result.severity is not None and result.severity == baseline.severity
+    if same:
+        headline += f", both {result.severity}"
+    elif result.severity and baseline.severity:
+        headline += f", {result.severity} where the reference says {baseline.severity}"
+    parts = []
+    if result.agreement and result.agreement.f1 is not None:
+        found = result.agreement
+        parts.append(
+            f"It found {found.matched} of {found.matched + found.missed} events "
+            f"and added {found.extra}."
+        )
+    if result.by_hypnogram and result.by_hypnogram.ahi is not None:
+        by_events = result.by_hypnogram.ahi - baseline.ahi
+        by_hours = result.ahi - result.by_hypnogram.ahi
+        parts.append(f"By the reference hypnogram its AHI is {number(result.by_hypnogram.ahi)}.")
+        if max(abs(by_events), abs(by_hours)) >= _NOTABLE_PER_H:
+            hours = "its own sleep time" if result.index == "AHI" else "counting time awake"
+            parts.append(
+                f"Of the difference, {_signed(by_events)} comes from its events "
+                f"and {_signed(by_hours)} from {hours}."
+            )
+    return Finding("good" if same else "caution", f"{headline}.", " ".join(parts))
+
+
+def _signed(value: float) -> str:
+    return "+" * (round(value, 1) > 0) + number(value)
