@@ -1,7 +1,9 @@
 """Files become recordings. Private to sleep-fusion: `import fusion` is the public API."""
 
+from importers._draft import draft_manifest
 from importers._errors import InputError
-from importers._load import Batch, is_manifest, load, read
+from importers._identify import is_manifest
+from importers._load import Batch, load, read
 from importers._recording import Clip, Hints, Progress, Recording, no_progress
 from importers._scoring import (
     AHI_TYPES,
@@ -39,6 +41,7 @@ __all__ = [
     "Scoring",
     "Signal",
     "Span",
+    "draft_manifest",
     "is_manifest",
     "load",
     "no_progress",

@@ -23,6 +23,14 @@ SUNDAY = 6
 _NAME_ZONE = "name the timezone in a manifest"
 
 
+def is_zone(name: str) -> bool:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        return False
+    return True
+
+
 def to_wall(moment: dt.datetime) -> float:
     return (moment - ORIGIN).total_seconds()
 

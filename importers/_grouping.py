@@ -75,18 +75,18 @@ def pattern(path: Path) -> tuple[Path, str]:
 
 def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
     """Sort parts into sources. The media are sources already, which a scoring may join."""
-    families: dict[tuple[Path, str], list[Part]] = defaultdict(list)
+    families: dict[tuple[Path, object, str], list[Part]] = defaultdict(list)
     series: dict[object, list[Part]] = defaultdict(list)
     bundles = []
     for part in parts:
         numbered = _NUMBERED.fullmatch(part.stem) if part.signals else None
         if family := part.family or (numbered and numbered[1]):
-            families[part.path.parent, family].append(part)
+            families[part.path.parent, part.session, family].append(part)
         elif part.signals:
             series[pattern(part.path), layout(part), part.identity.get("patient")].append(part)
         else:
             bundles.append(Source(part.stem, [part]))
-    for (_, family), members in families.items():
+    for (_, _, family), members in families.items():
         bundles.append(Source(family if len(members) > 1 else members[0].stem, members))
     for members in series.values():
         bundles += [Source(shared_name([p.stem for p in run]), run) for run in _nights(members)]
@@ -133,7 +133,7 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
                 "fits. If it is not, list each source's files in a manifest."
             )
             continue
-        if sources:
+        if sources and not first.family:
             first.warn(
                 "It is not clear which recording this scoring belongs to, so it is a source of "
                 "its own. Give it its recording's name, or list both as one source in a manifest."

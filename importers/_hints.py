@@ -8,9 +8,21 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from importers._daylight import is_zone
+from importers._errors import InputError
 from importers._grouping import Source
 from importers._part import listing
 from importers._recording import Hints, Recording
+
+
+def check(hints: Mapping[str, Hints]) -> None:
+    """Refuse settings that no file could be read with."""
+    for name, own in hints.items():
+        if any(value is not None and not value > 0 for value in (own.rate_hz, own.epoch_s)):
+            raise InputError(name, "its rate or epoch length is not above 0", "Correct it.")
+        if own.timezone and not is_zone(own.timezone):
+            cause = f"'{own.timezone}' is not a time zone"
+            raise InputError(name, cause, "Give a name such as Europe/Paris.")
 
 
 def combine(general: Hints, particular: Hints) -> Hints:

@@ -1,31 +1,57 @@
-"""One module a format. Each is imported only when a file needs it."""
+"""One module a format. Those with heavy libraries are imported only when a file needs them."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
+from importers._formats import domino, luna, oximeters, polygraph, ucddb
 from importers._part import Part
 from importers._recording import Hints
+from importers._tables import read_table
+from importers._tables.layout import from_text
 from importers._text import Text
+
+_TEXT_READERS = (domino.read, ucddb.read, polygraph.read, luna.read)
 
 
 def read_text(text: Text, hints: Hints) -> list[Part]:
     """The content of a text file; nothing if its format is not known."""
-    if (
-        text.opening
-        and text.opening[0].lstrip().startswith("<?xml")
-        or text.opening[0].startswith(("<CMP", "<PSG"))
-    ):
-        from importers._formats import profusion, xml
+    first = text.opening[0].lstrip() if text.opening else "{"
+    if first.startswith("{") or first.casefold().startswith(("<!doctype html", "<html")):
+        return []
+    if first.startswith("<"):
+        return _read_xml(text)
+    for read in _TEXT_READERS:
+        if part := read(text, hints):
+            return [part]
+    table = from_text(text)
+    part = read_table(table, hints) if table else None
+    return [part] if part else []
 
-        root = xml.parse(text)
-        if root.tag == "CMPStudyConfig":
-            return [profusion.read_profusion(root, text.path)]
-        if root.tag == "PSGAnnotation":
-            return [profusion.read_nsrr(root, text.path)]
-    return []
+
+def _read_xml(text: Text) -> list[Part]:
+    from importers._formats import alice, profusion, remlogic_xml, xml
+
+    root = xml.parse(text)
+    readers = {
+        "CMPStudyConfig": profusion.read_profusion,
+        "PSGAnnotation": profusion.read_nsrr,
+        "PatientStudy": alice.read,
+    }
+    part = readers.get(str(root.tag), remlogic_xml.read)(root, text.path)
+    return [part] if part else []
 
 
 def read_binary(path: Path, head: bytes, hints: Hints) -> list[Part]:
     """The content of a binary file that is not EDF; nothing if its format is not known."""
-    return []
+    if head.startswith(b"PK\x03\x04"):
+        from importers._formats.archives import read_archive
+
+        return read_archive(path, hints)
+    if head.startswith(b"PAR1"):
+        from importers._formats.parquet import read_parquet
+
+        part = read_parquet(path, hints)
+    else:
+        part = oximeters.read_wellue(path, head) or oximeters.read_contec(path, head)
+    return [part] if part else []

@@ -1,0 +1,207 @@
+"""Tables with a row for each sample, such as an oximeter's, and lists of heartbeats."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from importers._daylight import elapsed
+from importers._errors import InputError
+from importers._part import HOUR_S, Mark, NotARecording, Part, listing
+from importers._recording import Hints
+from importers._roles import role_of
+from importers._scoring import POSITIONS
+from importers._signal import Floats, Signal
+from importers._tables.headings import split_unit
+from importers._tables.stamps import Stamps
+from importers._tables.table import MISSING, Column, Table
+from importers._tables.timeline import Timeline, spread, timeline
+from importers._tables.times import set_zero, timed_rows
+from importers._vocabulary import meaning, squeeze
+
+SHARED_STAMPS = 0.2  # with more repeats than this, stamps are coarser than the rows
+_MAKERS = (
+    (re.compile(r".*wpstages"), "WatchPAT CSV"),
+    (re.compile(r"time.*motion.*reminder"), "Wellue CSV"),
+    (re.compile(r"datetimespo2pulse(?:pi)?$"), "Contec CSV"),
+    (re.compile(r"datetimespo2prbpm$"), "EMAY CSV"),
+)
+_WATCHPAT_FLAG = re.compile(r"a/h (obstructive|central|unclassified)\W*(\d)?", re.IGNORECASE)
+_SHORTEST_EVENT_S = 10.0
+
+
+def read_beats(table: Table, hints: Hints) -> Part:
+    part = Part(table.path, "beat list")
+    part.beats_s = np.unique(_seconds(table, table.all("beat")[0], hints, part))
+    if part.beats_s[0] < 0 or len(part.beats_s) < 2:
+        raise table.error(0, "beat times are negative, or all the same", "Give seconds from 0.")
+    return part
+
+
+def read_samples(table: Table, hints: Hints) -> Part | None:
+    headings = squeeze(" ".join(column.heading for column in table.columns))
+    maker = next((name for pattern, name in _MAKERS if pattern.match(headings)), "table")
+    part = Part(table.path, maker)
+    if maker == "EMAY CSV":
+        hints = replace(hints, date_order=hints.date_order or _emay_order(table))
+    if not any(column.is_numeric() or _is_position(column) for column in _signals(table)):
+        return None
+    if time := _time_column(table):
+        times = _rising(table, _seconds(table, time, hints, part), part)
+        line = timeline(times, table.path)
+    elif hints.rate_hz:
+        times, line = np.arange(len(table.lines)) / hints.rate_hz, Timeline(hints.rate_hz)
+    else:
+        raise NotARecording(
+            table.path,
+            "a table with no column of times",
+            "If it holds samples, head their times 'Time', or give rate_hz in a manifest.",
+        )
+    if line.times is not None:
+        part.warn(f"Its rows are unevenly spaced; interpolated to {line.rate_hz:g} Hz.")
+    for column in _signals(table):
+        if flag := _WATCHPAT_FLAG.match(column.heading):
+            part.marks += _flagged(table, column, times, flag)
+            part.scores_breathing = True
+        elif signal := _signal(table, column, line, hints, part):
+            part.signals.append(signal)
+    if stage := table.first("stage"):
+        part.marks += _stage_marks(stage, times, 1 / line.rate_hz)
+    if label := table.first("label"):
+        part.marks += [Mark(t, s) for t, s in zip(label.texts(), times.tolist(), strict=True) if t]
+    if part.scores_breathing:
+        part.warn("WatchPAT marks only the end of an event; each is given the 10 s before it.")
+    return part
+
+
+def _emay_order(table: Table) -> Literal["mdy"] | None:
+    time = table.first("time")
+    return "mdy" if time and time.texts(1)[0].upper().endswith("M") else None
+
+
+def _signals(table: Table) -> list[Column]:
+    columns = [c for c in table.columns if c.kind in ("", "value", "confidence") and c.heading]
+    return [column for column in columns if "reminder" not in column.heading.casefold()]
+
+
+def _time_column(table: Table) -> Column | None:
+    """Of several, the one with the finest steps, and then one with a date."""
+    if len(columns := table.all("time")) > 1:
+        return max(columns, key=lambda c: (len(set(c.texts(200))), not c.is_numeric()))
+    dated = [c for c in table.columns[:1] + table.all("date") if _holds_stamps(c)]
+    return next(iter(columns + dated), None)
+
+
+def _holds_stamps(column: Column) -> bool:
+    examples = column.examples()
+    return bool(examples) and all(re.search(r"\d:\d\d:\d\d", text) for text in examples)
+
+
+def _seconds(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
+    """Each row's time since the part's zero, which is set here."""
+    times = timed_rows(table, column, hints)
+    if not isinstance(times, Stamps):
+        return times
+    wall = times.wall
+    if wall[0] > wall[-1] and (np.diff(wall) <= 0).all():  # the newest row first
+        table.keep(np.arange(len(wall))[::-1])
+        wall = wall[::-1]
+    if not times.steady:
+        wall, warnings = elapsed(wall, dated=times.dated, zone=hints.timezone)
+        part.warnings += warnings
+    set_zero(part, float(wall.min()), dated=times.dated)
+    return np.round(wall - wall.min(), 6)
+
+
+def _rising(table: Table, times: Floats, part: Part) -> Floats:
+    """Put the rows in order, each at a time of its own, with the first at zero or soon after."""
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        if len(np.unique(times)) < len(times) - len(back) - (np.diff(times) == 0).sum():
+            cause = f"the time goes back by {times[back[0]] - times[back[0] + 1]:g} s"
+            remedy = "Split the file there. If the clocks changed, give timezone in a manifest."
+            raise table.error(int(back[0]) + 1, cause, remedy)
+        part.warn("Its rows are not in the order of time; they were sorted.")
+        table.keep(order := np.argsort(times, kind="stable"))
+        times = times[order]
+    if times[0] == times[-1]:
+        cause = "all rows have the same time, so there is no sampling rate"
+        raise InputError(table.path, cause, "Copy or export the file again, with its seconds.")
+    repeated = np.diff(times, prepend=-np.inf) == 0
+    if repeated.mean() > SHARED_STAMPS:
+        part.warn("Several rows share each time stamp; they are spaced evenly within it.")
+        times = spread(times)
+    elif repeated.any():
+        part.warn(f"Left out {repeated.sum():,} row(s) that repeat the time of the row before.")
+        table.keep(~repeated)
+        times = times[~repeated]
+    if (np.abs(np.diff(times) - HOUR_S) <= 2 * np.median(np.diff(times))).any():
+        part.warn("It has a gap of one hour. If the clocks changed, give timezone in a manifest.")
+    if part.start:
+        part.start += np.timedelta64(round(times[0] * 1e6), "us").item()
+    return np.round(times - times[0], 9)
+
+
+def _is_position(column: Column) -> bool:
+    return role_of(column.heading) == "position"
+
+
+def _signal(
+    table: Table, column: Column, line: Timeline, hints: Hints, part: Part
+) -> Signal | None:
+    label, unit = split_unit(column.heading)
+    codes: dict[float, str] = {}
+    if column.is_numeric():
+        values = table.numbers(column)
+        absent = [] if column.typed else np.unique(column.cells[np.isnan(values)]).tolist()
+        if odd := [f"'{text}'" for text in absent if text.casefold() not in MISSING]:
+            part.warn(f"In '{label}', {listing(odd)} is no number and counts as missing.")
+    elif _is_position(column):
+        values, codes = _position_words(column, hints, part)
+    else:
+        part.warn(f"Left out the column '{column.heading}', which holds no numbers.")
+        return None
+    role = hints.roles.get(label) or role_of(label)
+    if role == "spo2" and 0 < np.nanmax(values, initial=0) <= 1:
+        values, unit = values * 100, "%"
+    samples = line.samples(values, coded=role.startswith(("position", "spo2", "pulse", "stim")))
+    invalid = (255.0,) if part.format == "Wellue CSV" else ()
+    return Signal(
+        label, line.rate_hz, samples, unit=unit, runs=line.runs, codes=codes, invalid_values=invalid
+    )
+
+
+def _position_words(column: Column, hints: Hints, part: Part) -> tuple[Floats, dict[float, str]]:
+    stated = {text.casefold(): word for text, word in hints.labels.items()}
+    texts = column.texts()
+    found = {t: meaning(stated.get(t.casefold(), t), "position") for t in dict.fromkeys(texts)}
+    if odd := [f"'{t}'" for t, word in found.items() if not word and t.casefold() not in MISSING]:
+        part.warn(f"Unknown positions: {listing(odd)}. To map them, use labels in a manifest.")
+    known = POSITIONS[:-1]
+    code = {t: float(known.index(word)) if word in known else np.nan for t, word in found.items()}
+    return np.array([code[t] for t in texts]), {float(n): word for n, word in enumerate(known)}
+
+
+def _stage_marks(column: Column, times: Floats, step_s: float) -> list[Mark]:
+    texts = np.array(column.texts())
+    changed = (texts[1:] != texts[:-1]) | (np.diff(times) > 2 * step_s)
+    firsts = np.flatnonzero(np.concatenate([[True], changed]))
+    ends = times[np.append(firsts[1:], len(times)) - 1] + step_s
+    runs = zip(texts[firsts].tolist(), times[firsts].tolist(), ends.tolist(), strict=True)
+    return [Mark(text, onset, end - onset, "stage") for text, onset, end in runs if text]
+
+
+def _flagged(table: Table, column: Column, times: Floats, flag: re.Match[str]) -> list[Mark]:
+    """WatchPAT does not tell apneas from hypopneas, and flags one event under each rule."""
+    by_three = any("3%" in other.heading for other in table.columns)
+    counted = flag[2] != "4" or not by_three
+    kind = "apnea" if flag[1].lower() == "unclassified" else f"{flag[1].lower()}_apnea"
+    raised = np.array([t.casefold() not in (*MISSING, "0", "0.0", "false") for t in column.texts()])
+    ends = times[raised & ~np.append(raised[1:], False)] + 1
+    sense = kind if counted else "other"
+    return [
+        Mark(column.heading, end - _SHORTEST_EVENT_S, _SHORTEST_EVENT_S, meaning=sense)
+        for end in ends.tolist()
+    ]
