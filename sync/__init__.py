@@ -1,6 +1,23 @@
 """Arrays in, clock maps out. Private to sleep-fusion: `import fusion` is the public API."""
 
+from sync._align import METHODS, align
 from sync._clock import ClockMap, Segment
+from sync._manual import from_header, from_marks, from_offset
 from sync._model import Alignment, Device, Lag, Overlay, Trace
+from sync._overlays import overlays
 
-__all__ = ["Alignment", "ClockMap", "Device", "Lag", "Overlay", "Segment", "Trace"]
+__all__ = [
+    "METHODS",
+    "Alignment",
+    "ClockMap",
+    "Device",
+    "Lag",
+    "Overlay",
+    "Segment",
+    "Trace",
+    "align",
+    "from_header",
+    "from_marks",
+    "from_offset",
+    "overlays",
+]

@@ -1,0 +1,120 @@
+"""Aligning one device with one other: search, measure, fit, and say how far it holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sync import _refine, _search, _verdict
+from sync._cues import SHORTEST_S, Cues
+from sync._fit import Change, Fit, fit_clock
+from sync._model import Alignment
+from sync._pairs import Pair, fast_pairs, slow_pairs
+from sync._search import Guide, Match
+
+_FEWEST_LAGS = 3
+_CONFIRMED = 8.0  # log odds that the measured lags must add to the search's
+_JUMP_REACH = 20  # blocks beyond its neighbouring lags in which a jump is looked for
+
+
+def compare(own: Cues, other: Cues, hint_s: float | None) -> Alignment:
+    """The clock that takes a device's time to the other's, or why there is none."""
+    for side in (own, other):
+        if not side.duration_s >= 2 * SHORTEST_S:
+            return _verdict.too_short(side.name, side.duration_s)
+    best, tried = Match(), []
+    for pairs in _choices(own, other):
+        tried += pairs
+        match = _search.search(pairs, own.duration_s, hint_s)
+        if match.clear and (found := _refined(own, other, pairs, match)):
+            return found
+        best = max(best, match, key=lambda match: match.evidence)
+        if match.strong and not match.clear and len(pairs) > 1 and not pairs[-1].sharp:
+            break  # all cues together are ambiguous, so one alone cannot be believed
+    if not tried:
+        return _verdict.nothing_shared(own.name, other.name)
+    return _verdict.no_match(other.name, tried, ambiguous=best.strong and not best.clear)
+
+
+def _choices(own: Cues, other: Cues) -> Iterator[list[Pair]]:
+    """The sharp cues together; then all; then each alone, in case the others only add noise."""
+    sharp = [pair for pair in slow_pairs(own, other, oximeter=False) if pair.sharp]
+    if sharp:
+        yield sharp
+    everything = slow_pairs(own, other, oximeter=True)
+    if len(everything) > len(sharp):
+        yield everything
+    if len(everything) > 1:
+        yield from ([pair] for pair in everything)
+
+
+def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignment | None:
+    """Measure on the fast cues, and on those of the search if the fast ones show little."""
+    found = _fitted(fast_pairs(own, other), match.guides, own.duration_s)
+    matched_s = sum(float(np.ptp(guide.knots_s)) for guide in match.guides)
+    if not found or _verdict.length(found.verified) < 0.2 * matched_s:
+        rough = _fitted(slow, match.guides, own.duration_s)
+        if rough and (not found or not _verdict.agree(found, rough)):
+            found = rough
+    return found and replace(found, via=other.name)
+
+
+def _fitted(pairs: Sequence[Pair], guides: Sequence[Guide], duration_s: float) -> Alignment | None:
+    if not pairs:
+        return None
+    floors, wobbles = np.array([(pair.floor_s, pair.wobble_s) for pair in pairs]).T
+    for last in (False, True):
+        measured = _refine.measure(pairs, guides)
+        if len(measured.points) < _FEWEST_LAGS or measured.evidence < _CONFIRMED:
+            return None
+        fit, unsure = _with_jumps_placed(fit_clock(measured.points, floors, wobbles), pairs)
+        if last or not unsure:
+            break
+        guides = _guides(fit, duration_s)  # the first guides blurred the jumps
+    if fit.used.sum() < max(_FEWEST_LAGS, len(fit.points) / 2):
+        return None
+    return _verdict.aligned(fit, pairs, duration_s, unsure, measured.doubt_s)
+
+
+def _guides(fit: Fit, duration_s: float) -> list[Guide]:
+    """The fitted clock, as one guide from each jump to the next."""
+    cuts = [0.0, *(change.at_s for change in fit.changes if change.jump), duration_s]
+    guides = []
+    for low, high in zip(cuts, cuts[1:], strict=False):
+        bends = [change.at_s for change in fit.changes if low < change.at_s < high - 1e-3]
+        knots = np.array([low, *bends, high - 1e-3])
+        guides.append(Guide(low, high, knots, fit.lag(knots)))
+    return guides
+
+
+def _with_jumps_placed(fit: Fit, pairs: Sequence[Pair]) -> tuple[Fit, list[tuple[float, float]]]:
+    """Each jump moved to where the signals put it, and the stretch in which it may lie."""
+    block_s = _refine.BLOCK / pairs[0].rate_hz
+    times = fit.points.own_s[fit.used] if fit.used.any() else fit.points.own_s
+    guides = _guides(fit, float(fit.points.own_s[-1]) + block_s)
+    changes, unsure, earliest = [c for c in fit.changes if not c.jump], [], 0.0
+    for before, after in zip(guides, guides[1:], strict=False):
+        index = np.searchsorted(times, after.from_s) + np.array([-4, 3])
+        low, high = times[np.clip(index, 0, len(times) - 1)]
+        low = max(earliest, min(low, after.from_s) - _JUMP_REACH * block_s)
+        high = min(after.to_s, max(high, after.from_s) + _JUMP_REACH * block_s)
+        first, place, last = _refine.place_jump(pairs, before, after, low, high)
+        place = max(place, earliest + 1)
+        changes.append(Change(place, True))
+        unsure.append((first, last))
+        earliest = place
+    if not unsure:
+        return fit, []
+    # The lags keep the side that they were fitted on, unless the move puts them on the other.
+    moved = replace(fit, changes=tuple(sorted(changes)))
+    own = fit.points.own_s
+    same = np.all(moved.basis(own)[:, _jumps(moved)] == fit.basis(own)[:, _jumps(fit)], axis=1)
+    if same.sum() < _FEWEST_LAGS:
+        return fit, unsure
+    return replace(moved, points=fit.points[same], trust=fit.trust[same]).robust(), unsure
+
+
+def _jumps(fit: Fit) -> list[int]:
+    return [2 + index for index, change in enumerate(fit.changes) if change.jump]

@@ -1,0 +1,146 @@
+"""How far a fitted clock can be believed, and what to tell the user when there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sync._fit import Fit
+from sync._model import Alignment, Lag
+from sync._pairs import Pair
+from sync._refine import BLOCK
+from sync._series import Series
+
+Spans = tuple[tuple[float, float], ...]
+
+BY_HAND = "set its clock by hand, with an offset or with marks such as a clap or lights off"
+_BRIDGED_S = 1200  # between two agreeing lags this close, the clock counts as verified
+_COVERAGE = 3.0  # standard errors
+_STRETCHES = 16  # in which the residuals are checked for wander
+_MOST_LAGS = 240  # reported for each cue
+
+
+def unaligned(reason: str, next_step: str, method: str = "auto") -> Alignment:
+    return Alignment("unaligned", None, method, reason=reason, next_step=next_step)
+
+
+def too_short(name: str, duration_s: float) -> Alignment:
+    return unaligned(
+        f"{name} lasts only {duration_s:.0f} s, too short to align by its signals.",
+        f"Give a recording of some minutes or more, or {BY_HAND}.",
+    )
+
+
+def nothing_shared(name: str, other: str) -> Alignment:
+    return unaligned(
+        f"{name} and {other} share no usable cue: breathing, movement, position, sound, "
+        "heartbeats, pulse or SpO2. Channels that are flat or empty do not count.",
+        "Check that the channels have the right roles, add a source that shares a cue with both, "
+        f"or {BY_HAND}.",
+    )
+
+
+def no_match(other: str, pairs: Sequence[Pair], *, ambiguous: bool) -> Alignment:
+    cues = ", ".join(dict.fromkeys(pair.kind.cue for pair in pairs))
+    if ambiguous:
+        return unaligned(
+            f"Several offsets match {other} about equally well, as happens with periodic "
+            f"breathing or snoring (compared: {cues}).",
+            f"Add a source with movement or position, or {BY_HAND}.",
+        )
+    return unaligned(
+        f"No offset matches {other} clearly better than chance (compared: {cues}).",
+        "Check that both files are of the same patient and night, that they overlap, and that "
+        f"the sensors stayed on. If so, {BY_HAND}.",
+    )
+
+
+def aligned(
+    fit: Fit,
+    pairs: Sequence[Pair],
+    duration_s: float,
+    unsure: Sequence[tuple[float, float]],
+    doubt_s: float,
+) -> Alignment:
+    """A fit with its uncertainty. `unsure` are the stretches in which its jumps may lie."""
+    block_s = BLOCK / pairs[0].rate_hz
+    verified = _without(_bridged(fit.points.own_s[fit.used], block_s, duration_s), unsure)
+    counts = np.bincount(fit.points.pair[fit.used], minlength=len(pairs))
+    telling = counts >= min(3, counts.max())
+    cues = [pair.kind.cue for pair, counted in zip(pairs, telling, strict=True) if counted]
+    return Alignment(
+        "aligned",
+        fit.clock(duration_s),
+        "auto",
+        uncertainty_s=_scatter(fit) + max(_delay(fit, telling), doubt_s),
+        cues=tuple(dict.fromkeys(cues)),
+        verified=verified,
+        lags=_lags(fit, pairs, block_s),
+    )
+
+
+def _scatter(fit: Fit) -> float:
+    """The fit's own error, widened if the residuals wander together, plus that wander."""
+    used = fit.used
+    own, weights, residuals = fit.points.own_s[used], fit.weights[used], fit.residuals[used]
+    count = int(np.clip(len(own) // 4, 1, _STRETCHES))
+    stretch = np.arange(len(own)) * count // len(own)
+    weight = np.bincount(stretch, weights)
+    means = np.bincount(stretch, weights * residuals) / weight
+    excess = max(1.0, float(np.sqrt(np.sum(means**2 * weight) / max(1, count - 2))))
+    wander = max(0.0, float(np.max(np.abs(means) - _COVERAGE / np.sqrt(weight))))
+    return float(np.hypot(_COVERAGE * excess * fit.standard_error(own).max(), wander))
+
+
+def _delay(fit: Fit, telling: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> float:
+    """The best cue's floor, or more if the cues disagree by more than their floors allow."""
+    floors, delays = fit.floors_s[telling], np.abs(fit.delays_s[telling])
+    peers = floors <= 3 * floors.min()
+    return float(max(floors.min(), delays[peers].max()))
+
+
+def _bridged(times: Series, block_s: float, duration_s: float) -> Spans:
+    groups = np.split(times, np.flatnonzero(np.diff(times) > _BRIDGED_S) + 1)
+    return tuple(
+        (max(0.0, float(group[0]) - block_s / 2), min(duration_s, float(group[-1]) + block_s / 2))
+        for group in groups
+    )
+
+
+def _without(spans: Spans, holes: Iterable[tuple[float, float]]) -> Spans:
+    for start, end in holes:
+        pieces = (part for a, b in spans for part in ((a, min(b, start)), (max(a, end), b)))
+        spans = tuple((low, high) for low, high in pieces if high > low)
+    return spans
+
+
+def length(spans: Spans) -> float:
+    return sum(high - low for low, high in spans)
+
+
+def agree(sharp: Alignment, rough: Alignment) -> bool:
+    """Whether one clock stays within the other's uncertainty wherever that is verified."""
+    if not (sharp.clock and rough.clock and rough.verified):
+        return True
+    times = np.ravel(rough.verified)
+    apart = np.abs(sharp.clock.to_reference(times) - rough.clock.to_reference(times))
+    return bool(apart.max() <= (rough.uncertainty_s or 0))
+
+
+def _lags(fit: Fit, pairs: Sequence[Pair], block_s: float) -> tuple[Lag, ...]:
+    """The measurements, with neighbours of one cue averaged so that a plot can show them."""
+    points, used = fit.points, fit.used
+    width = max(block_s, float(np.ptp(points.own_s)) / _MOST_LAGS)
+    piece = np.searchsorted([change.at_s for change in fit.changes], points.own_s, "right")
+    alone = np.where(used, -1, np.arange(len(points)))
+    keys = np.column_stack([points.own_s // width, piece, points.pair, alone])
+    _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    weights = points.error_s**-2
+    total = np.bincount(group, weights)
+    own, lag = (np.bincount(group, weights * v) / total for v in (points.own_s, points.lag_s))
+    lags = (
+        Lag(float(t), float(value), float(w**-0.5), pairs[points.pair[k]].kind.cue, bool(used[k]))
+        for t, value, w, k in zip(own, lag, total, first, strict=True)
+    )
+    return tuple(sorted(lags, key=lambda lag: lag.own_s))
