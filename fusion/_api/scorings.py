@@ -112,7 +112,8 @@ def _run_all(
 def with_fusion_renewed(night: Night) -> Night:
     """Fuse again, since a fused scoring rests on every clock and every other scoring."""
     stored = {n: s for n, s in night.scorings.items() if s.origin.get("method") == FUSED}
-    wanted = {FUSED: {}} | {name: scoring.origin["parameters"] for name, scoring in stored.items()}
+    wanted: dict[str, Settings] = {FUSED: {}}
+    wanted |= {name: scoring.origin["parameters"] for name, scoring in stored.items()}
     scorings = {name: scoring for name, scoring in night.scorings.items() if name not in stored}
     for name, settings in wanted.items():
         if name not in scorings and (fused := _fused(night, settings)):

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion._export.edf_annotations import Annotation, AnnotationSignal, annotations
+from fusion._export.edf_annotations import Annotation, AnnotationSignal, all_annotations
 from fusion._export.edf_channels import Track, field_text, record_duration, track
 from fusion._export.selection import Selection
 from fusion._files import replacing
@@ -56,7 +56,7 @@ def write_edf(selection: Selection, path: Path, progress: Progress) -> None:
     tracks = [track(selection, channel, record_s, bits) for channel in selection.channels]
     start = night.start + dt.timedelta(seconds=from_s) if night.start else None
     layout = _Layout(tracks, records, record_s, bits // 8, start)
-    marks = annotations(selection, tracks)
+    marks = all_annotations(selection, tracks)
     subsecond = Fraction(start.microsecond if start else 0, 10**6)
     signal = AnnotationSignal(marks, records, record_s, subsecond)
     patient = night.recordings[night.reference].identity.get("patient", "")

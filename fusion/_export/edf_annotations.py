@@ -30,7 +30,7 @@ def event_name(event: Event) -> str:
     return event.type.replace("_", " ").capitalize() if event.type != "rera" else "RERA"
 
 
-def annotations(selection: Selection, tracks: Sequence[Track]) -> list[Annotation]:
+def all_annotations(selection: Selection, tracks: Sequence[Track]) -> list[Annotation]:
     found = [*_scored(selection), *_filled(selection, tracks)]
     return sorted(
         Annotation(onset - selection.from_s, length, re.sub("[\x00\x14\x15]", " ", text))

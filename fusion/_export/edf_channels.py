@@ -152,7 +152,7 @@ def _survey(signal: Signal) -> tuple[float, float, bool, Intervals]:
         if known.any():
             values = values[known]
             low, high = min(low, values.min()), max(high, values.max())
-            whole = whole and bool(np.abs(values - values.round()).max() < 1e-3)
+            whole = whole and bool(np.abs(values - values.round()).max() <= 1e-3 * signal.coded)
     low, high = (low, high) if low <= high else (0.0, 0.0)
     return float(low), float(high), whole, Intervals(signal.spans) - invalid
 

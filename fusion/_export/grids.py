@@ -101,7 +101,9 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
             group = file.create_group(f"scorings/{key}")
             tables.write_scoring(group, replace(cut, valid=tuple(valid_time(scoring))))
         table = epochs(selection)
-        kinds = [(name, "float" if table[name].dtype.kind in "if" else "str") for name in table]
+        kinds = [
+            (str(name), "float" if table[name].dtype.kind in "if" else "str") for name in table
+        ]
         plain = table.astype({name: float for name, kind in kinds if kind == "float"})
         tables.write_rows(file, "epochs", kinds, plain.itertuples(index=False))
     progress("Exporting", 1, 1)

@@ -76,7 +76,9 @@ class _Resampled:
         if level or np.abs(places - places.round()).max() < 1e-6:
             result = np.interp(places, np.arange(len(smooth)), smooth)
         else:
-            result = ndimage.map_coordinates(smooth, [places], order=_SPLINE_ORDER, mode="mirror")
+            result = ndimage.map_coordinates(
+                smooth, places[None], order=_SPLINE_ORDER, mode="mirror"
+            )
         if level:
             result = result.clip(values.min(), values.max())
         return np.where(missing[np.floor(places + 1e-6).astype(int)], np.nan, result)

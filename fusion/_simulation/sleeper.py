@@ -149,7 +149,7 @@ class Sleeper:
     def _event_gains(self, kind: str, size: int) -> Floats:
         """What is left of thorax, abdomen and flow in an event."""
         if kind == "hypopnea":
-            return self.rng.uniform(0.3, 0.5) * np.array([[1.1], [1.15], [1.0]])
+            return np.outer([1.1, 1.15, 1.0], np.full(size, self.rng.uniform(0.3, 0.5)))
         progress = np.linspace(0, 1, size)
         silent = {"obstructive_apnea": 0, "mixed_apnea": 0.5, "central_apnea": 2}[kind]
         effort = np.where(progress < silent, 0.04, 0.6 + 0.5 * progress)
