@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def _guides(fit: Fit, duration_s: float) -> list[Guide]:
     """The fitted clock, as one guide from each jump to the next."""
     cuts = [0.0, *(change.at_s for change in fit.changes if change.jump), duration_s]
     guides = []
-    for low, high in zip(cuts, cuts[1:], strict=False):
+    for low, high in pairwise(cuts):
         bends = [change.at_s for change in fit.changes if low < change.at_s < high - 1e-3]
         knots = np.array([low, *bends, high - 1e-3])
         guides.append(Guide(low, high, knots, fit.lag(knots)))
@@ -95,7 +96,7 @@ def _with_jumps_placed(fit: Fit, pairs: Sequence[Pair]) -> tuple[Fit, list[tuple
     times = fit.points.own_s[fit.used] if fit.used.any() else fit.points.own_s
     guides = _guides(fit, float(fit.points.own_s[-1]) + block_s)
     changes, unsure, earliest = [c for c in fit.changes if not c.jump], [], 0.0
-    for before, after in zip(guides, guides[1:], strict=False):
+    for before, after in pairwise(guides):
         index = np.searchsorted(times, after.from_s) + np.array([-4, 3])
         low, high = times[np.clip(index, 0, len(times) - 1)]
         low = max(earliest, min(low, after.from_s) - _JUMP_REACH * block_s)

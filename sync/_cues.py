@@ -37,6 +37,7 @@ class Cue:
     values: Series
     resolution_s: float = 0.0
     source: str = ""
+    each_second: bool = False  # else at RATE_HZ
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Breath:
 
 
 class Cues:
-    """A device's cues, None where it has none: at RATE_HZ, unless said to be each second."""
+    """A device's cues, None where it has none."""
 
     def __init__(self, device: Device) -> None:
         self.device = device
@@ -99,17 +100,18 @@ class Cues:
 
     @cached_property
     def depth(self) -> Cue | None:
-        """How deep the breaths are, each second; from their sound if nothing else shows them."""
+        """How deep the breaths are; from their sound if nothing else shows them."""
         if self.breaths:
-            return Cue(mean_of([depth for depth, _ in self._depth_and_pace]))
+            return Cue(mean_of([depth for depth, _ in self._depth_and_pace]), each_second=True)
         if self._quiet is not None:
-            return Cue(smooth(self._quiet, 3, passes=2)[::RATE_HZ])
+            return Cue(smooth(self._quiet, 3, passes=2))
         return None
 
     @cached_property
     def pace(self) -> Cue | None:
-        """How fast the breaths come, each second."""
-        return Cue(mean_of([pace for _, pace in self._depth_and_pace])) if self.breaths else None
+        """How fast the breaths come."""
+        paces = [pace for _, pace in self._depth_and_pace]
+        return Cue(mean_of(paces), each_second=True) if paces else None
 
     @cached_property
     def movement(self) -> Cue | None:
@@ -219,27 +221,26 @@ class Cues:
 
     @cached_property
     def heart_rate(self) -> Cue | None:
-        """Each second, from single beats."""
+        """From single beats."""
         if self._beats and varies(rate := _heart.heart_rate(self._beats[0], self.duration_s)):
             return Cue(filled(rate))
         return None
 
     @cached_property
     def pulse(self) -> Cue | None:
-        """Each second, averaged over some beats as an oximeter does."""
+        """Averaged over some beats as an oximeter does."""
         cue = self._oximeter("pulse", 25, 240)
         if not cue and self.heart_rate:
-            return Cue(smooth(self.heart_rate.values, 5, 1))
+            return Cue(smooth(self.heart_rate.values, 5))
         return cue
 
     @cached_property
     def spo2(self) -> Cue | None:
-        """Each second."""
         return self._oximeter("spo2", 0.4, 100.5)
 
     def _oximeter(self, role: str, low: float, high: float) -> Cue | None:
         for trace in self.traces(role):
             series = regrid(trace, lambda v: np.where((v >= low) & (v <= high), v, np.nan))
             if varies(series):
-                return Cue(smooth(filled(series), 1.1)[::RATE_HZ], 1 / trace.rate_hz)
+                return Cue(filled(series), 1 / trace.rate_hz)
         return None

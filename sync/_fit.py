@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ _DEMANDED = 40.0  # the fall in chi-square that a jump or a bend must bring
 _OUTLIER = 4.5  # standard errors
 _FEWEST = 3  # lags on either side of a jump or bend that the path did not show
 _MOST_CHANGES = 60
-_SLIP_S = 3.0  # a detour shorter than this is the neighbouring breath or beat
+_SLIP_S, _DETOUR_S = 3.0, 1800  # a smaller and briefer detour is the neighbouring breath or beat
 
 
 @dataclass(frozen=True, order=True)
@@ -41,6 +42,7 @@ class Fit:
     floors_s: Series
     changes: tuple[Change, ...]
     trust: Series  # 0 for an outlier, up to 1
+    left_out: tuple[tuple[float, float], ...] = ()  # stretches whose lags were dropped
 
     def basis(self, own_s: Series) -> Series:
         hours = (own_s - self.points.own_s[len(self.points) // 2]) / _HOUR
@@ -119,7 +121,7 @@ class Fit:
     def clock(self, duration_s: float) -> ClockMap:
         cuts = sorted({0.0, duration_s, *(c.at_s for c in self.changes if c.at_s < duration_s)})
         segments = []
-        for low, high in zip(cuts, cuts[1:], strict=False):
+        for low, high in pairwise(cuts):
             early, late = self.lag(np.array([low, (low + high) / 2])).tolist()
             drift = (late - early) / ((high - low) / 2)
             segments.append(Segment(low, high, early - drift * low, drift * 1e6))
@@ -129,11 +131,10 @@ class Fit:
 def fit_clock(points: Points, floors_s: Series, wobbles_s: Series) -> Fit:
     """Start from the jumps that the path took, drop the needless ones and add what is missing."""
     points = _calibrated(points, floors_s)
-    fit = _without_detours(points, floors_s)
-    fit = _pruned(fit, wobbles_s)
+    fit = _without_detours(_pruned(_from_runs(points, floors_s), wobbles_s))
     while len(fit.changes) < _MOST_CHANGES and (better := _extended(fit, wobbles_s)):
         fit = _settled(better)
-    return _pruned(fit, wobbles_s)
+    return _pruned(_without_detours(fit), wobbles_s)
 
 
 def _calibrated(points: Points, floors_s: Series) -> Points:
@@ -158,17 +159,25 @@ def _from_runs(points: Points, floors_s: Series) -> Fit:
     return Fit(points, floors_s, changes, np.ones(len(points))).robust()
 
 
-def _without_detours(points: Points, floors_s: Series) -> Fit:
-    """Leave out a run that lies just beside the line on which both its neighbours lie."""
+def _without_detours(fit: Fit) -> Fit:
+    """Leave out each stretch that lies just beside the line on which both its neighbours lie."""
     while True:
-        fit = _from_runs(points, floors_s)
-        jumps, runs = fit.coefficients[2 : fit.size], np.unique(points.run, return_counts=True)
-        detour = (np.abs(jumps[:-1]) < _SLIP_S) & (np.abs(jumps[:-1]) > 0.3)
-        detour &= np.abs(jumps[:-1] + jumps[1:]) < 0.2 * np.abs(jumps[:-1])
-        if not detour.any():
+        jumps = [
+            (c, size) for c, size in zip(fit.changes, fit.coefficients[2:], strict=False) if c.jump
+        ]
+        detours = [
+            (back.at_s - away.at_s, away, back)
+            for (away, there), (back, again) in pairwise(jumps)
+            if abs(there) < _SLIP_S and abs(there + again) < 0.3 * abs(there)
+            if back.at_s - away.at_s < _DETOUR_S
+        ]
+        if not detours:
             return fit
-        shortest = min(np.flatnonzero(detour) + 1, key=lambda index: runs[1][index])
-        points = points[points.run != runs[0][shortest]]
+        _, away, back = min(detours)
+        kept = (fit.points.own_s < away.at_s) | (fit.points.own_s >= back.at_s)
+        left_out = (*fit.left_out, (away.at_s, back.at_s))
+        fit = replace(fit, points=fit.points[kept], trust=fit.trust[kept], left_out=left_out)
+        fit = fit.with_changes([change for change in fit.changes if change not in (away, back)])
 
 
 def _matters(fit: Fit, without: Fit, change: Change, wobbles_s: Series) -> bool:

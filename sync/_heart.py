@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from sync._model import Trace
-from sync._series import Series, filled, read, smooth, varies
+from sync._series import RATE_HZ, Series, filled, read, smooth, varies
 
 SLOWEST_HZ = {"ecg": 50, "pleth": 16}  # below this a trace does not show single beats
 _BLOCK_S, _MARGIN_S = 600, 5
@@ -50,8 +50,8 @@ def _peaks(strength: Series, rate: float) -> Series:
 
 
 def heart_rate(beats_s: Series, duration_s: float) -> Series:
-    """Beats a minute at each second, NaN where beats were missed or made up."""
-    seconds = np.arange(int(duration_s) + 1)
+    """Beats a minute at RATE_HZ, NaN where beats were missed or made up."""
+    seconds = np.arange(int(duration_s * RATE_HZ) + 1) / RATE_HZ
     intervals, middles = np.diff(beats_s), (beats_s[1:] + beats_s[:-1]) / 2
     usual = ndimage.median_filter(intervals, 9, mode="nearest")
     good = (np.abs(intervals - usual) < 0.25 * usual) & (intervals > _INTERVAL_S[0])

@@ -18,7 +18,8 @@ class Kind:
 
     `floor_s` is the constant delay that may hide between them, and `wobble_s` how far their lag
     may shift in a night, with posture for one, while both clocks run true. `memory_s` is the
-    time over which their values repeat one another.
+    time over which their values repeat one another. The shapes of a `waveform` can show a longer
+    delay than the floor; if it is `provable`, equal shapes can also show a shorter one.
     """
 
     cue: str
@@ -26,16 +27,18 @@ class Kind:
     wobble_s: float
     memory_s: float
     any_sign: bool = False
+    waveform: bool = False
+    provable: bool = False
 
 
 # The same quantity at the same place: only the delays of the anti-alias filters differ.
-SAME_SENSOR = Kind("breathing", 0.01, 0.15, 6, any_sign=True)
+SAME_SENSOR = Kind("breathing", 0.01, 0.15, 6, any_sign=True, waveform=True, provable=True)
 # Chest, belly and blanket move a few degrees apart, and a frame is exposed for some time.
-OTHER_PLACE = Kind("breathing", 0.03, 0.5, 6, any_sign=True)
+OTHER_PLACE = Kind("breathing", 0.05, 0.5, 6, any_sign=True, waveform=True, provable=True)
 # Flow is the slope of volume only roughly: the airway resists, and pressure is flow squared.
-FLOW_AND_EFFORT = Kind("breathing", 0.15, 0.7, 6, any_sign=True)
+FLOW_AND_EFFORT = Kind("breathing", 0.15, 0.7, 6, any_sign=True, waveform=True)
 # A thermistor takes some tenths of a second to warm.
-THERMAL = Kind("breathing", 0.5, 0.9, 6, any_sign=True)
+THERMAL = Kind("breathing", 0.5, 0.9, 6, any_sign=True, waveform=True)
 # Sound takes 3 ms a metre, and two sensors hear the start and end of a snore differently.
 SOUND = Kind("snoring and sound", 0.015, 0.3, 6)
 # Breathing in is louder than breathing out, and loudness follows flow only roughly.
@@ -43,7 +46,9 @@ BREATH_SOUND = Kind("breath sounds", 0.1, 0.6, 6)
 # Two leads see the same QRS complex.
 SAME_BEAT = Kind("heartbeats", 0.01, 0.1, 4)
 # The pulse reaches a finger or shakes a bed 0.1 to 0.3 s after the QRS complex.
-OTHER_BEAT = Kind("heartbeats", 0.3, 0.4, 4)
+OTHER_BEAT = Kind("heartbeats", 0.3, 0.6, 4)
+# The length of each beat tells one beat from the next, which the beats themselves hardly do.
+BEAT_TO_BEAT = Kind("heart rate", 0.5, 1, 4)
 # One part of the body starts to move before another.
 MOVEMENT = Kind("movement", 0.2, 1.5, 6)
 # Position sensors wait some seconds before they report a change.
@@ -114,7 +119,7 @@ def _both_hear(own: Cues, other: Cues) -> bool:
 
 def _standard(cue: Cue, sparse: bool, trend_s: float, resolution_s: float) -> Series:
     """Without its trend and equally strong all night, so that no one stretch decides."""
-    values = per_second(cue.values) if sparse else cue.values
+    values = cue.values if cue.each_second else per_second(cue.values)
     if cue.resolution_s < resolution_s:
         values = smooth(values, resolution_s, 1)
     trend_s = max(trend_s, 6 * resolution_s)
@@ -135,6 +140,7 @@ def fast_pairs(own: Cues, other: Cues) -> list[Pair]:
     if own.has_heart and other.has_heart and own.beats and other.beats:
         same = own.beats.source == other.beats.source == "ecg"
         pairs += _paired(SAME_BEAT if same else OTHER_BEAT, own.beats, other.beats)
+        pairs += _paired(BEAT_TO_BEAT, _beat_to_beat(own), _beat_to_beat(other))
     pairs += _paired(MOVEMENT, own.movement, other.movement)
     return [pair for pair in pairs if pair.sharp]
 
@@ -145,6 +151,13 @@ def _paired(kind: Kind, own: Cue | None, other: Cue | None) -> list[Pair]:
     return [
         Pair(kind, own.values, other.values, RATE_HZ, max(own.resolution_s, other.resolution_s))
     ]
+
+
+def _beat_to_beat(cues: Cues) -> Cue | None:
+    if not cues.heart_rate:
+        return None
+    quick = detrended(cues.heart_rate.values, 5)
+    return Cue(np.tanh(quick / (2 * typical(np.abs(quick), 0.7))))
 
 
 def _airflow(cues: Cues) -> Cue | None:

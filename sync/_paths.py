@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +27,7 @@ def evidence(odds: Series) -> Series:
 def totals(scores: Series, step_cost: float, jump_cost: float) -> Series:
     """For each window and lag, the score of the best path that ends there (Viterbi)."""
     result = scores.copy()
-    for before, now in zip(result, result[1:], strict=False):
+    for before, now in pairwise(result):
         best, stepped = np.maximum(before, before.max() - jump_cost), before - step_cost
         np.maximum(best[1:], stepped[:-1], out=best[1:])
         np.maximum(best[:-1], stepped[1:], out=best[:-1])
@@ -55,7 +56,7 @@ def _middle_of_best(row: Series) -> np.intp:
 def runs(path: Indices) -> list[slice]:
     """The stretches of a path between its jumps."""
     cuts = [0, *(np.flatnonzero(np.abs(np.diff(path)) > 1) + 1).tolist(), len(path)]
-    return [slice(low, high) for low, high in zip(cuts, cuts[1:], strict=False)]
+    return [slice(low, high) for low, high in pairwise(cuts)]
 
 
 def supported(scores: Series, switch_cost: float) -> NDArray[np.bool_]:

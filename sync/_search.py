@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import fft
@@ -190,6 +191,6 @@ def _guide(times: Series, lags: Series, gains: Series, drift: float, window: int
 
 def _spread(guides: list[Guide], duration_s: float) -> tuple[Guide, ...]:
     """Guides stretched to meet one another and the ends of the recording."""
-    meets = [(a.to_s + b.from_s) / 2 for a, b in zip(guides, guides[1:], strict=False)]
+    meets = [(a.to_s + b.from_s) / 2 for a, b in pairwise(guides)]
     cuts = zip([0.0, *meets], [*meets, duration_s], strict=True)
     return tuple(replace(g, from_s=a, to_s=b) for g, (a, b) in zip(guides, cuts, strict=False))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sync._delay import sensor_delay
 from sync._fit import Fit
 from sync._model import Alignment, Lag
 from sync._pairs import Pair
@@ -65,7 +67,9 @@ def aligned(
 ) -> Alignment:
     """A fit with its uncertainty. `unsure` are the stretches in which its jumps may lie."""
     block_s = BLOCK / pairs[0].rate_hz
-    verified = _without(_bridged(fit.points.own_s[fit.used], block_s, duration_s), unsure)
+    verified = _without(
+        _bridged(fit.points.own_s[fit.used], block_s, duration_s), [*unsure, *fit.left_out]
+    )
     counts = np.bincount(fit.points.pair[fit.used], minlength=len(pairs))
     telling = counts >= min(3, counts.max())
     cues = [pair.kind.cue for pair, counted in zip(pairs, telling, strict=True) if counted]
@@ -73,7 +77,9 @@ def aligned(
         "aligned",
         fit.clock(duration_s),
         "auto",
-        uncertainty_s=_scatter(fit) + max(_delay(fit, telling), doubt_s),
+        uncertainty_s=math.hypot(
+            _scatter(fit), max(_delay(fit, pairs, np.flatnonzero(telling)), doubt_s)
+        ),
         cues=tuple(dict.fromkeys(cues)),
         verified=verified,
         lags=_lags(fit, pairs, block_s),
@@ -88,16 +94,23 @@ def _scatter(fit: Fit) -> float:
     stretch = np.arange(len(own)) * count // len(own)
     weight = np.bincount(stretch, weights)
     means = np.bincount(stretch, weights * residuals) / weight
-    excess = max(1.0, float(np.sqrt(np.sum(means**2 * weight) / max(1, count - 2))))
+    excess = float(np.sqrt(np.sum(means**2 * weight) / max(1, count - fit.size)))
+    excess = excess if count == _STRETCHES else max(1.0, excess)
     wander = max(0.0, float(np.max(np.abs(means) - _COVERAGE / np.sqrt(weight))))
     return float(np.hypot(_COVERAGE * excess * fit.standard_error(own).max(), wander))
 
 
-def _delay(fit: Fit, telling: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> float:
-    """The best cue's floor, or more if the cues disagree by more than their floors allow."""
-    floors, delays = fit.floors_s[telling], np.abs(fit.delays_s[telling])
-    peers = floors <= 3 * floors.min()
-    return float(max(floors.min(), delays[peers].max()))
+def _delay(fit: Fit, pairs: Sequence[Pair], telling: Iterable[int]) -> float:
+    """How far the clock may be off through the delay of its best cue, or of a peer of that."""
+    bounds, apart, floors = [], [], []
+    for index in telling:
+        mine = fit.used & (fit.points.pair == index)
+        own = fit.points.own_s[mine]
+        apart.append(abs(float(fit.delays_s[index])))
+        floors.append(sensor_delay(pairs[index], own, fit.lag(own) + fit.delays_s[index]))
+        bounds.append(apart[-1] + floors[-1])
+    peers = [off for off, floor in zip(apart, floors, strict=True) if floor <= 3 * min(floors)]
+    return max(min(bounds), *peers)
 
 
 def _bridged(times: Series, block_s: float, duration_s: float) -> Spans:

@@ -1,0 +1,101 @@
+"""Devices with a known true clock, and ways to make aligning them harder."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+import sync
+from benchmarks import imported, nights
+from fusion._api.clocks import device
+from importers import Floats
+
+STEP_S = 5  # at which errors are sampled
+
+
+@dataclass(frozen=True)
+class Case:
+    """A device whose own time `truth` takes to the PSG's. The truth jumps at `jumps_s`."""
+
+    device: sync.Device
+    truth: Callable[[Floats], Floats]
+    jumps_s: tuple[float, ...] = ()
+
+    def errors(self, clock: sync.ClockMap, spare_s: float = 120) -> tuple[Floats, Floats]:
+        """Own times further than `spare_s` from a jump, and the size of a clock's error there."""
+        times = np.arange(0, self.device.duration_s, STEP_S, dtype=float)
+        for jump in self.jumps_s:
+            times = times[np.abs(times - jump) > spare_s]
+        return times, np.abs(clock.to_reference(times) - self.truth(times))
+
+    def verified_error(self, alignment: sync.Alignment) -> float:
+        """The largest error in the time that is called verified, right up to the jumps."""
+        assert alignment.clock
+        times, errors = self.errors(alignment.clock, 0)
+        inside = np.zeros(len(times), bool)
+        for low, high in alignment.verified:
+            inside |= (times >= low) & (times <= high)
+        return float(errors[inside].max(initial=0))
+
+    def only(self, *roles: str) -> Case:
+        """With the traces of some roles alone."""
+        traces = tuple(trace for trace in self.device.traces if trace.role in roles)
+        return replace(self, device=replace(self.device, traces=traces, snores=None))
+
+    def changed(self, change: Callable[[Floats, sync.Trace], Floats]) -> Case:
+        traces = (replace(t, values=change(t.values[:], t)) for t in self.device.traces)
+        return replace(self, device=replace(self.device, traces=tuple(traces)))
+
+    def spliced(self, *parts: tuple[float, float]) -> Case:
+        """Some stretches of whole seconds, joined without a mark and without a header."""
+        starts = np.cumsum([0, *(high - low for low, high in parts)])
+        shifts = np.array([low for low, _ in parts]) - starts[:-1]
+
+        def join(values: Floats, trace: sync.Trace) -> Floats:
+            rate = trace.rate_hz
+            return np.concatenate([values[round(a * rate) : round(b * rate)] for a, b in parts])
+
+        def truth(own: Floats) -> Floats:
+            return self.truth(own + shifts[np.searchsorted(starts[1:-1], own, "right")])
+
+        old = [
+            jump - shift
+            for jump in self.jumps_s
+            for (low, high), shift in zip(parts, shifts, strict=True)
+            if low <= jump < high
+        ]
+        joined = replace(self.changed(join).device, duration_s=float(starts[-1]), snores=None)
+        return Case(replace(joined, header_offset_s=None), truth, (*starts[1:-1], *old))
+
+
+def cases(
+    night: nights.Night, scratch: Path, only: Collection[str] = imported.FILES
+) -> dict[str, Case]:
+    """A night's devices by name, the PSG too."""
+    recordings = imported.recordings(night, scratch, {"psg", *only})
+    clocks = night.truth(scratch)["clocks"]
+    clocks["psg"] = {"offset": 0, "ppm": 0, "lost": 0, "lost_at": 0}
+
+    def case(name: str) -> Case:
+        offset, ppm, lost, lost_at = (clocks[name][k] for k in ("offset", "ppm", "lost", "lost_at"))
+        return Case(
+            device(recordings[name], recordings["psg"]),
+            lambda own: offset + own * (1 + ppm / 1e6) + lost * (own >= lost_at),
+            (lost_at,) if lost else (),
+        )
+
+    return {name: case(name) for name in recordings}
+
+
+def aligned(case: Case, reference: Case, method: str = "auto") -> sync.Alignment:
+    devices = [replace(reference.device, name="reference"), case.device]
+    return sync.align(devices, "reference", method=method)[case.device.name]
+
+
+def chosen(names: list[str]) -> list[nights.Night]:
+    """The nights that a command line names; by default those that were held out."""
+    known = {night.name: night for night in nights.TUNING + nights.HELD_OUT}
+    return [known[name] for name in names] or list(nights.HELD_OUT)

@@ -1,0 +1,64 @@
+"""How much of a measured lag may be the sensors' doing instead of the clock's.
+
+A clock shifts all frequencies alike, while a filter, a slow sensor or the body shifts each by
+another amount. So the lag is measured twice, in the fundamental and in the harmonics.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from sync._pairs import Pair
+from sync._refine import BLOCK, blocks_of
+from sync._series import Series, sampled
+
+_GROUPS = 12  # of blocks, whose scatter gives the standard error
+_MOST_BLOCKS = 600
+_HARMONICS = (1.5, 2.0)  # from this many times the fundamental, up to this many hertz
+_SIGNIFICANT = 4.5  # standard errors
+_LEAST_S = 0.0005
+
+
+def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
+    """A bound on the delay between a pair's sensors, from the blocks around the given times.
+
+    It is the pair's floor, unless the two waveforms prove to be shaped alike or unlike.
+    """
+    if not pair.kind.waveform or len(own_s) < 2 * _GROUPS:
+        return pair.floor_s
+    stride = -(-len(own_s) // _MOST_BLOCKS)
+    spectra = _cross_spectra(pair, own_s[::stride], lags_s[::stride])
+    omega = 2 * np.pi * fft.rfftfreq(BLOCK, 1 / pair.rate_hz)
+    fundamental = omega[3 + np.argmax(spectra.real.sum(axis=0)[3:])]
+    high = omega > _HARMONICS[0] * fundamental
+    groups = np.array([part.sum(axis=0) for part in np.array_split(spectra, _GROUPS)])
+    bands = [~high, high & (omega < 2 * np.pi * _HARMONICS[1])]
+    turn = np.array([groups.imag @ (omega * band) for band in bands])
+    power = np.array([groups.real @ (omega**2 * band) for band in bands])
+    size = np.array([np.abs(groups) @ (omega**2 * band) for band in bands]).sum(axis=1)
+    if not size.all():
+        return pair.floor_s
+    apart = np.diff(turn / size[:, None], axis=0)[0]
+    gap, error = abs(float(apart.sum())), float(apart.std(ddof=1) * np.sqrt(_GROUPS))
+    if gap > _SIGNIFICANT * error:
+        # A high-pass filter shifts the fundamental 4/3 of the gap; a low-pass one its cube root.
+        return max(pair.floor_s, 1.5 * gap, float(np.cbrt(gap / fundamental**2)))
+    if pair.kind.provable and np.all(power.sum(axis=1) > 0.8 * size):
+        return min(pair.floor_s, max(_LEAST_S, 4 / 3 * float(np.hypot(gap, error))))
+    return pair.floor_s
+
+
+def _cross_spectra(
+    pair: Pair, own_s: Series, lags_s: Series
+) -> np.ndarray[tuple[int, int], np.dtype[np.complex128]]:
+    """For each block, scaled to count equally and turned to the same sign."""
+    starts = np.maximum(np.rint(own_s * pair.rate_hz).astype(int) - BLOCK // 2, 0)
+    mine = np.concatenate([blocks_of(pair.own, start, 1, BLOCK) for start in starts])
+    places = (starts + lags_s * pair.rate_hz)[:, None] + np.arange(BLOCK)
+    theirs = np.array([sampled(pair.other, row) for row in places])
+    taper = np.hanning(BLOCK)
+    mine, theirs = mine * taper, theirs * taper
+    match = np.sum(mine * theirs, axis=1)
+    scale = match / (np.sum(mine**2, axis=1) * np.sum(theirs**2, axis=1) + 1e-9)
+    return np.asarray(fft.rfft(mine) * np.conj(fft.rfft(theirs)) * scale[:, None])
