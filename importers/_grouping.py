@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -22,6 +23,7 @@ SAME_LENGTH_S = 60.0
 OVERHANG_S = 900.0  # how far a scoring may reach beyond its recording
 _NUMBERED = re.compile(r"(.*?)[ _-]*\[\d+\]")
 _SLEEP_EDF = re.compile(r"(s[ct]\d{4}[a-z])\w-(?:psg|hypnogram)")
+_BIDS = re.compile(r"_i?eeg$")
 _CONTENT_WORD = re.compile(
     r"[ _.-]+(?:eeg|psg|ieeg|physio|signals?|events?|annotations?|scoring|hypnogram|hypno|stages?"
     r"|staging|respevt|nsrr|profusion|marks?)$"
@@ -53,11 +55,11 @@ def natural(path: Path) -> list[tuple[int, str]]:
 
 
 def in_order(parts: Sequence[Part]) -> list[Part]:
-    """By their starts, if all have one, and then by name."""
+    """By their starts, and then by name. After the clocks go back, names are the better guide."""
     named = sorted(parts, key=lambda part: natural(part.path))
-    if all(part.start for part in parts):
-        named.sort(key=lambda part: part.start or dt.datetime.min)
-    return named
+    if any(clock_step_s(*pair) < 0 for pair in pairwise(named)):
+        return named
+    return sorted(named, key=lambda part: part.start or dt.datetime.max)
 
 
 def shared_name(stems: Sequence[str]) -> str:
@@ -65,7 +67,8 @@ def shared_name(stems: Sequence[str]) -> str:
     if len(set(stems)) == 1:
         return stems[0]
     prefix = os.path.commonprefix(list(stems))  # noqa: RUF071
-    return re.sub(r"(?:[\W_]+(?:part|clip|seg)?|(?<=\d)T|\d)+$", "", prefix) or stems[0]
+    prefix = re.sub(r"(?:[\W_]+(?:part|clip|seg)?|T)?\d*$", "", prefix)
+    return re.sub(r"[\W_]+(?:19|20)\d\d[\dT\W_]*$", "", prefix) or stems[0]
 
 
 def pattern(path: Path) -> tuple[Path, str]:
@@ -114,8 +117,15 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
     """Add each scoring to its recording, and return those that have none."""
     alone: dict[tuple[Path, str], Source] = {}
     for scoring in scorings:
-        if owner := _by_name(scoring, sources):
+        owner = _by_name(scoring, sources)
+        if owner and not (
+            owner.medium
+            and any(_fits(scoring, source) for source in sources)
+            and _has(scoring, STAGES)
+        ):
             owner.parts += scoring.parts
+            if owner.medium:
+                scoring.parts[0].warn(f"By its name, its times are those of {owner.files[0].name}.")
             continue
         first = scoring.parts[0]
         other = alone.setdefault((first.path.parent, _base(scoring.name)), scoring)
@@ -162,7 +172,9 @@ def _by_name(scoring: Source, sources: list[Source]) -> Source | None:
     for source in sources:
         names = {source.name.casefold(), *(path.stem.casefold() for path in source.files[:1])}
         lengths = [len(n) for n in names if re.match(rf"{re.escape(n)}(?:[\W_]|$)", name)]
-        lengths += [len(_base(n)) for n in names if _base(n) == _base(name)]
+        if sum(s.name.casefold().startswith(_base(name)) for s in sources if s.recorded) <= 1:
+            lengths += [len(_base(n)) for n in names if _base(n) == _base(name)]
+        lengths += [len(n) for n in names if _BIDS.sub("", n) == name.removesuffix("_events")]
         near = source.files[0].parent == folder
         if lengths and (near or not _sibling(source, folder, sources)):
             ranked.append(((near, max(lengths), not source.medium, _has_eeg(source)), source))

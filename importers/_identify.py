@@ -15,10 +15,11 @@ from importers._text import open_text
 
 HEAD_BYTES = 4096
 FORMATS = "docs/formats.md lists what can be read."
-RECORDING_SUFFIXES = frozenset(
-    ".edf .bdf .rec .rml .mmrx .annot .eannot .spo2 .parquet .mp4 .m4v .mkv .avi .mov .ts .mts "
-    ".m2ts .webm .wav .flac .mp3 .m4a .aac .ogg .opus".split()
-)
+RECORDING_SUFFIXES = {
+    *(".edf", ".bdf", ".rec", ".rml", ".mmrx", ".annot", ".eannot", ".spo2", ".parquet"),
+    *(".mp4", ".m4v", ".mkv", ".avi", ".mov", ".ts", ".mts", ".m2ts", ".webm"),
+    *(".wav", ".flac", ".mp3", ".m4a", ".aac", ".ogg", ".opus"),
+}
 _DATA_SUFFIXES = RECORDING_SUFFIXES | {".xml", ".csv", ".tsv", ".xlsx"}
 _OTHER_KINDS = {
     b"\x89HDF": ("an HDF5 file, such as a study", "Give the files that it was made from."),
@@ -27,7 +28,7 @@ _OTHER_KINDS = {
     b"SQLite format": ("a database", "Export the signals as EDF and the events as CSV."),
     b"\x1f\x8b": ("a gzip archive", "Unpack it first."),
     b"\x89PNG": ("a picture", FORMATS),
-    b"BM6": ("a picture", FORMATS),
+    b"\xff\xd8\xff\xe1": ("a picture", FORMATS),
 }
 
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from importers._daylight import is_change_night
 from importers._errors import InputError
-from importers._part import HOUR_S, Part
+from importers._part import DAY_S, HOUR_S, Part, seconds_of_day
 from importers._signal import Signal
 
 HEADER_SLACK_S = 2.0  # headers hold whole seconds, and a device's files differ by one or two
@@ -70,18 +69,22 @@ def layout(part: Part) -> tuple[tuple[str, float], ...]:
 
 def onsets_s(parts: Sequence[Part]) -> list[float]:
     """Where each file begins, given in order. Files without starts of their own follow on."""
-    onsets, shift = [0.0], 0.0
-    for before, part in zip(parts, parts[1:], strict=False):  # noqa: RUF007
+    first, onsets, shift = parts[0], [0.0], 0.0
+    zero = seconds_of_day(first.start) if first.start else first.time_of_day_s
+    for before, part in pairwise(parts):
         alike = layout(before) == layout(part)
-        if not part.start or not parts[0].start or (alike and part.start == before.start):
-            onsets.append(onsets[-1] + before.duration_s if alike else 0.0)
-            if alike:
-                part.warn("It has no start of its own, so it directly follows the file before.")
-            continue
-        if alike and (step := clock_step_s(before, part)):
+        if step := clock_step_s(before, part) if alike else 0.0:
             shift -= step
             part.warn("Its start is an hour off the file before: taken as daylight-saving time.")
-        onsets.append((part.start - parts[0].start) / dt.timedelta(seconds=1) + shift)
+        if part.start and first.start and (step or not alike or part.start != before.start):
+            onsets.append((part.start - first.start).total_seconds() + shift)
+        elif part.time_of_day_s is not None and zero is not None:
+            onsets.append((part.time_of_day_s - zero + HOUR_S) % DAY_S - HOUR_S)
+        elif alike and part.signals:
+            onsets.append(onsets[-1] + before.duration_s)
+            part.warn("It has no start of its own, so it directly follows the file before.")
+        else:
+            onsets.append(part.first_s - first.first_s)
     return onsets
 
 

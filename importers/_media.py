@@ -3,27 +3,34 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 from importers._grouping import Source, natural, pattern, shared_name
+from importers._part import HOUR_S
 from importers._recording import Hints, Progress, Recording, no_progress
 
 Medium = Literal["video", "sound"]
 LONGEST_PAUSE = dt.timedelta(hours=6)  # between two clips of one night
 OVERLAP = dt.timedelta(seconds=30)  # clips that share more than this are of two devices
+WHOLE_NIGHT_S = 5 * HOUR_S  # two undated clips this long are of two devices
+_DEVICE_NUMBER = re.compile(r"(?<![a-z])(?:cam(?:era)?|ch(?:annel)?|mic|room|bed) ?(\d\d?)(?!\d)")
+_DATED_FOLDER = re.compile(r"[\d_ -]+")
 
 
 def medium_of(path: Path, hints: Hints) -> Medium | None:
+    if hints.sample_format:
+        return "sound"
     from importers._video import is_video
 
     if is_video(path):
         return "video"
     from importers._sound import is_sound
 
-    return "sound" if is_sound(path) or hints.sample_format else None
+    return "sound" if is_sound(path) else None
 
 
 def read_media(source: Source, hints: Hints, progress: Progress, *, decode: bool) -> Recording:
@@ -40,35 +47,48 @@ def group_clips(clips: Sequence[tuple[Path, Medium, Hints]]) -> list[Source]:
     """Files in one folder that differ only in their numbers, and do not overlap, are one source."""
     series: dict[tuple[object, Medium], list[tuple[Path, Hints]]] = defaultdict(list)
     for path, medium, hints in sorted(clips, key=lambda clip: natural(clip[0])):
-        series[pattern(path), medium].append((path, hints))
+        series[_series(path), medium].append((path, hints))
     return [
-        Source(shared_name([path.stem for path in paths]), clips=paths, medium=medium)
+        Source(_name(paths, medium), clips=paths, medium=medium)
         for (_, medium), members in series.items()
         for paths in _devices(members, medium)
     ]
 
 
+def _series(path: Path) -> object:
+    """Cameras often keep a folder for each day or hour; `cam1` and `cam2` are two cameras."""
+    folder, name = pattern(path)
+    while _DATED_FOLDER.fullmatch(folder.name):
+        folder = folder.parent
+    return folder, name, tuple(_DEVICE_NUMBER.findall(path.stem.casefold()))
+
+
+def _name(paths: list[Path], medium: Medium) -> str:
+    name = shared_name([path.stem for path in paths])
+    return name if len(paths) == 1 or re.search(r"[^\W\d_]{2}", name) else medium
+
+
 def _devices(members: list[tuple[Path, Hints]], medium: Medium) -> list[list[Path]]:
     if len(members) == 1:
         return [[members[0][0]]]
-    devices: list[list[Path]] = []
-    ends: list[dt.datetime | None] = []
+    clips = []
     for path, hints in members:
         alone = Source(path.stem, clips=[path], medium=medium)
         own = Hints(rate_hz=hints.rate_hz, sample_format=hints.sample_format)
-        clip = read_media(alone, own, no_progress, decode=False)
-        end = clip.start and clip.start + dt.timedelta(seconds=clip.duration_s)
-        if devices and _follows(ends[-1], clip):
-            devices[-1].append(path)
-            ends[-1] = end
+        clips.append((path, read_media(alone, own, no_progress, decode=False)))
+    if all(clip.start for _, clip in clips):
+        clips.sort(key=lambda pair: pair[1].start or dt.datetime.min)
+    devices: list[list[tuple[Path, Recording]]] = []
+    for path, clip in clips:
+        if home := next((device for device in devices if _follows(device[-1][1], clip)), None):
+            home.append((path, clip))
         else:
-            devices.append([path])
-            ends.append(end)
-    return devices
+            devices.append([(path, clip)])
+    return [[path for path, _ in device] for device in devices]
 
 
-def _follows(end: dt.datetime | None, clip: Recording) -> bool:
-    if end is None or clip.start is None:
-        return True
-    overlap = min(OVERLAP, dt.timedelta(seconds=clip.duration_s / 2))
-    return -overlap <= clip.start - end <= LONGEST_PAUSE
+def _follows(before: Recording, clip: Recording) -> bool:
+    if before.start is None or clip.start is None or before.start == clip.start:
+        return min(before.duration_s, clip.duration_s) < WHOLE_NIGHT_S
+    pause = clip.start - before.start - dt.timedelta(seconds=before.duration_s)
+    return -min(OVERLAP, dt.timedelta(seconds=before.duration_s / 2)) <= pause <= LONGEST_PAUSE

@@ -16,6 +16,7 @@ DAY_S = 86_400.0
 HOUR_S = 3_600.0
 LONGEST_S = 60 * DAY_S
 LISTED = 8
+NOT_SCORABLE = "Not scorable"  # the text of a mark that takes time out of a scoring
 
 
 class NotARecording(InputError):
@@ -63,6 +64,7 @@ class Part:
     signals: list[Signal] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
     beats_s: Floats | None = None
+    first_s: float = 0.0  # time zero in the seconds of the file's own time column
     length_s: float = 0.0  # where the file states it
     family: str = ""
     session: object = None

@@ -27,7 +27,7 @@ _RULES = [
         (
             r"\bimp(?:ed\w*)?\b|^inductance|batter|voltage|\bstat(?:us)?\b|remind|exclude|\bphase"
             r"|flow ?lim|flatten|resp\w* ?(?:rate|freq)|breath\w* rate|leak|\bptt\b|\bpwa\b"
-            r"|pat amp|transit|\bhrv\b|co2",
+            r"|pat amp|transit|\bhrv\b|co2|desat",
             "other",
         ),
         (r"posture change", "posture_change"),

@@ -16,6 +16,8 @@ from importers._errors import InputError
 LARGEST_BYTES = 1 << 30
 OPENING_LINES = 400
 LONGEST_LINE = 1 << 20
+STRAY_CONTROLS = 2
+LENIENT = "sleep-fusion-cp1252"
 _CHUNK = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,6 +27,7 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850")
 _USUAL_LETTERS = re.compile(r"[a-zA-Z][éèêàâçîôùäöüßñáíóúìò]|[ÉÄÖÜéü][a-z]|[µ°]")
+_ACCENT_IN_UTF8 = re.compile(rb"\xc3[\x80-\xbf]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _TIDY = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": "", "\0": ""}
@@ -38,7 +41,7 @@ class Text:
 
     def lines(self) -> Iterator[str]:
         """Every line, without its ending and without typographic spaces and minus signs."""
-        with self.path.open(encoding=self.encoding, errors="replace") as file:
+        with self.path.open(encoding=self.encoding, errors=LENIENT) as file:
             while line := file.readline(LONGEST_LINE):
                 line = line.rstrip("\n")
                 yield line if line.isascii() and line.isprintable() else line.translate(_TIDY)
@@ -58,7 +61,8 @@ def open_text(path: Path, head: bytes) -> Text | None:
         if "\n" not in guess.replace("\r", "\n") and "<" not in guess[:4]:
             return None
     start = head.decode(encoding or "latin-1", "replace")
-    if _CONTROL.search(start.rstrip("\0")) or not start.strip("\0\xff"):
+    start = start.rstrip("\0")
+    if len(_CONTROL.findall(start)) > STRAY_CONTROLS or not _has_lines(start):
         return None
     if path.stat().st_size > LARGEST_BYTES:
         cause = f"the file is text of more than {LARGEST_BYTES >> 30} GB, which is the limit"
@@ -66,14 +70,31 @@ def open_text(path: Path, head: bytes) -> Text | None:
     return Text(path, encoding or _eight_bit(path))
 
 
+def _has_lines(start: str) -> bool:
+    """Quiet 8-bit sound has no control characters either, but nor has it words or numbers."""
+    return sum(letter.isascii() and letter.isalnum() for letter in start) > len(start) / 20
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Read a stray byte in UTF-8 as the letter that Windows means by it."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(LENIENT, _as_windows)
+
+
 def _eight_bit(path: Path) -> str:
-    """UTF-8 if all of the file is; else the Western code page that gives the likeliest words."""
+    """UTF-8 if the file is, but for stray bytes; else the likeliest Western code page."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK):
             try:
                 decoder.decode(chunk)
             except UnicodeDecodeError:
+                if _ACCENT_IN_UTF8.search(chunk):
+                    break
                 words = [
                     len(_USUAL_LETTERS.findall(chunk.decode(p, "replace"))) for p in _CODE_PAGES
                 ]

@@ -48,7 +48,7 @@ _STAGES = by_spelling(
 _NUMBERED_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3"}
 _AMONG_STAGES = by_spelling(
     {
-        "sleep": "light|n|s",
+        "sleep": "light|s",
         "unscored": "a|u|m|l|ns|n/a|unknown|artefact|artifact|artefakt|artefatto|artefacto"
         "|movement|mouvement|bewegung|movimiento|movimento|disconnected",
     }
@@ -99,7 +99,8 @@ _EVENTS = by_spelling(
         "other": "other|lights off|lights on|lights out|recording starts|recording ends"
         "|record start|analysis start|analysis stop|début de l'analyse|fin de l'analyse"
         "|notification|avertissement|warning|comment|licht aus|licht an|body event|pb event"
-        "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise",
+        "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise"
+        "|periodic respiration",
     }
 )
 _ARTIFACT = re.compile(r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$")
@@ -128,7 +129,7 @@ def _stage(text: str) -> str | None:
         return _STAGES[key]
     if prefix := _STAGE_PREFIX.match(key):
         rest = key[prefix.end() :]
-        rest = rest.removesuffix("sleep") or rest
+        rest = rest if rest in _STAGES else rest.removesuffix("sleep")
         return _STAGES.get(rest) or _NUMBERED_STAGES.get(rest) or _AMONG_STAGES.get(rest)
     return None
 

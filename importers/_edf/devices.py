@@ -38,7 +38,7 @@ def adapt(part: Part, header: Header) -> None:
     elif "Crc16" in labels and all(_CPAP_LABEL.fullmatch(s.label) for s in part.signals):
         _cpap(part)
     if "VIEW_PAT" in labels or "DERIVED_HR" in labels:
-        part.format = "WatchPAT EDF"
+        part.format, part.family = "WatchPAT EDF", part.stem
         part.signals = [_watchpat_rate(signal, part) for signal in part.signals]
 
 
@@ -47,7 +47,8 @@ def _drop_checksums(part: Part, header: Header) -> None:
     kept = [mark for mark in part.marks if not _CHECKSUM.fullmatch(mark.text)]
     dropped = len(part.marks) - len(kept)
     lettered = any(not m.text.isdigit() and _CHECKSUM.fullmatch(m.text) for m in part.marks)
-    if lettered and dropped >= max(2, 0.9 * header.record_count):
+    status = any(_STATUS.fullmatch(mark.text) for mark in kept)
+    if dropped and (status or (lettered and dropped >= max(2, 0.9 * header.record_count))):
         part.marks = kept
         part.warn(f"Left out {dropped:,} annotations that are the device's checksums.")
 

@@ -163,8 +163,8 @@ def _record_count(
     if not record_bytes:
         raise InputError(path, "EDF header field 'samples per record' is 0 throughout", COPY_AGAIN)
     held, spare = divmod(data_bytes, record_bytes)
-    if not data_bytes and not stated > 0:
-        cause = "the file has an EDF header but no data, as a session that was aborted does"
+    if not held and not stated > 0:
+        cause = "the file has an EDF header but no record, as a session that was aborted does"
         raise NotARecording(path, cause, "Use the device's other files.")
     if not held:
         cause = (

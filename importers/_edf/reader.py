@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from importers._edf import devices
+from importers._edf import devices, exported
 from importers._edf.annotations import read_annotations
 from importers._edf.header import COPY_AGAIN, Channel, Header, read_header
 from importers._edf.records import ChannelSamples, Records
@@ -44,6 +44,8 @@ def read_edf(path: Path, content: bytes | None = None) -> Part:
     if part.start:
         part.start += dt.timedelta(seconds=zero)
     devices.adapt(part, header)
+    if exported.WRITER in header.recording:
+        exported.restore(part)
     return part
 
 

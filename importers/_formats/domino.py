@@ -80,7 +80,7 @@ def _start(text: str, rows: Stamps | None, hints: Hints, file: Text) -> float:
 
 def _since(stamps: Stamps, part: Part) -> Floats:
     seconds = stamps.wall - to_wall(part.start) if part.start else stamps.wall
-    return np.round(seconds - (seconds[0] + HOUR_S) // DAY_S * DAY_S, 6)
+    return np.asarray(np.round(seconds - (seconds[0] + HOUR_S) // DAY_S * DAY_S, 6))
 
 
 def _marks(name: str, fields: dict[str, str], table: Table, onsets: Floats) -> list[Mark]:

@@ -12,7 +12,7 @@ from importers._errors import InputError
 from importers._part import Mark, Part
 from importers._recording import Hints
 from importers._scoring import EPOCH_S
-from importers._tables.stamps import CLOCK, read_stamps, time_of_day
+from importers._tables.stamps import read_stamps, time_of_day
 from importers._tables.times import set_zero
 from importers._text import Text, number, open_text
 
@@ -21,8 +21,10 @@ STAGE_CODES = {
     **dict.fromkeys("678", "unscored"),
 }
 _TITLE = "respiratory event list"
+_TIME = re.compile(r"\d\d?:\d\d:\d\d(?: ?[AP]M)?")
 _EVENT = re.compile(
-    r"\s*(\S+(?: [AP]M)?)\s+(PB EVENT|\S+)\s+(?:(?:PB|CS)\s+)?([\d.,]+)(?:\s+([\d.,]+)\s+([\d.,]+))?",
+    r"\s*(\S+(?: [AP]M)?)\s+(PB EVENT|\S+)\s+(?:(?:PB|CS)\s+)?"
+    r"([\d.,]+)(?:\s+([\d.,]+)\s+([\d.,]+))?",
     re.IGNORECASE,
 )
 
@@ -78,7 +80,7 @@ def _start(path: Path, record: str) -> float | None:
     if not subjects.is_file() or not (text := open_text(subjects, subjects.read_bytes()[:4096])):
         return None
     for line in text.lines():
-        if record.casefold() in re.split(r"\W+", line.casefold()) and (time := CLOCK.search(line)):
+        if record.casefold() in re.split(r"\W+", line.casefold()) and (time := _TIME.search(line)):
             return time_of_day(time[0], subjects)
     return None
 

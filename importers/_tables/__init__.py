@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from importers._errors import InputError
 from importers._part import Part
 from importers._recording import Hints
 from importers._tables.events import is_scoring, read_scoring
-from importers._tables.headerless import with_headings
+from importers._tables.headerless import with_headings, with_kinds
 from importers._tables.samples import read_beats, read_samples
 from importers._tables.table import Table
 
@@ -15,7 +16,8 @@ def read_table(table: Table, hints: Hints) -> Part | None:
     if not table.has_headings:
         table = with_headings(table, hints)
     if not len(table.lines):
-        return table.refuse_if_cut()
+        return _without_rows(table)
+    table = with_kinds(table, hints)
     if table.first("beat"):
         part: Part | None = read_beats(table, hints)
     elif is_scoring(table):
@@ -25,3 +27,11 @@ def read_table(table: Table, hints: Hints) -> Part | None:
     if part:
         part.warnings += table.warnings
     return part
+
+
+def _without_rows(table: Table) -> Part | None:
+    if not table.first("time", "onset", "beat"):
+        return None
+    if table.first("label"):
+        return Part(table.path, "event table", warnings=["It lists no events."])
+    raise InputError(table.path, "the table has headings but no rows", "Copy or export it again.")

@@ -65,8 +65,8 @@ def read_scoring(table: Table, hints: Hints) -> Part:
     part.marks = [mark for mark in events if mark.text]
     for place, column in enumerate([] if staged else _stage_columns(table)):
         part.marks += _stages(table, column, rows, free, column.heading if place else "")
-    if column := _position_column(table):
-        cells = zip(rows, column.texts(), free, strict=True)
+    if positions := _position_column(table):
+        cells = zip(rows, positions.texts(), free, strict=True)
         part.marks += [replace(r, text=t, kind="position") for r, t, own in cells if t and own]
     if part.format == "RemLogic":
         _remlogic(table, hints, part)
@@ -119,7 +119,7 @@ def _epoch_times(table: Table, hints: Hints) -> tuple[Floats, Floats]:
             "If it is one, write ? there."
         )
     epoch_s = hints.epoch_s or EPOCH_S
-    return places * epoch_s, np.full(len(places), epoch_s)
+    return np.asarray(places * epoch_s), np.full(len(places), epoch_s)
 
 
 def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floats:
@@ -213,7 +213,8 @@ def _remlogic(table: Table, hints: Hints, part: Part) -> None:
     fields = [line.partition(":") for line in table.above if line.casefold().startswith("patient")]
     if patient := " ".join(value.strip() for _, _, value in fields).strip():
         part.identity["patient"] = patient
-    dates = [match[0] for line in table.above if (match := _DATE.search(CLOCK.sub("", line)))]
+    lines = sorted(table.above, key=lambda line: "recordingdate" not in squeeze(line))
+    dates = [match[0] for line in lines if (match := _DATE.search(CLOCK.sub("", line)))]
     if not dates or part.time_of_day_s is None:
         return
     try:

@@ -1,4 +1,4 @@
-"""Headings for a table that has none, where its content leaves no doubt."""
+"""What columns are where headings are missing or unknown, and its content leaves no doubt."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from importers._recording import Hints
+from importers._roles import role_of
 from importers._tables.table import Column, Table
 from importers._vocabulary import meaning
 
@@ -23,6 +24,20 @@ def with_headings(table: Table, hints: Hints) -> Table:
         headings = [f"column {place}" for place in range(1, len(table.columns) + 1)]
     columns = [replace(c, heading=h) for c, h in zip(table.columns, headings, strict=True)]
     return replace(table, columns=columns, has_headings=True)
+
+
+def with_kinds(table: Table, hints: Hints) -> Table:
+    """Find the labels and stamps of an event table whose headings are in another language."""
+    words = [column for column in table.all("") if not column.is_numeric()]
+    words = [column for column in words if role_of(column.heading) != "position"]
+    kinds: dict[Column, str] = {}
+    if not table.first("label", "stage", "text"):
+        kinds |= {c: "label" for c in words if _known(c, "", hints) >= KNOWN_SHARE / 2}
+    if (kinds or table.first("label")) and not table.first("time", "onset"):
+        stamps = [column for column in words if column.holds_stamps()]
+        kinds |= dict(zip(stamps, ("onset", "end"), strict=False))
+    columns = [replace(column, inferred=kinds.get(column, "")) for column in table.columns]
+    return replace(table, columns=columns)
 
 
 def _known(column: Column, kind: str, hints: Hints) -> float:

@@ -18,16 +18,18 @@ from importers._vocabulary import meaning
 
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
 COMMENT = ("#", "%", "//")
-_VALUE = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?|.*\d[:/.-]\d\d?[:/.-]\d.*|\d\d?:\d\d")
+_VALUE = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?(?: ?s)?|.*\d[:/.-]\d\d?[:/.-]\d.*|\d\d?:\d\d")
 _UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|")
 _SPACED = re.compile(r'"[^"]*"|\d+[/.-]\d+[/.-]\d+ \d+:\S+(?: [AP]M)?|\S+')
+_ERROR_CELL = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+_TOTAL = ("total", "totals", "sum", "summe", "totale")
 _FOLLOWING = 30  # rows that show whether a row of headings fits the table below it
 _WIDEST = 2_000
 
 
 def from_text(text: Text) -> Table | None:
     """The table in a text file, if it has one."""
-    ranked = []
+    ranked: list[tuple[tuple[float, float, int], int, str]] = []
     for delimiter in DELIMITERS:
         if delimiter.startswith(" ") and any(s[0] >= 1 and s[2] > 1 for s, _, _ in ranked):
             break  # spaces are then part of the headings
@@ -65,7 +67,11 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _is_comment(cells: Sequence[str]) -> bool:
-    return cells[0].startswith(COMMENT) and not cells[0].startswith("#N/A")
+    return cells[0].startswith(COMMENT) and not _ERROR_CELL.fullmatch(cells[0])
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    return cells[0].casefold() in _TOTAL or _is_comment(cells)
 
 
 def _width(cells: Sequence[str]) -> int:
@@ -134,7 +140,7 @@ def from_cells(path: Path, rows: Iterable[Row]) -> Table | None:
             units = [*(cell.strip(" []()") for cell in body.pop(0)[1]), *[""] * width]
             headings = [f"{h} [{u}]" if u else h for h, u in zip(headings, units, strict=False)]
     again = opening[place][1] if place is not None else None
-    data = (row for row in chain(body, rest) if row[1] != again and not _is_comment(row[1]))
+    data = (row for row in chain(body, rest) if row[1] != again and not _is_remark(row[1]))
     try:
         table = from_rows(path, headings, data)
     except InputError:

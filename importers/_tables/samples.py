@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 from dataclasses import replace
 from typing import Literal
@@ -44,11 +45,15 @@ def read_beats(table: Table, hints: Hints) -> Part:
 def read_samples(table: Table, hints: Hints) -> Part | None:
     headings = squeeze(" ".join(column.heading for column in table.columns))
     maker = next((name for pattern, name in _MAKERS if pattern.match(headings)), "table")
-    part = Part(table.path, maker)
+    part = Part(table.path, maker, family=table.path.stem if maker == "WatchPAT CSV" else "")
     if maker == "EMAY CSV":
         hints = replace(hints, date_order=hints.date_order or _emay_order(table))
     if not any(column.is_numeric() or _is_position(column) for column in _signals(table)):
         return None
+    if table.first("onset") and table.first("duration", "end"):
+        raise NotARecording(
+            table.path, "a table of times with no labels", "Head the column of event types 'Event'."
+        )
     if time := _time_column(table):
         times = _rising(table, _seconds(table, time, hints, part), part)
         line = timeline(times, table.path)
@@ -66,6 +71,9 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
         if flag := _WATCHPAT_FLAG.match(column.heading):
             part.marks += _flagged(table, column, times, flag)
             part.scores_breathing = True
+        elif maker == "WatchPAT CSV" and squeeze(column.heading) == "desaturation":
+            runs = _raised(column, times, 1 / line.rate_hz)
+            part.marks += [Mark(column.heading, onset, end - onset) for onset, end in runs]
         elif signal := _signal(table, column, line, hints, part):
             part.signals.append(signal)
     if stage := table.first("stage"):
@@ -73,7 +81,10 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
     if label := table.first("label"):
         part.marks += [Mark(t, s) for t, s in zip(label.texts(), times.tolist(), strict=True) if t]
     if part.scores_breathing:
-        part.warn("WatchPAT marks only the end of an event; each is given the 10 s before it.")
+        part.warn(
+            "WatchPAT marks only the end of an event, and does not tell apneas from hypopneas: "
+            "each is read as an apnea in the 10 s before its mark."
+        )
     return part
 
 
@@ -91,13 +102,8 @@ def _time_column(table: Table) -> Column | None:
     """Of several, the one with the finest steps, and then one with a date."""
     if len(columns := table.all("time")) > 1:
         return max(columns, key=lambda c: (len(set(c.texts(200))), not c.is_numeric()))
-    dated = [c for c in table.columns[:1] + table.all("date") if _holds_stamps(c)]
+    dated = [c for c in table.columns[:1] + table.all("date") if c.holds_stamps()]
     return next(iter(columns + dated), None)
-
-
-def _holds_stamps(column: Column) -> bool:
-    examples = column.examples()
-    return bool(examples) and all(re.search(r"\d:\d\d:\d\d", text) for text in examples)
 
 
 def _seconds(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
@@ -113,11 +119,11 @@ def _seconds(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
         wall, warnings = elapsed(wall, dated=times.dated, zone=hints.timezone)
         part.warnings += warnings
     set_zero(part, float(wall.min()), dated=times.dated)
-    return np.round(wall - wall.min(), 6)
+    return np.asarray(np.round(wall - wall.min(), 6))
 
 
 def _rising(table: Table, times: Floats, part: Part) -> Floats:
-    """Put the rows in order, each at a time of its own, with the first at zero or soon after."""
+    """Put the rows in order, each at a time of its own, the first at zero."""
     if (back := np.flatnonzero(np.diff(times) < 0)).size:
         if len(np.unique(times)) < len(times) - len(back) - (np.diff(times) == 0).sum():
             cause = f"the time goes back by {times[back[0]] - times[back[0] + 1]:g} s"
@@ -140,8 +146,12 @@ def _rising(table: Table, times: Floats, part: Part) -> Floats:
     if (np.abs(np.diff(times) - HOUR_S) <= 2 * np.median(np.diff(times))).any():
         part.warn("It has a gap of one hour. If the clocks changed, give timezone in a manifest.")
     if part.start:
-        part.start += np.timedelta64(round(times[0] * 1e6), "us").item()
-    return np.round(times - times[0], 9)
+        part.start += dt.timedelta(seconds=float(times[0]))
+    elif part.time_of_day_s is not None:
+        part.time_of_day_s += float(times[0])
+    else:
+        part.first_s = float(times[0])
+    return np.asarray(np.round(times - times[0], 9))
 
 
 def _is_position(column: Column) -> bool:
@@ -193,15 +203,21 @@ def _stage_marks(column: Column, times: Floats, step_s: float) -> list[Mark]:
     return [Mark(text, onset, end - onset, "stage") for text, onset, end in runs if text]
 
 
+def _raised(column: Column, times: Floats, step_s: float) -> list[tuple[float, float]]:
+    """From and to of each stretch in which a flag is set."""
+    flags = [text.casefold() not in (*MISSING, "0", "0.0", "false") for text in column.texts()]
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    onsets, ends = times[edges[::2]], times[edges[1::2] - 1] + step_s
+    return list(zip(onsets.tolist(), ends.tolist(), strict=True))
+
+
 def _flagged(table: Table, column: Column, times: Floats, flag: re.Match[str]) -> list[Mark]:
-    """WatchPAT does not tell apneas from hypopneas, and flags one event under each rule."""
+    """WatchPAT flags an event under the 3 % rule and again under the 4 % rule."""
     by_three = any("3%" in other.heading for other in table.columns)
     counted = flag[2] != "4" or not by_three
     kind = "apnea" if flag[1].lower() == "unclassified" else f"{flag[1].lower()}_apnea"
-    raised = np.array([t.casefold() not in (*MISSING, "0", "0.0", "false") for t in column.texts()])
-    ends = times[raised & ~np.append(raised[1:], False)] + 1
     sense = kind if counted else "other"
     return [
         Mark(column.heading, end - _SHORTEST_EVENT_S, _SHORTEST_EVENT_S, meaning=sense)
-        for end in ends.tolist()
+        for _, end in _raised(column, times, 1.0)
     ]

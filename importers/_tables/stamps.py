@@ -39,6 +39,7 @@ _MONTHS = (
     "dec|dez|dic",
 )
 _CENTURY_FROM = 1970
+SPREADSHEET_1970 = 25_569
 
 
 @dataclass(frozen=True)
@@ -76,12 +77,9 @@ def read_stamps(
         list(spelled), order, path, line(min(spelled.values()))
     )
     days = days[date_rows]
-    if len(spelled) < len(dates):  # midnight's stamp in a spreadsheet, or a date on some rows only
-        days = days[
-            np.maximum.accumulate(
-                np.where(np.isin(date_rows, [*spelled.values()]), np.arange(len(days)), 0)
-            )
-        ]
+    if len(spelled) < len(dates):  # a date on some rows only holds until the next
+        has_date = np.isin(date_rows, list(spelled.values()))
+        days = days[np.maximum.accumulate(np.where(has_date, np.arange(len(days)), 0))]
     wall = days * DAY_S + times
     if len(spelled) == 1 and np.nanmin(np.diff(times), initial=0) < -DAY_S / 2:
         wall = unwrap(wall)  # the date is that of the evening throughout
@@ -136,15 +134,18 @@ def read_dates(texts: Sequence[str], order: str | None, path: Path, line: int) -
         return possible[likely[0]]
     raise AmbiguousDate(
         path,
-        f"line {line}: the date '{texts[0].strip(' ,T')}' is ambiguous: day or month could be first",
+        f"line {line}: the date '{texts[0].strip(' ,T')}' is ambiguous: day or month may lead",
         'Give date_order = "dmy" or "mdy" in a manifest.',
     )
 
 
 def _day(text: str, order: str) -> float:
     numbers = re.findall(r"\d+", text)
-    if len(numbers) == 1 and len(digits := numbers[0]) == 8:
+    digits = numbers[0] if len(numbers) == 1 else ""
+    if len(digits) == 8:
         numbers = [digits[:4], digits[4:6], digits[6:]]
+    if len(digits) == 5:  # a spreadsheet's count of days
+        return int(digits) - SPREADSHEET_1970
     if len(numbers) == 2 and (month := _month(text)):
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         numbers, order = [day, str(month), year], "dmy"

@@ -35,10 +35,11 @@ Row = tuple[int, Sequence[str]]
 class Column:
     heading: str
     cells: NDArray[Any]  # text, or numbers where the file has types
+    inferred: str = ""  # the kind that its content shows, where its heading is not known
 
     @property
     def kind(self) -> str:
-        return describe(self.heading)[0]
+        return self.inferred or describe(self.heading)[0]
 
     @property
     def typed(self) -> bool:
@@ -54,8 +55,12 @@ class Column:
         spread = replace(self, cells=filled[:: max(1, len(filled) // _LOOKED_AT)])
         return [text for text in spread.texts() if text.casefold() not in MISSING]
 
+    def holds_stamps(self) -> bool:
+        examples = [] if self.typed else self.examples()
+        return bool(examples) and all(re.search(r"\d:\d\d:\d\d", text) for text in examples)
+
     def is_numeric(self) -> bool:
-        examples = [re.sub(r"[ ',.%]", "", text) for text in self.examples()]
+        examples = [re.sub(r"[ ',.%]|s$", "", text) for text in self.examples()]
         return self.typed or sum(not np.isnan(number(t)) for t in examples) >= len(examples) / 2
 
 
@@ -85,13 +90,8 @@ class Table:
     def error(self, row: int, cause: str, remedy: str) -> InputError:
         return InputError(self.path, f"line {self.lines[row]}: {cause}", remedy)
 
-    def refuse_if_cut(self) -> None:
-        if self.first("time", "onset", "beat") and not self.first("label"):
-            cause = "the table has headings but no rows"
-            raise InputError(self.path, cause, "Copy or export the file again.")
-
     def numbers(self, column: Column) -> Floats:
-        """A column's values, whatever its decimal sign and digit grouping; NaN where it has none."""
+        """A column's values, whatever its decimal sign and grouping; NaN where it has none."""
         if column.typed:
             return np.where(np.isfinite(column.cells), column.cells, np.nan)
         signs = [sign for sign in ".," if (np.strings.find(column.cells, sign) >= 0).any()]
@@ -136,7 +136,7 @@ def _floats(cells: NDArray[Any], decimal: str) -> Floats:
     try:
         values: Floats = cells.astype(np.float64)
     except ValueError:
-        values = np.fromiter(map(number, cells), np.float64, len(cells))
+        values = np.array([number(text.removesuffix("s")) for text in cells.tolist()])
     values[~np.isfinite(values)] = np.nan
     return values
 

@@ -14,13 +14,14 @@ from importers._part import DAY_S, Part, listing
 from importers._recording import Hints
 from importers._signal import Floats
 from importers._tables.headings import SECONDS, describe
-from importers._tables.stamps import Stamps, read_stamps
-from importers._tables.table import STRINGS, Column, Table
+from importers._tables.stamps import CLOCK, SPREADSHEET_1970, Stamps, read_stamps
+from importers._tables.table import Column, Table
 
 UNIX_FROM_S, UNIX_TO_S = 6e8, 4e9  # 1989 to 2096
 SPREADSHEET_DAYS = (32_000, 73_000)  # 1987 to 2099
-SPREADSHEET_1970 = 25_569
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")
+_DATE_LIKE = re.compile(r"\d[/-]\w+[/-]\d|\d{4}")
+_ONLY_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")  # how some write midnight
 _CLOCK_LIKE = re.compile(r"\d:\d\d|\d\.\d\d\.\d\d(?!\d)")
 
 
@@ -32,9 +33,11 @@ def read_times(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     if (wall := _iso(column, examples)) is not None:
         return Stamps(wall, dated=True)
     texts, date = column.texts(), table.first("date")
-    if date and date is not column and not re.search(r"\d[/-]\w+[/-]\d|\d{4}", examples[0][:10]):
+    if date and date is not column and not _DATE_LIKE.search(CLOCK.sub("", examples[0])):
         days = [re.sub(r"[T ]0?0:00(?::00)?$", "", text) for text in date.texts()]
         texts = [f"{day} {time}" for day, time in zip(days, texts, strict=True)]
+    else:
+        texts = [f"{t} 00:00:00" if _ONLY_DATE.fullmatch(t) else t for t in texts]
     stamps = read_stamps(texts, hints.date_order, table.path, lambda row: int(table.lines[row]))
     unit = describe(column.heading)[1]
     if not stamps.dated and ("elapsed" in column.heading.casefold() or unit == "mm:ss"):
@@ -75,9 +78,6 @@ def durations(table: Table, column: Column) -> Floats:
     """Seconds, from a number in the heading's unit, from `12 s`, or from `0:00:12`."""
     if not column.typed and (np.strings.find(column.cells, ":") >= 0).any():
         return np.array([_sexagesimal(text) for text in column.texts()])
-    if not column.typed and any(text[-1].isalpha() for text in column.examples()):
-        bare = [re.sub(r"(?i)\s*(?:s|secs?)$", "", text) for text in column.texts()]
-        column = replace(column, cells=np.array(bare, STRINGS))
     return table.numbers(column) * SECONDS.get(describe(column.heading)[1], 1.0)
 
 
@@ -90,7 +90,7 @@ def _sexagesimal(text: str) -> float:
 
 
 def timed_rows(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
-    """Read the times, and drop from the table the rows that are remarks or a last line cut short."""
+    """Read the times, and drop the rows that are remarks, or a last line cut short."""
     times = read_times(table, column, hints)
     seconds = times.wall if isinstance(times, Stamps) else times
     lacking = np.isnan(seconds)
