@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fusion._api.comparison import Comparison
     from fusion._api.files import demo, draft_manifest, info, merge
     from fusion._api.study import Study
+    from fusion._review.server import review
     from importers import Hints, InputError
 
 __version__ = "0.1.0"
@@ -24,12 +25,14 @@ __all__ = [
     "draft_manifest",
     "info",
     "merge",
+    "review",
 ]
 
 _HOMES = {
     "fusion._api.comparison": ("Comparison",),
     "fusion._api.files": ("demo", "draft_manifest", "info", "merge"),
     "fusion._api.study": ("Study",),
+    "fusion._review.server": ("review",),
     "importers": ("Hints", "InputError"),
 }
 

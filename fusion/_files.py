@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import hashlib
 import os
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 from importers import InputError
 
 _WAIT_S = 20
+_RENAME_TRIES = 30
 
 
 def sha256(path: Path) -> str:
@@ -43,18 +45,25 @@ def replacing(path: Path) -> Iterator[Path]:
     One writer at a time gets in, so a scratch file that a killed writer left is safe to reuse.
     """
     scratch = path.with_name(f".{path.name}.part")
-    try:
-        with _locked(path):
-            try:
-                scratch.unlink(missing_ok=True)
-                yield scratch
-                with scratch.open("r+b") as file:
-                    os.fsync(file.fileno())
-                scratch.replace(path)
-            finally:
-                scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise _explained(path, error) from error
+    with locked(path):
+        try:
+            scratch.unlink(missing_ok=True)
+            yield scratch
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
+            _rename(scratch, path)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def _rename(scratch: Path, path: Path) -> None:
+    """Windows refuses while any reader or virus scanner has either file open, so try a while."""
+    for _ in range(_RENAME_TRIES):
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(0.1)
+    scratch.replace(path)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -63,19 +72,24 @@ def write_text(path: Path, text: str) -> None:
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    marker = path.with_name(f".{path.name}.lock")
+def locked(path: Path) -> Iterator[None]:
+    """Keep other writers of `path` out. A thread that holds the lock may take it again."""
+    marker = path.resolve().with_name(f".{path.resolve().name}.lock")
+    lock = FileLock(marker, timeout=_WAIT_S, is_singleton=True)
     try:
-        with FileLock(marker, timeout=_WAIT_S):
+        with lock:
             try:
                 yield
             finally:
-                with suppress(OSError):  # Windows removes it only on release
-                    marker.unlink()
+                if lock.lock_counter == 1:
+                    with suppress(OSError):  # Windows removes it only on release
+                        marker.unlink()
     except Timeout:
         raise InputError(
             path, "another sleep-fusion is writing this file", "Wait until it ends, then try again."
         ) from None
+    except OSError as error:
+        raise _explained(path, error) from error
 
 
 def _explained(path: Path, error: OSError) -> InputError:

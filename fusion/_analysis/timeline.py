@@ -169,3 +169,8 @@ def first_signal(night: Night, role: Role) -> tuple[str, Signal] | None:
     """A signal of that role with its source: the reference's, or else an aligned source's."""
     found = ((n, s) for n in aligned_sources(night) for s in night.recordings[n].with_role(role))
     return next(found, None)
+
+
+def tells_stages(scoring: Scoring) -> bool:
+    """Whether it tells sleep stages apart, rather than only sleep from wake."""
+    return any(span.label in ("N1", "N2", "N3", "R") for span in scoring.stages)

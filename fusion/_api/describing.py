@@ -17,7 +17,7 @@ from sync import Alignment
 def describe_night(night: Night) -> dict[str, Any]:
     sources = {
         name: describe_recording(recording)
-        | {"clock": _clock(night.alignments[name], recording.duration_s)}
+        | {"clock": describe_clock(night.alignments[name], recording.duration_s)}
         for name, recording in night.recordings.items()
     }
     return {
@@ -67,7 +67,7 @@ def _scoring(scoring: Scoring) -> Mapping[str, Any]:
     return {"source": scoring.source, "origin": dict(scoring.origin)}
 
 
-def _clock(alignment: Alignment, duration_s: float) -> dict[str, Any]:
+def describe_clock(alignment: Alignment, duration_s: float) -> dict[str, Any]:
     unchecked = Intervals([(0, duration_s)]) - Intervals(alignment.verified)
     estimated = alignment.status in ("aligned", "manual")
     return {

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import fusion
-from fusion._cli import exporting, importing, results, revising
+from fusion._cli import exporting, importing, results, reviewing, revising
 from fusion._cli.console import complain
 
 app = typer.Typer(
@@ -35,6 +35,7 @@ for command in (
     results.compare,
     results.report,
     exporting.export,
+    reviewing.review,
 ):
     app.command()(command)
 

@@ -1,15 +1,26 @@
 """The study file."""
 
 from fusion._store.night import REFERENCE_SCORING, InputFile, Night, free_name
-from fusion._store.study import FORMAT_VERSION, create, describe_input, is_hdf5, load, update
+from fusion._store.study import (
+    FORMAT_VERSION,
+    amend,
+    create,
+    describe_input,
+    edits_beside,
+    is_hdf5,
+    load,
+    update,
+)
 
 __all__ = [
     "FORMAT_VERSION",
     "REFERENCE_SCORING",
     "InputFile",
     "Night",
+    "amend",
     "create",
     "describe_input",
+    "edits_beside",
     "free_name",
     "is_hdf5",
     "load",

@@ -21,6 +21,9 @@ from importers import InputError, Signal
 _STEP_S = 120  # all signals advance together, so that an EDF is read once from front to back
 _CHUNK_LIMITS = (4096, 1 << 18)
 _CHUNKS_IN_FLIGHT = 64
+SUMMARY_BIN = 256  # samples to one lowest and highest value, from which a whole night is drawn
+_SUMMARY_FROM_HZ = 8
+_SUMMARY_CHUNK = 1 << 15
 
 
 @contextmanager
@@ -29,7 +32,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield file
-    except (OSError, KeyError) as error:
+    except (OSError, KeyError, RuntimeError, isal_zlib.error) as error:
         remedy = "Restore it from a copy, or merge the night again from its original files."
         raise InputError(path, f"the study is damaged or cut short ({error})", remedy) from error
 
@@ -47,12 +50,37 @@ class StoredSamples:
         return self.length
 
     def __getitem__(self, part: slice, /) -> NDArray[Any]:
+        first, stop, step = part.indices(self.length)
         with reading(self.path) as file:
-            return np.asarray(file[self.key][part])
+            dataset = file[self.key]
+            if not _is_packed(dataset) or stop <= first or step != 1:
+                return np.asarray(dataset[part])
+            (size,) = dataset.chunks
+            starts = range(first // size * size, stop, size)
+            chunks = [dataset.id.read_direct_chunk((start,)) for start in starts]
+            if any(skipped_filters for skipped_filters, _ in chunks):
+                return np.asarray(dataset[part])
+            block = np.empty((len(chunks), size), self.dtype)
+            for row, (_, packed) in zip(block, chunks, strict=True):
+                _unpack(packed, row)
+        return block.ravel()[first - starts[0] : stop - starts[0]]
+
+    def summary(self, first: int, stop: int) -> NDArray[np.float32] | None:
+        """Rows of the lowest and highest physical value in each SUMMARY_BIN, if they are stored."""
+        key = self.key.replace("/signals/", "/summaries/")
+        with reading(self.path) as file:
+            length = len(file[key]) if key in file else 0
+        if not length:
+            return None
+        flat = StoredSamples(self.path, key, np.dtype(np.float32), length)
+        return flat[2 * first : 2 * stop].reshape(-1, 2)
 
 
 def write_samples(
-    group: h5py.Group, keyed: Mapping[str, Signal], advance: Callable[[float], None]
+    group: h5py.Group,
+    keyed: Mapping[str, Signal],
+    advance: Callable[[float], None],
+    summaries: h5py.Group | None = None,
 ) -> list[h5py.Dataset]:
     """Store each signal as the dataset of its key; `advance` hears the share that is done.
 
@@ -63,6 +91,7 @@ def write_samples(
     datasets = [_dataset(group, key, signal) for key, signal in keyed.items()]
     total, done = sum(len(signal.samples) for signal in signals), 0
     pending: deque[tuple[int, int, Future[bytes]]] = deque()
+    ranges: list[list[NDArray[np.float32]]] = [[] for _ in signals]
 
     def flush(keep: int) -> None:
         while len(pending) > keep:
@@ -72,16 +101,33 @@ def write_samples(
     with ThreadPoolExecutor(2) as pool:
         for index, first, block in _chunks(signals):
             pending.append((index, first, pool.submit(_pack, block, _chunk_size(signals[index]))))
+            if summaries is not None and signals[index].rate_hz >= _SUMMARY_FROM_HZ:
+                bins = np.arange(0, len(block), SUMMARY_BIN)
+                ranges[index].append(extremes(signals[index], block, bins))
             done += len(block)
             if len(pending) > _CHUNKS_IN_FLIGHT:
                 flush(_CHUNKS_IN_FLIGHT // 2)
                 advance(done / total)
         flush(0)
+    for key, parts in zip(keyed, ranges, strict=True):
+        if parts:
+            flat = Signal(key, _SUMMARY_CHUNK / _STEP_S, np.concatenate(parts).ravel())
+            write_samples(summaries, {key: flat}, lambda share: None)
     return datasets
 
 
+def extremes(signal: Signal, block: NDArray[Any], starts: NDArray[np.int64]) -> NDArray[np.float32]:
+    """The lowest and highest valid physical value in a block, from each start to the next."""
+    masked = bool(signal.valid_range or signal.invalid_values)
+    values = signal.physical(block) if masked else block
+    low, high = (np.minimum, np.maximum) if values.dtype.kind in "iu" else (np.fmin, np.fmax)
+    ends = np.stack([low.reduceat(values, starts), high.reduceat(values, starts)], axis=1)
+    return np.sort(ends if masked else signal.physical(ends), axis=1).astype(np.float32)
+
+
 def _step(signal: Signal) -> int:
-    return min(max(1, round(signal.rate_hz * _STEP_S)), _CHUNK_LIMITS[1])
+    unit = SUMMARY_BIN if signal.rate_hz >= _SUMMARY_FROM_HZ else 1
+    return min(max(1, round(signal.rate_hz * _STEP_S / unit)) * unit, _CHUNK_LIMITS[1])
 
 
 def _chunk_size(signal: Signal) -> int:
@@ -125,3 +171,15 @@ def _pack(block: NDArray[Any], size: int) -> bytes:
     planes = np.zeros((block.itemsize, size), np.uint8)
     planes[:, : len(block)] = block.view(np.uint8).reshape(-1, block.itemsize).T
     return isal_zlib.compress(planes.data, 1)
+
+
+def _is_packed(dataset: h5py.Dataset) -> bool:
+    """Whether its filters are those of `_pack`; a study may have been through h5repack."""
+    return bool(dataset.shuffle and dataset.compression == "gzip" and not dataset.fletcher32)
+
+
+def _unpack(packed: bytes, into: NDArray[Any]) -> None:
+    planes = np.frombuffer(isal_zlib.decompress(packed, bufsize=into.nbytes), np.uint8)
+    octets = into.view(np.uint8).reshape(-1, into.itemsize)
+    for place, plane in enumerate(planes.reshape(into.itemsize, -1)):
+        octets[:, place] = plane

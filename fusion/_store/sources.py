@@ -63,7 +63,8 @@ def write_source(group: h5py.Group, recording: Recording, study: Path, progress:
         write_array(arrays, key, array)
     task = f"Storing {recording.name}"
     keyed = {f"{index:03d}": signal for index, signal in enumerate(recording.signals)}
-    datasets = write_samples(group.create_group("signals"), keyed, lambda s: progress(task, s, 1))
+    signals, summaries = group.create_group("signals"), group.create_group("summaries")
+    datasets = write_samples(signals, keyed, lambda share: progress(task, share, 1), summaries)
     for dataset, (key, signal) in zip(datasets, keyed.items(), strict=True):
         dataset.attrs.update(signal_attributes(signal))
         if signal.runs != ((0, 0.0),):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -9,12 +10,12 @@ from pathlib import Path
 
 import h5py
 
-from fusion._files import check_target, replacing, sha256
+from fusion._files import check_target, locked, replacing, sha256
 from fusion._store import tables
 from fusion._store.night import InputFile, Night
 from fusion._store.samples import reading
 from fusion._store.sources import read_source, write_source
-from importers import InputError, Progress, Recording, no_progress
+from importers import InputError, Progress, Recording, Scoring, no_progress
 
 FORMAT = "sleep-fusion study"
 FORMAT_VERSION = 1
@@ -34,8 +35,8 @@ def load(path: Path) -> Night:
     with reading(path) as file:
         located = path.resolve()
         sources = [file["sources"][key] for key in sorted(file["sources"], key=int)]
-        groups = [file["scorings"][key] for key in sorted(file["scorings"], key=int)]
-        scorings = {group.attrs["name"]: tables.read_scoring(group) for group in groups}
+        scorings = _read_scorings(file["scorings"])
+        scorings |= _pending(path, file.attrs["revision"])
         imported = {s.source: s for s in reversed(scorings.values()) if _is_imported(s.origin)}
         recordings = [read_source(group, located) for group in sources]
         clocks = {
@@ -57,6 +58,52 @@ def load(path: Path) -> Night:
             label=file.attrs["night"],
             path=path,
         )
+
+
+def _read_scorings(parent: h5py.Group) -> dict[str, Scoring]:
+    groups = [parent[key] for key in sorted(parent, key=int)]
+    return {group.attrs["name"]: tables.read_scoring(group) for group in groups}
+
+
+def _write_scorings(parent: h5py.Group, scorings: Mapping[str, Scoring]) -> None:
+    for index, (name, scoring) in enumerate(scorings.items()):
+        group = parent.create_group(f"{index:03d}")
+        group.attrs["name"] = name
+        tables.write_scoring(group, scoring)
+
+
+def edits_beside(path: Path) -> Path:
+    """Where corrected scorings wait until the study is next written."""
+    return path.resolve().with_name(f"{path.resolve().name}.edits")
+
+
+def _pending(path: Path, revision: str) -> dict[str, Scoring]:
+    """Edits that belong to another revision are already in the study, or were of another one."""
+    if not edits_beside(path).exists():
+        return {}
+    with reading(edits_beside(path)) as file:
+        return _read_scorings(file) if file.attrs["revision"] == revision else {}
+
+
+def amend(path: Path, change: Callable[[Night], tuple[str, Scoring]]) -> Night:
+    """Store one named scoring for good, in a small file beside the study.
+
+    That is as safe as `update` and far quicker, since no sample is copied. `load` reads the file
+    as part of the study, and the next `update` takes it in.
+    """
+    with locked(path.resolve()):
+        night = load(path)
+        name, scoring = change(night)
+        with reading(path) as file:
+            revision = file.attrs["revision"]
+        pending = _pending(path, revision) | {name: scoring}
+        with (
+            replacing(edits_beside(path)) as scratch,
+            h5py.File(scratch, "w", locking=False) as file,
+        ):
+            file.attrs["revision"] = revision
+            _write_scorings(file, pending)
+    return replace(night, scorings={**night.scorings, name: scoring})
 
 
 def _is_imported(origin: Mapping[str, object]) -> bool:
@@ -98,10 +145,12 @@ def update(
     Sources may be added, but keep their order, so that a `Night` loaded earlier stays readable.
     """
     _check_format(path)
-    with replacing(path.resolve() if path.is_symlink() else path) as scratch:
+    with locked(path.resolve()):
         before = load(path)
-        _write(scratch, path, change(before), before.recordings, progress)
-    return load(path)
+        with replacing(path.resolve()) as scratch:
+            _write(scratch, path, change(before), before.recordings, progress)
+        edits_beside(path).unlink(missing_ok=True)
+        return load(path)
 
 
 def _write(
@@ -118,6 +167,7 @@ def _write(
             reference=night.reference,
             subject=night.subject,
             night=night.label,
+            revision=uuid.uuid4().hex,
         )
         sources, clocks, scorings = map(file.create_group, ("sources", "clocks", "scorings"))
         for index, (name, recording) in enumerate(night.recordings.items()):
@@ -130,10 +180,7 @@ def _write(
             versions = (night.alignments[name], *night.earlier_alignments.get(name, ()))
             for age, alignment in enumerate(versions):
                 tables.write_alignment(clocks.create_group(f"{key}/{age:03d}"), alignment)
-        for index, (name, scoring) in enumerate(night.scorings.items()):
-            group = scorings.create_group(f"{index:03d}")
-            group.attrs["name"] = name
-            tables.write_scoring(group, scoring)
+        _write_scorings(scorings, night.scorings)
         tables.write_json(file, "history", night.history)
         tables.write_records(file, "inputs", InputFile, (*night.inputs, *inputs))
 

@@ -1,0 +1,1 @@
+"""The review screen: a local server, and the page under static/ that it serves."""

@@ -1,0 +1,79 @@
+"""Starting and stopping the review server."""
+
+from __future__ import annotations
+
+import secrets
+import socket
+import threading
+import webbrowser
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+from fusion._api.extras import require
+from fusion._api.study import PathLike
+from importers import InputError
+
+_SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
+
+
+def review(
+    path: PathLike,
+    *,
+    port: int = 0,
+    browser: bool = True,
+    media: PathLike | None = None,
+    ready: Callable[[str], None] = print,
+) -> None:
+    """Serve the review screen on this computer alone, until interrupted.
+
+    `ready` is given its address. Port 0 is any free one. `media` is a folder in which to look
+    for video and sound files that have moved.
+    """
+    require("review", "starlette", "uvicorn")
+    import uvicorn
+
+    from fusion._review.routes import application
+    from fusion._review.session import Session
+
+    if media and not Path(media).exists():
+        raise InputError(media, "there is no such folder", "Give the folder that holds the video.")
+    session = Session(Path(path), Path(media) if media else None)
+    timer = threading.Timer(0, lambda: None)
+
+    def settle() -> None:
+        with suppress(InputError):  # the edits are safe where they are, and closing tries again
+            session.settle()
+
+    def changed() -> None:
+        nonlocal timer
+        timer.cancel()
+        timer = threading.Timer(_SETTLE_AFTER_S, settle)
+        timer.daemon = True
+        timer.start()
+
+    with closing(session), _listening(port) as listener, suppress(KeyboardInterrupt):
+        token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+        app = application(session, token, port, changed)
+        options = uvicorn.Config(
+            app, log_level="error", lifespan="off", ws="none", proxy_headers=False
+        )
+        options.timeout_graceful_shutdown = 3
+        address = f"http://127.0.0.1:{port}/{token}/"
+        ready(address)
+        if browser:
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        try:
+            uvicorn.Server(options).run([listener])
+        finally:
+            timer.cancel()
+
+
+def _listening(port: int) -> socket.socket:
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except (OSError, OverflowError) as error:
+        remedy = "Leave --port out, and a free one is taken."
+        raise InputError(f"port {port}", f"it cannot be used ({error})", remedy) from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

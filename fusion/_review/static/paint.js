@@ -1,0 +1,99 @@
+// Drawing that the overview and the signals share. The colours are Okabe and Ito's.
+
+import { startOfDay, timeText } from "./state.js";
+
+export const COLOURS = {
+  ink: "#1f2933", quiet: "#52606d", grey: "#7b8794", line: "#e4e7eb", accent: "#0072b2",
+  moving: "#d55e00", wake: "#f6ecd0", invalid: "#e4e7eb", snore: "#009e73",
+};
+export const EVENT_COLOURS = {
+  obstructive_apnea: "#d55e00", central_apnea: "#0072b2", mixed_apnea: "#cc79a7",
+  apnea: "#3e4c59", hypopnea: "#56b4e9",
+};
+export const isBreathing = (event) => event[0] in EVENT_COLOURS;
+const STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
+
+/** A canvas's context, cleared, sharp on any screen, and measured in CSS pixels. */
+export function prepare(canvas, height) {
+  canvas.style.height = `${height}px`;
+  const ratio = window.devicePixelRatio;
+  const size = [Math.round(canvas.clientWidth * ratio), Math.round(height * ratio)];
+  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
+  const context = canvas.getContext("2d");
+  context.setTransform(ratio, 0, 0, ratio, 0, 0);
+  context.clearRect(0, 0, canvas.clientWidth, height);
+  context.font = '11px system-ui, "Segoe UI", sans-serif';
+  context.textBaseline = "middle";
+  return context;
+}
+
+/** A stretch of time laid over pixels, with what can be drawn on it. */
+export class Axis {
+  constructor(context, from, length, left, width) {
+    Object.assign(this, { context, from, length, left, width, to: from + length });
+  }
+
+  x(time) {
+    return this.left + ((time - this.from) / this.length) * this.width;
+  }
+
+  /** Fill from `from` to `to`, at least a pixel wide; returns the pixels, or null if outside. */
+  bar(from, to, top, height, colour) {
+    if (to < this.from || from > this.to) return null;
+    const left = this.x(Math.max(from, this.from));
+    const width = Math.max(1, this.x(Math.min(to, this.to)) - left);
+    this.context.fillStyle = colour;
+    this.context.fillRect(left, top, width, height);
+    return { left, width };
+  }
+
+  text(text, x, y, colour = COLOURS.quiet, align = "left") {
+    Object.assign(this.context, { fillStyle: colour, textAlign: align }).fillText(text, x, y);
+  }
+
+  /** The first of `texts` that fits into a bar. */
+  caption(bar, texts, y, colour = COLOURS.ink) {
+    const fits = (text) => this.context.measureText(text).width + 6 < bar.width;
+    const text = bar && bar.width > 12 && texts.find(fits);
+    if (text) this.text(text, bar.left + 3, y, colour);
+  }
+
+  ticks(y) {
+    const step = STEPS.find((s) => (s / this.length) * this.width > 85) ?? 86400;
+    const first = Math.ceil((this.from + startOfDay()) / step) * step - startOfDay();
+    for (let time = first; time <= this.to; time += step) {
+      this.bar(time, time, y - 6, 12, COLOURS.grey);
+      const text = step >= 60 ? timeText(time).slice(0, -3) : timeText(time);
+      if (this.x(time) < this.left + this.width - 50) this.text(text, this.x(time) + 4, y);
+    }
+  }
+
+  /** Wake and unscorable time, as the background of a scoring's lane. */
+  ground(scoring, top, height) {
+    for (const [label, from, to] of scoring.stages) {
+      if (label === "W") this.bar(from, to, top, height, COLOURS.wake);
+    }
+    for (const [from, to] of scoring.invalid) this.bar(from, to, top, height, COLOURS.invalid);
+  }
+
+  /** Columns of lowest and highest values, with `range` spread over the lane's height. */
+  trace(values, [low, high], top, height, colour) {
+    const { context } = this;
+    const count = values.length / 2;
+    const step = this.width / count;
+    const y = (value) => top + height * (1 - Math.max(0, Math.min(1, (value - low) / (high - low))));
+    context.fillStyle = colour;
+    let above = NaN;
+    let below = NaN;
+    for (let k = 0; k < count; k++) {
+      const [upper, lower] = [y(values[2 * k + 1]), y(values[2 * k])];
+      // Each column reaches to its neighbour. Rectangles fill far faster than a zigzag strokes.
+      let [start, end] = upper <= lower ? [upper, lower] : [lower, upper];
+      const [first, last] = [start, end];
+      if (below < start) start = below;
+      if (above > end) end = above;
+      if (!Number.isNaN(start)) context.fillRect(this.left + k * step, start - 0.5, step, end - start + 1);
+      [above, below] = [first, last];
+    }
+  }
+}

@@ -1,0 +1,134 @@
+// The signals of all devices on one time axis.
+
+import { $, words } from "./dom.js";
+import { layout, range, showLabels } from "./lanes.js";
+import { Axis, COLOURS, EVENT_COLOURS, isBreathing, prepare } from "./paint.js";
+import { columns, latest } from "./server.js";
+import { EPOCH, allSignals, epochStart, on, scoringNamed, state } from "./state.js";
+
+const SHORT = { obstructive_apnea: "OA", central_apnea: "CA", mixed_apnea: "MA", apnea: "A", hypopnea: "H" };
+const canvas = $("traces");
+let lanes = [];
+let loaded = null; // the window that the signals in hand belong to
+let picture = null;
+
+export const laneAt = (y) => lanes.find((lane) => y >= lane.top && y < lane.top + lane.height);
+const height = () => lanes.at(-1).top + lanes.at(-1).height;
+const axisOn = (context) => new Axis(context, loaded.from, loaded.length, 0, canvas.clientWidth);
+const brief = (value) => String(Number(value.toPrecision(3)));
+
+function drawStages(axis, { scoring, top, height }) {
+  for (const [label, from, to] of scoring.stages) {
+    const bar = axis.bar(from, to, top, height, { W: COLOURS.wake, R: "#cbd2d9" }[label] ?? "#f0f3f6");
+    axis.caption(bar, [label], top + height / 2);
+  }
+}
+
+function drawEvents(axis, { scoring, top, height }) {
+  axis.ground(scoring, top, height);
+  for (const event of scoring.events.filter((event) => !isBreathing(event))) {
+    const colour = event[0] === "snore" ? COLOURS.snore : COLOURS.grey;
+    axis.bar(event[1], event[2], top + height - 4, 3, colour);
+  }
+  for (const [type, from, to] of scoring.events.filter(isBreathing)) {
+    const bar = axis.bar(from, to, top + 1, height - 5, EVENT_COLOURS[type]);
+    const texts = [`${words(type)} ${Math.round(to - from)} s`, `${SHORT[type]} ${Math.round(to - from)} s`, SHORT[type]];
+    const dark = type === "hypopnea" || type === "mixed_apnea";
+    axis.caption(bar, texts, top + height / 2 - 1, dark ? COLOURS.ink : "#fff");
+  }
+}
+
+function drawSignal(axis, { signal, top, height }) {
+  const values = loaded.values.get(signal.key);
+  if (!values) return;
+  const [low, high] = range(signal);
+  const moving = signal.source.name === state.aligning?.source;
+  axis.trace(values, [low, high], top + 2, height - 4, moving ? COLOURS.moving : "#323f4b");
+  if (signal.unit) {
+    const text = `${brief(low)} to ${brief(high)} ${signal.unit}`;
+    const width = axis.context.measureText(text).width + 6;
+    Object.assign(axis.context, { fillStyle: "#ffffffcc" }).fillRect(axis.width - width, top + height - 14, width, 13);
+    axis.text(text, axis.width - 3, top + height - 7, COLOURS.quiet, "right");
+  }
+}
+
+function drawOverlay(axis, { top, height }) {
+  const { own, other, invert } = state.aligning;
+  for (const [key, colour] of [[other, COLOURS.grey], [own, COLOURS.moving]]) {
+    const signal = allSignals().find((s) => s.key === key);
+    if (!signal || !loaded.values.has(key)) continue;
+    const ends = invert && key === own ? range(signal).reverse() : range(signal);
+    axis.trace(loaded.values.get(key), ends, top + 2, height - 4, colour);
+  }
+}
+
+function drawGround(axis) {
+  const top = lanes.find((lane) => lane.weight)?.top ?? height();
+  const scoring = !state.aligning && scoringNamed(state.scoring);
+  if (scoring) {
+    for (const [from, to] of scoring.invalid) axis.bar(from, to, top, height(), "#f0f2f5");
+    for (const [type, from, to] of scoring.events.filter(isBreathing)) {
+      axis.bar(from, to, top, height(), `${EVENT_COLOURS[type]}22`);
+    }
+  }
+  for (let time = epochStart(axis.from); time < axis.to && axis.length <= 1800; time += EPOCH) {
+    axis.bar(time, time, top, height(), COLOURS.line);
+  }
+}
+
+const PAINTERS = {
+  time: (axis, lane) => axis.ticks(lane.height / 2),
+  stage: drawStages, events: drawEvents, signal: drawSignal, overlay: drawOverlay,
+};
+
+function draw() {
+  if (!loaded) return;
+  const axis = axisOn(prepare(canvas, height()));
+  drawGround(axis);
+  for (const lane of lanes) {
+    PAINTERS[lane.kind](axis, lane);
+    axis.bar(axis.from, axis.to, lane.top + lane.height - 0.5, 0.5, COLOURS.line);
+  }
+  picture = new OffscreenCanvas(canvas.width, canvas.height);
+  picture.getContext("2d").drawImage(canvas, 0, 0);
+  drawCursor();
+}
+
+function drawCursor() {
+  if (!picture) return;
+  const axis = axisOn(prepare(canvas, height()));
+  axis.context.drawImage(picture, 0, 0, canvas.clientWidth, height());
+  const { selection } = state;
+  const bar = selection && axis.bar(selection.from, selection.to, 0, height(), "#1f293312");
+  if (bar) {
+    Object.assign(axis.context, { strokeStyle: COLOURS.ink, lineWidth: 1 }).setLineDash([4, 3]);
+    axis.context.strokeRect(bar.left, -1, bar.width, height() + 2);
+    axis.context.setLineDash([]);
+  }
+  axis.context.fillStyle = COLOURS.accent;
+  axis.context.fillRect(axis.x(state.cursor) - 1, 0, 2, height());
+}
+
+const load = latest(async () => {
+  const { from, length, aligning } = state;
+  const shown = lanes.filter((lane) => lane.signal).map((lane) => lane.signal.key);
+  const keys = [...new Set([...shown, aligning?.own, aligning?.other])].filter(Boolean);
+  const width = Math.max(50, Math.min(4096, Math.round(canvas.clientWidth * window.devicePixelRatio)));
+  loaded = { from, length, values: await columns(keys, from, length, width) };
+  draw();
+  canvas.dataset.window = `${from} ${length}`;
+});
+
+function arrange() {
+  lanes = layout();
+  showLabels(lanes);
+  load();
+}
+
+export function startTraces() {
+  on("study scoring against channels aligning", arrange);
+  on("from length", load);
+  on("gains", draw);
+  on("cursor selection", drawCursor);
+  new ResizeObserver(() => state.study && arrange()).observe($("scroller"));
+}

@@ -1,0 +1,81 @@
+"""A signal reduced to one lowest and one highest value for each column of the screen."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fusion._store.samples import SUMMARY_BIN, StoredSamples, extremes
+from importers import Floats, Signal
+from sync import ClockMap
+
+_SUMMARY_FROM = 96  # samples a column, from which the stored summary looks the same
+_SCALE_COLUMNS = 2000
+_ROOM = 1.9  # a lane's height over a usual excursion
+_FROM_ZERO = ("movement", "sound", "quality", "posture_change", "stimulation")
+
+
+def columns(
+    signal: Signal, clock: ClockMap, from_s: float, to_s: float, width: int
+) -> NDArray[np.float32]:
+    """Rows of (lowest, highest) for reference time cut in `width` columns; NaN where missing."""
+    edges = np.linspace(from_s, to_s, width + 1)
+    density = (to_s - from_s) / width * signal.rate_hz
+    if density <= 1:
+        own = clock.to_own((edges[:-1] + edges[1:]) / 2)
+        values = np.full(width, np.nan, np.float32)
+        values[np.isfinite(own)] = signal.at(own[np.isfinite(own)])
+        return np.stack([values, values], axis=1)
+    places = _places(signal, clock.to_own(edges))
+    filled = np.flatnonzero(places[1:] > places[:-1])
+    result = np.full((width, 2), np.nan, np.float32)
+    if len(filled):
+        result[filled] = _ranges(signal, places[filled], int(places[-1]), density >= _SUMMARY_FROM)
+    return result
+
+
+def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
+    """The first sample from each time on; a time that the device lost takes the one before."""
+    known = own_s[np.isfinite(own_s)]
+    own = np.nan_to_num(np.fmax.accumulate(own_s), nan=known[0] if len(known) else 0.0)
+    firsts, counts, onsets = signal.run_table
+    run = (np.searchsorted(onsets, own, "right") - 1).clip(0)
+    within = np.ceil((own - onsets[run]) * signal.rate_hz).clip(0, counts[run])
+    return np.asarray(firsts[run] + within, np.int64)
+
+
+def _ranges(
+    signal: Signal, starts: NDArray[np.int64], stop: int, coarse: bool
+) -> NDArray[np.float32]:
+    stored = signal.samples
+    if coarse and isinstance(stored, StoredSamples):
+        bins = starts // SUMMARY_BIN
+        summary = stored.summary(int(bins[0]), -(-stop // SUMMARY_BIN))
+        if summary is not None:
+            lows, highs, edges = summary[:, 0], summary[:, 1], bins - bins[0]
+            return np.stack([np.fmin.reduceat(lows, edges), np.fmax.reduceat(highs, edges)], 1)
+    return extremes(signal, stored[int(starts[0]) : stop], starts - starts[0])
+
+
+def scale(signal: Signal) -> tuple[float, float]:
+    """The range of a lane, fixed for the night so that pages can be compared by eye."""
+    clock = ClockMap.straight(signal.duration_s)
+    width = int(np.clip(signal.duration_s / 10, 1, _SCALE_COLUMNS))
+    found = columns(signal, clock, 0, max(signal.duration_s, 1e-3), width)
+    found = found[np.isfinite(found).all(axis=1)].astype(float)
+    if not len(found):
+        return 0.0, 1.0
+    if signal.role == "spo2":
+        return min(86.0, float(np.floor(np.percentile(found[:, 0], 0.5)))), 100.0
+    if signal.coded:
+        low, high = float(found.min()), float(found.max())
+    elif signal.role in _FROM_ZERO and found.min() >= 0:
+        low, high = 0.0, float(np.percentile(found[:, 1], 99))
+    elif signal.role == "pulse":
+        low, high = np.percentile(found, [0.5, 99.5]).tolist()
+    else:
+        share = 3 if signal.role == "snore" else 25
+        low, high = np.percentile(found[:, 0], share), np.percentile(found[:, 1], 100 - share)
+        middle, half = float(low + high) / 2, float(high - low) / 2 * _ROOM
+        low, high = middle - half, middle + half
+    return (low, high) if high > low else (low - 1, high + 1)

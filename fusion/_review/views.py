@@ -1,0 +1,127 @@
+"""A study as the JSON that the page draws."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from fusion._analysis import timeline
+from fusion._analysis.comparison import assess
+from fusion._api.describing import describe_clock
+from fusion._intervals import Intervals
+from fusion._review import edits
+from fusion._store import REFERENCE_SCORING, Night
+from importers import Recording, Scoring, Span
+from sync import ClockMap
+
+_LOG_LINES_SHOWN = 8
+
+
+def working_clock(night: Night, source: str) -> ClockMap:
+    """A source's clock; for an unaligned one its header's, as a start for aligning by hand."""
+    recording = night.recording(source)
+    stated = recording.start - night.start if recording.start and night.start else None
+    offset = stated.total_seconds() if stated else 0.0
+    if abs(offset) > night.recordings[night.reference].duration_s:
+        offset = 0.0
+    return night.alignments[source].clock or ClockMap.straight(recording.duration_s, offset)
+
+
+def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
+    """`missing` names, by source, the video and sound files that were not found."""
+    scorings = timeline.aligned_scorings(night)
+    staged = [
+        s.end_s for s in scorings.get(REFERENCE_SCORING, Scoring()).stages if s.label != "unscored"
+    ]
+    return {
+        "name": night.path.name,
+        "revision": edits.study_revision(night),
+        "reference": night.reference,
+        "start": night.start.isoformat() if night.start else None,
+        "duration_s": max([night.recordings[night.reference].duration_s, 1.0, *staged]),
+        "sources": [_source(night, r, missing.get(n, [])) for n, r in night.recordings.items()],
+        "scorings": [_scoring(name, scoring) for name, scoring in scorings.items()],
+        "positions": _spans(timeline.body_positions(night)[1]),
+        "can_undo_sync": any(night.earlier_alignments.values()),
+    }
+
+
+def _source(night: Night, recording: Recording, missing: list[str]) -> dict[str, Any]:
+    name, clips = recording.name, recording.clips
+    return {
+        "name": name,
+        "duration_s": recording.duration_s,
+        "clock": describe_clock(night.alignments[name], recording.duration_s),
+        "segments": [asdict(segment) for segment in working_clock(night, name).segments],
+        "video": any(clip.kind == "video" for clip in clips),
+        "sound": any(clip.kind == "sound" or clip.has_sound for clip in clips),
+        "missing": missing,
+        "signals": [
+            {
+                "label": s.label,
+                "role": s.role,
+                "unit": s.unit,
+                "rate_hz": s.rate_hz,
+                "coded": s.coded,
+            }
+            for s in recording.signals
+        ],
+    }
+
+
+def _spans(spans: tuple[Span, ...]) -> list[tuple[str, float, float]]:
+    return [(span.label, round(span.onset_s, 3), round(span.end_s, 3)) for span in spans]
+
+
+def _scoring(name: str, scoring: Scoring) -> dict[str, Any]:
+    whole = Intervals([(-1e7, 1e7)])
+    return {
+        "name": name,
+        "source": scoring.source,
+        "kind": scoring.origin.get("kind"),
+        "breathing": scoring.scores_breathing,
+        "revision": edits.revision(scoring),
+        "can_undo": bool(edits.undoable(scoring)),
+        "log": [
+            (li["time"], li["action"]) for li in scoring.origin.get("log", ())[-_LOG_LINES_SHOWN:]
+        ],
+        "events": [
+            (
+                e.type,
+                round(e.onset_s, 3),
+                round(e.end_s, 3),
+                e.text,
+                None if math.isnan(e.confidence) else e.confidence,
+            )
+            for e in scoring.events
+        ],
+        "stages": _spans(scoring.stages),
+        "invalid": list(whole - timeline.valid_time(scoring)),
+    }
+
+
+def stored_index(night: Night, name: str, shown: int) -> int:
+    """Where the event that the page shows at `shown` is in the scoring on its own clock.
+
+    The orders differ only after a clock jumps back.
+    """
+    scoring = night.scoring(name)
+    onsets = night.clock(scoring.source).to_reference([event.onset_s for event in scoring.events])
+    return int(onsets.argsort(kind="stable")[shown]) if 0 <= shown < len(onsets) else -1
+
+
+def results(night: Night, name: str, against: str | None) -> dict[str, Any]:
+    """One scoring's figures, by its own hypnogram if it has one with stages, else the other's."""
+    scoring = timeline.on_reference(night, name)
+    baseline = timeline.on_reference(night, against) if against else None
+    candidates = [(name, scoring), (against, baseline)]
+    if REFERENCE_SCORING in night.scorings:
+        candidates.append((REFERENCE_SCORING, timeline.on_reference(night, REFERENCE_SCORING)))
+    staged = [(n, s.stages) for n, s in candidates if s and timeline.tells_stages(s)]
+    hypnogram, stages = staged[0] if staged else (None, ())
+    found = asdict(assess(scoring, baseline, stages, ()))
+    del found["origin"]
+    other = asdict(assess(baseline, None, stages, ())) if baseline else {}
+    shown = {key: other.get(key) for key in ("ahi", "index", "by_stage", "by_hypnogram")}
+    return {**found, "hypnogram": hypnogram, "against": shown}
