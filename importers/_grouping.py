@@ -84,7 +84,7 @@ def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
     for part in parts:
         numbered = _NUMBERED.fullmatch(part.stem) if part.signals else None
         if family := part.family or (numbered and numbered[1]):
-            families[part.path.parent, part.session, family].append(part)
+            families[part.path.parent, _session(part, parts), family].append(part)
         elif part.signals:
             series[pattern(part.path), layout(part), part.identity.get("patient")].append(part)
         else:
@@ -97,6 +97,14 @@ def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
     scorings = [bundle for bundle in bundles if not bundle.recorded]
     scorings.sort(key=lambda bundle: parts.index(bundle.parts[0]))
     return [*sources, *_attach(scorings, sources)]
+
+
+def _session(part: Part, parts: Sequence[Part]) -> dt.datetime | None:
+    """One export's files state starts that differ by up to an epoch."""
+    if not (own := part.session):
+        return None
+    near = (p.session for p in parts if p.session and p.path.parent == part.path.parent)
+    return min(start for start in near if abs((start - own).total_seconds()) <= SAME_LENGTH_S)
 
 
 def _nights(series: list[Part]) -> list[list[Part]]:

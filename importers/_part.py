@@ -53,7 +53,7 @@ class Part:
     Time zero is `time_of_day_s` if the file has no date to rely on, else `start`; with neither,
     it is the first sample of the recording that the file belongs to. `wall_clock` says that the
     marks were stamped by a clock that follows daylight-saving time. Parts of one `family` in one
-    folder, and of one `session`, are one source, and the family is its name.
+    folder, whose `session` began at about the same time, are one source, and the family is its name.
     """
 
     path: Path
@@ -67,7 +67,7 @@ class Part:
     first_s: float = 0.0  # time zero in the seconds of the file's own time column
     length_s: float = 0.0  # where the file states it
     family: str = ""
-    session: object = None
+    session: dt.datetime | None = None
     scores_breathing: bool = False  # even if it has no respiratory event
     codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
     identity: dict[str, str] = field(default_factory=dict)

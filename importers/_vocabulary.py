@@ -100,7 +100,7 @@ _EVENTS = by_spelling(
         "|record start|analysis start|analysis stop|début de l'analyse|fin de l'analyse"
         "|notification|avertissement|warning|comment|licht aus|licht an|body event|pb event"
         "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise"
-        "|periodic respiration",
+        "|periodic respiration|flow limitation",
     }
 )
 _ARTIFACT = re.compile(r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$")

@@ -23,8 +23,11 @@ from importers._text import Text, number
 
 _KEYS = ("signal id", "signal type", "start time", "unit", "rate", "sample rate", "length")
 _FIELD = re.compile(rf'\W*({"|".join(_KEYS)})\s*:[\s;,"]*(.*?)[\s;,"]*', re.IGNORECASE)
-_CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d{3})?(?: ?[AP]M)?"
+_CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d{3,6})?(?: ?[AP]M)?"
 _ROW = re.compile(rf'\W*([^;\t]*?{_CLOCK})(?:\s*-\s*([^;\t]*?{_CLOCK}))?[\s"]*([;,\t|])(.*)', re.I)
+_SAMPLE = re.compile(r"([\d. ]+:\d\d:\d\d,\d+); ?([^;]*)")  # nearly all rows, and quicker
+_HYPNOGRAM = re.compile(r"(?:schlaf|sleep) ?profile?(?:\\+profile?)?$", re.IGNORECASE)
+_FLOW_EVENTS = re.compile(r"flow ?(?:d|events)\b", re.IGNORECASE)
 _HEADER_LINES = 15
 
 
@@ -33,33 +36,51 @@ def read(text: Text, hints: Hints) -> Part | None:
     fields = {match[1].casefold(): match[2] for match in matches}
     if "start time" not in fields or not fields.keys() & {"signal id", "signal type"}:
         return None
-    name = re.sub(r"(?i)_type$", "", fields.get("signal id") or fields["signal type"])
-    part = Part(text.path, "DOMINO", scores_breathing=name.casefold().startswith("flow"))
+    name = re.sub(
+        r"(?i)_type$", "", fields.get("signal id") or fields.get("signal type") or "trace"
+    )
+    part = Part(text.path, "DOMINO", family=text.path.resolve().parent.name or "domino")
     table = from_rows(text.path, ["time", "end", "first", "second"], _rows(text))
-    stamps = timed_rows(table, table.columns[0], hints) if len(table.lines) else None
-    stamps = stamps if isinstance(stamps, Stamps) else None
-    part.start = from_wall(_start(fields["start time"], stamps, hints, text))
-    part.family = text.path.resolve().parent.name or "domino"
-    part.session = part.start
-    if "sample rate" in fields:
-        part.scores_breathing = False
+    stamps = _stamps(table, number(fields.get("sample rate")), hints)
+    part.start = part.session = from_wall(_start(fields["start time"], stamps, hints, text))
+    events = fields.get("signal type", "").casefold() == "impuls"
+    coded = _HYPNOGRAM.search(name) or role_of(name) == "position"
+    if "sample rate" in fields or (
+        stamps and not (events or coded) and table.columns[2].is_numeric()
+    ):
         part.signals = [_signal(name, fields, table, stamps, text, hints, part)]
     elif stamps:
         part.wall_clock = True
         part.marks = _marks(name, fields, table, _since(stamps, part))
-    elif fields.get("signal type", "").casefold() != "impuls":
+    elif not events:
         raise InputError(text.path, "the DOMINO export has no rows", "Export it again.")
+    part.scores_breathing = events and bool(_FLOW_EVENTS.match(name))
     part.warnings += table.warnings
     return part
 
 
 def _rows(text: Text) -> Iterator[Row]:
     for line, content in enumerate(text.lines(), 1):
-        if (match := _ROW.fullmatch(content)) and not _FIELD.fullmatch(content):
+        if match := _SAMPLE.fullmatch(content):
+            yield line, [match[1], "", match[2]]
+        elif (match := _ROW.fullmatch(content)) and not _FIELD.fullmatch(content):
             cells = [cell.strip(' "') for cell in match[4].split(match[3])]
             yield line, [match[1], match[2] or "", *cells[:2]]
         elif re.match(r"\s*\d+[.:/-]\d+[.:/-]\d", content):
-            yield line, [f"{content.strip()[:10]} (cut short)"]
+            yield line, [f"{content.strip()[:5]} (incomplete)"]
+
+
+def _stamps(table: Table, rate_hz: float, hints: Hints) -> Stamps | None:
+    """Each row's wall time. Where the first and the last fit the rate, so do all between."""
+    if not (count := len(table.lines)):
+        return None
+    if rate_hz > 0:
+        ends = table.columns[0].cells[[0, -1]].tolist()
+        first = read_stamps(ends, hints.date_order or "dmy", table.path, lambda _: 0)
+        if abs((first.wall[1] - first.wall[0]) * rate_hz - (count - 1)) < 0.5:
+            return replace(first, wall=first.wall[0] + np.arange(count) / rate_hz)
+    stamps = timed_rows(table, table.columns[0], hints)
+    return stamps if isinstance(stamps, Stamps) else None
 
 
 def _start(text: str, rows: Stamps | None, hints: Hints, file: Text) -> float:
@@ -96,7 +117,7 @@ def _marks(name: str, fields: dict[str, str], table: Table, onsets: Floats) -> l
     step = number(fields.get("rate", "").casefold().removesuffix("s"))
     pairs = zip(firsts, onsets.tolist(), strict=True)
     marks = [Mark(label, onset, 0.0 if math.isnan(step) else step) for label, onset in pairs]
-    if re.search(r"(?i)(?:schlaf|sleep) ?profil", name) and "valid" not in name.casefold():
+    if _HYPNOGRAM.search(name):
         return [replace(mark, kind="stage") for mark in marks]
     if role_of(name) == "position":
         return [replace(mark, kind="position") for mark in marks]
@@ -121,7 +142,7 @@ def _signal(
         line = timeline(times, text.path)
     else:  # bare values below "Data:"
         values = np.fromiter(map(number, text.lines()), np.float64)
-        values, line = values[~np.isnan(values)], Timeline(number(fields["sample rate"]))
+        values, line = values[~np.isnan(values)], Timeline(number(fields.get("sample rate")))
         if not len(values) or not line.rate_hz > 0:
             raise InputError(text.path, "the DOMINO trace has no rate or rows", "Export it again.")
     if (lost := number(fields.get("length")) - len(values)) > 0:

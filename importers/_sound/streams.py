@@ -23,10 +23,13 @@ RATE_RANGE_HZ = (200, 768_000)
 _CONTAINERS = (
     "wav,w64,flac,ogg,mp3,aac,ac3,aiff,caf,au,amr,wv,asf,mov,matroska,avi,mpegts,mpeg,flv,dhav"
 )
-_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file", "max_size": "262144"}
+_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
+_WAV_OPTIONS = {"max_size": "262144", "max_probe_packets": "1"}  # few, large packets are quicker
 _UNMARKED = ("mp3", "aac", "ac3", "amr")  # formats that other bytes can resemble by chance
 _TRIAL_PACKETS = 12
 _RAW_BLOCK = 1 << 18
+_PIECE = 10 * WORKING_HZ
+_LOUDEST = 1e6  # times full scale; some programs write floats in the range of integers
 _RAW_REMEDY = (
     'For sound without a header, give both in a manifest, like sample_format = "<i2" '
     "(16-bit, low byte first) and rate_hz = 5000. The recorder's manual has them."
@@ -48,7 +51,9 @@ class Timing:
 
 
 def _open(path: Path) -> InputContainer:
-    return av.open(str(path.absolute()), container_options=_OPTIONS, metadata_errors="replace")
+    with path.open("rb") as file:
+        options = _OPTIONS | (_WAV_OPTIONS if file.read(12).endswith(b"WAVE") else {})
+    return av.open(str(path.absolute()), container_options=options, metadata_errors="replace")
 
 
 def is_sound(path: Path) -> bool:
@@ -142,7 +147,7 @@ def _raw_frames(
 
 def full_scale(block: NDArray[Any]) -> Wave:
     if block.dtype.kind == "f":
-        return np.clip(np.nan_to_num(block), -1e6, 1e6).astype(np.float32)
+        return _finite(block)
     half = 2.0 ** (8 * block.dtype.itemsize - 1)
     return np.asarray(block / half - (block.dtype.kind == "u"), np.float32)
 
@@ -154,7 +159,7 @@ def _resampled(frames: Iterator[av.AudioFrame]) -> Iterator[Wave]:
         own = frame.sample_rate, frame.format.name, frame.layout.nb_channels
         if resampler is None or own != kind:
             yield from _waves(resampler, None)
-            resampler, kind = av.AudioResampler("fltp", None, WORKING_HZ, WORKING_HZ), own
+            resampler, kind = av.AudioResampler("fltp", None, WORKING_HZ, _PIECE), own
         frame.pts = None
         yield from _waves(resampler, frame)
     yield from _waves(resampler, None)
@@ -163,4 +168,9 @@ def _resampled(frames: Iterator[av.AudioFrame]) -> Iterator[Wave]:
 def _waves(resampler: av.AudioResampler | None, frame: av.AudioFrame | None) -> Iterator[Wave]:
     for out in resampler.resample(frame) if resampler else ():
         channels = [np.frombuffer(plane, np.float32, out.samples) for plane in out.planes]
-        yield np.nan_to_num(np.mean(channels, axis=0), posinf=0, neginf=0).clip(-1e6, 1e6)
+        yield np.mean([_finite(channel) for channel in channels], axis=0)
+
+
+def _finite(block: NDArray[Any]) -> Wave:
+    with np.errstate(invalid="ignore"):
+        return np.where(np.abs(block) < _LOUDEST, block, 0).astype(np.float32, copy=False)

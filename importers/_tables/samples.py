@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime as dt
 import re
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -28,7 +27,7 @@ _MAKERS = (
     (re.compile(r".*wpstages"), "WatchPAT CSV"),
     (re.compile(r"time.*motion.*reminder"), "Wellue CSV"),
     (re.compile(r"datetimespo2pulse(?:pi)?$"), "Contec CSV"),
-    (re.compile(r"datetimespo2prbpm$"), "EMAY CSV"),
+    (re.compile(r"datetimespo2prbpm(?:pi)?$"), "EMAY CSV"),
 )
 _WATCHPAT_FLAG = re.compile(r"a/h (obstructive|central|unclassified)\W*(\d)?", re.IGNORECASE)
 _SHORTEST_EVENT_S = 10.0
@@ -46,8 +45,8 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
     headings = squeeze(" ".join(column.heading for column in table.columns))
     maker = next((name for pattern, name in _MAKERS if pattern.match(headings)), "table")
     part = Part(table.path, maker, family=table.path.stem if maker == "WatchPAT CSV" else "")
-    if maker == "EMAY CSV":
-        hints = replace(hints, date_order=hints.date_order or _emay_order(table))
+    if maker == "EMAY CSV" and _has_twelve_hours(table):  # as the device's US software writes
+        hints = replace(hints, date_order=hints.date_order or "mdy")
     if not any(column.is_numeric() or _is_position(column) for column in _signals(table)):
         return None
     if table.first("onset") and table.first("duration", "end"):
@@ -88,9 +87,9 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
     return part
 
 
-def _emay_order(table: Table) -> Literal["mdy"] | None:
+def _has_twelve_hours(table: Table) -> bool:
     time = table.first("time")
-    return "mdy" if time and time.texts(1)[0].upper().endswith("M") else None
+    return time is not None and time.texts(1)[0].upper().endswith("M")
 
 
 def _signals(table: Table) -> list[Column]:
