@@ -90,6 +90,22 @@ def cases(
     return {name: case(name) for name in recordings}
 
 
+def two_clocks() -> dict[str, tuple[Case, Case]]:
+    """The real nights' bed sensor and PSG. The truth is their authors' estimate."""
+    folder = nights.SHARED / "data/two_clocks"
+
+    def case(night: str, name: str, offset_s: float = 0, drift_ppm: float = 0) -> Case:
+        beats = np.loadtxt(folder / f"{night}_{name}.csv", skiprows=1)
+        device = sync.Device(name, float(beats[-1]), beats_s=beats)
+        return Case(device, lambda own: offset_s + own * (1 + drift_ppm / 1e6))
+
+    lines = (folder / "authors_alignment.csv").read_text(encoding="utf-8").split()[1:]
+    return {
+        night: (case(night, "bed", float(offset), float(drift)), case(night, "psg"))
+        for night, offset, drift in (line.split(",") for line in lines)
+    }
+
+
 def aligned(case: Case, reference: Case, method: str = "auto") -> sync.Alignment:
     devices = [replace(reference.device, name="reference"), case.device]
     return sync.align(devices, "reference", method=method)[case.device.name]

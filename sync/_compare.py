@@ -17,6 +17,7 @@ from sync._search import Guide, Match
 
 _FEWEST_LAGS = 3
 _CONFIRMED = 8.0  # log odds that the measured lags must add to the search's
+_DECISIVE = 20.0  # log odds to spare, with which a search needs no second kind of cue
 _JUMP_REACH = 20  # blocks beyond its neighbouring lags in which a jump is looked for
 
 
@@ -52,12 +53,19 @@ def _choices(own: Cues, other: Cues) -> Iterator[list[Pair]]:
 
 
 def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignment | None:
-    """Measure on the fast cues, and on those of the search if the fast ones show little."""
-    found = _fitted(fast_pairs(own, other), match.guides, own.duration_s)
+    """Measure on the fast cues, and on those of the search if the fast ones show little.
+
+    A match that is not decisive must be borne out by the breaths or beats, if both have them.
+    """
+    fast = fast_pairs(own, other)
+    found = _fitted(fast, match.guides, own.duration_s)
     matched_s = sum(float(np.ptp(guide.knots_s)) for guide in match.guides)
-    if not found or _verdict.length(found.verified) < 0.2 * matched_s:
+    share = _verdict.length(found.verified) / matched_s if found else 0
+    if match.margin < _DECISIVE and share < 0.5 and any(pair.kind.rhythmic for pair in fast):
+        return None
+    if share < 0.3:
         rough = _fitted(slow, match.guides, own.duration_s)
-        if rough and (not found or not _verdict.agree(found, rough)):
+        if rough and not (found and _verdict.agree(found, rough)):
             found = rough
     return found and replace(found, via=other.name)
 

@@ -15,7 +15,7 @@ from sync._series import Series, sampled
 
 _GROUPS = 12  # of blocks, whose scatter gives the standard error
 _MOST_BLOCKS = 600
-_HARMONICS = (1.5, 2.0)  # from this many times the fundamental, up to this many hertz
+_HARMONICS = (1.6, 3.5)  # times the fundamental
 _SIGNIFICANT = 4.5  # standard errors
 _LEAST_S = 0.0005
 
@@ -33,7 +33,7 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
     fundamental = omega[3 + np.argmax(spectra.real.sum(axis=0)[3:])]
     high = omega > _HARMONICS[0] * fundamental
     groups = np.array([part.sum(axis=0) for part in np.array_split(spectra, _GROUPS)])
-    bands = [~high, high & (omega < 2 * np.pi * _HARMONICS[1])]
+    bands = [~high, high & (omega < _HARMONICS[1] * fundamental)]
     turn = np.array([groups.imag @ (omega * band) for band in bands])
     power = np.array([groups.real @ (omega**2 * band) for band in bands])
     size = np.array([np.abs(groups) @ (omega**2 * band) for band in bands]).sum(axis=1)
@@ -42,8 +42,9 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
     apart = np.diff(turn / size[:, None], axis=0)[0]
     gap, error = abs(float(apart.sum())), float(apart.std(ddof=1) * np.sqrt(_GROUPS))
     if gap > _SIGNIFICANT * error:
-        # A high-pass filter shifts the fundamental 4/3 of the gap; a low-pass one its cube root.
-        return max(pair.floor_s, 1.5 * gap, float(np.cbrt(gap / fundamental**2)))
+        # A high-pass filter moves the fundamental by 4/3 of the gap. A low-pass filter of delay d
+        # opens a gap of a little under d**3 * fundamental**2.
+        return max(pair.floor_s, 1.5 * gap, float(np.cbrt(2 * gap / fundamental**2)))
     if pair.kind.provable and np.all(power.sum(axis=1) > 0.8 * size):
         return min(pair.floor_s, max(_LEAST_S, 4 / 3 * float(np.hypot(gap, error))))
     return pair.floor_s
@@ -52,7 +53,7 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
 def _cross_spectra(
     pair: Pair, own_s: Series, lags_s: Series
 ) -> np.ndarray[tuple[int, int], np.dtype[np.complex128]]:
-    """For each block, scaled to count equally and turned to the same sign."""
+    """For each block, weighted by how clean it is and turned to the same sign."""
     starts = np.maximum(np.rint(own_s * pair.rate_hz).astype(int) - BLOCK // 2, 0)
     mine = np.concatenate([blocks_of(pair.own, start, 1, BLOCK) for start in starts])
     places = (starts + lags_s * pair.rate_hz)[:, None] + np.arange(BLOCK)
@@ -60,5 +61,6 @@ def _cross_spectra(
     taper = np.hanning(BLOCK)
     mine, theirs = mine * taper, theirs * taper
     match = np.sum(mine * theirs, axis=1)
-    scale = match / (np.sum(mine**2, axis=1) * np.sum(theirs**2, axis=1) + 1e-9)
+    energy = np.sum(mine**2, axis=1) * np.sum(theirs**2, axis=1) + 1e-9
+    scale = match / energy / (1.002 - match**2 / energy)
     return np.asarray(fft.rfft(mine) * np.conj(fft.rfft(theirs)) * scale[:, None])

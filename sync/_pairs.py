@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,44 +19,45 @@ class Kind:
 
     `floor_s` is the constant delay that may hide between them, and `wobble_s` how far their lag
     may shift in a night, with posture for one, while both clocks run true. `memory_s` is the
-    time over which their values repeat one another. The shapes of a `waveform` can show a longer
-    delay than the floor; if it is `provable`, equal shapes can also show a shorter one.
+    time over which their values repeat one another.
     """
 
     cue: str
     floor_s: float
     wobble_s: float
-    memory_s: float
-    any_sign: bool = False
-    waveform: bool = False
-    provable: bool = False
+    memory_s: float = 6
+    rhythmic: bool = False  # matches again a cycle further on
+    waveform: bool = False  # has any sign, and a shape that can betray a delay above the floor
+    provable: bool = False  # equal shapes rule out a delay as long as the floor
 
 
+_BREATHING = partial(Kind, "breathing", rhythmic=True, waveform=True)
 # The same quantity at the same place: only the delays of the anti-alias filters differ.
-SAME_SENSOR = Kind("breathing", 0.01, 0.15, 6, any_sign=True, waveform=True, provable=True)
+SAME_SENSOR = _BREATHING(0.02, 0.15, provable=True)
 # Chest, belly and blanket move a few degrees apart, and a frame is exposed for some time.
-OTHER_PLACE = Kind("breathing", 0.05, 0.5, 6, any_sign=True, waveform=True, provable=True)
+OTHER_PLACE = _BREATHING(0.05, 0.5, provable=True)
 # Flow is the slope of volume only roughly: the airway resists, and pressure is flow squared.
-FLOW_AND_EFFORT = Kind("breathing", 0.15, 0.7, 6, any_sign=True, waveform=True)
+FLOW_AND_EFFORT = _BREATHING(0.15, 0.7)
 # A thermistor takes some tenths of a second to warm.
-THERMAL = Kind("breathing", 0.5, 0.9, 6, any_sign=True, waveform=True)
+THERMAL = _BREATHING(0.5, 0.9)
 # Sound takes 3 ms a metre, and two sensors hear the start and end of a snore differently.
-SOUND = Kind("snoring and sound", 0.015, 0.3, 6)
+SOUND = Kind("snoring and sound", 0.01, 0.3)
 # Breathing in is louder than breathing out, and loudness follows flow only roughly.
-BREATH_SOUND = Kind("breath sounds", 0.1, 0.6, 6)
+BREATH_SOUND = Kind("breath sounds", 0.1, 0.6, rhythmic=True)
 # Two leads see the same QRS complex.
-SAME_BEAT = Kind("heartbeats", 0.01, 0.1, 4)
+SAME_BEAT = Kind("heartbeats", 0.01, 0.1, 4, rhythmic=True)
 # The pulse reaches a finger or shakes a bed 0.1 to 0.3 s after the QRS complex.
-OTHER_BEAT = Kind("heartbeats", 0.3, 0.6, 4)
-# The length of each beat tells one beat from the next, which the beats themselves hardly do.
-BEAT_TO_BEAT = Kind("heart rate", 0.5, 1, 4)
+OTHER_BEAT = Kind("heartbeats", 0.3, 0.6, 4, rhythmic=True)
+# The heart rate tells one beat from the next, which the beats themselves hardly do.
+BEAT_TO_BEAT = Kind("heart rate", 0.5, 1, 8)
 # One part of the body starts to move before another.
-MOVEMENT = Kind("movement", 0.2, 1.5, 6)
+MOVEMENT = Kind("movement", 0.2, 1.5)
 # Position sensors wait some seconds before they report a change.
 POSITION = Kind("position", 3, 8, 60)
 # Oximeters average over 2 to 16 s, and blood reaches an ear some seconds before a finger.
 PULSE = Kind("pulse", 5, 8, 40)
 SPO2 = Kind("SpO2", 10, 15, 60)
+# These are smoothed over a breath or a few beats.
 DEPTH = Kind("breathing depth", 1, 4, 40)
 PACE = Kind("breathing rate", 1, 4, 40)
 HEART_RATE = Kind("heart rate", 1, 3, 30)
@@ -156,7 +158,7 @@ def _paired(kind: Kind, own: Cue | None, other: Cue | None) -> list[Pair]:
 def _beat_to_beat(cues: Cues) -> Cue | None:
     if not cues.heart_rate:
         return None
-    quick = detrended(cues.heart_rate.values, 5)
+    quick = detrended(smooth(cues.heart_rate.values, 4), 10)  # breathing sways a bed's beats too
     return Cue(np.tanh(quick / (2 * typical(np.abs(quick), 0.7))))
 
 

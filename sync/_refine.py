@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,9 +18,11 @@ from sync._series import Series, sampled
 BLOCK = 300  # samples: 30 s of a fast cue, 5 min of a slow one
 _BAND_S = {1: 60, 10: 15}  # searched on either side of a guide, by the cues' rate
 _STEP_COST, _JUMP_COST, _SWITCH_COST = 1.0, 18.0, 5.0
+_RHYTHM = 2.5  # times dearer, for steps and switches, where a cue is rhythmic
 _SILENCE = 0.003  # mean square below which a block counts as empty
 _BEST = 0.97  # squared correlation beyond which a match is no more convincing
 _WEAKEST = 0.4  # correlation below which a peak is not measured
+_SLIP, _STEADY = 0.75, 0.85  # share of the likelihood, and of the blocks, that a jump must win
 _CLEAR = 8.0  # log odds by which the best peak must beat its neighbours
 
 
@@ -52,38 +54,73 @@ class Measured:
 
 def measure(pairs: Sequence[Pair], guides: Sequence[Guide]) -> Measured:
     """Follow the best match along each guide, and read each cue's own peak beside it."""
+    runs = [run for guide in guides for run in _runs_along(pairs, guide)]
+    runs = [run for run in runs if not run.doubt_s] or runs
     parts = [Points(*np.empty((3, 0)), *np.empty((2, 0), np.intp))]
-    total, doubt, run_count = 0.0, 0.0, 0
-    rate = pairs[0].rate_hz
-    for guide in guides:
-        first = int(guide.from_s * rate)
-        count = round((guide.to_s * rate - first) / BLOCK)
-        if count < 1:
-            continue
-        band = int((_BAND_S[rate] + guide.slack_s) * rate)
-        curves = [correlations(pair, guide, first, count, BLOCK, band) for pair in pairs]
-        likelihood = np.sum(
-            [likeness(pair, r, BLOCK) for pair, r in zip(pairs, curves, strict=True)], axis=0
-        )
-        odds = np.exp(likelihood - likelihood.max(axis=1, keepdims=True))
-        scores = _paths.evidence(odds / odds.mean(axis=1, keepdims=True))
-        path, _ = _paths.best_path(scores, _STEP_COST, _JUMP_COST)
-        gains = scores[np.arange(count), path]
-        for run in _paths.runs(path):
-            blocks = run.start + np.flatnonzero(_paths.supported(gains[run], _SWITCH_COST))
-            if not len(blocks):
-                continue
-            total += float(gains[blocks].sum())
-            doubt = max(doubt, _doubt(likelihood[blocks], path[blocks]) / rate)
-            for index, (pair, curve) in enumerate(zip(pairs, curves, strict=True)):
-                found, place, error = _peaks(pair, curve[blocks], path[blocks])
-                own = _centres(pair.own, first, blocks[found]) / rate
-                lag = guide.lag(own) + (place - band) / rate
-                labels = np.full((2, len(own)), [[index], [run_count]], np.intp)
-                parts.append(Points(own, lag, error / rate, *labels))
-            run_count += 1
+    parts += [replace(run.points, run=run.points.run + index) for index, run in enumerate(runs)]
+    doubt = max((run.doubt_s for run in runs), default=0.0)
+    return Measured(_joined(parts), sum(run.evidence for run in runs), doubt)
+
+
+def _joined(parts: Sequence[Points]) -> Points:
     points = Points(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Points)))
-    return Measured(points[np.argsort(points.own_s, kind="stable")], total, doubt)
+    return points[np.argsort(points.own_s, kind="stable")]
+
+
+def _runs_along(pairs: Sequence[Pair], guide: Guide) -> Iterator[Measured]:
+    """The lags of each stretch without a jump, where they are better than chance."""
+    rate = pairs[0].rate_hz
+    first, band = int(guide.from_s * rate), int((_BAND_S[rate] + guide.slack_s) * rate)
+    count = round((guide.to_s * rate - first) / BLOCK)
+    if count < 1:
+        return
+    curves = [correlations(pair, guide, first, count, BLOCK, band) for pair in pairs]
+    likelihood = np.sum([likeness(p, r, BLOCK) for p, r in zip(pairs, curves, strict=True)], axis=0)
+    odds = np.exp(likelihood - likelihood.max(axis=1, keepdims=True))
+    scores = _paths.evidence(odds / odds.mean(axis=1, keepdims=True))
+    # Two unrelated rhythms of about the same rate keep in step for minutes by chance.
+    caution = _RHYTHM if any(pair.kind.rhythmic for pair in pairs) else 1.0
+    path, _ = _paths.best_path(scores, caution * _STEP_COST, _JUMP_COST)
+    stepped = np.abs(np.diff(path, prepend=path[0])) == 1
+    gains = scores[np.arange(count), path] - (caution - 1) * _STEP_COST * stepped
+    for run in _without_slips(likelihood, path):
+        blocks = run.start + np.flatnonzero(_paths.supported(gains[run], caution * _SWITCH_COST))
+        if not len(blocks):
+            continue
+        parts = []
+        for index, (pair, curve) in enumerate(zip(pairs, curves, strict=True)):
+            found, place, error = _peaks(pair, curve[blocks], path[blocks])
+            own = _centres(pair.own, first, blocks[found]) / rate
+            labels = np.full(len(own), index), np.zeros(len(own), np.intp)
+            parts.append(Points(own, guide.lag(own) + (place - band) / rate, error / rate, *labels))
+        doubt = _doubt(likelihood[blocks], path[blocks]) / rate
+        yield Measured(_joined(parts), float(gains[blocks].sum()), doubt)
+
+
+def _without_slips(likelihood: Series, path: NDArray[np.intp]) -> list[slice]:
+    """A path's runs, except those that would do nearly as well without the jump to them.
+
+    Such a run has slipped to the neighbouring breath or beat, or cannot be told from one that has.
+    """
+
+    def along(run: slice, shift: int) -> Series:
+        near = np.clip(path[run, None] + shift + np.arange(-1, 2), 0, likelihood.shape[1] - 1)
+        return np.asarray(np.take_along_axis(likelihood[run], near, axis=1).max(axis=1))
+
+    runs = _paths.runs(path)
+    longest = int(np.argmax([run.stop - run.start for run in runs]))
+    kept = [runs[longest]]
+    for run in [*runs[longest + 1 :], *reversed(runs[:longest])]:
+        later = run.start > kept[-1].start
+        shift = (
+            path[kept[-1].stop - 1] - path[run.start]
+            if later
+            else path[kept[0].start] - path[run.stop - 1]
+        )
+        here, there = along(run, 0), along(run, int(shift))
+        if there.sum() < _SLIP * here.sum() or np.mean(here > there) > _STEADY:
+            kept.insert(len(kept) if later else 0, run)
+    return kept
 
 
 def blocks_of(series: Series, first: int, count: int, size: int) -> Series:
@@ -109,7 +146,7 @@ def correlations(pair: Pair, guide: Guide, first: int, count: int, size: int, ba
     own_energy = np.sum(mine**2, axis=1, keepdims=True)
     scale = np.sqrt((own_energy + _SILENCE * size) * (energy + _SILENCE * size))
     result = products[:, : 2 * band + 1] / scale
-    return np.asarray(np.abs(result) if pair.kind.any_sign else np.maximum(result, 0))
+    return np.asarray(np.abs(result) if pair.kind.waveform else np.maximum(result, 0))
 
 
 def _freedom(pair: Pair, size: int) -> float:

@@ -15,12 +15,13 @@ from sync._pairs import Pair
 from sync._series import Series
 
 STEEPEST_PPM = 3300
-NEEDED = 14.0  # log odds over chance, after paying for every offset and drift that was tried
-_RIVAL_SHARE = 0.4  # of the best path's evidence, above which another path makes it ambiguous
+NEEDED = 10.0  # log odds over chance, after paying for every offset and drift that was tried
+_RIVAL_WEIGHT, _USUAL_RIVAL = 2.5, -4.0
 _STEP_COST, _JUMP_COST = 2.5, 24.0
 _SHARPNESS = 2.5  # log odds for each standard deviation of correlation
-_TILE = 1024  # lags over which chance is judged locally
+_TILE = 2048  # lags over which chance is judged locally
 _BLOCK_S, _REACH_S = 12 * 3600, 3600  # searched at a time, and around an expected lag
+_ALIKE = 10  # neighbouring lines of offset and drift that are one and the same try
 _PEAK_S = 15  # half the width of a match
 
 
@@ -54,9 +55,13 @@ class Match:
         return self.evidence >= NEEDED
 
     @property
+    def margin(self) -> float:
+        """Evidence to spare. A good rival shows that these signals match by chance with ease."""
+        return self.evidence - NEEDED - _RIVAL_WEIGHT * max(0.0, self.rival - _USUAL_RIVAL)
+
+    @property
     def clear(self) -> bool:
-        alone = self.rival < min(_RIVAL_SHARE * self.evidence, self.evidence - NEEDED)
-        return self.strong and alone and bool(self.guides)
+        return self.margin >= 0 and bool(self.guides)
 
 
 def search(pairs: Sequence[Pair], duration_s: float, hint_s: float | None) -> Match:
@@ -112,7 +117,7 @@ def _match(pairs: Sequence[Pair], own: range, other: range, window: int) -> Matc
         return Match()
     scores = _scores(pairs, own, other, window, count)
     sums = _paths.line_sums(scores, STEEPEST_PPM / 1e6 * window)
-    rise, tried = int(sums.max(axis=1).argmax()) - len(sums) // 2, math.log(sums.size)
+    rise, tried = int(sums.max(axis=1).argmax()) - len(sums) // 2, math.log(sums.size / _ALIKE)
     del sums
     shifts = np.rint(rise * np.arange(count) / count).astype(int)
     for row, shift in zip(scores, shifts, strict=True):
@@ -129,7 +134,7 @@ def _match(pairs: Sequence[Pair], own: range, other: range, window: int) -> Matc
     guides = [
         _guide(times[run], lags[run].astype(float), gains[run], rise / (count * window), window)
         for run in _paths.runs(path)
-        if gains[run].sum() >= NEEDED
+        if gains[run].sum() >= _JUMP_COST / 2
     ]
     return Match(tuple(guides), total - tried, rival - tried)
 
