@@ -6,9 +6,12 @@ import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
+from importers._daylight import step_in_pause_s
+from importers._errors import InputError
 from importers._grouping import Source, natural, pattern, shared_name
 from importers._part import HOUR_S
 from importers._recording import Hints, Progress, Recording, no_progress
@@ -71,12 +74,18 @@ def _name(paths: list[Path], medium: Medium) -> str:
 def _devices(members: list[tuple[Path, Hints]], medium: Medium) -> list[list[Path]]:
     if len(members) == 1:
         return [[members[0][0]]]
-    clips = []
+    clips, damaged = [], []
     for path, hints in members:
         alone = Source(path.stem, clips=[path], medium=medium)
         own = Hints(rate_hz=hints.rate_hz, sample_format=hints.sample_format)
-        clips.append((path, read_media(alone, own, no_progress, decode=False)))
-    if all(clip.start for _, clip in clips):
+        try:
+            clips.append((path, read_media(alone, own, no_progress, decode=False)))
+        except InputError:
+            if medium != "video":
+                raise
+            damaged.append(path)
+    went_back = any(_step_s(a, b) < 0 for (_, a), (_, b) in pairwise(clips))
+    if all(clip.start for _, clip in clips) and not went_back:
         clips.sort(key=lambda pair: pair[1].start or dt.datetime.min)
     devices: list[list[tuple[Path, Recording]]] = []
     for path, clip in clips:
@@ -84,11 +93,21 @@ def _devices(members: list[tuple[Path, Hints]], medium: Medium) -> list[list[Pat
             home.append((path, clip))
         else:
             devices.append([(path, clip)])
-    return [[path for path, _ in device] for device in devices]
+    found = [[path for path, _ in device] for device in devices] or [[]]
+    found[-1] += damaged  # the reader leaves these out, and says so
+    return found
 
 
 def _follows(before: Recording, clip: Recording) -> bool:
     if before.start is None or clip.start is None or before.start == clip.start:
         return min(before.duration_s, clip.duration_s) < WHOLE_NIGHT_S
-    pause = clip.start - before.start - dt.timedelta(seconds=before.duration_s)
+    length = dt.timedelta(seconds=before.duration_s + _step_s(before, clip))
+    pause = clip.start - before.start - length
     return -min(OVERLAP, dt.timedelta(seconds=before.duration_s / 2)) <= pause <= LONGEST_PAUSE
+
+
+def _step_s(before: Recording, clip: Recording) -> float:
+    if before.start is None or clip.start is None:
+        return 0.0
+    pause_s = (clip.start - before.start).total_seconds() - before.duration_s
+    return step_in_pause_s(pause_s, clip.start)

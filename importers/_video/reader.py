@@ -25,6 +25,7 @@ from importers._video.tracking import Piece, Tracker
 
 _CUT_SHORT_S = 2.0
 _AHEAD = 12  # batches that decoding may run ahead of the analysis
+_THREADED_PIXELS = 70_000  # with smaller frames, decoder threads cost more than they save
 _SHOWN_POSE_S = 30  # a pose that is held for less gets no picture
 _PICTURE_EVERY_S = 60
 
@@ -119,7 +120,9 @@ def _frames(clips: Sequence[Clip], decoded: _Decoded) -> Iterator[tuple[float, a
     for clip in clips:
         damage, last_s, step_s = Damage(), clip.onset_s, 0.0
         with open_video(clip.path) as container:
-            container.streams.video[0].thread_type = "AUTO"
+            stream = container.streams.video[0]
+            stream.thread_type = "AUTO"
+            stream.thread_count = int(stream.width * stream.height < _THREADED_PIXELS)
             for time_s, frame in timed_frames(container, clip, damage, thinned=True):
                 last_s, step_s = time_s, time_s - last_s
                 yield time_s, frame
