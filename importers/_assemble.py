@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from importers import _roles
 from importers._errors import InputError
 from importers._grouping import Source, in_order
 from importers._join import join_signals, onsets_s
-from importers._part import DAY_S, LONGEST_S, Part, listing
-from importers._placing import Zero, find_zero, place, shifted, with_time
+from importers._part import DAY_S, LONGEST_S, Mark, Part, listing
+from importers._placing import OUTSIDE_S, Zero, find_zero, place, shifted, with_time
 from importers._recording import Hints, Recording
 from importers._scorers import sort_out
+from importers._scoring import AHI_TYPES, STAGES
 
-OUTSIDE_S = 60.0  # marks may overhang their recording by this much without remark
+FASTEST_HZ = 1e6
+SHARED_S = 1.0  # stamps in whole seconds make neighbours overlap by less
 
 
 def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Recording:
@@ -33,7 +36,10 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
     reach_s = max((abs(m.onset_s) + m.duration_s for _, ms in placed for m in ms), default=0.0)
     end_s = base.duration_s or max([reach_s, *(part.length_s for part in scorings)])
     _refuse_absurd(source, max(end_s, reach_s))
-    found = {sheet.name: sheet.scoring(source.name, end_s) for sheet in sort_out(placed, hints)}
+    sheets = sort_out(placed, hints)
+    found = {sheet.name: sheet.scoring(source.name, end_s) for sheet in sheets}
+    for sheet in sheets:
+        sheet.parts[0].warnings += _clashes(sheet.marks)
     if not (found or recorded or media):
         cause = "it holds no signals, stages or events"
         raise InputError(source.files[0], cause, "Export it again, or leave it out.")
@@ -96,6 +102,34 @@ def _refuse_absurd(source: Source, end_s: float) -> None:
         worst = max(source.parts, key=lambda part: part.duration_s)
         cause = f"its times span more than {LONGEST_S / DAY_S:g} days, which is the limit"
         raise InputError(worst.path, cause, "Check its dates and its unit of time.")
+    for part in source.parts:
+        if fast := [signal for signal in part.signals if not signal.rate_hz <= FASTEST_HZ]:
+            cause = f"'{fast[0].label}' has a rate above {FASTEST_HZ:,.0f} Hz, which is the limit"
+            raise InputError(part.path, cause, "Check its record duration or its unit of time.")
+
+
+def _clashes(marks: list[Mark]) -> list[str]:
+    """Marks that cannot both be right, as when one table holds the work of two scorers."""
+    remarks = []
+    ordered = sorted(marks, key=lambda mark: mark.onset_s)
+    breathing = {(m.text, m.onset_s, m.duration_s): m for m in ordered if m.meaning in AHI_TYPES}
+    if doubled := [b for a, b in pairwise(breathing.values()) if _overlap(a, b)]:
+        remarks.append(
+            f"{len(doubled)} apnea(s) or hypopnea(s) overlap the one before, the first at "
+            f"{doubled[0].onset_s:,.0f} s. Each counts: check that none is listed twice."
+        )
+    stages = pairwise(mark for mark in ordered if mark.meaning in STAGES)
+    if torn := [b for a, b in stages if a.meaning != b.meaning and _overlap(a, b)]:
+        remarks.append(
+            f"{len(torn)} stage(s) overlap a different one, the first at {torn[0].onset_s:,.0f} s. "
+            "The later row is used: check that the file holds one scoring."
+        )
+    return remarks
+
+
+def _overlap(first: Mark, second: Mark) -> bool:
+    left_s = first.onset_s + first.duration_s - second.onset_s
+    return first.onset_s == second.onset_s or left_s > SHARED_S
 
 
 def _remarks(recording: Recording) -> list[str]:

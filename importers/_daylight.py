@@ -20,7 +20,9 @@ CHANGE_HOURS = (0, 1, 2, 3)  # the hour that is skipped or repeated begins at on
 FORWARD_MONTHS, BACKWARD_MONTHS = (3, 4, 9, 10), (3, 4, 10, 11)
 ROW_S = 60.0  # rows at most this far apart show a one-hour step for what it is
 SUNDAY = 6
+EARLY_S = 2.0  # headers and names hold whole seconds
 _NAME_ZONE = "name the timezone in a manifest"
+IN_UTC = f"Its times are in UTC, and may be hours off the local clock: {_NAME_ZONE}."
 
 
 def is_zone(name: str) -> bool:
@@ -38,6 +40,19 @@ def to_wall(moment: dt.datetime) -> float:
 def from_wall(seconds: float) -> dt.datetime:
     days, rest = divmod(seconds, DAY_S)
     return ORIGIN + dt.timedelta(days=days, seconds=round(rest, 6))
+
+
+def ahead_of_utc_s(utc_s: float, zone: str | None) -> float:
+    """How far a zone's clock is ahead at a moment; 0 without a zone."""
+    moment = from_wall(utc_s).replace(tzinfo=dt.UTC).astimezone(ZoneInfo(zone) if zone else dt.UTC)
+    return (moment.utcoffset() or dt.timedelta()).total_seconds()
+
+
+def step_in_pause_s(pause_s: float, resumed: dt.datetime) -> float:
+    """The hour that daylight-saving time put between two files that follow each other, or 0."""
+    step = HOUR_S if resumed.month == 3 else -HOUR_S
+    fits = is_change_night(resumed.date()) and -EARLY_S <= pause_s - step <= ROW_S
+    return step if fits else 0.0
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from importers._edf import is_edf, read_edf
 from importers._edf.devices import CPAP_FILE
 from importers._errors import InputError
-from importers._formats import read_binary, read_text
+from importers._formats import read_binary, read_text, wfdb
 from importers._media import Medium, medium_of
 from importers._part import NotARecording, Part
 from importers._recording import Hints
@@ -63,10 +63,14 @@ def _identify(path: Path, hints: Hints) -> list[Part] | Medium:
         raise NotARecording(path, "a manifest is read only where it is named", "Name it.")
     if is_edf(head):
         return [read_edf(path)]
+    if annotations := wfdb.read(path, head):
+        return [annotations]
     for magic, (kind, remedy) in _OTHER_KINDS.items():
         if head.startswith(magic):
             raise NotARecording(path, f"{kind}, not a recording", remedy)
-    text = open_text(path, head)
+    if path.name.lower().endswith(".toml.txt"):
+        raise NotARecording(path, "a manifest's name must end in .toml", "Remove the .txt.")
+    text = None if hints.sample_format and _is_eight_bit(head) else open_text(path, head)
     parts = read_text(text, hints) if text else read_binary(path, head, hints)
     if parts:
         return parts
@@ -77,3 +81,8 @@ def _identify(path: Path, hints: Hints) -> list[Part] | Medium:
         raise InputError(path, cause, "Copy or export it again, or leave it out.")
     raw = "" if text else " Sound without a header needs sample_format and rate_hz in a manifest."
     raise NotARecording(path, "not a recording or scoring of any known format", FORMATS + raw)
+
+
+def _is_eight_bit(head: bytes) -> bool:
+    """Unsigned 8-bit sound swings about 128, so that half of it looks like letters."""
+    return 0 not in head and b"\n" not in head and sum(b > 126 for b in head) > len(head) / 4

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from importers._daylight import is_change_night
+from importers._daylight import step_in_pause_s
 from importers._errors import InputError
 from importers._part import DAY_S, HOUR_S, Part, seconds_of_day
 from importers._signal import Signal
 
 HEADER_SLACK_S = 2.0  # headers hold whole seconds, and a device's files differ by one or two
-CHANGE_SLACK_S = 60.0
 
 
 class Joined:
@@ -57,10 +56,7 @@ def pause_s(before: Part, after: Part) -> float | None:
 def clock_step_s(before: Part, after: Part) -> float:
     """The hour that daylight-saving time put between two files that follow each other, or 0."""
     pause = pause_s(before, after)
-    if pause is None or after.start is None or not is_change_night(after.start.date()):
-        return 0.0
-    step = HOUR_S if after.start.month == 3 else -HOUR_S
-    return step if -HEADER_SLACK_S <= pause - step <= CHANGE_SLACK_S else 0.0
+    return 0.0 if pause is None or after.start is None else step_in_pause_s(pause, after.start)
 
 
 def layout(part: Part) -> tuple[tuple[str, float], ...]:

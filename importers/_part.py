@@ -53,7 +53,7 @@ class Part:
     Time zero is `time_of_day_s` if the file has no date to rely on, else `start`; with neither,
     it is the first sample of the recording that the file belongs to. `wall_clock` says that the
     marks were stamped by a clock that follows daylight-saving time. Parts of one `family` in one
-    folder, whose `session` began at about the same time, are one source, and the family is its name.
+    folder, whose `session` began at about the same time, are one source, named by the family.
     """
 
     path: Path

@@ -14,6 +14,7 @@ from importers._part import DAY_S, HOUR_S, Mark, Part, seconds_of_day
 from importers._recording import Hints
 
 LONGEST_EVENT_S = 300.0
+OUTSIDE_S = 60.0  # marks may overhang their recording by this much without remark
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ def place(part: Part, zero: Zero, length_s: float, hints: Hints) -> list[Mark]:
     """A scoring file's marks, in seconds since its source's zero."""
     offset, warnings = _offset_s(part, zero, length_s)
     part.warnings += warnings
+    _doubt_clock_times(part, offset, length_s or DAY_S / 2)
     marks = shifted(part.marks, offset)
     if not part.wall_clock or zero.time_of_day_s is None:
         return marks
@@ -90,6 +92,20 @@ def place(part: Part, zero: Zero, length_s: float, hints: Hints) -> list[Mark]:
     if not moved.any():
         return marks
     return [_moved(mark, step) for mark, step in zip(marks, moved.tolist(), strict=True)]
+
+
+def _doubt_clock_times(part: Part, offset_s: float, length_s: float) -> None:
+    """In a plain table, 00:10:00 may be ten past midnight or ten minutes into the recording."""
+    first_s = part.time_of_day_s
+    if first_s is None or part.format not in ("event table", "hypnogram"):
+        return
+    if abs(offset_s - first_s) < 1 or first_s + part.duration_s > length_s + OUTSIDE_S:
+        return
+    remedy = "If they count from the start of the recording, head their column 'Elapsed'."
+    if not first_s or offset_s < -OUTSIDE_S or offset_s + part.duration_s > length_s + OUTSIDE_S:
+        cause = "its times are ambiguous: they fit the recording better as elapsed than clock times"
+        raise InputError(part.path, cause, f"{remedy} If not, add their date.")
+    part.warn(f"Its times are read as times of day. {remedy}")
 
 
 def _moved(mark: Mark, step_s: float) -> Mark:

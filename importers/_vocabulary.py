@@ -74,11 +74,13 @@ _AMONG_POSITIONS = by_spelling(
 
 _EVENT_WORDS = by_spelling(
     {
-        "apnea": "apnea|apnoea|apnée|apnoe|apneas",
-        "hypopnea": "hypopnea|hypopnoea|hypopnée|hypopnoe|hipopnea|ipopnea|hyp|hypopneas|低通气",
-        "obstructive": "obstructive|obstruktiv|obstruktive|obstructiva|ostruttiva|obs|obst|阻塞性",
-        "central": "central|centrale|zentral|zentrale|中枢性",
-        "mixed": "mixed|mixte|gemischt|gemischte|mixta|mista|混合性",
+        "apnea": "apnea|apnoea|apnée|apnoe|apneas|apnoeas|apnées|apnoen",
+        "hypopnea": "hypopnea|hypopnoea|hypopnée|hypopnoe|hipopnea|ipopnea|hyp|hypopneas|低通气"
+        "|hypopnoeas|hypopnées|hypopnoen|hipopneas|ipopnee",
+        "obstructive": "obstructive|obstruktiv|obstruktive|obstructiva|ostruttiva|obs|obst|阻塞性"
+        "|obstr|obstructives|obstructivas|ostruttive",
+        "central": "central|centrale|zentral|zentrale|中枢性|centr|zentr|centrales|centrali",
+        "mixed": "mixed|mixte|gemischt|gemischte|mixta|mista|混合性|gem|mixtes|mixtas|miste",
         "": "sleep|resp|respiratory|event|unclassified|unspecified",
     }
 )
@@ -91,8 +93,9 @@ _EVENTS = by_spelling(
         "rera": "rera|resp-rera|respiratory effort related arousal|merler",
         "desaturation": "desat|desaturation|spo2 desaturation|relative desaturation|desaturazione"
         "|oxygen desaturation|o2 desaturation|desaturación|entsättigung|desättigung|spo2 desat"
-        "|absolute desaturation",
-        "arousal": "micro-éveil|microarousal|microdespertar|microrisveglio|weckreaktion",
+        "|absolute desaturation|desaturación de oxígeno|sauerstoffentsättigung",
+        "arousal": "micro-éveil|microarousal|microdespertar|microrisveglio|weckreaktion"
+        "|micro-réveil|micro-éveil respiratoire",
         "snore": "snore|snoring|single snore|ronflement|schnarchen|ronquido|russamento",
         "movement": "movement|body movement|mouvement|bewegung|movimiento|movimento|lm|mj|plm"
         "|plm-lm|plms|leg movement|limb movement|periodic leg movement|beinbewegung",

@@ -23,6 +23,7 @@ MOST_MEMBERS = 2_000
 MOST_COLUMNS = 500
 MOST_ROWS = 1_048_576
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # others can outgrow their stated size
 _APNEALINK = ("journal.dat", "device.parameters", "apnealink")
 
 
@@ -54,6 +55,9 @@ def _refuse_huge(archive: zipfile.ZipFile, path: Path) -> None:
             f"{LARGEST_UNPACKED >> 20} MB and {MOST_MEMBERS:,} files"
         )
         raise InputError(path, cause, "Export the data as EDF or CSV.")
+    if any(member.compress_type not in _BOUNDED for member in members):
+        cause = "the archive is packed in a way that no device or spreadsheet uses"
+        raise InputError(path, cause, "Use the original file.")
 
 
 def _refuse_entities(archive: zipfile.ZipFile, path: Path) -> None:
@@ -117,11 +121,18 @@ def _sheets(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
 
 def _rows(sheet: Any, path: Path) -> Iterator[Row]:
     sheet.reset_dimensions()  # writers state them wrongly
+    letters = 0
     try:
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             if line > MOST_ROWS:
                 raise _damaged(path)
             cells = [_text(value) for value in values[:MOST_COLUMNS]]
+            letters += len(cells) + sum(map(len, cells))  # one stored text may fill every cell
+            if letters > LARGEST_UNPACKED:
+                cause = (
+                    f"the sheet holds more than the limit of {LARGEST_UNPACKED >> 20} MB of text"
+                )
+                raise InputError(path, cause, "Export the data as EDF or CSV.")
             yield line, [*cells, "", ""]
     except (LookupError, ValueError, TypeError, SyntaxError) as error:
         raise _damaged(path) from error

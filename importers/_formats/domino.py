@@ -26,6 +26,7 @@ _FIELD = re.compile(rf'\W*({"|".join(_KEYS)})\s*:[\s;,"]*(.*?)[\s;,"]*', re.IGNO
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d{3,6})?(?: ?[AP]M)?"
 _ROW = re.compile(rf'\W*([^;\t]*?{_CLOCK})(?:\s*-\s*([^;\t]*?{_CLOCK}))?[\s"]*([;,\t|])(.*)', re.I)
 _SAMPLE = re.compile(r"([\d. ]+:\d\d:\d\d,\d+); ?([^;]*)")  # nearly all rows, and quicker
+_SPLIT_STAMP = re.compile(r'[ "]*\d{3}(?:; ?\S|-\d\d:)')  # the milliseconds in a cell of their own
 _HYPNOGRAM = re.compile(r"(?:schlaf|sleep) ?profile?(?:\\+profile?)?$", re.IGNORECASE)
 _FLOW_EVENTS = re.compile(r"flow ?(?:d|events)\b", re.IGNORECASE)
 _HEADER_LINES = 15
@@ -64,10 +65,19 @@ def _rows(text: Text) -> Iterator[Row]:
         if match := _SAMPLE.fullmatch(content):
             yield line, [match[1], "", match[2]]
         elif (match := _ROW.fullmatch(content)) and not _FIELD.fullmatch(content):
+            if _SPLIT_STAMP.match(match[4]) and not match[2]:
+                raise _rearranged(text, line)
             cells = [cell.strip(' "') for cell in match[4].split(match[3])]
             yield line, [match[1], match[2] or "", *cells[:2]]
         elif re.match(r"\s*\d+[.:/-]\d+[.:/-]\d", content):
             yield line, [f"{content.strip()[:5]} (incomplete)"]
+        elif ";" in content and re.search(_CLOCK, content) and "time" not in content.casefold():
+            raise _rearranged(text, line)
+
+
+def _rearranged(text: Text, line: int) -> InputError:
+    cause = f"line {line} is not as DOMINO writes it: a spreadsheet has split or moved its time"
+    return InputError(text.path, cause, "Use the original export.")
 
 
 def _stamps(table: Table, rate_hz: float, hints: Hints) -> Stamps | None:
@@ -147,5 +157,7 @@ def _signal(
             raise InputError(text.path, "the DOMINO trace has no rate or rows", "Export it again.")
     if (lost := number(fields.get("length")) - len(values)) > 0:
         part.warn(f"The file is cut short: its last {lost / line.rate_hz:,.0f} s are lost.")
+    if np.isnan(values).all():
+        raise InputError(text.path, "the DOMINO trace has no numbers", "Export it again.")
     samples = line.samples(values, coded=True)
     return Signal(name, line.rate_hz, samples, unit=fields.get("unit", ""), runs=line.runs)

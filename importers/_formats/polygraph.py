@@ -23,11 +23,12 @@ _ROW = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{2,4}")
+_TITLE_LINES = 15
 _NOT_THE_STUDY = re.compile(r"nascita|geburt|birth|naissance|nacimiento|export", re.IGNORECASE)
 
 
 def read(text: Text, hints: Hints) -> Part | None:
-    if not any("event-exportdatei" in line.casefold() for line in text.opening[:5]):
+    if not any("event-exportdatei" in line.casefold() for line in text.opening[:_TITLE_LINES]):
         return None
     part = Part(text.path, "polygraph export", wall_clock=True, scores_breathing=True)
     above: list[tuple[str, str]] = []  # each key with a line of its value
@@ -40,9 +41,13 @@ def read(text: Text, hints: Hints) -> Part | None:
             cause = f"line {line}, '{content[:40]}', is cut short or damaged"
             raise InputError(text.path, cause, "Export the events again.")
         elif content:
+            if rows and rows[-1][1] == channel:  # a new section, whose name may be unknown
+                channel = f"section at line {line}"
             key = content if content.startswith("[") else key
             channel = content.strip("[]") if role_of(content) != "other" else channel
             above += [] if rows or content == key else [(key, content)]
+            if "event-exportdatei" in content.casefold():
+                above = []
     _set_start(part, [value for key, value in above if not _NOT_THE_STUDY.search(key)], hints)
     part.marks = _once(_marks(part, rows))
     return part

@@ -31,7 +31,7 @@ _EVENT = re.compile(
 
 def read(text: Text, hints: Hints) -> Part | None:
     record, _, content = text.path.stem.rpartition("_")
-    if any(_TITLE in " ".join(line.casefold().split()) for line in text.opening[:5]):
+    if any(_TITLE in " ".join(line.casefold().split()) for line in text.opening[:15]):
         return _events(text, record if content.casefold() == "respevt" else "")
     beside = text.path.with_name(f"{record}_respevt.txt").exists()
     if content.casefold() == "stage" and (beside or re.fullmatch(r"(?i)ucddb\d+", record)):
@@ -62,7 +62,7 @@ def _events(text: Text, record: str) -> Part:
 
 def _stages(text: Text, record: str) -> Part | None:
     lines = [(line, code.strip(' ",;\t')) for line, code in enumerate(text.lines(), 1)]
-    lines = [(line, code) for line, code in lines if code]
+    lines = [(line, re.sub(r"[.,]0+$", "", code)) for line, code in lines if code]
     coded = np.flatnonzero([code in STAGE_CODES for _, code in lines])
     if len(coded) <= len(lines) / 2:
         return None
@@ -71,6 +71,9 @@ def _stages(text: Text, record: str) -> Part | None:
         if code not in STAGE_CODES:
             raise _damaged(text.path, line, code)
         part.marks.append(Mark(code, epoch * EPOCH_S, EPOCH_S, "stage", STAGE_CODES[code]))
+    numbers = np.array([line for line, _ in lines])[coded]
+    if numbers[0] > 1 or len(set(np.diff(numbers))) > 1:
+        part.warn("Lines without a stage code are not counted as epochs. If one is, write 8 there.")
     return part
 
 

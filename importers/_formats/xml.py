@@ -46,7 +46,7 @@ def parse(text: Text) -> Element:
 
 def words(element: Element, name: str) -> str:
     """An attribute, or else a child's text."""
-    return (element.get(name) or element.findtext(name) or "").strip()
+    return " ".join((element.get(name) or element.findtext(name) or "").split())
 
 
 def seconds(element: Element, name: str, path: Path, default: float | None = None) -> float:

@@ -111,7 +111,8 @@ def _periodicity(power: Wave, audible: NDArray[np.bool_]) -> Wave:
     """How well the waveform repeats, and when. Steady noise and hum are already taken out."""
     power[:, BAND_EDGES_HZ[0] > _FREQUENCIES] = 0
     # The root flattens resonances, which would otherwise ring like a pitch.
-    return _peaks(fft.dct(np.sqrt(power), 1), audible, WORKING_HZ, PITCH_RANGE_HZ)
+    correlation = np.asarray(fft.dct(np.sqrt(power), 1), np.float32)
+    return _peaks(correlation, audible, WORKING_HZ, PITCH_RANGE_HZ)
 
 
 def _flutter(block: Wave, audible: NDArray[np.bool_]) -> Wave:

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from importers._daylight import IN_UTC, ahead_of_utc_s, to_wall
 from importers._errors import InputError
+from importers._placing import with_time
 from importers._recording import Clip, Hints, Progress, Recording
 from importers._signal import Signal
 from importers._sound import features, streams
 from importers._sound.features import FEATURE_HZ, LOUDNESS_HZ, MISSING, WORKING_HZ, Wave
-from importers._sound.starts import lay_out, stated_start
+from importers._sound.starts import is_utc, lay_out, stated_start
 
 LONGEST_S = 14 * 86_400.0  # a timestamp beyond this is damage
 BRIDGED_S = 0.1  # a shorter hole is jitter in the timestamps, not lost sound
@@ -52,7 +54,7 @@ def read_sound(
 ) -> Recording:
     """One microphone's clips as a recording; without `decode` its signals are empty."""
     described = [_describe(path, hints) for path in paths]
-    clips, starts = [clip for clip, _ in described], [start for _, start in described]
+    clips, starts = [c for c, _ in described], [stated_start(c.path, t) for c, t in described]
     warnings = [text for clip in clips if _is_raw(clip) for text in _doubts(clip, hints)]
     tracks: dict[Path, _Track] = {}
     if decode:
@@ -62,12 +64,13 @@ def read_sound(
         if not any(len(track.table) for track in tracks.values()):
             raise InputError(paths[0], "it holds no sound", "Copy it again from the recorder.")
     clips, start, remarks = lay_out(clips, starts)
-    if hints.start_time and start:
-        start = dt.datetime.combine(start.date(), hints.start_time)
+    if start and not hints.start and all(is_utc(clip.path, tags) for clip, tags in described):
+        start += dt.timedelta(seconds=ahead_of_utc_s(to_wall(start), hints.timezone))
+        remarks += [] if hints.timezone or hints.start_time else [IN_UTC]
     return Recording(
         name,
         "headerless sound" if _is_raw(clips[0]) else f"sound ({clips[0].codec})",
-        hints.start or start,
+        hints.start or with_time(start, hints.start_time),
         max(clip.onset_s + clip.duration_s for clip in clips),
         _signals(clips, tracks),
         files=tuple(clip.path for clip in clips),
@@ -89,11 +92,10 @@ def sound_signals(
     return _signals(clips, tracks) if any(len(t.table) for t in tracks.values()) else ()
 
 
-def _describe(path: Path, hints: Hints) -> tuple[Clip, dt.datetime | None]:
+def _describe(path: Path, hints: Hints) -> tuple[Clip, dict[str, str]]:
     if not streams.is_sound(path):
-        return streams.describe_raw(path, hints), stated_start(path, {})
-    clip, tags = streams.describe(path)
-    return clip, stated_start(path, tags)
+        return streams.describe_raw(path, hints), {}
+    return streams.describe(path)
 
 
 def _is_raw(clip: Clip) -> bool:
@@ -119,6 +121,8 @@ def _damage(clip: Clip, track: _Track) -> Iterator[str]:
             f"{clip.path.name} is cut short: it holds {track.duration_s:.0f} s "
             f"of the {clip.duration_s:.0f} s that its header states."
         )
+    elif lost := streams.lost_share(clip.path):
+        yield f"{clip.path.name} is cut short: {lost:.0%} of the size in its header is missing."
 
 
 def _decode(

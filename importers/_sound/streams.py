@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -26,6 +26,8 @@ _CONTAINERS = (
 _OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
 _WAV_OPTIONS = {"max_size": "262144", "max_probe_packets": "1"}  # few, large packets are quicker
 _UNMARKED = ("mp3", "aac", "ac3", "amr")  # formats that other bytes can resemble by chance
+_OPEN_SIZE = 0xFFFF_FF00  # and above: written by programs that cannot seek back
+_TRAILING_BYTES = 16 << 10
 _TRIAL_PACKETS = 12
 _RAW_BLOCK = 1 << 18
 _PIECE = 10 * WORKING_HZ
@@ -51,9 +53,28 @@ class Timing:
 
 
 def _open(path: Path) -> InputContainer:
-    with path.open("rb") as file:
-        options = _OPTIONS | (_WAV_OPTIONS if file.read(12).endswith(b"WAVE") else {})
+    options, stated = dict(_OPTIONS), _wav_bytes(path)
+    if stated is not None:
+        options |= _WAV_OPTIONS
+        if stated + _TRAILING_BYTES < path.stat().st_size:  # the recorder never updated its header
+            options["ignore_length"] = "1"
     return av.open(str(path.absolute()), container_options=options, metadata_errors="replace")
+
+
+def _wav_bytes(path: Path) -> int | None:
+    """The file's size as its WAV header states it; its real size where that leaves it open."""
+    with path.open("rb") as file:
+        head = file.read(12)
+    if not head.endswith(b"WAVE"):
+        return None
+    stated = int.from_bytes(head[4:8], "little")
+    return stated + 8 if head.startswith(b"RIFF") and stated < _OPEN_SIZE else path.stat().st_size
+
+
+def lost_share(path: Path) -> float:
+    """How much of a WAV file is missing, which the decoder does not tell."""
+    stated, size = _wav_bytes(path), path.stat().st_size
+    return 1 - size / stated if stated and size + _TRAILING_BYTES < stated else 0.0
 
 
 def is_sound(path: Path) -> bool:
@@ -123,7 +144,7 @@ def _frames(container: InputContainer, first_s: float, timing: Timing) -> Iterat
             continue
         for frame in frames:
             if frame.pts is not None and frame.time_base:
-                timing.note(heard_s, frame.time - first_s)
+                timing.note(heard_s, float(frame.pts * frame.time_base) - first_s)
             heard_s += frame.samples / frame.sample_rate
             yield frame
 
@@ -167,7 +188,8 @@ def _resampled(frames: Iterator[av.AudioFrame]) -> Iterator[Wave]:
 
 def _waves(resampler: av.AudioResampler | None, frame: av.AudioFrame | None) -> Iterator[Wave]:
     for out in resampler.resample(frame) if resampler else ():
-        channels = [np.frombuffer(plane, np.float32, out.samples) for plane in out.planes]
+        planes: Iterable[Any] = out.planes  # buffers, though their stubs do not say so
+        channels = [np.frombuffer(plane, np.float32, out.samples) for plane in planes]
         yield np.mean([_finite(channel) for channel in channels], axis=0)
 
 

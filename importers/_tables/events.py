@@ -12,8 +12,9 @@ from importers._daylight import from_wall
 from importers._part import DAY_S, HOUR_S, AmbiguousDate, Mark, Part
 from importers._recording import Hints
 from importers._roles import role_of
-from importers._scoring import AHI_TYPES, EPOCH_S, STAGES
+from importers._scoring import AHI_TYPES, EPOCH_S, EVENT_TYPES, STAGES
 from importers._signal import Floats
+from importers._tables.samples import runs_of
 from importers._tables.stamps import CLOCK, Stamps, read_dates
 from importers._tables.table import MISSING, Column, Table
 from importers._tables.times import durations, read_times, set_zero, timed_rows
@@ -29,6 +30,9 @@ BOAS_CODES = {
     "8": "unscored",
     "-2": "unscored",
 }
+EVEN_STEP_S, UNEVEN_STEP_S = 5.0, 1.5  # the longest between two samples with labels
+_FEWEST_SAMPLES = 10
+_LOOKED_AT = 2_000  # rows
 _BOAS_COLUMNS = ("stagehum", "stageai")  # of OpenNeuro ds005555, whose README gives the codes
 _DATE = re.compile(r"\d{1,4}[/.-](?:\d\d?|[^\W\d]{3,})[/.-]\d{2,4}|\d\d? [^\W\d]{3,} \d{4}")
 
@@ -41,7 +45,30 @@ def is_scoring(table: Table) -> bool:
     if table.first("onset", "duration", "end", "epoch"):
         return bool(table.first("onset", "time") or table.first("stage"))
     measured = [c for c in table.all("") if c.heading and c is not positions and c.is_numeric()]
-    return not measured and bool(table.first("time") or table.first("stage"))
+    if measured:
+        return bool(table.first("time")) and _lists_events(table)
+    return bool(table.first("time") or table.first("stage"))
+
+
+def _lists_events(table: Table) -> bool:
+    """Whether every row names an event of its own, as no table of samples does."""
+    if not (label := table.first("label")) or not all(texts := label.texts(_LOOKED_AT)):
+        return False
+    senses = [meaning(text) for text in texts]
+    scored = sum(sense in EVENT_TYPES for sense in senses)
+    return scored > 0 and senses.count(None) <= len(senses) / 2 and not _is_fast(table)
+
+
+def _is_fast(table: Table) -> bool:
+    """Whether rows follow each other sooner, or more evenly, than snores can."""
+    if not (time := table.first("time")) or len(table.lines) < _FEWEST_SAMPLES:
+        return False
+    first = replace(table, columns=[replace(time, cells=time.cells[:_LOOKED_AT])], warnings=[])
+    times = read_times(first, first.columns[0], Hints(date_order="dmy"))
+    steps = np.diff(times.wall if isinstance(times, Stamps) else times)
+    low, high = np.quantile(np.nan_to_num(steps), [0.05, 0.95])
+    limit_s = EVEN_STEP_S if high - low < 0.01 else UNEVEN_STEP_S
+    return bool(low >= 0 and 0 < high <= limit_s)
 
 
 def _position_column(table: Table) -> Column | None:
@@ -56,6 +83,10 @@ def read_scoring(table: Table, hints: Hints) -> Part:
         names = scorer.texts()
         main = "reference" if "reference" in names else names[0]
         rows = [replace(r, scorer=n * (n != main)) for r, n in zip(rows, names, strict=True)]
+    if not (scorer or lengths.any()) and len(table.all("label")) == 1 and _is_fast(table):
+        part.marks = _sampled(table, onsets)
+        part.warn("It has a row for every moment: each run of one label is one event.")
+        return part
     events = _events(table, rows)
     staged = any((mark.meaning or meaning(mark.text)) in STAGES for mark in events)
     free = [
@@ -71,6 +102,17 @@ def read_scoring(table: Table, hints: Hints) -> Part:
     if part.format == "RemLogic":
         _remlogic(table, hints, part)
     return part
+
+
+def _sampled(table: Table, times: Floats) -> list[Mark]:
+    steps = np.diff(times)
+    step_s = float(np.median(steps[steps > 0]))
+    marks = runs_of(table.all("label")[0], times, step_s)
+    if stages := table.first("stage"):
+        marks += [replace(mark, kind="stage") for mark in runs_of(stages, times, step_s)]
+    if positions := _position_column(table):
+        marks += [replace(mark, kind="position") for mark in runs_of(positions, times, step_s)]
+    return marks
 
 
 def _all_epochs(lengths: Floats) -> bool:
@@ -140,7 +182,7 @@ def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floa
             raise table.error(row, cause, "Correct it, or leave the cell empty.")
     if not texts[-1] and all(texts[:-1]) and len(texts) > 1:
         table.warnings.append(f"Line {table.lines[-1]}, the last, is incomplete: is the file cut?")
-    return np.round(np.nan_to_num(lengths), 6)
+    return np.asarray(np.round(np.nan_to_num(lengths), 6), np.float64)
 
 
 def _events(table: Table, rows: list[Mark]) -> list[Mark]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from importers._recording import Hints
 from importers._roles import role_of
+from importers._tables.headings import split_unit
 from importers._tables.table import Column, Table
 from importers._vocabulary import meaning
 
@@ -36,6 +37,11 @@ def with_kinds(table: Table, hints: Hints) -> Table:
     if (kinds or table.first("label")) and not table.first("time", "onset"):
         stamps = [column for column in words if column.holds_stamps()]
         kinds |= dict(zip(stamps, ("onset", "end"), strict=False))
+    if table.first("label") and table.first("time", "onset") and not table.first("duration", "end"):
+        timed = [c for c in table.all("") if split_unit(c.heading)[1] == "s" and c.is_numeric()]
+        if len(timed) == 1 and all(table.all("label")[0].texts()):
+            kinds[timed[0]] = "duration"
+            table.warnings.append(f"The column '{timed[0].heading}' is read as the duration.")
     columns = [replace(column, inferred=kinds.get(column, "")) for column in table.columns]
     return replace(table, columns=columns)
 
@@ -77,5 +83,6 @@ def _marks(table: Table, hints: Hints) -> list[str]:
         return ["onset", "label"]
     if not times[0].is_numeric():
         return ["onset", "duration" if times[1].is_numeric() else "end", "label"]
-    later = (table.numbers(times[1]) >= table.numbers(times[0])).all()
+    first, second = map(table.numbers, times)
+    later = (second < first).mean() <= 1 - KNOWN_SHARE
     return ["onset", "end" if later else "duration", "label"]

@@ -17,7 +17,7 @@ from importers._scoring import POSITIONS
 from importers._signal import Floats, Signal
 from importers._tables.headings import split_unit
 from importers._tables.stamps import Stamps
-from importers._tables.table import MISSING, Column, Table
+from importers._tables.table import MISSING, STRINGS, Column, Table
 from importers._tables.timeline import Timeline, spread, timeline
 from importers._tables.times import set_zero, timed_rows
 from importers._vocabulary import meaning, squeeze
@@ -31,6 +31,7 @@ _MAKERS = (
 )
 _WATCHPAT_FLAG = re.compile(r"a/h (obstructive|central|unclassified)\W*(\d)?", re.IGNORECASE)
 _SHORTEST_EVENT_S = 10.0
+_UNSET = ("false", "no", "faux", "falsch", "falso")
 
 
 def read_beats(table: Table, hints: Hints) -> Part:
@@ -62,7 +63,8 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
         raise NotARecording(
             table.path,
             "a table with no column of times",
-            "If it holds samples, head their times 'Time', or give rate_hz in a manifest.",
+            "If it holds samples, head their times 'Time', or give rate_hz in a manifest. "
+            "If it lists events, head its columns 'Start', 'Duration' and 'Event'.",
         )
     if line.times is not None:
         part.warn(f"Its rows are unevenly spaced; interpolated to {line.rate_hz:g} Hz.")
@@ -71,14 +73,14 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
             part.marks += _flagged(table, column, times, flag)
             part.scores_breathing = True
         elif maker == "WatchPAT CSV" and squeeze(column.heading) == "desaturation":
-            runs = _raised(column, times, 1 / line.rate_hz)
+            runs = _raised(table, column, times, 1 / line.rate_hz)
             part.marks += [Mark(column.heading, onset, end - onset) for onset, end in runs]
         elif signal := _signal(table, column, line, hints, part):
             part.signals.append(signal)
     if stage := table.first("stage"):
-        part.marks += _stage_marks(stage, times, 1 / line.rate_hz)
+        part.marks += [replace(m, kind="stage") for m in runs_of(stage, times, 1 / line.rate_hz)]
     if label := table.first("label"):
-        part.marks += [Mark(t, s) for t, s in zip(label.texts(), times.tolist(), strict=True) if t]
+        part.marks += runs_of(label, times, 1 / line.rate_hz)
     if part.scores_breathing:
         part.warn(
             "WatchPAT marks only the end of an event, and does not tell apneas from hypopneas: "
@@ -167,6 +169,8 @@ def _signal(
         absent = [] if column.typed else np.unique(column.cells[np.isnan(values)]).tolist()
         if odd := [f"'{text}'" for text in absent if text.casefold() not in MISSING]:
             part.warn(f"In '{label}', {listing(odd)} is no number and counts as missing.")
+        if np.isnan(values).all():
+            part.warn(f"The column '{column.heading}' has no values.")
     elif _is_position(column):
         values, codes = _position_words(column, hints, part)
     else:
@@ -193,18 +197,22 @@ def _position_words(column: Column, hints: Hints, part: Part) -> tuple[Floats, d
     return np.array([code[t] for t in texts]), {float(n): word for n, word in enumerate(known)}
 
 
-def _stage_marks(column: Column, times: Floats, step_s: float) -> list[Mark]:
-    texts = np.array(column.texts())
+def runs_of(column: Column, times: Floats, step_s: float) -> list[Mark]:
+    """One mark for each stretch of rows that have the same text."""
+    texts = np.array(column.texts(), STRINGS)
     changed = (texts[1:] != texts[:-1]) | (np.diff(times) > 2 * step_s)
     firsts = np.flatnonzero(np.concatenate([[True], changed]))
     ends = times[np.append(firsts[1:], len(times)) - 1] + step_s
     runs = zip(texts[firsts].tolist(), times[firsts].tolist(), ends.tolist(), strict=True)
-    return [Mark(text, onset, end - onset, "stage") for text, onset, end in runs if text]
+    return [Mark(text, onset, round(end - onset, 9)) for text, onset, end in runs if text]
 
 
-def _raised(column: Column, times: Floats, step_s: float) -> list[tuple[float, float]]:
+def _raised(
+    table: Table, column: Column, times: Floats, step_s: float
+) -> list[tuple[float, float]]:
     """From and to of each stretch in which a flag is set."""
-    flags = [text.casefold() not in (*MISSING, "0", "0.0", "false") for text in column.texts()]
+    worded = np.array([text.casefold() not in (*MISSING, *_UNSET) for text in column.texts()])
+    flags = worded & (table.numbers(column) != 0)
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     onsets, ends = times[edges[::2]], times[edges[1::2] - 1] + step_s
     return list(zip(onsets.tolist(), ends.tolist(), strict=True))
@@ -218,5 +226,5 @@ def _flagged(table: Table, column: Column, times: Floats, flag: re.Match[str]) -
     sense = kind if counted else "other"
     return [
         Mark(column.heading, end - _SHORTEST_EVENT_S, _SHORTEST_EVENT_S, meaning=sense)
-        for _, end in _raised(column, times, 1.0)
+        for _, end in _raised(table, column, times, 1.0)
     ]

@@ -53,6 +53,7 @@ class Stamps:
     dated: bool
     steady: bool = False
     has_seconds: bool = True
+    utc: bool = False
 
 
 def read_stamps(
@@ -69,6 +70,7 @@ def read_stamps(
             if match[6]:
                 offsets[row] = _offset(match[6])
             date_rows[row] = dates.setdefault(text[: match.start()] + text[match.end() :], row)
+    _refuse_twelve_hours(times, texts, path, line)
     spelled = {text: row for text, row in dates.items() if any(c.isdigit() for c in text)}
     if not spelled:
         return Stamps(unwrap(times), dated=False, has_seconds=has_seconds)
@@ -85,7 +87,20 @@ def read_stamps(
         wall = unwrap(wall)  # the date is that of the evening throughout
     if steady := not np.isnan(offsets[~np.isnan(wall)]).any() and not np.isnan(offsets).all():
         wall -= offsets - offsets[~np.isnan(offsets)][0]
-    return Stamps(wall, dated=True, steady=steady, has_seconds=has_seconds)
+    utc = steady and not np.nan_to_num(offsets).any()
+    return Stamps(wall, dated=True, steady=steady, has_seconds=has_seconds, utc=utc)
+
+
+def _refuse_twelve_hours(
+    times: Floats, texts: Sequence[str], path: Path, line: Callable[[int], int]
+) -> None:
+    """Times that go from 12:59 to 01:00 have lost their AM and PM."""
+    hours = times // HOUR_S
+    wraps = np.flatnonzero((hours[:-1] == 12) & (hours[1:] <= 3))
+    if len(wraps) and not ((hours < 1) | (hours > 12)).any():
+        row = int(wraps[0]) + 1
+        cause = f"line {line(row)}: '{texts[row]}' is ambiguous: a 12-hour time without AM or PM"
+        raise InputError(path, cause, "Save the times with 24 hours, like 23:30:00.")
 
 
 def unwrap(times: Floats) -> Floats:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import re
 from dataclasses import replace
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from importers._daylight import from_wall
+from importers._daylight import IN_UTC, ahead_of_utc_s, from_wall
 from importers._part import DAY_S, Part, listing
 from importers._recording import Hints
 from importers._signal import Floats
 from importers._tables.headings import SECONDS, describe
-from importers._tables.stamps import CLOCK, SPREADSHEET_1970, Stamps, read_stamps
+from importers._tables.stamps import CLOCK, SPREADSHEET_1970, Stamps, read_stamps, unwrap
 from importers._tables.table import Column, Table
+from importers._vocabulary import fold
 
 UNIX_FROM_S, UNIX_TO_S = 6e8, 4e9  # 1989 to 2096
 SPREADSHEET_DAYS = (32_000, 73_000)  # 1987 to 2099
@@ -27,9 +26,22 @@ _CLOCK_LIKE = re.compile(r"\d:\d\d|\d\.\d\d\.\d\d(?!\d)")
 
 def read_times(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     """Wall times, or plain seconds since the recording began."""
+    times = _as_written(table, column, hints)
+    named_utc = "utc" in fold(column.heading).split()
+    if not isinstance(times, Stamps) or not times.dated or np.isnan(times.wall).all():
+        return times
+    if not (times.utc or (named_utc and not times.steady)):
+        return times
+    if not hints.timezone:
+        table.warnings.append(IN_UTC)
+    ahead_s = ahead_of_utc_s(float(np.nanmin(times.wall)), hints.timezone)
+    return replace(times, wall=times.wall + ahead_s, steady=True)
+
+
+def _as_written(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     examples = column.examples()
     if sum(bool(_CLOCK_LIKE.search(text)) for text in examples) <= len(examples) / 2:
-        return _from_numbers(table, column, hints)
+        return _from_numbers(table, column)
     if (wall := _iso(column, examples)) is not None:
         return Stamps(wall, dated=True)
     texts, date = column.texts(), table.first("date")
@@ -56,7 +68,7 @@ def _iso(column: Column, examples: list[str]) -> Floats | None:
     return wall / 1e6 if np.diff(wall).min(initial=0) > -DAY_S * 1e6 / 2 else None
 
 
-def _from_numbers(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
+def _from_numbers(table: Table, column: Column) -> Stamps | Floats:
     values, unit = table.numbers(column), describe(column.heading)[1]
     known = values[~np.isnan(values)]
     if not len(known):
@@ -64,14 +76,19 @@ def _from_numbers(table: Table, column: Column, hints: Hints) -> Stamps | Floats
     first = float(known[0])
     for scale in (1.0, 1e-3, 1e-6, 1e-9):
         if UNIX_FROM_S < first * scale < UNIX_TO_S and SECONDS.get(unit, scale) == scale:
-            zone = ZoneInfo(hints.timezone) if hints.timezone else dt.UTC
-            ahead = dt.datetime.fromtimestamp(first * scale, zone).utcoffset() or dt.timedelta()
-            if not hints.timezone:
-                table.warnings.append("Its times are Unix time, so its start is shown in UTC.")
-            return Stamps(values * scale + ahead.total_seconds(), dated=True, steady=True)
+            return Stamps(values * scale, dated=True, steady=True, utc=True)
     if not unit and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1] and 0 < np.ptp(known) < 2:
         return Stamps(np.round((values - SPREADSHEET_1970) * DAY_S, 2), dated=True)
+    if not unit and _are_day_shares(known):
+        table.warnings.append(f"'{column.heading}' is read as a spreadsheet's fractions of a day.")
+        return Stamps(unwrap(np.round(values * DAY_S, 2)), dated=False)
     return values * SECONDS.get(unit, 1.0)
+
+
+def _are_day_shares(values: Floats) -> bool:
+    """A spreadsheet keeps 23:00:01 as 0.958344907; no night lasts under two seconds."""
+    long_decimals = np.abs(values - values.round(4)).max() > 1e-7
+    return bool(long_decimals and values.min() >= 0 and values.max() < 2)
 
 
 def durations(table: Table, column: Column) -> Floats:

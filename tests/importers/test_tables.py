@@ -208,7 +208,7 @@ def test_watchpat_edf_and_csv_are_one_source(tmp_path):
     edf(tmp_path / "wp.edf", labels=("VIEW_PAT",), start=dt.datetime(2024, 3, 16, 23, 59, 50))
     heading = "Time,WP Stages,SpO2,Desaturation,A/H obstructive-3% (Last second)\n"
     rows = [
-        f"{after(n):%H:%M:%S},{'WK' if n < 30 else 'L. Sleep'},95,{int(50 <= n < 55)},{int(n == 49)}"
+        f"{after(n):%H:%M:%S},{'WK' if n < 30 else 'L. Sleep'},95,{50 <= n < 55:d},{n == 49:d}"
         for n in range(90)
     ]
     write(tmp_path / "wp.csv", heading + "\n".join(rows))
