@@ -19,11 +19,11 @@ def automatic_name(source: str) -> str:
 
 def with_derived(recording: Recording) -> Recording:
     """A bed sensor's recording with its respiration, activity and pulse beside the raw channels."""
-    if not recording.with_role("bed"):
-        return recording
-    from fusion._scoring import bed
+    from fusion._scoring import bed, bed_signals
 
-    return replace(recording, signals=(*recording.signals, *bed.derived_signals(recording)))
+    if not bed.accepts(recording):
+        return recording
+    return replace(recording, signals=(*recording.signals, *bed_signals.derived_signals(recording)))
 
 
 def with_imported(night: Night, recording: Recording) -> Night:

@@ -1,0 +1,96 @@
+"""SleepWise, as Abad et al. published it (J Clin Sleep Med 2016).
+
+Where the paper is silent, these choices are made:
+
+- The pixel rule is not public. A cell of the reduced picture counts if it changed by three times
+  the mean change of its half minute, and about ten frames a second are compared, not thirty.
+- The envelopes are the count's maximum and minimum over 4 s, smoothed over 2 s.
+- Av is the mean airflow of the preceding 3 minutes.
+- A fall runs from a maximum of the airflow to its lowest value before it regains Av. T is the
+  time from that maximum until nine tenths of the drop are done, in units of 10 s; the unit is not
+  given, and this one puts the paper's examples (0.2 and 3.2) near a slight fall and an apnea.
+- An event lasts while the airflow stays under the midpoint of its fall, and under Av.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from fusion._intervals import Intervals
+from fusion._scoring.method import Method
+from fusion._scoring.traces import RATE_HZ, filled, resampled, samples, smooth, stretches
+from importers import Event, Floats, Recording, Scoring, Span
+
+_ENVELOPE_S = 4
+_LOOK_BACK_S = 10
+
+
+@dataclass(frozen=True)
+class SleepWiseParameters:
+    threshold: float = 0.4
+    shortest_s: float = 10.0
+    average_s: float = 180.0
+    time_unit_s: float = 10.0
+    movement_factor: float = 2.85
+    wake_movement_s: float = 5.0
+    wake_pause_s: float = 180.0
+
+
+def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
+    count, change = (
+        resampled(recording.with_role("feature", site)[0])
+        for site in ("changed cells", "picture change")
+    )
+    size = samples(_ENVELOPE_S)
+    whole = smooth(filled(count), 0.3)
+    airflow = smooth(ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size), 2)
+    valid = Intervals.from_mask(np.isfinite(count), RATE_HZ)
+    wake = _wake(filled(change), parameters) & valid
+    stages = [Span("W", low, high - low) for low, high in wake]
+    stages += [Span("sleep", low, high - low) for low, high in valid - wake]
+    found = [event for event in _events(airflow, parameters) if valid.contains(event.onset_s)]
+    stages.sort(key=lambda span: span.onset_s)
+    return Scoring(tuple(found), tuple(stages), valid=tuple(valid))
+
+
+def _events(airflow: Floats, parameters: SleepWiseParameters) -> list[Event]:
+    size = samples(parameters.average_s)
+    average = ndimage.uniform_filter1d(airflow, size, origin=size // 2, mode="reflect") + 1e-9
+    found = []
+    for start, stop in stretches(airflow < average).tolist():
+        first = max(0, start - _LOOK_BACK_S * RATE_HZ)
+        peak = first + int(np.argmax(airflow[first : start + 1]))
+        high, low = airflow[peak], airflow[start:stop].min()
+        fall_s = max(1, int(np.argmax(airflow[peak:stop] <= low + 0.1 * (high - low)))) / RATE_HZ
+        ratio = (high - low) / (fall_s / parameters.time_unit_s * average[start])
+        under = start + np.flatnonzero(airflow[start:stop] <= (high + low) / 2)
+        if len(under) and ratio > parameters.threshold:
+            onset_s, duration_s = under[0] / RATE_HZ, (under[-1] + 1 - under[0]) / RATE_HZ
+            if duration_s >= parameters.shortest_s:
+                text = "respiratory event"
+                found.append(Event("apnea", float(onset_s), float(duration_s), text))
+    return found
+
+
+def _wake(change: Floats, parameters: SleepWiseParameters) -> Intervals:
+    """From a long movement until the last of those that follow it closely."""
+    spells: list[tuple[float, float]] = []
+    for low, high in Intervals.from_mask(change > parameters.movement_factor * change.mean(), RATE_HZ):
+        if spells and low - spells[-1][1] <= parameters.wake_pause_s:
+            spells[-1] = spells[-1][0], high
+        elif high - low > parameters.wake_movement_s:
+            spells.append((low, high))
+    return Intervals(spells)
+
+
+METHOD = Method(
+    "sleepwise",
+    "The published SleepWise rules (Abad 2016), on the count of changed pixels. Events are untyped.",
+    "a video",
+    SleepWiseParameters,
+    lambda recording: bool(recording.with_role("feature", "changed cells")),
+    score,
+)
