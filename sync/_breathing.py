@@ -22,7 +22,7 @@ def waveform(series: Series) -> Series:
     wave[np.isnan(series)] = 0
     size = smooth(np.abs(wave), 2.5, passes=2)
     usual = np.maximum(running_median(size, 120), 0.3 * typical(size))
-    return wave / (usual * np.maximum(1, size / (_ARTEFACT * usual)) ** 2)
+    return np.asarray(wave / (usual * np.maximum(1, size / (_ARTEFACT * usual)) ** 2))
 
 
 def as_flow(volume: Series) -> Series:

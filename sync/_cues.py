@@ -85,8 +85,8 @@ class Cues:
         for trace in self.traces("effort", "flow", slowest_hz=_BREATHING_HZ):
             if (trace.role, trace.site) not in found and varies(raw := regrid(trace)):
                 found[trace.role, trace.site] = Breath(trace.role, trace.site, raw, trace.rate_hz)
-        if self._bed and ("effort", "") not in found:
-            found["effort", ""] = Breath("effort", "", _breathing.unmixed(self._bed), RATE_HZ)
+        if self._bed:
+            found["effort", "bed"] = Breath("effort", "bed", _breathing.unmixed(self._bed), RATE_HZ)
         return list(found.values())
 
     @cached_property
@@ -126,7 +126,7 @@ class Cues:
         if levels := [level for level in self._artefacts() if varies(level)]:
             return Cue(mean_of([_activity.bursts(level) for level in levels]))
         if self._loudness and self._loudness.resolution_s < 1:
-            lasting = ndimage.grey_opening(smooth(self._loudness.values, 0.3), 2 * RATE_HZ + 1)
+            lasting = ndimage.grey_opening(smooth(self._loudness.values, 0.3), (2 * RATE_HZ + 1,))
             return Cue(_activity.bursts(lasting), source="sound")
         return None
 

@@ -104,7 +104,7 @@ class Fit:
         rows[:, : self.size] = self.basis(own_s)
         share = np.bincount(self.points.pair, self.weights, len(self.floors_s))
         rows[:, self.size :] = share / share.sum()
-        return np.sqrt(np.abs(np.sum(rows @ self.covariance * rows, axis=1)))
+        return np.asarray(np.sqrt(np.abs(np.sum(rows @ self.covariance * rows, axis=1))))
 
     def robust(self, rounds: int = 4) -> Fit:
         """Refitted with less and less trust in the lags that lie far off."""

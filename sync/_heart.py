@@ -18,7 +18,7 @@ def beats(trace: Trace) -> Series:
     """The time of each QRS complex, or of each steepest rise of a pulse wave; any polarity."""
     rate, size = trace.rate_hz, len(trace.values)
     step, margin = int(_BLOCK_S * rate), int(_MARGIN_S * rate)
-    found = [np.empty(0)]
+    found: list[Series] = [np.empty(0)]
     for start in range(0, size, step):
         first = max(0, start - margin)
         values = read(trace, first, min(size, start + step + margin))

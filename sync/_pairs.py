@@ -28,14 +28,19 @@ class Kind:
     memory_s: float = 6
     rhythmic: bool = False  # matches again a cycle further on
     waveform: bool = False  # has any sign, and a shape that can betray a delay above the floor
-    provable: bool = False  # equal shapes rule out a delay as long as the floor
+    provable: bool = False  # the two should be shaped alike, so their shapes can replace the floor
+    worn: bool = False  # both come as recorded, so only a sensor's filter makes one duller
 
 
 _BREATHING = partial(Kind, "breathing", rhythmic=True, waveform=True)
 # The same quantity at the same place: only the delays of the anti-alias filters differ.
-SAME_SENSOR = _BREATHING(0.02, 0.15, provable=True)
-# Chest, belly and blanket move a few degrees apart, and a frame is exposed for some time.
-OTHER_PLACE = _BREATHING(0.05, 0.5, provable=True)
+SAME_SENSOR = _BREATHING(0.02, 0.15, provable=True, worn=True)
+# Chest, belly and bed move a few degrees apart.
+OTHER_BELT = _BREATHING(0.05, 0.5, provable=True, worn=True)
+BED = _BREATHING(0.05, 0.5, provable=True)
+# A camera, or a sensor of unknown place. Compression moves faint motion by up to a frame, either
+# way and without changing its shape.
+UNPLACED = _BREATHING(0.07, 0.5)
 # Flow is the slope of volume only roughly: the airway resists, and pressure is flow squared.
 FLOW_AND_EFFORT = _BREATHING(0.15, 0.7)
 # A thermistor takes some tenths of a second to warm.
@@ -194,4 +199,8 @@ def _breath_kind(own: Breath, other: Breath) -> Kind:
         return FLOW_AND_EFFORT if own.site == other.site else THERMAL
     if own.role != other.role:
         return FLOW_AND_EFFORT
-    return SAME_SENSOR if own.site == other.site != "" else OTHER_PLACE
+    if "" in (own.site, other.site):
+        return UNPLACED
+    if "bed" in (own.site, other.site):
+        return BED
+    return SAME_SENSOR if own.site == other.site else OTHER_BELT

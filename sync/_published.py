@@ -52,7 +52,7 @@ def _steps(cues: Cues) -> Series:
     for trace in cues.traces("position"):
         values = regrid(trace, held=True)[::RATE_HZ]
         known = np.flatnonzero(~np.isnan(values))
-        return known[1:][np.diff(values[known]) != 0].astype(float)
+        return np.asarray(known[1:][np.diff(values[known]) != 0], float)
     return np.empty(0)
 
 

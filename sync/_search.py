@@ -89,7 +89,7 @@ def _weight(pair: Pair) -> np.float32:
         products = np.array([part[k:] @ part[: len(part) - k] for k in range(min(40, len(part)))])
         return np.asarray(products / max(products[0], 1e-9))
 
-    return np.float32(1 / max(1, 2 * likeness(pair.own) @ likeness(pair.other) - 1))
+    return np.float32(1 / max(1, 2 * float(likeness(pair.own) @ likeness(pair.other)) - 1))
 
 
 def _search_block(pairs: Sequence[Pair], own: range, size: int, window: int, hint: float) -> Match:

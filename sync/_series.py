@@ -58,7 +58,7 @@ def _means(values: Series, edges: Series) -> Series:
     whole = np.minimum(edges.astype(int), len(values) - 1)
 
     def sums(of: Series) -> Series:
-        return np.diff(np.cumsum(of)[whole] - of[whole] * (whole + 1 - edges))
+        return np.asarray(np.diff(np.cumsum(of)[whole] - of[whole] * (whole + 1 - edges)))
 
     widths, missing = np.diff(edges), np.isnan(values)
     if not missing.any():

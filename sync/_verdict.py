@@ -12,7 +12,7 @@ from sync._fit import Fit
 from sync._model import Alignment, Lag
 from sync._pairs import Pair
 from sync._refine import BLOCK
-from sync._series import Series
+from sync._series import RATE_HZ, Series
 
 Spans = tuple[tuple[float, float], ...]
 
@@ -73,13 +73,14 @@ def aligned(
     counts = np.bincount(fit.points.pair[fit.used], minlength=len(pairs))
     telling = counts >= min(3, counts.max())
     cues = [pair.kind.cue for pair, counted in zip(pairs, telling, strict=True) if counted]
+    scatter, delay = _scatter(fit), max(_delay(fit, pairs, np.flatnonzero(telling)), doubt_s)
+    # A slow cue's delay is often as long as its bound, so there the two errors add up in full.
+    slow = pairs[0].rate_hz < RATE_HZ
     return Alignment(
         "aligned",
         fit.clock(duration_s),
         "auto",
-        uncertainty_s=math.hypot(
-            _scatter(fit), max(_delay(fit, pairs, np.flatnonzero(telling)), doubt_s)
-        ),
+        uncertainty_s=scatter + delay if slow else math.hypot(scatter, delay),
         cues=tuple(dict.fromkeys(cues)),
         verified=verified,
         lags=_lags(fit, pairs, block_s),
