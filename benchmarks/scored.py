@@ -43,11 +43,15 @@ def agreed(night: Night, source: str, scoring: Scoring) -> Agreement:
     return agreement(on_reference(night, "reference"), placed(night, source, scoring))
 
 
-def show(headings: Sequence[str], rows: Iterable[Sequence[object]], *, medians: bool = True) -> None:
+def show(
+    headings: Sequence[str], rows: Iterable[Sequence[object]], *, medians: bool = True
+) -> None:
     """A Markdown table, with the median of each column of figures beneath."""
     rows = [list(row) for row in rows]
     if medians:
-        columns = [[c for c in column if isinstance(c, float)] for column in zip(*rows, strict=True)]
+        columns = [
+            [c for c in column if isinstance(c, float)] for column in zip(*rows, strict=True)
+        ]
         rows.append(["median", *(median(column) if column else "" for column in columns[1:])])
     print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
     for row in rows:

@@ -127,9 +127,7 @@ def _fused(night: Night, settings: Settings) -> Scoring | None:
     from fusion._scoring import fused
 
     values = methods.parameters(fused.FusedParameters, settings)
-    names = {source: automatic_name(source) for source in night.recordings}
-    own = {source: night.scorings[name] for source, name in names.items() if name in night.scorings}
-    scoring = fused.fuse(replace(night, scorings={**night.scorings, **own}), values)
+    scoring = fused.fuse(night, values)
     return methods.signed(scoring, night.reference, FUSED, values) if scoring else None
 
 

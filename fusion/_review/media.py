@@ -19,6 +19,7 @@ from fusion._files import sha256
 from fusion._report.motion import tinted
 from fusion._store import Night
 from importers import Clip, Floats, InputError
+from importers._video import timed_frames
 from sync import ClockMap
 
 SOUND_HZ = 16000
@@ -117,7 +118,7 @@ class Frames:
         for back_s in _BACK_OFF_S:
             self.close()
             self._clip, self._container = clip, _opened(clip, own_s - back_s, "video")
-            self._frames = _timed(self._container, clip)
+            self._frames = timed_frames(self._container, clip, sought=True)
             self._shown, self._next = next(self._frames, None), next(self._frames, None)
             if self._shown and self._shown[0] <= own_s + 1e-4:
                 return
@@ -137,15 +138,6 @@ def _opened(clip: Clip, own_s: float, kind: str) -> av.container.InputContainer:
             stamp = (own_s - clip.onset_s + clip.first_timestamp_s) / stream.time_base
             container.seek(int(stamp), stream=stream)
     return container
-
-
-def _timed(
-    container: av.container.InputContainer, clip: Clip
-) -> Iterator[tuple[float, av.VideoFrame]]:
-    with suppress(av.FFmpegError):  # a clip may be cut short
-        for frame in container.decode(video=0):
-            if frame.time is not None:
-                yield clip.onset_s + frame.time - clip.first_timestamp_s, frame
 
 
 def picture(

@@ -88,7 +88,9 @@ def _mixes(band: Floats) -> tuple[Floats, Floats]:
     return directions[:, -1], directions[:, -2] if len(band) > 1 else np.zeros(1)
 
 
-def _add_pulse(pulse: NDArray[np.float32], sensors: Sequence[Signal], start: int, still: Mask) -> None:
+def _add_pulse(
+    pulse: NDArray[np.float32], sensors: Sequence[Signal], start: int, still: Mask
+) -> None:
     """Write the rate at which the heartbeat's recoil repeats, where it clearly does."""
     from_s, length = start / RATE_HZ, _PULSE_WINDOW_S * _HEART_HZ
     to_s = from_s + len(still) / RATE_HZ

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from fusion._scoring.traces import (
     RATE_HZ,
@@ -13,11 +12,13 @@ from fusion._scoring.traces import (
     Mask,
     breath_band,
     breath_period,
+    either_side,
     excursion,
     filled,
     lasting,
     running_quantile,
     smooth,
+    stretches,
     widened,
 )
 from importers import Floats
@@ -69,11 +70,23 @@ def observed(
     level = baseline(size, usable)
     depth, effort = np.where(usable, size / level, np.nan), None
     if opposed is not None:
-        apart = excursion(breath_band(filled(opposed), period), period) / level
-        effort = np.hypot(depth, apart)
+        apart = breath_band(filled(np.where(moving, np.nan, opposed)), period)
+        effort = np.where(usable, _effort(wave, apart, period) / level, np.nan)
     # A restless spell hides the breathing, but it is wake, not time that is lost.
-    trust[(trust == 0) & present & ~lasting(trust == 0, 60) & widened(moving, 20)] = 0.3
+    for start, stop in stretches((trust == 0) & present):
+        trust[start:stop] = 0.3 * (moving[start:stop].mean() > 0.25 and stop - start < 60 * RATE_HZ)
     return Breathing(wave / level, depth, effort, trust, moving, period, period_s is not None)
+
+
+def _effort(wave: Floats, apart: Floats, period_s: float) -> Floats:
+    """The excursion of both halves together, less the noise, which shows in their difference."""
+    wave, apart = (smooth(values, period_s / 4) for values in (wave, apart))
+    noise = apart
+    for cause in (wave, np.gradient(wave)):
+        noise = noise - cause * smooth(noise * cause, 30) / (smooth(cause**2, 30) + 1e-30)
+    floor = running_quantile(smooth(noise**2, 2 * period_s), 0.4, 300)
+    power = smooth(wave**2 + apart**2, period_s) - 3 * floor
+    return np.asarray(np.pi * np.sqrt(np.maximum(power, 0)))
 
 
 def _dead(wave: Floats, size: Floats, usable: Mask, period_s: float) -> Mask:
@@ -103,16 +116,8 @@ def baseline(size: Floats, usable: Mask) -> Floats:
     if not len(known):
         return np.ones(len(size))
     values = slow[known]
-    full = values >= _FULL * np.minimum(*_either_side(values, 0.85, _SIDE_S))
-    before, after = _either_side(values[full], 0.5, _STEADY_S)
+    full = values >= _FULL * np.minimum(*either_side(values, 0.85, _SIDE_S))
+    before, after = either_side(values[full], 0.5, _STEADY_S)
     low, high = np.minimum(before, after), np.maximum(before, after)
     level = np.sqrt(low * np.minimum(high, 1.25 * low))
     return np.asarray(np.interp(np.arange(len(size)), known[full] * RATE_HZ, level) + 1e-30)
-
-
-def _either_side(values: Floats, share: float, count: int) -> tuple[Floats, Floats]:
-    """A quantile of the `count` values before each, and of those after."""
-    half = count // 2
-    padded = np.pad(values, half, "reflect")
-    centred = ndimage.percentile_filter(padded, 100 * share, 2 * half + 1, mode="mirror")
-    return centred[: len(values)], centred[2 * half :]

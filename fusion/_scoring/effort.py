@@ -26,7 +26,9 @@ class EffortParameters(events.MotionRules):
 
 def belts(recording: Recording) -> list[Signal]:
     """The thorax's and the abdomen's, or else the first of any."""
-    usable = [s for s in recording.with_role("effort") if s.rate_hz >= SLOWEST_HZ and len(s.samples)]
+    usable = [
+        s for s in recording.with_role("effort") if s.rate_hz >= SLOWEST_HZ and len(s.samples)
+    ]
     sited = [next((s for s in usable if s.site == site), None) for site in ("thorax", "abdomen")]
     return [signal for signal in sited if signal] or usable[:1]
 
@@ -42,7 +44,9 @@ def body_movements(recording: Recording, duration_s: float, period_s: float) -> 
     return movements(np.mean([level / (np.median(level) + 1e-30) for level in levels], axis=0))
 
 
-def each_belt(recording: Recording, duration_s: float, moving: Mask, period_s: float) -> list[Breathing]:
+def each_belt(
+    recording: Recording, duration_s: float, moving: Mask, period_s: float
+) -> list[Breathing]:
     return [
         observed(resampled(belt, 0, duration_s), moving, period_s=period_s)
         for belt in belts(recording)

@@ -15,6 +15,7 @@ from fusion._scoring.traces import RATE_HZ, samples, stretches
 from importers import Event, Floats, Scoring, Span
 
 _SHALLOW = 0.78  # of baseline: where a fall begins and ends
+_SLACK = 0.15
 _RECOVERY_S = 8
 _SURE = 0.04  # of fall beyond the threshold, for odds of e to 1
 
@@ -43,11 +44,11 @@ class Fall:
 class MotionRules:
     """For a sensor that sees the body breathe rather than the air."""
 
-    hypopnea_fall: float = 0.36
+    hypopnea_fall: float = 0.3
     apnea_fall: float = 0.75
     shortest_s: float = 10.0
     recovery_weight: float = 0.4
-    absent_effort: float = 0.13
+    absent_effort: float = 0.09
     wake_bias: float = 1.0
 
 
@@ -57,10 +58,12 @@ def falls(breathing: Breathing, shortest_s: float) -> list[Fall]:
     shortfall = np.nan_to_num(np.maximum(_SHALLOW - depth, -0.4), nan=-0.4)
     found = []
     for start, stop in _shallow_runs(shortfall, period):
-        # Scorers measure from the last full breath to the next, which adds about a quarter breath.
-        spare = round(period * RATE_HZ / 8)
-        if shortest_s <= (stop - start + 2 * spare) / RATE_HZ <= LONGEST_EVENT_S:
-            found.append(_measured(breathing, start, stop, spare, shortest_s))
+        inside = np.nan_to_num(depth[start:stop], nan=_SHALLOW)
+        halfway = np.flatnonzero(inside <= (1.1 + np.quantile(inside, 0.3)) / 2)
+        first, last = start + int(halfway[0]), start + int(halfway[-1]) + 1
+        # Breaths tell a length only to within a fraction of one.
+        if shortest_s - period * _SLACK <= (last - first) / RATE_HZ <= LONGEST_EVENT_S:
+            found.append(_measured(breathing, first, last, shortest_s))
     return found
 
 
@@ -78,38 +81,43 @@ def _shallow_runs(shortfall: Floats, period_s: float) -> list[tuple[int, int]]:
     return runs
 
 
-def _measured(breathing: Breathing, start: int, stop: int, spare: int, shortest_s: float) -> Fall:
+def _measured(breathing: Breathing, start: int, stop: int, shortest_s: float) -> Fall:
     inside = np.nan_to_num(breathing.depth[start:stop], nan=_SHALLOW)
     span = min(len(inside), samples(shortest_s))
     depth = min(np.convolve(inside, np.ones(span) / span, "valid"))
-    apneic = max(shortest_s / 2, shortest_s - breathing.period_s)
-    windows = np.lib.stride_tricks.sliding_window_view(inside, min(len(inside), samples(apneic)))
     after = breathing.depth[stop : stop + _RECOVERY_S * RATE_HZ]
     after = after[np.isfinite(after)]
     efforts = None
     if breathing.effort is not None:
-        core = np.flatnonzero(inside <= inside.min() + 0.25)
-        effort = breathing.effort[start + core[0] : start + core[-1] + 1]
+        core = start + np.flatnonzero(inside <= inside.min() + 0.2)
+        echo = min(round(0.75 * breathing.period_s * RATE_HZ), len(core) // 4)  # of full breaths
+        effort = breathing.effort[core[0] + echo : core[-1] + 1 - echo]
         if len(effort := effort[np.isfinite(effort)]) > 1:
             first, second = (float(np.median(half)) for half in np.array_split(effort, 2))
             efforts = first, second
     return Fall(
-        max(0, start - spare) / RATE_HZ,
-        (stop - start + 2 * spare) / RATE_HZ,
+        start / RATE_HZ,
+        max(shortest_s, (stop - start) / RATE_HZ),
         float((depth + np.median(inside)) / 2),
-        float(windows.max(axis=1).min()),
+        least(inside, breathing.period_s, shortest_s),
         float(np.quantile(after, 0.7)) if len(after) > 2 * RATE_HZ else 1.4,  # a movement ended it
         efforts,
     )
+
+
+def least(depth: Floats, period_s: float, shortest_s: float) -> float:
+    """The depth that is not topped for the length of an apnea, less the breath that blurs it."""
+    size = min(len(depth), samples(max(shortest_s / 2, shortest_s - period_s)))
+    return float(np.lib.stride_tricks.sliding_window_view(depth, size).max(axis=1).min())
 
 
 def apnea_type(fall: Fall, absent_effort: float) -> str:
     if fall.efforts is None:
         return "apnea"
     first, second = fall.efforts
-    if max(first, second) < absent_effort:
+    if second < absent_effort:  # against a closed airway, effort grows
         return "central_apnea"
-    resumed = first < absent_effort / 2 and second > 2 * absent_effort
+    resumed = first < absent_effort and second > 2.5 * max(first, absent_effort / 2)
     return "mixed_apnea" if resumed else "obstructive_apnea"
 
 

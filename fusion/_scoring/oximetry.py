@@ -124,10 +124,12 @@ def caused_by(stretches: Sequence[tuple[float, float]], dips: Sequence[Event]) -
     found: dict[int, Event] = {}
     for dip in dips:
         delay = dip.end_s - ends
-        fits = np.flatnonzero((onsets < dip.end_s - 10) & (delay >= -5) & (delay <= _LATEST_NADIR_S))
+        fits = np.flatnonzero(
+            (onsets < dip.end_s - 10) & (delay >= -5) & (delay <= _LATEST_NADIR_S)
+        )
         free = [k for k in fits.tolist() if k not in found]
         if free:
-            found[min(free, key=lambda k: abs(delay[k] - 20))] = dip  # noqa: B023
+            found[min(free, key=lambda k: abs(delay[k] - 20))] = dip
     return found
 
 

@@ -46,7 +46,9 @@ def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
     )
     size = samples(_ENVELOPE_S)
     whole = smooth(filled(count), 0.3)
-    airflow = smooth(ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size), 2)
+    airflow = smooth(
+        ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size), 2
+    )
     valid = Intervals.from_mask(np.isfinite(count), RATE_HZ)
     wake = _wake(filled(change), parameters) & valid
     stages = [Span("W", low, high - low) for low, high in wake]
@@ -78,7 +80,9 @@ def _events(airflow: Floats, parameters: SleepWiseParameters) -> list[Event]:
 def _wake(change: Floats, parameters: SleepWiseParameters) -> Intervals:
     """From a long movement until the last of those that follow it closely."""
     spells: list[tuple[float, float]] = []
-    for low, high in Intervals.from_mask(change > parameters.movement_factor * change.mean(), RATE_HZ):
+    for low, high in Intervals.from_mask(
+        change > parameters.movement_factor * change.mean(), RATE_HZ
+    ):
         if spells and low - spells[-1][1] <= parameters.wake_pause_s:
             spells[-1] = spells[-1][0], high
         elif high - low > parameters.wake_movement_s:

@@ -118,3 +118,11 @@ def excursion(wave: Floats, period_s: float) -> Floats:
     size = samples(period_s)
     span = ndimage.maximum_filter1d(wave, size) - ndimage.minimum_filter1d(wave, size)
     return smooth(ndimage.minimum_filter1d(span, samples(0.6 * period_s)), period_s / 4)
+
+
+def either_side(values: Floats, share: float, count: int) -> tuple[Floats, Floats]:
+    """A quantile of the `count` values before each, and of those after."""
+    half = count // 2
+    padded = np.pad(values, half, "reflect")
+    centred = ndimage.percentile_filter(padded, 100 * share, 2 * half + 1, mode="mirror")
+    return centred[: len(values)], centred[2 * half :]

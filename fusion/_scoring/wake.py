@@ -18,9 +18,9 @@ from importers import EPOCH_S, Event, Floats, Span
 _EPOCH = round(EPOCH_S * RATE_HZ)
 _LONG_S = 5.5  # a sleeper's twitch or arousal is shorter
 _AROUSAL_S = 8  # after an event, in which a movement is its consequence
-_WAKES, _FALLS_ASLEEP = 0.03, 0.12  # chances from one epoch to the next
+_WAKES, _FALLS_ASLEEP = 0.08, 0.25  # chances from one epoch to the next
 # Log odds of wake: with no sign at all, and what each sign adds.
-_CALM, _LONG, _BRIEF, _EVENT, _IRREGULAR = -0.75, 5.0, 1.2, -1.0, 1.5
+_CALM, _LONG, _BRIEF, _EVENT, _IRREGULAR = -0.5, 3.0, 1.0, -0.2, 2.7
 
 
 def sleep_and_wake(breathing: Breathing, events: Sequence[Event], bias: float) -> tuple[Span, ...]:
@@ -87,7 +87,7 @@ def _irregularity(breathing: Breathing, undisturbed: Mask) -> Floats:
         scatter += np.minimum(steps / (np.mean(np.minimum(steps, 0.6)) + 1e-9), 4) / 2
     sums, counts = (np.bincount(epochs[paired], w, count) for w in (scatter, None))
     sums, counts = (ndimage.convolve1d(v.astype(float), [0.25, 1, 0.25]) for v in (sums, counts))
-    return np.asarray(np.log((sums + 2) / (counts + 2)))
+    return np.asarray(np.log((sums + 2) / (counts + 2)).clip(-0.6, 0.6))
 
 
 def _posterior(log_odds: Floats) -> Floats:

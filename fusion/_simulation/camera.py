@@ -9,13 +9,11 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from fusion._simulation.devices import DeviceClock
+from fusion._simulation.disturbances import Disturbance, Picture
 from fusion._simulation.sleeper import Sleeper
 from importers import Progress, no_progress
-
-Picture = NDArray[np.float32]
 
 
 @dataclass(frozen=True)
@@ -25,6 +23,9 @@ class Scene:
     fps: int = 10
     reach_px: float = 0.5  # how far a normal breath lifts the blanket
     noise: float = 1.5  # grey levels
+    disturbances: tuple[Disturbance, ...] = ()
+    dropped: tuple[tuple[float, float], ...] = ()  # own time without frames
+    key_frame_s: float = 25.0
 
 
 def _bed(rng: np.random.Generator, scene: Scene) -> tuple[Picture, Picture, Picture]:
@@ -57,7 +58,8 @@ def write_video(
     planes = np.full((scene.height * 3 // 2, scene.width), 128, np.uint8)
     with av.open(str(path), "w") as container:
         container.metadata["creation_time"] = clock.start.isoformat() + "Z"
-        stream = container.add_stream("libx264", scene.fps, {"crf": "21", "preset": "superfast"})
+        options = {"crf": "21", "preset": "superfast", "g": f"{scene.key_frame_s * scene.fps:.0f}"}
+        stream = container.add_stream("libx264", scene.fps, options)
         stream.width, stream.height, stream.pix_fmt = scene.width, scene.height, "yuv420p"
         stream.thread_count = 1
         for index, pose in enumerate(poses):
@@ -68,7 +70,12 @@ def write_video(
                 size = (scene.width, scene.height)
                 picture = cv2.warpAffine(picture, shift, size, borderMode=cv2.BORDER_REPLICATE)
             top = rng.integers(scene.height * 39)
-            planes[: scene.height] = (picture + grain[top : top + scene.height]).clip(0, 255)
+            picture += grain[top : top + scene.height]
+            for disturb in scene.disturbances:
+                picture = disturb(picture, index / scene.fps)
+            if any(low <= index / scene.fps < high for low, high in scene.dropped):
+                continue
+            planes[: scene.height] = picture.clip(0, 255)
             frame = av.VideoFrame.from_ndarray(planes, format="yuv420p")
             frame.pts, frame.time_base = index, Fraction(1, scene.fps)
             container.mux(stream.encode(frame))

@@ -34,7 +34,9 @@ class Batch:
     picture: NDArray[np.uint8]  # the whole of the last frame, small
 
 
-def batches(frames: Iterable[tuple[float, av.VideoFrame]], region: Region | None) -> Iterator[Batch]:
+def batches(
+    frames: Iterable[tuple[float, av.VideoFrame]], region: Region | None
+) -> Iterator[Batch]:
     """All batches have the first frame's grid, whatever the size of later frames."""
     reducer, last_s = None, -np.inf
     for time_s, frame in frames:

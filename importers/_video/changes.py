@@ -17,6 +17,7 @@ from importers._video.cells import LONGEST_HOLE_S, Batch, Table
 RATE_HZ = 10
 BRIDGED_S = 1.5  # dropped frames are interpolated for so long; a longer hole is missing
 _DARK = 8.0  # grey levels added to a brightness that is divided by
+_BLANK = 1.5  # grey levels of contrast; a picture with less shows nothing
 _JOLT = 3.0  # times the largest usual change nearby
 _NEARBY = 21  # frames
 _SAMPLED = 5  # every such cell tells the exposure
@@ -63,7 +64,8 @@ class Differ:
         size = np.abs(raw)
         changed = (size > _CHANGED * size[:, ::_SAMPLED].mean()).sum(axis=1).astype(np.float32)
         steps = _without_exposure(raw, cells)
-        holes = periods > BRIDGED_S
+        blank = cells[:, ::_SAMPLED].std(axis=1) < _BLANK
+        holes = (periods > BRIDGED_S) | blank[1:] | blank[:-1]
         jolted = _repair(steps, periods, batch.keys)
         steps[holes] = 0
 
@@ -96,7 +98,9 @@ def _without_exposure(raw: Table, cells: Table) -> Table:
     return np.asarray((raw - gain * before) / brightness, np.float32)
 
 
-def _repair(steps: Table, periods: NDArray[np.float64], keys: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _repair(
+    steps: Table, periods: NDArray[np.float64], keys: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """Mend one-frame jolts in place, and say where the large ones were."""
     size = np.abs(steps).mean(axis=1) / np.maximum(periods * RATE_HZ, 1)
     usual = ndimage.rank_filter(size, -3, _NEARBY, mode="mirror")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ from av.container import InputContainer
 
 from importers._errors import InputError
 from importers._recording import Clip
-from importers._sound.starts import stated_start
 
 MOST_PIXELS = 8192 * 4320
 LONGEST_S = 14 * 86_400.0
@@ -51,8 +49,8 @@ def is_video(path: Path) -> bool:
     return False
 
 
-def describe(path: Path) -> tuple[Clip, dt.datetime | None]:
-    """The clip as its header states it, and its start."""
+def describe(path: Path) -> tuple[Clip, dict[str, str]]:
+    """The clip as its header states it, and its tags."""
     try:
         with open_video(path) as container:
             stream = container.streams.video[0]
@@ -73,7 +71,7 @@ def describe(path: Path) -> tuple[Clip, dt.datetime | None]:
         raise InputError(path, cause, _COPY_AGAIN) from error
     if not duration:
         raise InputError(path, "this video holds no frames", _COPY_AGAIN)
-    return Clip(path, "video", 0.0, duration, first, codec, sound), stated_start(path, tags)
+    return Clip(path, "video", 0.0, duration, first, codec, sound), tags
 
 
 def _counted_duration(container: InputContainer, first_s: float) -> float:
@@ -93,11 +91,17 @@ def _period(container: InputContainer) -> float:
 
 
 def timed_frames(
-    container: InputContainer, clip: Clip, damage: Damage | None = None, *, thinned: bool = False
+    container: InputContainer,
+    clip: Clip,
+    damage: Damage | None = None,
+    *,
+    thinned: bool = False,
+    sought: bool = False,
 ) -> Iterator[tuple[float, av.VideoFrame]]:
     """Frames in order, each with its time in the recording.
 
     With `thinned`, frames on which no other depends are not decoded where there are plenty.
+    With `sought`, the container stands somewhere past its start.
     """
     damage, stream = damage or Damage(), container.streams.video[0]
     tick, period = float(stream.time_base or 0), _period(container)
@@ -108,7 +112,7 @@ def timed_frames(
         stamp = frame.pts if ordered else frame.dts
         following = clip.onset_s if last is None else last + period
         time = following if stamp is None else stamp * tick + shift - delay
-        if not -1 < time - following < LONGEST_S:
+        if not -1 < time - following < LONGEST_S and not (sought and last is None):
             damage.restarts += 1
             shift, time = shift + following - time, following
         if last is None or time > last:

@@ -27,8 +27,8 @@ _COMPONENTS = 6
 _RHYTHM_WINDOW_S = 30
 _MACHINE_LAGS_S = (100, 125)  # breathing has lost its phase by then; a fan or a clock has not
 _MACHINE_LIKENESS = 0.6
-_STANDS_OUT = (1.5, 2.5)  # the waveform's size over the noise's, for a quality of 0 and of 1
-_RHYTHMIC = (0.25, 0.4)
+_STANDS_OUT = (1.1, 1.35)  # the waveform's size over the noise's, for a quality of 0 and of 1
+_RHYTHMIC = (0.28, 0.42)
 _TINY = 1e-12
 
 
@@ -85,22 +85,32 @@ def _among(band: Table, still: Table, free: Mask, machine: Mask, grid: tuple[int
     waves, sizes = _components(band * (free / np.sqrt(power + floor)))
     rhythms = np.array([rhythm(wave) for wave in waves[:3]])
     best = int(np.argmax(sizes[:3] * _ramp(rhythms, (0.15, 0.5))))
-    quality = _ramp(sizes[best] / (sizes[-1] + _TINY), _STANDS_OUT) * _ramp(rhythms[best], _RHYTHMIC)
+    wave = waves[best]
+    for _ in range(2):  # the region's own waveform is clearer than the whole picture's
+        weights, shape, region = _fitted(band, wave, power, floor, still, grid)
+        wave = band @ weights
+        wave /= np.linalg.norm(wave) + _TINY
+    stands_out = _ramp(sizes[best] / (sizes[-1] + _TINY), _STANDS_OUT)
+    quality = float(stands_out * _ramp(rhythm(wave), _RHYTHMIC))
+    share = np.maximum(weights * shape, 0)
+    mechanical = bool(share[machine].sum() > 0.5 * share.sum())
+    return Pattern(weights, shape, _sides(band, weights, share, grid), region, quality, mechanical)
 
-    shape = waves[best] @ band / np.float32(np.sqrt(len(band)))
+
+def _fitted(
+    band: Table, wave: Table, power: Table, floor: np.float32, still: Table, grid: tuple[int, int]
+) -> tuple[Table, Table, Table]:
+    """Weights, shape and region of a waveform. A cell counts by how little else it does."""
+    shape = wave @ band / np.float32(np.sqrt(len(band)))
     explained = (shape**2 / (power + 0.1 * floor)).reshape(grid)
     region = np.asarray(cv2.GaussianBlur(explained, (0, 0), 1.2), np.float32).ravel()
-    inside = np.clip(region / (0.15 * region.max() + _TINY) - 0.5, 0, 1)
-    trust = inside * np.minimum(1, 10 * explained.ravel()) / (power - shape**2 + floor)
-    shape = shape * inside
+    inside = np.clip(region / (0.1 * region.max() + _TINY) - 0.5, 0, 1)
+    trust = inside / (power - shape**2 + floor)
+    shape = shape * (inside > 0)
     light = np.stack([still, np.ones_like(still)])  # what a change of the light would do
     leak = np.linalg.lstsq((light * trust) @ light.T, (light * trust) @ shape, rcond=1e-6)[0]
     weights = np.asarray(trust * (shape - leak @ light), np.float32)
-    weights /= weights @ shape + _TINY
-    share = np.maximum(weights * shape, 0)
-    mechanical = bool(share[machine].sum() > 0.5 * share.sum())
-    sides = _sides(band, weights, share, grid)
-    return Pattern(weights, shape, sides, region * inside, float(quality), mechanical)
+    return weights / (weights @ shape + np.float32(_TINY)), shape, region * inside
 
 
 def _ramp(value: NDArray[np.float64] | float, ends: tuple[float, float]) -> NDArray[np.float64]:

@@ -14,10 +14,12 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from importers._daylight import ahead_of_utc_s, to_wall
 from importers._errors import InputError
+from importers._placing import with_time
 from importers._recording import Clip, Hints, Progress, Recording
 from importers._sound import sound_signals
-from importers._sound.starts import lay_out
+from importers._sound.starts import is_utc, lay_out, stated_start
 from importers._video import cells, signals
 from importers._video.changes import RATE_HZ, Differ
 from importers._video.clips import Damage, describe, open_video, timed_frames
@@ -43,9 +45,7 @@ def read_video(
     paths: Sequence[Path], name: str, hints: Hints, progress: Progress, *, decode: bool = True
 ) -> Recording:
     """One camera's clips as a recording; without `decode` its signals are empty."""
-    clips, start, warnings = _laid_out(paths)
-    if hints.start_time and start:
-        start = dt.datetime.combine(start.date(), hints.start_time)
+    clips, start, warnings = _laid_out(paths, hints)
     found, arrays = signals.empty_signals(), {}
     if decode:
         decoded = _Decoded()
@@ -57,7 +57,7 @@ def read_video(
     return Recording(
         name,
         f"video ({clips[0].codec})",
-        hints.start or start,
+        hints.start or with_time(start, hints.start_time),
         max(clip.onset_s + clip.duration_s for clip in clips),
         (*found, *sound_signals(clips, progress, decode=decode)),
         files=tuple(clip.path for clip in clips),
@@ -67,7 +67,9 @@ def read_video(
     )
 
 
-def _laid_out(paths: Sequence[Path]) -> tuple[list[Clip], dt.datetime | None, list[str]]:
+def _laid_out(
+    paths: Sequence[Path], hints: Hints
+) -> tuple[list[Clip], dt.datetime | None, list[str]]:
     """A clip that cannot be opened is left out, as long as another can."""
     described, errors = [], []
     for path in paths:
@@ -77,8 +79,10 @@ def _laid_out(paths: Sequence[Path]) -> tuple[list[Clip], dt.datetime | None, li
             errors.append(error)
     if not described:
         raise errors[0]
-    clips, start, warnings = lay_out(*map(list, zip(*described, strict=True)))
-    warnings = [text.replace("sound clips", "clips") for text in warnings]
+    starts = [stated_start(clip.path, tags) for clip, tags in described]
+    clips, start, warnings = lay_out([clip for clip, _ in described], starts)
+    if start and all(is_utc(clip.path, tags) for clip, tags in described):
+        start += dt.timedelta(seconds=ahead_of_utc_s(to_wall(start), hints.timezone))
     return clips, start, warnings + [f"Left out: {error}" for error in errors]
 
 
@@ -159,7 +163,7 @@ def _pictures(
     for group, length in zip(groups, lengths, strict=True):
         if length >= min(_SHOWN_POSE_S, max(lengths)):
             onsets.append(group[0].first / RATE_HZ)
-            nearest = min(decoded.pictures, key=lambda t: abs(t - onsets[-1] - length / 2))  # noqa: B023
+            nearest = min(decoded.pictures, key=lambda t: abs(t - onsets[-1] - length / 2))
             stills.append(decoded.pictures[nearest])
             maps.append(np.zeros_like(stills[-1]))
             seen, part = signals.breathing_map(group), cells.within(maps[-1], region)

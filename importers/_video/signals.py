@@ -27,7 +27,7 @@ _SIGNALS: tuple[tuple[str, Role, str], ...] = (
     ("picture change", "feature", "picture change"),
 )
 _TREND_S = 3.0  # standard deviation of the bell that takes the drift out
-_SWAMPED = 3.0  # times the usual unrest; above it the waveform fades out
+_SWAMPED = (0.3, 1.5)  # of unrest above the usual, by how steady that is; the waveform then fades
 _ENOUGH_S = 120  # of breathing, to know where the bed is
 _FROZEN = 0.1  # of the usual change
 
@@ -86,7 +86,8 @@ def as_signals(pieces: Sequence[Piece], tiles: Table) -> tuple[Signal, ...]:
     bed = _bed(pieces, tiles)
     unrest = joined(lambda piece: piece.unrest @ bed)
     unrest = (unrest + np.append(unrest[1:], unrest[-1])) / 2  # a step ends at its row
-    frozen = _frozen(*(joined(lambda p, k=k: p.liveliness[:, k]) for k in (0, 1)), missing)  # type: ignore[misc]
+    background, overall = joined(lambda p: p.liveliness[:, 0]), joined(lambda p: p.liveliness[:, 1])
+    frozen = _frozen(background, overall, missing)
     calm = _calm(unrest, ~missing & ~frozen)
     whole, opposed = joined(lambda p: p.whole) * calm, joined(lambda p: p.opposed) * calm
     _level(poses(pieces), whole, opposed, calm > 0.9)
@@ -95,7 +96,7 @@ def as_signals(pieces: Sequence[Piece], tiles: Table) -> tuple[Signal, ...]:
     quality = joined(lambda piece: piece.quality) * ~frozen
     counts = joined(lambda piece: piece.changed), joined(lambda piece: piece.two_second_change)
     values = [_waveform(whole), unrest, turns, quality, _waveform(opposed), *counts]
-    return _named([np.where(missing, np.nan, samples) for samples in values])
+    return _named([np.where(missing, 0 if v is quality else np.nan, v) for v in values])
 
 
 def _bed(pieces: Sequence[Piece], tiles: Table) -> Table:
@@ -129,9 +130,12 @@ def _calm(unrest: Table, seen: Mask) -> Table:
     """1 at rest, falling to 0 in a movement, whose steps would drown the breaths around it."""
     level = ndimage.uniform_filter1d(unrest, 5)
     seconds = np.where(seen, level, np.inf)[::RATE_HZ]
-    usual = ndimage.percentile_filter(seconds, 40, 181, mode="reflect")
+    usual = ndimage.percentile_filter(np.pad(seconds, 50, "reflect"), 30, 101)
+    usual = np.maximum(usual[:-100], usual[100:])  # before and after: light changes the noise
     ratio = level / (np.repeat(usual, RATE_HZ)[: len(level)] + 1e-6)
-    return np.asarray(np.clip(2 - ratio / (_SWAMPED / 1.5), 0, 1), np.float32)
+    limit = np.clip(4 * (np.quantile(ratio, 0.8) - 1), *_SWAMPED)
+    calm = np.clip(2 - (ratio - 1) / limit, 0, 1)
+    return np.asarray(ndimage.minimum_filter1d(calm, RATE_HZ + 1), np.float32)
 
 
 def _waveform(steps: Table) -> Table:

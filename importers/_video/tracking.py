@@ -19,7 +19,7 @@ TILES = (6, 8)  # in which movement is kept until it is known where the bed is
 _BLOCK = 300 * RATE_HZ
 _CONTEXT_S = 120  # of the same pose, that a pattern may draw on
 _FEWEST_S = 5  # of stillness, to look for breathing in
-_GROSS = 2.5  # times the usual change of the picture
+_GROSS = (1.3, 2.5)  # times the usual change of the picture, by how steady that is
 _SETTLE = RATE_HZ // 2
 _NEW_POSE = 0.1  # one less the correlation of the picture's detail before and after
 
@@ -48,7 +48,7 @@ class Tracker:
         self.grid, self.pieces = grid, list[Piece]()
         self._waiting: list[Changes] = []
         self._machine = np.zeros(grid[0] * grid[1], bool)
-        self._usual = np.inf
+        self._limit = np.inf
         self._pose: Table | None = None  # the detail of the picture as this pose began
         self._pattern: Pattern | None = None
         self._context = np.empty((0, len(self._machine)), np.float32)
@@ -95,9 +95,10 @@ class Tracker:
     def _moving(self, block: Changes) -> Mask:
         """Roughly: it serves only to keep movements out of the search for breathing."""
         level = ndimage.uniform_filter1d(np.abs(block.steps) @ self._free(), 5)
-        usual = float(np.quantile(level, 0.7))
-        self._usual = min(usual, 2 * self._usual) or usual or np.inf
-        gross = (level > _GROSS * self._usual) | block.missing
+        low, high = np.quantile(level, [0.3, 0.7]).tolist()
+        limit = float(np.clip(high + 8 * (high - low), _GROSS[0] * high, _GROSS[1] * high))
+        self._limit = min(limit, 2 * self._limit) or limit or np.inf
+        gross = (level > self._limit) | block.missing
         return np.asarray(ndimage.maximum_filter1d(gross, 2 * _SETTLE + 1))
 
     def _free(self) -> Table:
