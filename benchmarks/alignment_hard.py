@@ -48,13 +48,26 @@ def in_epochs(case: Case) -> Case:
     return Case(sync.Device("tag", case.device.duration_s, traces), case.truth, case.jumps_s)
 
 
+def jumping(case: Case, rng: np.random.Generator) -> Case:
+    """40 min from anywhere in the night, with three jumps anywhere in them."""
+    start = int(rng.integers(60, case.device.duration_s - HOUR))
+    parts = []
+    for length in np.diff([0, *np.sort(rng.choice(np.arange(1, 240), 3, False)), 240]) * 10:
+        parts.append((start, start + int(length)))
+        start += int(length + rng.choice([-20, -7, -4, -2, 1, 2, 4, 7, 30, 200]))
+    return case.spliced(*parts)
+
+
 def hard_cases(night: dict[str, Case]) -> Iterator[tuple[str, Case, Case]]:
     psg, hsat, tag = night["psg"], night["hsat"], night["tag"]
     belt, end = hsat.only("effort"), int(hsat.device.duration_s) - 10
+    rng = np.random.default_rng(end)
     for name in ("hsat", "video", "mat", "audio", "tag"):
         for minutes in (20, 60) if name in night else ():
             part = night[name].spliced((2 * HOUR, 2 * HOUR + 60 * minutes))
             yield f"{minutes} min of {name} in a whole night", part, psg
+        for _ in range(5 * (name in night)):
+            yield f"40 min of {name} with 3 jumps at random", jumping(night[name], rng), psg
     yield "first hour of the PSG, whole hsat", hsat, psg.spliced((0, HOUR))
     yield "3 h late, 1 h of overlap", hsat.spliced((3 * HOUR, end)), psg.spliced((0, 4 * HOUR))
     yield "belt against airflow", belt, psg.only("flow")

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from sync._clock import ClockMap, Segment
 from sync._model import Alignment
-from sync._verdict import Spans
+from sync._verdict import Spans, both
 
 
 def chained(first: Alignment, second: Alignment) -> Alignment:
@@ -26,7 +26,7 @@ def chained(first: Alignment, second: Alignment) -> Alignment:
     return replace(
         result,
         uncertainty_s=first.uncertainty_s + second.uncertainty_s,
-        verified=_both(first.verified, _pulled_back(first.clock, second.verified)),
+        verified=both(first.verified, _pulled_back(first.clock, second.verified)),
     )
 
 
@@ -53,8 +53,3 @@ def _pulled_back(clock: ClockMap, spans: Spans) -> Spans:
             if high > low:
                 found.append((found.pop()[0] if found and found[-1][1] == low else low, high))
     return tuple(found)
-
-
-def _both(first: Spans, second: Spans) -> Spans:
-    overlaps = ((max(a, c), min(b, d)) for a, b in first for c, d in second)
-    return tuple((low, high) for low, high in overlaps if high > low)

@@ -1,14 +1,14 @@
-"""Aligning one device with one other: search, measure, fit, and say how far it holds."""
+"""Aligning one device with one other: search, measure, fit, audit, and say how far it holds."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from sync import _refine, _search, _verdict
+from sync import _audit, _refine, _search, _verdict
 from sync._cues import SHORTEST_S, Cues
 from sync._fit import Change, Fit, fit_clock
 from sync._model import Alignment
@@ -19,6 +19,15 @@ _FEWEST_LAGS = 3
 _CONFIRMED = 8.0  # log odds that the measured lags must add to the search's
 _DECISIVE = 20.0  # log odds to spare, with which a search needs no second kind of cue
 _JUMP_REACH = 20  # blocks beyond its neighbouring lags in which a jump is looked for
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    """An alignment before its audit, with the cues that it was measured on and its lag."""
+
+    alignment: Alignment
+    pairs: Sequence[Pair]
+    guides: Sequence[Guide]
 
 
 def compare(own: Cues, other: Cues, hint_s: float | None) -> Alignment:
@@ -60,17 +69,22 @@ def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignmen
     fast = fast_pairs(own, other)
     found = _fitted(fast, match.guides, own.duration_s)
     matched_s = sum(float(np.ptp(guide.knots_s)) for guide in match.guides)
-    share = _verdict.length(found.verified) / matched_s if found else 0
+    share = _verdict.length(found.alignment.verified) / matched_s if found else 0
     if match.margin < _DECISIVE and share < 0.5 and any(pair.kind.rhythmic for pair in fast):
         return None
     if share < 0.3:
         rough = _fitted(slow, match.guides, own.duration_s)
-        if rough and not (found and _verdict.agree(found, rough)):
+        if rough and not (found and _verdict.agree(found.alignment, rough.alignment)):
             found = rough
-    return found and replace(found, via=other.name)
+    if not found:
+        return None
+    alignment = found.alignment
+    confirmed = _audit.confirmed(found.pairs, found.guides, alignment.uncertainty_s or 0)
+    verified = _verdict.both(alignment.verified, confirmed)
+    return replace(alignment, via=other.name, verified=verified) if verified else None
 
 
-def _fitted(pairs: Sequence[Pair], guides: Sequence[Guide], duration_s: float) -> Alignment | None:
+def _fitted(pairs: Sequence[Pair], guides: Sequence[Guide], duration_s: float) -> _Candidate | None:
     if not pairs:
         return None
     floors, wobbles = np.array([(pair.floor_s, pair.wobble_s) for pair in pairs]).T
@@ -84,7 +98,8 @@ def _fitted(pairs: Sequence[Pair], guides: Sequence[Guide], duration_s: float) -
         guides = _guides(fit, duration_s)  # the first guides blurred the jumps
     if fit.used.sum() < max(_FEWEST_LAGS, len(fit.points) / 2):
         return None
-    return _verdict.aligned(fit, pairs, duration_s, unsure, measured.doubt_s)
+    alignment = _verdict.aligned(fit, pairs, duration_s, unsure, measured.doubt_s)
+    return _Candidate(alignment, pairs, _guides(fit, duration_s))
 
 
 def _guides(fit: Fit, duration_s: float) -> list[Guide]:
@@ -122,7 +137,23 @@ def _with_jumps_placed(fit: Fit, pairs: Sequence[Pair]) -> tuple[Fit, list[tuple
     same = np.all(moved.basis(own)[:, _jumps(moved)] == fit.basis(own)[:, _jumps(fit)], axis=1)
     if same.sum() < _FEWEST_LAGS:
         return fit, unsure
-    return replace(moved, points=fit.points[same], trust=fit.trust[same]).robust(), unsure
+    moved, blind = _merged(replace(moved, points=fit.points[same], trust=fit.trust[same]))
+    return moved.robust(), unsure + blind
+
+
+def _merged(fit: Fit) -> tuple[Fit, list[tuple[float, float]]]:
+    """Without the jumps that no lag tells from the one before, and the stretches between them."""
+    own, changes, blind = fit.points.own_s, [c for c in fit.changes if not c.jump], []
+    latest = 0.0
+    for jump in (change for change in fit.changes if change.jump):
+        if jump.at_s > own[-1]:
+            break
+        if np.any((own >= latest) & (own < jump.at_s)):
+            changes.append(jump)
+            latest = jump.at_s
+        else:
+            blind.append((latest, jump.at_s))
+    return replace(fit, changes=tuple(sorted(changes))), blind
 
 
 def _jumps(fit: Fit) -> list[int]:

@@ -129,6 +129,11 @@ def _without(spans: Spans, holes: Iterable[tuple[float, float]]) -> Spans:
     return spans
 
 
+def both(first: Spans, second: Spans) -> Spans:
+    overlaps = ((max(a, c), min(b, d)) for a, b in first for c, d in second)
+    return tuple((low, high) for low, high in overlaps if high > low)
+
+
 def length(spans: Spans) -> float:
     return sum(high - low for low, high in spans)
 

@@ -80,6 +80,17 @@ def test_unmarked_jumps_are_found_and_placed(jumps):
     assert ("loses" if jumps[0][1] > 0 else "gains") in found.reason
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_jumps_too_close_together_or_to_an_end_to_follow_are_not_called_verified(seed):
+    rng = np.random.default_rng(seed)
+    places = [rng.integers(50, 130), 700, 700 + rng.integers(20, 120), rng.integers(1370, 1450)]
+    jumps = list(zip(places, rng.choice([-7, 2, 4, 30, 200], 4), strict=True))
+    truth = clock(300 * seed, 80, 1500, jumps)
+    found = aligned(device("camera", truth, "camera"), psg("thorax"))
+    assert error(found, truth) <= found.uncertainty_s
+    assert verified_s(found) > 700
+
+
 def test_a_drift_that_changes_gets_a_second_segment():
     truth = ClockMap((Segment(0, 3600, 10, 100), Segment(3600, 7000, 10 - 1.08, 400)))
     found = aligned(device("belt", truth, "thorax"))
