@@ -25,7 +25,7 @@ TURN_S = 1800
 
 
 def psgscoring(night: Night) -> tuple[Scoring, float]:
-    """Its AASM 3 % rule on the PSG's channels, and its processor time. It is given the hypnogram."""
+    """Its AASM 3 % rule on the PSG's channels, given the hypnogram; and its processor time."""
     import mne
     from psgscoring import run_pneumo_analysis
 

@@ -10,28 +10,46 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fusion._api.comparison import Comparison
-    from fusion._api.files import demo, draft_manifest, info, merge
+    from fusion._api.files import demo, draft_manifest, info, merge, methods
+    from fusion._api.fitting import Fit, fit
     from fusion._api.study import Study
+    from fusion._cohort.command import Cohort, cohort
+    from fusion._cohort.demo import demo_cohort
+    from fusion._live.command import live
+    from fusion._live.session import LiveStatus
     from fusion._review.server import review
     from importers import Hints, InputError
 
 __version__ = "0.1.0"
 __all__ = [
+    "Cohort",
     "Comparison",
+    "Fit",
     "Hints",
     "InputError",
+    "LiveStatus",
     "Study",
+    "cohort",
     "demo",
+    "demo_cohort",
     "draft_manifest",
+    "fit",
     "info",
+    "live",
     "merge",
+    "methods",
     "review",
 ]
 
 _HOMES = {
     "fusion._api.comparison": ("Comparison",),
-    "fusion._api.files": ("demo", "draft_manifest", "info", "merge"),
+    "fusion._api.files": ("demo", "draft_manifest", "info", "merge", "methods"),
+    "fusion._api.fitting": ("Fit", "fit"),
     "fusion._api.study": ("Study",),
+    "fusion._cohort.command": ("Cohort", "cohort"),
+    "fusion._cohort.demo": ("demo_cohort",),
+    "fusion._live.command": ("live",),
+    "fusion._live.session": ("LiveStatus",),
     "fusion._review.server": ("review",),
     "importers": ("Hints", "InputError"),
 }

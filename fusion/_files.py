@@ -38,6 +38,20 @@ def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
             )
 
 
+def claim_folder(folder: Path, marker: str, *, force: bool) -> None:
+    """Make a folder to fill, or take one that is empty or has the marker of an earlier run."""
+    if folder.is_file():
+        raise InputError(folder, "this is a file", "Name a new folder.")
+    if folder.is_dir() and any(folder.iterdir()) and not ((folder / marker).exists() or force):
+        remedy = "Name a new folder, or allow overwriting files in this one with --force."
+        raise InputError(folder, "this folder holds other files", remedy)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / marker).touch()
+    except OSError as error:
+        raise _explained(folder, error) from error
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes `path` if the block ends well, and vanishes if not.

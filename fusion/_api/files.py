@@ -8,12 +8,13 @@ from typing import Any
 
 import importers
 from fusion import _store
-from fusion._api import pipeline, reports
+from fusion._api import pipeline, reports, scorings
 from fusion._api.describing import describe_recording
 from fusion._api.study import PathLike, Study, as_paths
-from fusion._files import check_target, write_text
+from fusion._files import check_target, claim_folder, write_text
 from importers import Hints, InputError, Progress, no_progress
 
+DEMO_MARKER = ".sleep-fusion-demo"
 _DEMO_MINUTES = 50
 _DEMO_SEED = 7
 
@@ -68,6 +69,11 @@ def info(path: PathLike, *, hints: Mapping[str, Hints] | None = None) -> dict[st
     }
 
 
+def methods() -> dict[str, dict[str, Any]]:
+    """Each scoring method's summary, what it needs, and its parameters with their defaults."""
+    return scorings.methods_listed()
+
+
 def draft_manifest(
     inputs: PathLike | Iterable[PathLike], output: PathLike, *, force: bool = False
 ) -> Path:
@@ -82,24 +88,7 @@ def demo(folder: PathLike, *, force: bool = False, progress: Progress | None = N
     """Simulate a short night with a PSG, a video and a home test in `folder`, and merge it."""
     from fusion._simulation.night import simulate_night
 
-    target = demo_folder(Path(folder), force=force)
+    claim_folder(target := Path(folder), DEMO_MARKER, force=force)
     progress = progress or no_progress
     files = simulate_night(target, minutes=_DEMO_MINUTES, seed=_DEMO_SEED, progress=progress).files
     return merge(files, target / "night.h5", force=True, progress=progress)
-
-
-def demo_folder(folder: Path, *, force: bool) -> Path:
-    """A folder that a demo may fill: new, empty, or filled by a demo before."""
-    marker = folder / ".sleep-fusion-demo"
-    if folder.is_file():
-        raise InputError(folder, "this is a file", "Name a new folder for the demo.")
-    if folder.is_dir() and any(folder.iterdir()) and not (marker.exists() or force):
-        remedy = "Name a new folder, or let the demo overwrite files in this one with --force."
-        raise InputError(folder, "this folder holds other files", remedy)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        marker.touch()
-    except OSError as error:
-        remedy = "Name a folder that you may write to."
-        raise InputError(folder, f"it cannot be written ({error.strerror})", remedy) from error
-    return folder

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
 
 from fusion._scoring import methods
 from fusion._scoring.methods import Settings
@@ -65,8 +68,7 @@ def rescored(
         else:
             fresh = _run_all(night, source, method, settings, name, progress)
     except ValueError as error:
-        remedy = "`sleep-fusion methods` lists the methods and their parameters."
-        raise InputError(night.path, str(error), remedy) from error
+        raise InputError(night.path, str(error), methods.WHERE_LISTED) from error
     for key, scoring in fresh.items():
         old = night.scorings.get(key)
         if key == REFERENCE_SCORING or (old and old.origin.get("kind") != "automatic"):
@@ -136,3 +138,27 @@ def _fused_or_error(night: Night, settings: Settings) -> Scoring:
         return scoring
     remedy = "Add or align another source, or let the reference in with --set use_reference=true."
     raise InputError(night.path, "fusion needs two aligned sensors besides the reference", remedy)
+
+
+def read_parameters(path: Path) -> tuple[str, dict[str, Any]]:
+    """The method and the parameters in a file that `fit` wrote."""
+    remedy = "Give a file that `sleep-fusion fit` wrote."
+    try:
+        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return str(content["method"]), dict(content["parameters"])
+    except OSError as error:
+        raise InputError(path, f"it cannot be read ({error.strerror})", remedy) from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(path, "it has no method with [parameters]", remedy) from error
+
+
+def methods_listed() -> dict[str, dict[str, Any]]:
+    from fusion._scoring.fused import FusedParameters
+
+    found = [(m.name, m.summary, m.needs, m.parameters) for m in map(methods.method, methods.NAMES)]
+    summary = "All aligned sensors together, each weighed by its quality at that moment."
+    found.append((FUSED, summary, "two aligned sources besides the reference", FusedParameters))
+    return {
+        name: {"summary": summary, "needs": needs, "parameters": asdict(kind())}
+        for name, summary, needs, kind in found
+    }

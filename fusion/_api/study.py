@@ -188,13 +188,18 @@ class Study:
         *,
         method: str | None = None,
         parameters: Mapping[str, float | bool | str] | None = None,
+        parameters_file: PathLike | None = None,
         name: str | None = None,
     ) -> None:
         """Score again from the stored signals.
 
         The result replaces the source's automatic scoring, or stands beside it under `name`.
+        `parameters_file` is one that `fit` wrote; `parameters` change it further.
         """
-        settings = parameters or {}
+        settings = dict(parameters or {})
+        if parameters_file:
+            fitted, values = scorings.read_parameters(Path(parameters_file))
+            method, settings = method or fitted, values | settings
         self._change(lambda n: scorings.rescored(n, source, method, settings, name, self._progress))
 
     def report(

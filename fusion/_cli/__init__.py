@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import fusion
-from fusion._cli import exporting, importing, results, reviewing, revising
+from fusion._cli import cohorts, exporting, importing, results, reviewing, revising, tuning
 from fusion._cli.console import complain
 
 app = typer.Typer(
@@ -31,11 +31,14 @@ for command in (
     results.info,
     revising.sync,
     revising.score,
+    tuning.methods,
+    tuning.fit,
     results.events,
     results.compare,
     results.report,
     exporting.export,
     reviewing.review,
+    cohorts.cohort,
 ):
     app.command()(command)
 

@@ -9,15 +9,25 @@ import typer
 
 import fusion
 from fusion._cli import options
+from fusion._cli.cohorts import conclude_cohort
 from fusion._cli.console import progress_bars, say
 from fusion._cli.summary import conclude
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("sleep-fusion-demo"),
+    cohort: Annotated[
+        bool, typer.Option("--cohort", help="Simulate 15 nights instead, and run `cohort` on them.")
+    ] = False,
     force: options.Force = False,
 ) -> None:
     """Simulate a short night with a PSG, a video and a home test, and merge it."""
+    if cohort:
+        with progress_bars() as progress:
+            found = fusion.demo_cohort(folder, force=force, progress=progress)
+        say("These nights are simulated: their figures say nothing of clinical accuracy.\n")
+        conclude_cohort(found)
+        return
     with progress_bars() as progress:
         study = fusion.demo(folder, force=force, progress=progress)
     say("This night is simulated: its figures say nothing of clinical accuracy.\n")

@@ -43,6 +43,9 @@ NoPictures = Annotated[
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter.")
 ]
+ParametersFile = Annotated[
+    Path | None, typer.Option("--parameters", metavar="FILE", help="Thresholds that `fit` wrote.")
+]
 Roles = Annotated[
     list[str] | None, _hint("--role", "LABEL=ROLE", 'A channel\'s role: "Aux 1=flow".')
 ]

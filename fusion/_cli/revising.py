@@ -77,6 +77,7 @@ def score(
     source: Source = None,
     method: Annotated[str | None, typer.Option(help="See `sleep-fusion methods`.")] = None,
     settings: options.Settings = None,
+    file: options.ParametersFile = None,
     name: Annotated[
         str | None, typer.Option(help="Keep the result under this name, beside the present one.")
     ] = None,
@@ -85,5 +86,5 @@ def score(
     parameters = dict(options.pairs(settings, "--set"))
     with progress_bars() as progress:
         study = fusion.Study(path, progress=progress)
-        study.score(source, method=method, parameters=parameters, name=name)
+        study.score(source, method=method, parameters=parameters, parameters_file=file, name=name)
     conclude(study)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import typer
@@ -10,6 +11,7 @@ import fusion
 from fusion._cli.console import number, say, show_table, warn
 
 UNALIGNED_STATUS = 3
+_NOTE_WIDTH = 100
 DISCLAIMER = "Research software, not a medical device: a person must review these results."
 
 
@@ -81,12 +83,16 @@ def show_indices(comparison: dict[str, Any]) -> None:
         agreement = ("sens.", "PPV", "F1", "kappa")
         show_table(f"Breathing events{against}", (*headings, *agreement), rows, text_columns=3)
     for name, result in results.items():
+        measures, facts = result["origin"].get("measures", {}), []
+        if rate := measures.get("breathing_rate_per_min"):
+            facts.append(f"{rate:.1f} breaths a minute.")
         if snores := result["event_types"].get("snore"):
-            say(f"{name}: {snores} snores.")
-        if rate := result["origin"].get("measures", {}).get("breathing_rate_per_min"):
-            say(f"{name}: {rate:.1f} breaths a minute.")
-        for note in result["notes"]:
-            say(f"{name}: {note}")
+            facts.append(f"{snores} snores.")
+        if "odi_3" in measures:
+            facts.append(f"ODI {measures['odi_3']:.1f}; {measures['under_90_min']:.0f} min under 90 %.")
+        if facts or result["notes"]:
+            text = f"{name}: {' '.join([*facts, *result['notes']])}"
+            say(textwrap.fill(text, _NOTE_WIDTH, subsequent_indent="  "))
 
 
 def conclude(study: fusion.Study, *, imported: bool = False) -> None:

@@ -70,9 +70,7 @@ def _lags(whole: Axes, residual: Axes, *, alignment: Alignment, duration_s: floa
     residual.set(
         title="Less the fit (dotted: stated bound; grey: extrapolated)", ylim=(-reach, reach)
     )
-    residual.legend(
-        loc="lower right", ncols=4, fontsize=7, handletextpad=0, columnspacing=0.5, borderpad=0
-    )
+    residual.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, handletextpad=0)
 
 
 def _before_and_after(before: Axes, after: Axes, night: Night, source: str, cue: Overlay) -> None:

@@ -27,6 +27,7 @@ def render(
         clocks = {name: _address(evidence(night, name, overlays.get(name, ()))) for name in others}
     breathing = {n: r for n, r in results.scorings.items() if r.events is not None}
     motion = {n: motion_pictures(r, pictures=pictures) for n, r in night.recordings.items()}
+    measures = {name: s.origin.get("measures", {}) for name, s in night.scorings.items()}
     return page.fill(
         "night.html",
         night=night,
@@ -38,6 +39,7 @@ def render(
         verified={name: verified_share(night, name) for name in others},
         motion={name: found for name, found in motion.items() if found},
         errors={name: _by_type(result) for name, result in breathing.items()},
+        oximetry={name: found for name, found in measures.items() if "odi_3" in found},
         pictures=pictures,
     )
 

@@ -61,10 +61,10 @@ def _clocks(night: Night) -> list[Finding]:
         elif alignment.status == "aligned" and (told or share < _MOSTLY_VERIFIED):
             headline = f"{name} is aligned; the signals verify {share:.0%} of its time."
             bound = alignment.uncertainty_s
-            within = "" if bound is None else f"There it is within {number(bound, 2)} s. "
+            within = "" if bound is None else f"There it is within {number(bound, 3)} s. "
             findings.append(Finding("caution", headline, within + told))
         elif alignment.status == "aligned":
-            sound.append(f"{name} within {number(alignment.uncertainty_s, 2)} s")
+            sound.append(f"{name} within {number(alignment.uncertainty_s, 3)} s")
     if sound:
         headline = "Aligned from the signals:" if findings else "All clocks are aligned:"
         findings.append(Finding("good", headline, f"{', '.join(sound)}."))

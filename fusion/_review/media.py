@@ -19,6 +19,7 @@ from fusion._files import sha256
 from fusion._report.motion import tinted
 from fusion._store import Night
 from importers import Clip, Floats, InputError
+from importers._sound.streams import full_scale
 from importers._video import timed_frames
 from sync import ClockMap
 
@@ -170,6 +171,8 @@ def sound(
 
 
 def _sound_of(clip: Clip, from_s: float, to_s: float) -> tuple[Floats, Floats]:
+    if clip.codec.startswith("raw "):
+        return _raw_sound_of(clip, from_s, to_s)
     resampler, blocks, start = av.AudioResampler("flt", "mono", SOUND_HZ), [], None
     with _opened(clip, from_s - 1, "sound") as container, suppress(av.FFmpegError):
         for frame in container.decode(audio=0):
@@ -181,3 +184,12 @@ def _sound_of(clip: Clip, from_s: float, to_s: float) -> tuple[Floats, Floats]:
                 blocks += [part.to_ndarray()[0] for part in resampler.resample(frame)]
     values = np.concatenate([np.zeros(0), *blocks])
     return (start or 0.0) + np.arange(len(values)) / SOUND_HZ, values
+
+
+def _raw_sound_of(clip: Clip, from_s: float, to_s: float) -> tuple[Floats, Floats]:
+    _, sample_format, rate, _ = clip.codec.split()
+    dtype, rate_hz = np.dtype(sample_format), float(rate)
+    first = max(0, int((from_s - clip.onset_s) * rate_hz))
+    count = max(0, int((to_s - clip.onset_s) * rate_hz) + 2 - first)
+    values = full_scale(np.fromfile(clip.path, dtype, count, offset=first * dtype.itemsize))
+    return clip.onset_s + (first + np.arange(len(values))) / rate_hz, values.astype(float)

@@ -103,7 +103,7 @@ def _notes(
     rule = f"Hypopneas need a desaturation of {parameters.desaturation:g} %"
     notes = [rule + (" or a scored arousal." if arousals else "; arousals are not counted.")]
     if unchecked:
-        notes.append(f"{unchecked} are scored on flow alone, where the oximeter had no values.")
+        notes.append(f"Where the oximeter had no values, flow alone gave {unchecked} of them.")
     return notes
 
 

@@ -34,7 +34,7 @@ _USUAL_SCATTER = 0.1  # of depth from one second to the next; more is the sensor
 
 @dataclass(frozen=True)
 class FusedParameters:
-    """A hypopnea without a desaturation stays if it falls by `unconfirmed_fall`; 1 drops them all."""
+    """A hypopnea without a desaturation stays if it falls by `unconfirmed_fall`; 1 drops all."""
 
     use_reference: bool = False
     hypopnea_fall: float = 0.3

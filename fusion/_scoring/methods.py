@@ -16,14 +16,16 @@ Settings = Mapping[str, float | bool | str]
 
 _DEFAULTS = ("video", "airflow", "bed", "effort", "oximetry")  # the first that fits is taken
 _SNORE = "snore"
-NAMES = (*_DEFAULTS, _SNORE, "sleepwise", "guerrero")
+NAMES = (*_DEFAULTS, _SNORE, "sleepwise", "guerrero", "pasithea-v1", "pasithea-v2")
+WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def method(name: str) -> Method[Any]:
     if name not in NAMES:
         raise ValueError(f"there is no method {name!r}; the methods are {', '.join(NAMES)}")
-    found: Method[Any] = import_module(f"fusion._scoring.{name.replace('-', '_')}").METHOD
+    module, _, version = name.partition("-")
+    found: Method[Any] = getattr(import_module(f"fusion._scoring.{module}"), version.upper() or "METHOD")
     return found
 
 

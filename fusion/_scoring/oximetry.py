@@ -90,7 +90,7 @@ class Oxygen:
     def _area(self, ends: np.ndarray[tuple[int, ...], np.dtype[np.int64]]) -> float:
         """Under each event's baseline, between the peaks of the night's mean response.
 
-        The baseline is the highest value in the 100 s before the event ends. No second counts twice.
+        The baseline is the highest value in the 100 s before an event ends. No second counts twice.
         """
         reach = _BURDEN_BASELINE_S
         padded = np.pad(filled(self.spo2), reach, "edge")

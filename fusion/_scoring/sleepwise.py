@@ -92,7 +92,7 @@ def _wake(change: Floats, parameters: SleepWiseParameters) -> Intervals:
 
 METHOD = Method(
     "sleepwise",
-    "The published SleepWise rules (Abad 2016), on the count of changed pixels. Events are untyped.",
+    "The published SleepWise rules (Abad 2016), on the count of changed pixels; untyped.",
     "a video",
     SleepWiseParameters,
     lambda recording: bool(recording.with_role("feature", "changed cells")),

@@ -110,6 +110,19 @@ def _profusion(sleeper: Sleeper) -> etree._Element:
     )
 
 
+def write_bed(path: Path, sleeper: Sleeper, clock: DeviceClock, sensors: int = 4) -> None:
+    """Pressure sensors, each with its own share of chest, abdomen and heartbeat in each pose."""
+    times, beats = clock.times(50), sleeper.beats_s
+    since = times - beats[(np.searchsorted(beats, times) - 1).clip(0)]
+    recoil = 0.25 * np.exp(-8 * since.clip(0)) * np.sin(2 * np.pi * 5 * since)
+    channels = []
+    for number in range(1, sensors + 1):
+        chest, belly = sleeper.rng.normal(0.3, 0.5, (2, sleeper.pose[-1] + 1))[:, sleeper.pose]
+        felt = worn(sleeper, chest * sleeper.thorax + belly * sleeper.abdomen, times, noise=0.04, jolt=4)
+        channels.append(channel(f"Bed {number}", felt + recoil, 50, (-20, 20)))
+    write_edf(path, clock, channels)
+
+
 def write_home_test(path: Path, sleeper: Sleeper, clock: DeviceClock) -> None:
     """Another maker's device: other labels, rates and position codes, and flow upside down."""
     slow, belt, fast = clock.times(1), clock.times(10), clock.times(50)

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from fusion._simulation.devices import DeviceClock, write_home_test, write_psg
+from fusion._simulation.devices import DeviceClock, write_bed, write_home_test, write_psg
 from fusion._simulation.sleeper import Sleeper
 from importers import Progress, no_progress
 
@@ -27,7 +27,7 @@ def simulate_night(
     devices: Collection[str] = ("video", "hsat"),
     progress: Progress = no_progress,
 ) -> SimulatedNight:
-    """Write psg.edf with its scoring, and video.mp4 and hsat.edf, each on a clock of its own."""
+    """Write psg.edf with its scoring, and any of video, hsat and bed, each on its own clock."""
     folder.mkdir(parents=True, exist_ok=True)
     sleeper = Sleeper(minutes * 60, seed, ahi=ahi)
     files = [folder / "psg.edf", write_psg(folder / "psg.edf", sleeper)]
@@ -43,6 +43,9 @@ def simulate_night(
     if "hsat" in clocks:
         files.append(folder / "hsat.edf")
         write_home_test(files[-1], sleeper, clocks["hsat"])
+    if "bed" in clocks:
+        files.append(folder / "bed.edf")
+        write_bed(files[-1], sleeper, clocks["bed"])
     if "video" in clocks:
         from fusion._simulation.camera import write_video
 

@@ -46,6 +46,13 @@ def read_archive(path: Path, hints: Hints) -> list[Part]:
     raise NotARecording(path, "an archive or document, not a recording", "Unpack it first.")
 
 
+def first_sheet(path: Path) -> list[Row]:
+    with zipfile.ZipFile(path) as archive:
+        _refuse_huge(archive, path)
+        _refuse_entities(archive, path)
+    return next((list(rows) for _, rows in _sheets(path)), [])
+
+
 def _refuse_huge(archive: zipfile.ZipFile, path: Path) -> None:
     members = archive.infolist()
     size = sum(member.file_size for member in members)

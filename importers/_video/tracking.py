@@ -1,4 +1,4 @@
-"""Following the breathing through the night: one pattern for each pose, renewed every few minutes."""
+"""Following the breathing through the night: a pattern for each pose, renewed as it lasts."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ function begin(source) {
 
 function statusOf({ clock, segments: [first] }) {
   if (clock.status === "unaligned") return `Unaligned; shown at a guess. ${clock.reason}`;
-  const bound = clock.uncertainty_s === null ? "" : `, within ${number(clock.uncertainty_s, 2)} s`;
+  const bound = clock.uncertainty_s === null ? "" : `, within ${number(clock.uncertainty_s, 3)} s`;
   const how = clock.status === "manual" ? "Set by hand" : "Aligned";
   return `${how}: offset ${number(first.offset_s, 2)} s, drift ${number(first.drift_ppm, 0)} ppm${bound}.`;
 }

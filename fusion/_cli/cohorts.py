@@ -1,0 +1,108 @@
+"""The cohort command."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fusion
+from fusion._cli import options
+from fusion._cli.console import number, progress_bars, say, show_table, warn
+from fusion._cli.summary import DISCLAIMER, UNALIGNED_STATUS
+
+_HEADLINE = ("bias", "ICC(A,1)", "Lin's CCC")
+_WARNED = 20
+
+
+class Paper(StrEnum):
+    abad = "abad"
+    lopez_picazo = "lopez-picazo"
+
+
+def _rule(text: str) -> Any:
+    return typer.Option(min=0, metavar="HOURS", help=text, rich_help_panel="Leaving nights out")
+
+
+def cohort(
+    source: Annotated[
+        Path,
+        typer.Argument(metavar="INPUT", help="A folder of nights, or a table of nights or of AHIs."),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")],
+    against: Annotated[
+        str | None, typer.Option(metavar="SCORING", help="The baseline. Default: reference.")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    rules: Annotated[
+        list[Paper] | None,
+        typer.Option(
+            help="A paper's limits. abad: 4 h of sleep. lopez-picazo: 2 h unscored, 1.5 h awake.",
+            rich_help_panel="Leaving nights out",
+        ),
+    ] = None,
+    min_sleep: Annotated[float | None, _rule("With less sleep than this.")] = None,
+    max_unscored: Annotated[float | None, _rule("With more unscored time than this.")] = None,
+    max_wake: Annotated[float | None, _rule("With more wake than this.")] = None,
+    count_wake: options.CountWake = False,
+    file: options.ParametersFile = None,
+    no_night_reports: Annotated[
+        bool, typer.Option("--no-night-reports", help="Write no report for each night.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Use a folder with other files.")] = False,
+) -> None:
+    """Run many nights, and write the tables, figures and report of a validation study."""
+    if Paper.abad in (rules or ()) and min_sleep is None:
+        min_sleep = 4
+    if Paper.lopez_picazo in (rules or ()):
+        max_unscored = 2 if max_unscored is None else max_unscored
+        max_wake = 1.5 if max_wake is None else max_wake
+    with progress_bars() as progress:
+        found = fusion.cohort(
+            source,
+            output,
+            against=against,
+            workers=workers,
+            scheduler=scheduler,
+            min_sleep_h=min_sleep,
+            max_unscored_h=max_unscored,
+            max_wake_h=max_wake,
+            count_wake=count_wake,
+            parameters_file=file,
+            night_reports=not no_night_reports,
+            force=force,
+            progress=progress,
+        )
+    conclude_cohort(found)
+
+
+def conclude_cohort(found: fusion.Cohort) -> None:
+    nights = found.table("flow").to_dict("records")
+    remarked = [row for row in nights if row["reason"] or row["detail"]]
+    for row in remarked[:_WARNED]:
+        why = ": ".join(filter(None, (row["reason"], row["detail"])))
+        warn(f"{row['subject']}, night {row['night']}: {why}")
+    if len(remarked) > _WARNED:
+        warn(f"flow.csv lists {len(remarked) - _WARNED} more.")
+    counts = {s: sum(row["status"] == s for row in nights) for s in ("included", "excluded", "failed")}
+    say(f"Nights: {', '.join(f'{n} {status}' for status, n in counts.items())}; {found.ran} run now.\n")
+    rows: dict[tuple[str, str, int], list[str]] = {}
+    for row in found.table("agreement").to_dict("records"):
+        if row["measure"] == "ahi" and row["statistic"] in _HEADLINE:
+            value, low, high = (number(row[key], 2) for key in ("value", "low", "high"))
+            text = "not defined" if value == "-" else value + f" ({low} to {high})" * (low != "-")
+            rows.setdefault((row["scoring"], row["baseline"], row["nights"]), []).append(text)
+    if rows:
+        lines = [[*key, *cells] for key, cells in rows.items()]
+        headings = ("scoring", "against", "nights", *_HEADLINE)
+        show_table("AHI, with 95 % intervals", headings, lines, text_columns=2)
+    say(f"Tables and figures: {found.folder}\nReport: {found.report}\n{DISCLAIMER}")
+    if counts["failed"] == len(nights):
+        raise typer.Exit(1)
+    if (found.table("alignment")["status"] == "unaligned").any():
+        raise typer.Exit(UNALIGNED_STATUS)

@@ -1,0 +1,53 @@
+"""Commands about the scoring methods themselves: methods, fit."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fusion
+from fusion._cli import options
+from fusion._cli.console import number, progress_bars, say, show_table
+
+
+def methods() -> None:
+    """List the scoring methods and their parameters."""
+    for name, method in fusion.methods().items():
+        values = " ".join(f"{key}={value}" for key, value in method["parameters"].items())
+        say(f"{name}\n  {method['summary']}\n  Needs {method['needs']}.\n  {values}\n")
+
+
+def fit(
+    studies: Annotated[
+        list[Path], typer.Argument(metavar="STUDY...", help="Scored studies, or folders of them.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o")] = Path("parameters.toml"),
+    method: Annotated[str, typer.Option(help="See `sleep-fusion methods`.")] = "video",
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B,C", help="Values to try, instead of the usual ones."),
+    ] = None,
+    against: Annotated[str, typer.Option(help="The scoring to match.")] = "reference",
+    force: options.Force = False,
+) -> None:
+    """Fit a method's thresholds to your own scored nights."""
+    grid = {
+        name: [options.real(value, "--vary") for value in values.split(",")]
+        for name, values in options.pairs(vary, "--vary")
+    }
+    with progress_bars() as progress:
+        found = fusion.fit(
+            studies, output, method=method, vary=grid, against=against, force=force, progress=progress
+        )
+    digits = {"reference_ahi": 1, "ahi": 1, "f1": 2, "kappa": 2}
+    digits |= {"default_ahi": 1, "default_f1": 2, "default_kappa": 2}
+    rows = [*found.nights.to_dict("records"), {"study": "mean", **found.nights[list(digits)].mean()}]
+    show_table(
+        "Each night, scored with the thresholds that suit the other nights best",
+        ["study", *(key.replace("_", " ") for key in digits)],
+        [[row["study"], *(number(row[key], n) for key, n in digits.items())] for row in rows],
+    )
+    values = ", ".join(f"{name} = {value:g}" for name, value in found.parameters.items())
+    say(f"Best on all nights: {values}.\nUse it: sleep-fusion score night.h5 --parameters {output}")

@@ -1,0 +1,1 @@
+"""Many nights: running them, their tables, their statistics and their report."""

@@ -1,0 +1,95 @@
+"""Which pairs a cohort has, and the table of all their statistics."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+
+from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
+from fusion._cohort import diagnostic, paired
+from fusion._cohort.estimates import Estimate, Subjects
+from fusion._cohort.schemas import SCHEMAS
+from importers import Floats
+
+STAGES = ("N1", "N2", "N3", "NREM", "REM")
+FIRST_NIGHT = "first night"
+_SHORTEST_STAGE_H = 5 / 60  # an index over less time is noise
+_KEY = ["subject", "night"]
+_COUNTS = ("matched", "missed", "extra")
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two sets of figures for the same rows: `x` of the baseline, `y` of the scoring."""
+
+    scoring: str
+    baseline: str
+    x: pd.DataFrame
+    y: pd.DataFrame
+
+    def values(self, measure: str) -> tuple[Floats, Floats, Subjects]:
+        both = self.x[measure].notna() & self.y[measure].notna()
+        x, y = (side.loc[both, measure].to_numpy(float) for side in (self.x, self.y))
+        return x, y, Subjects(self.x.index[both].get_level_values("subject"))
+
+
+def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pair]:
+    """Each scoring against the baseline; then each one's second night against its first."""
+    long = stages[stages["hours"] >= _SHORTEST_STAGE_H]
+    by_stage = long.pivot(index=[*_KEY, "scoring"], columns="stage", values="ahi")
+    wide = nights[nights["ahi"].notna()].join(by_stage.reindex(columns=STAGES), on=[*_KEY, "scoring"])
+    tables = {str(n): rows.set_index(_KEY) for n, rows in wide.groupby("scoring", sort=False)}
+    found = []
+    for name, table in tables.items():
+        if name != baseline and baseline in tables:
+            x, y = tables[baseline].align(table[table["aligned"].ne(False)], "inner", axis=0)
+            found.append(Pair(name, baseline, x, y))
+    for name, table in tables.items():
+        ordered = table.iloc[sorted(range(len(table)), key=lambda k: _natural(table.index[k][1]))]  # noqa: B023
+        place = ordered.groupby(level="subject").cumcount().to_numpy()
+        first, second = (ordered[place == k].droplevel("night") for k in (0, 1))
+        if len(second):
+            found.append(Pair(name, FIRST_NIGHT, *first.align(second, "inner", axis=0)))
+    return found
+
+
+def _natural(text: str) -> list[str]:
+    return [part.zfill(12) for part in re.split(r"(\d+)", text)]
+
+
+def agreement_table(found: list[Pair]) -> pd.DataFrame:
+    rows = [
+        {"scoring": pair.scoring, "baseline": pair.baseline, "measure": measure, "group": group}
+        | {"statistic": name, "nights": subjects.nights, "subjects": subjects.count}
+        | asdict(estimate)
+        for pair in found
+        for measure, group, subjects, estimates in _statistics(pair)
+        for name, estimate in estimates.items()
+    ]
+    return pd.DataFrame(rows, columns=SCHEMAS["agreement"].names)
+
+
+def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Estimate]]]:
+    x, y, subjects = pair.values("ahi")
+    yield "ahi", "all", subjects, paired.agreement(x, y, subjects)
+    yield "severity", "all", subjects, diagnostic.severity_kappas(x, y, subjects)
+    for cut in SEVERITY_CUTS:
+        yield "diagnosis", f"AHI {cut:g}", subjects, diagnostic.at_cut(x, y, cut, subjects)
+    staged = pair.x["ahi_by_hypnogram"].notna().any()
+    for measure in ("sleep_h", "ahi_by_hypnogram", *STAGES):
+        x, y, subjects = pair.values(measure)
+        if len(x) or (staged and measure in STAGES):
+            names = ("ahi_by_hypnogram", measure) if measure in STAGES else (measure, "all")
+            yield *names, subjects, paired.agreement(x, y, subjects)
+    counted = pair.y["matched"].notna().to_numpy()
+    if pair.baseline != FIRST_NIGHT and counted.any():
+        grades = np.array(SEVERITIES)[np.searchsorted(SEVERITY_CUTS, pair.x["ahi"], "right")]
+        for group in ("all", *SEVERITIES):
+            rows = pair.y[counted & ((grades == group) | (group == "all"))]
+            subjects = Subjects(rows.index.get_level_values("subject"))
+            matched, missed, extra = (rows[column].to_numpy(float) for column in _COUNTS)
+            yield "events", group, subjects, diagnostic.of_events(matched, missed, extra, subjects)

@@ -1,0 +1,119 @@
+"""The public `cohort` function."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from fusion._api.files import DEMO_MARKER
+from fusion._api.scorings import read_parameters
+from fusion._api.study import PathLike
+from fusion._cohort import agreement, flow, groups, inputs, report, schemas, tables
+from fusion._cohort.night import Job, Settings
+from fusion._cohort.running import run_all
+from fusion._files import claim_folder
+from fusion._scoring import methods
+from fusion._store import REFERENCE_SCORING
+from importers import InputError, Progress, no_progress
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The results in a folder. `ran` counts the nights that an earlier run had not finished."""
+
+    folder: Path
+    report: Path
+    ran: int
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of nights, stages, snores, epochs, events, alignment, flow, agreement, groups, tests."""
+        if name not in schemas.SCHEMAS:
+            raise ValueError(f"{name!r} is none of: {', '.join(schemas.SCHEMAS)}")
+        return pd.read_parquet(self.folder / f"{name}.parquet")
+
+
+def cohort(
+    source: PathLike,
+    output: PathLike,
+    *,
+    against: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    min_sleep_h: float | None = None,
+    max_unscored_h: float | None = None,
+    max_wake_h: float | None = None,
+    count_wake: bool = False,
+    parameters_file: PathLike | None = None,
+    night_reports: bool = True,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Cohort:
+    """Run a folder or a table of nights, or take a table of paired AHIs, and write all results.
+
+    A night that fails raises nothing: see the table `flow`. Workers are new processes, so a script
+    must call this under `if __name__ == "__main__":`, or with `workers=1`.
+    """
+    path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
+    method, values = _fitted(Path(parameters_file)) if parameters_file else ("", {})
+    given = inputs.read(path, folder, against)
+    claim_folder(folder, inputs.MARKER, force=force)
+    ran, errors = 0, {}
+    if isinstance(given, pd.DataFrame):
+        found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}
+        found["nights"], baseline = tables.conformed("nights", given).to_pandas(), given["baseline"][0]
+        keys = list(dict.fromkeys(zip(given["subject"], given["night"], strict=True)))
+        for name in schemas.LONG:
+            tables.write(folder, name, tables.long_table(name, [], [], []))
+    else:
+        baseline = against or REFERENCE_SCORING
+        settings = Settings(baseline, count_wake, night_reports, method, values)
+        jobs = [Job(entry, folder, settings) for entry in given]
+        records, ran = run_all(jobs, workers, scheduler, progress)
+        names = tables.shared_names(jobs, records)
+        found = tables.short_tables(jobs, records, names)
+        if against and len(known := found["nights"]["scoring"].unique()) and against not in known:
+            remedy = f"Choose --against among: {', '.join(known)}."
+            raise InputError(path, f"no night has a scoring named {against!r}", remedy)
+        keys = [(entry.subject, entry.night) for entry in given]
+        errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
+        for done, name in enumerate(schemas.LONG):
+            progress("Gathering epochs and events", done, len(schemas.LONG))
+            tables.write(folder, name, tables.long_table(name, jobs, records, names))
+        progress("Gathering epochs and events", 1, 1)
+    rules = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h)
+    found["flow"] = flow.flow_table(keys, errors, found["nights"], baseline, rules)
+    return Cohort(folder, analysed(folder, found, baseline, path, progress), ran)
+
+
+def _fitted(path: Path) -> tuple[str, dict[str, object]]:
+    method, values = read_parameters(path)
+    try:
+        methods.parameters(methods.method(method).parameters, values)
+    except ValueError as error:
+        raise InputError(path, str(error), methods.WHERE_LISTED) from error
+    return method, values
+
+
+def analysed(
+    folder: Path, found: dict[str, pd.DataFrame], baseline: str, source: Path, progress: Progress
+) -> Path:
+    """From the short tables and the flow to the statistics and the report."""
+    progress("Statistics and report", 0, 2)
+    key, outcome = ["subject", "night"], found["flow"]
+    reasons = outcome.set_index(key)["reason"].rename("excluded")
+    found["nights"] = found["nights"].drop(columns="excluded").join(reasons, on=key)
+    kept = outcome.loc[outcome["status"] == flow.INCLUDED, key]
+    nights, stages, snores = (found[name].merge(kept) for name in ("nights", "stages", "snores"))
+    pairs = agreement.pairs(nights, stages, baseline)
+    found["agreement"] = agreement.agreement_table(pairs)
+    found["groups"], found["tests"] = groups.group_tables(nights, snores, baseline)
+    for name, table in found.items():
+        tables.write(folder, name, [tables.conformed(name, table)])
+    progress("Statistics and report", 1, 2)
+    simulated = (source.parent / DEMO_MARKER).exists()
+    caution = "These nights are simulated, and say nothing of clinical accuracy." * simulated
+    written = report.write(folder, found, pairs, source.resolve().name, caution)
+    progress("Statistics and report", 2, 2)
+    return written

@@ -1,0 +1,37 @@
+"""A small simulated cohort, through the real pipeline."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fusion._api.files import DEMO_MARKER
+from fusion._api.study import PathLike
+from fusion._cohort.command import Cohort, cohort
+from fusion._files import claim_folder
+from fusion._simulation.night import simulate_night
+from importers import Progress, no_progress
+
+_AHIS = (2, 4, 8, 11, 17, 22, 27, 35, 48, 70)
+_TWICE = (1, 3, 5, 7, 8)
+_MINUTES = 60
+
+
+def demo_cohort(
+    folder: PathLike, *, force: bool = False, progress: Progress | None = None
+) -> Cohort:
+    """Ten subjects with a PSG and a bed sensor, five of them on two nights."""
+    target, rng, rows = Path(folder), np.random.default_rng(0), []
+    claim_folder(target, DEMO_MARKER, force=force)
+    for k, ahi in enumerate(_AHIS):
+        person = {"age": rng.integers(35, 75), "bmi": round(24 + ahi / 7 + rng.normal(0, 2), 1)}
+        for night in range(1, 2 + (k in _TWICE)):
+            (progress or no_progress)("Simulating nights", len(rows), len(_AHIS) + len(_TWICE))
+            name = f"s{k + 1:02}_night{night}"
+            simulate_night(target / name, minutes=_MINUTES, seed=len(rows), ahi=ahi, devices=["bed"])
+            rows.append({"subject": name[:3], "night": night, "files": name, **person})
+    (progress or no_progress)("Simulating nights", 1, 1)
+    pd.DataFrame(rows).to_csv(target / "nights.csv", index=False)
+    return cohort(target / "nights.csv", target / "results", night_reports=False, progress=progress)

@@ -1,0 +1,107 @@
+"""Subjects in groups by AHI: descriptive figures, normality, and Mann-Whitney U.
+
+A subject's nights are averaged first, so that each subject counts once.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
+from fusion._cohort.inputs import covariate
+from fusion._cohort.schemas import SCHEMAS
+from importers import Floats
+
+SEVERITY = "severity"
+_SNORE_CUTS = (30.0, 60.0)  # Lopez-Picazo's groups
+_FIGURES = ("ahi", "sleep_h", "odi_3")
+_SNORE_FIGURES = {"share_of_time": "share of time", "snores": "snores", "per_hour": "snores per h"}
+
+
+def group_tables(
+    nights: pd.DataFrame, snores: pd.DataFrame, baseline: str
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tables `groups` and `tests`. Without the baseline, the first scoring makes the groups."""
+    scored = nights[nights["ahi"].notna()]
+    if len(scored) and baseline not in set(scored["scoring"]):
+        baseline = scored["scoring"].iloc[0]
+    own = scored[scored["scoring"] == baseline]
+    ahi = own.groupby("subject")["ahi"].mean()
+    described, tested = [], []
+    for grouping, variables, cuts, labels in _groupings(own, scored, snores):
+        member = pd.Series(np.searchsorted(cuts, ahi, "right"), ahi.index)
+        family = []
+        for variable, values in variables.items():
+            parts = {
+                label: values.reindex(member.index[member == k]).dropna().to_numpy(float)
+                for k, label in enumerate(labels)
+            }
+            for label, part in {"all": np.concatenate(list(parts.values())), **parts}.items():
+                described.append((grouping, variable, label, len(part), *_described(part)))
+            if variable != f"{baseline} ahi":  # the groups are made from it
+                filled = [label for label in labels if len(parts[label])]
+                family += [
+                    (grouping, variable, a, b, *_mann_whitney(parts[a], parts[b]))
+                    for a, b in combinations(filled, 2)
+                ]
+        adjusted = holm(np.array([row[-1] for row in family], float))
+        tested += [(*row, p) for row, p in zip(family, adjusted, strict=True)]
+    groups, tests = (SCHEMAS[name].names for name in ("groups", "tests"))
+    return pd.DataFrame(described, columns=groups), pd.DataFrame(tested, columns=tests)
+
+
+def _groupings(
+    own: pd.DataFrame, scored: pd.DataFrame, snores: pd.DataFrame
+) -> Iterator[tuple[str, pd.DataFrame, Sequence[float], Sequence[str]]]:
+    listed = [column for column in own.columns if column.startswith(covariate(""))]
+    numbers = own[listed].select_dtypes("number")
+    few = [c for c in listed if c not in numbers and 0 < own[c].nunique() <= 6]
+    shares = [pd.get_dummies(own[c], f"{c}, share", " ", dtype=float)[own[c].notna()] for c in few]
+    variables = pd.concat([numbers, *shares], axis=1).groupby(own["subject"]).mean()
+    variables.columns = variables.columns.astype(str).str.removeprefix(covariate(""))
+    for name, rows in scored.groupby("scoring", sort=False):
+        means = rows.groupby("subject")[list(_FIGURES)].mean().dropna(axis=1, how="all")
+        variables = variables.join(means.add_prefix(f"{name} "), how="outer")
+    yield SEVERITY, variables, SEVERITY_CUTS, SEVERITIES
+    edges = [f"AHI {low:g} to {high:g}" for low, high in pairwise(_SNORE_CUTS)]
+    labels = [f"AHI under {_SNORE_CUTS[0]:g}", *edges, f"AHI from {_SNORE_CUTS[-1]:g}"]
+    for name, rows in snores.groupby("scoring", sort=False):
+        columns = {
+            f"{words}, {str(stage).replace('_', ' ')}": part.groupby("subject")[figure].mean()
+            for figure, words in _SNORE_FIGURES.items()
+            for stage, part in rows.groupby("stage", sort=False)
+        }
+        yield f"snores of {name}", pd.DataFrame(columns), _SNORE_CUTS, labels
+
+
+def _described(values: Floats) -> list[float]:
+    """Mean, SD, median, quartiles, and Shapiro-Wilk's p."""
+    if not len(values):
+        return [np.nan] * 6
+    normal = np.nan
+    if len(values) >= 3 and np.ptp(values) > 1e-9:
+        with warnings.catch_warnings(action="ignore"):  # that p is rough beyond 5,000 values
+            normal = float(stats.shapiro(values).pvalue)
+    spread = float(values.std(ddof=1)) if len(values) > 1 else np.nan
+    return [float(values.mean()), spread, *np.quantile(values, [0.5, 0.25, 0.75]).tolist(), normal]
+
+
+def _mann_whitney(first: Floats, second: Floats) -> tuple[float, float]:
+    if not np.ptp(np.concatenate([first, second])):
+        return np.nan, np.nan
+    result = stats.mannwhitneyu(first, second)
+    return float(result.statistic), float(result.pvalue)
+
+
+def holm(p: Floats) -> Floats:
+    """Holm's step-down adjustment, over the values that are defined."""
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    adjusted = np.full(len(p), np.nan)
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1)).clip(0, 1)
+    return adjusted

@@ -1,0 +1,147 @@
+"""One night of a cohort, from its files to its rows. This is what a worker runs."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from fusion import __version__, _store
+from fusion._api import pipeline, reports, scorings
+from fusion._cohort import rows, schemas
+from fusion._cohort.inputs import Entry
+from fusion._files import replacing, write_text
+from fusion._scoring import methods
+from importers import InputError, no_progress
+
+Record = dict[str, Any]
+_RECORD = "rows.json"
+_STUDY = "night.h5"
+
+
+@dataclass(frozen=True)
+class Settings:
+    against: str = _store.REFERENCE_SCORING
+    count_wake: bool = False
+    reports: bool = True
+    method: str = ""
+    parameters: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Job:
+    entry: Entry
+    root: Path
+    settings: Settings
+
+    @property
+    def folder(self) -> Path:
+        """Readable, safe on any file system, and apart even where letter case is ignored."""
+        name = f"{self.entry.subject}_{self.entry.night}"
+        digest = hashlib.sha256(f"{self.entry.subject}\0{self.entry.night}".encode()).hexdigest()
+        return self.root / "nights" / f"{re.sub(r'[^A-Za-z0-9_-]', '-', name)[:50]}-{digest[:6]}"
+
+    @property
+    def given_study(self) -> bool:
+        return len(self.entry.inputs) == 1 and self.entry.inputs[0].suffix.lower() == ".h5"
+
+    @property
+    def study(self) -> Path:
+        return self.entry.inputs[0] if self.given_study else self.folder / _STUDY
+
+    def made_from(self, files: Iterable[str]) -> list[Any]:
+        """What decides the study: its inputs, and the files that those named."""
+        return [__version__, _stamps([*self.entry.inputs, *map(Path, files)])]
+
+    def read_with(self) -> list[Any]:
+        return [asdict(self.settings), _stamps([self.study, _store.edits_beside(self.study)])]
+
+    def last_record(self) -> Record:
+        try:
+            record: Record = json.loads((self.folder / _RECORD).read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            return {}
+        return record
+
+
+def _stamps(paths: Iterable[Path]) -> list[list[Any]]:
+    files = {f for path in paths for f in (path.rglob("*") if path.is_dir() else [path])}
+    stats = [(file, file.stat()) for file in sorted(files) if file.is_file()]
+    return [[file.name, stat.st_size, stat.st_mtime_ns] for file, stat in stats]
+
+
+def finished(job: Job) -> Record | None:
+    """The rows of an earlier run, if nothing that they rest on has changed."""
+    record = job.last_record()
+    same = record.get("made_from") == job.made_from(record.get("files", ()))
+    whole = all((job.folder / f"{name}.parquet").exists() for name in schemas.LONG)
+    return record if same and whole and record.get("read_with") == job.read_with() else None
+
+
+def run(job: Job) -> Record:
+    """The night's rows, or its `error`. Nothing that one night does is raised."""
+    try:
+        return _run(job)
+    except InputError as error:
+        return {"error": str(error)}
+    except Exception as error:
+        return {"error": f"sleep-fusion failed on it ({type(error).__name__}: {error})."}
+
+
+def _run(job: Job) -> Record:
+    if not job.entry.inputs:
+        raise InputError(job.entry.subject, "the table names no file for it", "Fill them in.")
+    job.folder.mkdir(parents=True, exist_ok=True)
+    old = job.last_record()
+    files = old.get("files", [])
+    if job.given_study or (job.study.exists() and old.get("made_from") == job.made_from(files)):
+        night = _store.load(job.study)
+    else:
+        night = _merged(job)
+        files = [str(file) for r in night.recordings.values() for file in r.files]
+    record: Record = {"files": files, "made_from": job.made_from(files), "read_with": job.read_with()}
+    write_text(job.folder / _RECORD, json.dumps({**record, "read_with": None}))
+    night = _rescored(night, job.settings)
+    if job.settings.reports:
+        options = reports.Options(count_wake=job.settings.count_wake)
+        reports.write(night, job.folder / "night.html", options, force=True, progress=no_progress)
+    for name, table in rows.long_tables(night, job.settings.count_wake).items():
+        with replacing(job.folder / f"{name}.parquet") as scratch:
+            pq.write_table(table, scratch)
+    record |= rows.short_tables(night, job.settings.against, job.settings.count_wake)
+    write_text(job.folder / _RECORD, text := json.dumps(record))
+    return dict(json.loads(text))
+
+
+def _merged(job: Job) -> _store.Night:
+    if job.study.exists():
+        old = _store.load(job.study)
+        by_hand = any(s.origin.get("kind") == "corrected" for s in old.scorings.values())
+        if by_hand or any(a.status == "manual" for a in old.alignments.values()):
+            cause = "its files have changed, and merging them again would lose its corrections"
+            raise InputError(job.study, cause, "Move it away, or name it as this night's file.")
+    return pipeline.merged(
+        job.entry.inputs,
+        job.study,
+        reference=None,
+        hints={},
+        anonymize=False,
+        force=True,
+        progress=no_progress,
+    )
+
+
+def _rescored(night: _store.Night, settings: Settings) -> _store.Night:
+    """With the lab's own thresholds, in memory: the study keeps what it has."""
+    if not settings.method:
+        return night
+    chosen = methods.method(settings.method)
+    if not any(chosen.accepts(recording) for recording in night.recordings.values()):
+        return night
+    return scorings.rescored(night, None, settings.method, settings.parameters, None, no_progress)

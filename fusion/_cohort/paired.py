@@ -1,0 +1,141 @@
+"""Agreement between two measurements of the same nights: Bland-Altman, ICC, CCC, regression.
+
+With one night a subject the intervals are the textbook ones. With repeated nights all come from a
+bootstrap over subjects.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from fusion._analysis.proportions import Z
+from fusion._cohort.estimates import Estimate, Subjects, bounded
+from importers import Floats
+
+_FLAT = 1e-10  # of variance
+
+
+@dataclass(frozen=True)
+class _Moments:
+    """Under each row of weights; variances are divided by n."""
+
+    n: Floats
+    x: Floats
+    y: Floats
+    xx: Floats
+    yy: Floats
+    xy: Floats
+
+    @classmethod
+    def of(cls, weights: Floats, x: Floats, y: Floats) -> _Moments:
+        sums = weights @ np.column_stack([np.ones_like(x), x, y, x * x, y * y, x * y])
+        n, (mx, my, xx, yy, xy) = sums[:, 0], (sums[:, 1:] / sums[:, :1]).T
+        return cls(n, mx, my, xx - mx * mx, yy - my * my, xy - mx * my)
+
+    @property
+    def bias(self) -> Floats:
+        return self.y - self.x
+
+    @property
+    def sd(self) -> Floats:
+        """Of the differences."""
+        return np.sqrt(np.maximum(self.xx + self.yy - 2 * self.xy, 0) * self.n / (self.n - 1))
+
+    @property
+    def squares(self) -> tuple[Floats, Floats, Floats]:
+        """The mean squares of nights, of the two methods, and of error."""
+        nights = (self.xx + self.yy + 2 * self.xy) / 2 * self.n / (self.n - 1)
+        return nights, self.n * self.bias**2 / 2, self.sd**2 / 2
+
+
+def _over(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom > _FLAT, bottom, np.nan)
+
+
+def _icc(m: _Moments) -> Floats:
+    nights, methods, error = m.squares
+    return _over(nights - error, nights + error + 2 * (methods - error) / m.n)
+
+
+def _ccc(m: _Moments) -> Floats:
+    return _over(2 * m.xy, m.xx + m.yy + m.bias**2) * np.where(m.n > 1, 1, np.nan)
+
+
+_STATISTICS: dict[str, Callable[[_Moments], Floats]] = {
+    "bias": lambda m: m.bias,
+    "lower limit of agreement": lambda m: m.bias - Z * m.sd,
+    "upper limit of agreement": lambda m: m.bias + Z * m.sd,
+    "proportional bias": lambda m: _over(2 * (m.yy - m.xx), m.xx + m.yy + 2 * m.xy),
+    "ICC(A,1)": _icc,
+    "Lin's CCC": _ccc,
+    "Pearson r": lambda m: _over(m.xy, np.sqrt(_over(m.xx, m.xx) * _over(m.yy, m.yy) * m.xx * m.yy)),
+    "slope": lambda m: _over(m.xy, m.xx),
+    "intercept": lambda m: m.y - _over(m.xy, m.xx) * m.x,
+}
+
+
+def concordance(x: Floats, y: Floats) -> float:
+    return float(_ccc(_Moments.of(np.ones((1, len(x))), x, y))[0])
+
+
+def agreement(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
+    """`x` is the baseline. Differences are y less x, and y is regressed on x."""
+    why = "fewer than two nights, or no spread among them" if len(x) else "no night has both"
+    if subjects.repeated or not len(x):
+        return {
+            name: subjects.bootstrap(lambda w: statistic(_Moments.of(w, x, y)), why)  # noqa: B023
+            for name, statistic in _STATISTICS.items()
+        }
+    with np.errstate(all="ignore"):
+        moments = _Moments.of(np.ones((1, len(x))), x, y)
+        values = {name: statistic(moments)[0] for name, statistic in _STATISTICS.items()}
+        intervals = _intervals(moments, values)
+    return {name: bounded(value, *intervals[name], why) for name, value in values.items()}
+
+
+def _intervals(m: _Moments, values: dict[str, float]) -> dict[str, tuple[float, float, str]]:
+    n, sd, r = m.n[0], m.sd[0], values["Pearson r"]
+    t1, t2 = stats.t.ppf(0.975, n - 1), stats.t.ppf(0.975, n - 2)
+    limit = t1 * sd * np.sqrt(1 / n + Z * Z / (2 * (n - 1)))
+    slope = t2 * np.sqrt((m.yy[0] / m.xx[0] - values["slope"] ** 2) / (n - 2))
+    of_means = (m.xx + m.yy + 2 * m.xy)[0] / 4
+    trend = sd**2 * (n - 1) / n / of_means - values["proportional bias"] ** 2
+    reaches = {
+        "bias": t1 * sd / np.sqrt(n),
+        "lower limit of agreement": limit,
+        "upper limit of agreement": limit,
+        "proportional bias": t2 * np.sqrt(trend / (n - 2)),
+        "slope": slope,
+        "intercept": slope * np.sqrt(m.xx[0] + m.x[0] ** 2),
+    }
+    found = {name: (values[name] - d, values[name] + d, "t") for name, d in reaches.items()}
+    ccc, shift = values["Lin's CCC"], (m.bias**2 / np.sqrt(m.xx * m.yy))[0]
+    rest = 1 - ccc**2
+    spread = (1 - r**2) * ccc**2 / (rest * r**2) + 2 * ccc**3 * (1 - ccc) * shift / (r * rest**2)
+    spread -= ccc**4 * shift**2 / (2 * r**2 * rest**2)
+    found["Lin's CCC"] = _fisher(ccc, np.sqrt(spread / (n - 2)))
+    found["Pearson r"] = _fisher(r, 1 / np.sqrt(n - 3))
+    found["ICC(A,1)"] = _icc_interval(m, values["ICC(A,1)"])
+    return found
+
+
+def _fisher(value: float, error: float) -> tuple[float, float, str]:
+    error = error if np.isfinite(error) else np.nan
+    low, high = np.tanh(np.arctanh(value) + Z * error * np.array([-1, 1]))
+    return low, high, "Fisher z"
+
+
+def _icc_interval(m: _Moments, icc: float) -> tuple[float, float, str]:
+    """McGraw and Wong's, with Satterthwaite's degrees of freedom."""
+    n, (nights, methods, error) = m.n[0], (square[0] for square in m.squares)
+    a = 2 * icc / (n * (1 - icc))
+    b = 1 + a * (n - 1)
+    freedom = (a * methods + b * error) ** 2 / ((a * methods) ** 2 + (b * error) ** 2 / (n - 1))
+    below, above = stats.f.ppf(0.975, n - 1, freedom), stats.f.ppf(0.975, freedom, n - 1)
+    rest = 2 * methods + (n - 2) * error
+    low = n * (nights - below * error) / (below * rest + n * nights)
+    return low, n * (above * nights - error) / (rest + n * above * nights), "F"

@@ -1,0 +1,30 @@
+"""The columns of a cohort's tables. schemas/cohort-tables.json says what each one means."""
+
+from __future__ import annotations
+
+import pyarrow as pa
+
+LONG = ("epochs", "events")  # too long to hold for all nights at once
+_TYPES = {"s": pa.string(), "f": pa.float64(), "i": pa.int64(), "b": pa.bool_()}
+_KEY = "subject:s night:s"
+_COLUMNS = {
+    "nights": f"{_KEY} scoring:s baseline:s method:s aligned:b index:s ahi:f severity:s events:i "
+    "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
+    "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f excluded:s",
+    "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
+    "snores": f"{_KEY} scoring:s stage:s hours:f share_of_time:f snores:i per_hour:f",
+    "epochs": f"{_KEY} scoring:s epoch:i onset_s:f stage:s position:s own_stage:s events:i snores:i",
+    "events": f"{_KEY} scoring:s type:s onset_s:f duration_s:f stage:s counted:b confidence:f "
+    "value:f support:s",
+    "alignment": f"{_KEY} source:s status:s uncertainty_s:f offset_s:f drift_ppm:f segments:i "
+    "verified_share:f cues:s reason:s",
+    "flow": f"{_KEY} status:s reason:s detail:s",
+    "agreement": "scoring:s baseline:s measure:s group:s statistic:s value:f low:f high:f nights:i "
+    "subjects:i interval:s note:s",
+    "groups": "grouping:s variable:s group:s subjects:i mean:f sd:f median:f q1:f q3:f normality_p:f",
+    "tests": "grouping:s variable:s group:s other_group:s u:f p:f p_holm:f",
+}
+SCHEMAS = {
+    table: pa.schema([(name, _TYPES[kind]) for name, kind in (c.split(":") for c in text.split())])
+    for table, text in _COLUMNS.items()
+}

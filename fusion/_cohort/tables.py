@@ -1,0 +1,116 @@
+"""The records of all nights as tables, and writing tables as Parquet and CSV."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import pyarrow.parquet as pq
+
+from fusion._cohort.inputs import covariate
+from fusion._cohort.night import Job, Record
+from fusion._cohort.schemas import SCHEMAS
+from fusion._files import replacing
+from fusion._store import free_name
+
+SHORT = ("nights", "stages", "snores", "alignment")
+_GROUP_ROWS = 100_000
+_FORMULA = r"^([=+@\t\r-])"
+
+
+def shared_names(jobs: Sequence[Job], records: Sequence[Record]) -> list[dict[str, str]]:
+    """For each night, what its scorings are called in the cohort.
+
+    A scoring bears its file's name. Where files are named after their subject, that name is of no
+    use across nights, and the scoring is called by its method.
+    """
+    pairs = zip(jobs, records, strict=True)
+    owners = {(name, job.entry.subject) for job, r in pairs for name in r.get("kinds", ())}
+    counts = Counter(name for name, _ in owners)
+    least, found = min(2, len({subject for _, subject in owners})), []
+    for record in records:
+        names = {name: name for name in record.get("kinds", ()) if counts[name] >= least}
+        for name, kind in record.get("kinds", {}).items():
+            names.setdefault(name, free_name(kind, names.values()))
+        found.append(names)
+    return found
+
+
+def short_tables(
+    jobs: Sequence[Job], records: Sequence[Record], names: Sequence[dict[str, str]]
+) -> dict[str, pd.DataFrame]:
+    tables = {}
+    for table in SHORT:
+        rows = [
+            {**row, "subject": job.entry.subject, "night": job.entry.night}
+            | {"scoring": own.get(row.get("scoring")), "baseline": job.settings.against}
+            for job, record, own in zip(jobs, records, names, strict=True)
+            for row in record.get(table, ())
+        ]
+        tables[table] = pa.Table.from_pylist(rows, SCHEMAS[table]).to_pandas()
+    covariates = pd.DataFrame([job.entry.covariates for job in jobs]).rename(columns=covariate)
+    covariates[["subject", "night"]] = [(job.entry.subject, job.entry.night) for job in jobs]
+    tables["nights"] = tables["nights"].merge(covariates, "left", ["subject", "night"])
+    return tables
+
+
+def long_table(
+    name: str, jobs: Sequence[Job], records: Sequence[Record], names: Sequence[dict[str, str]]
+) -> Iterator[pa.Table]:
+    """A few nights at a time."""
+    parts: list[pa.Table] = []
+    for job, record, own in zip(jobs, records, names, strict=True):
+        if "error" not in record:
+            part = pq.ParquetFile(job.folder / f"{name}.parquet").read(use_threads=False)
+            places = pc.index_in(part["scoring"], pa.array(own, pa.string()))
+            keys = [pa.repeat(text, len(part)) for text in (job.entry.subject, job.entry.night)]
+            columns = [*keys, pa.array(own.values(), pa.string()).take(places), *part.columns[3:]]
+            parts.append(pa.Table.from_arrays(columns, schema=SCHEMAS[name]))
+        if sum(map(len, parts)) >= _GROUP_ROWS:
+            yield pa.concat_tables(parts)
+            parts = []
+    yield pa.concat_tables([SCHEMAS[name].empty_table(), *parts])
+
+
+def conformed(name: str, frame: pd.DataFrame) -> pa.Table:
+    """With the documented columns in their order and types, and then any covariates."""
+    schema = SCHEMAS[name]
+    columns = {
+        f.name: pa.array(frame[f.name], from_pandas=True).cast(f.type)
+        if f.name in frame
+        else pa.nulls(len(frame), f.type)
+        for f in schema
+    }
+    extra = [column for column in frame.columns if column.startswith(covariate(""))]
+    return pa.table(columns | {c: pa.array(frame[c], from_pandas=True) for c in extra})
+
+
+def write(folder: Path, name: str, parts: Iterable[pa.Table]) -> None:
+    """The CSV begins with the mark by which Excel knows UTF-8, and holds no formula."""
+    parts = iter(parts)
+    part = next(parts)
+    with (
+        replacing(folder / f"{name}.parquet") as parquet_path,
+        replacing(folder / f"{name}.csv") as csv_path,
+        pq.ParquetWriter(parquet_path, part.schema) as parquet,
+        csv_path.open("wb") as file,
+    ):
+        file.write("\ufeff".encode())
+        with pyarrow.csv.CSVWriter(file, part.schema) as text:
+            while part is not None:
+                parquet.write_table(part)
+                text.write_table(pa.table(list(map(_inert, part.columns)), schema=part.schema))
+                part = next(parts, None)
+
+
+def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if column.type not in (pa.string(), pa.large_string()):
+        return column
+    if not pc.any(pc.match_substring_regex(pc.unique(column), _FORMULA)).as_py():
+        return column
+    return pc.replace_substring_regex(column, _FORMULA, r"'\1")
