@@ -1,6 +1,6 @@
 """How soon the review screen shows an 8 h, 32-channel study, and follows a pan or a zoom.
 
-    python -m benchmarks.review SCRATCH
+python -m benchmarks.review SCRATCH
 """
 
 from __future__ import annotations
@@ -51,7 +51,9 @@ def main() -> None:
             print(f"first view: {now - served:.2f} s; {now - began:.2f} s with the server's start")
             for shown in ("the usual", "all 32"):
                 times = [page.evaluate(_TIMED, key) for key in KEYS]
-                print(f"{shown} channels: median {np.median(times):.0f} ms, most {max(times):.0f} ms")
+                print(
+                    f"{shown} channels: median {np.median(times):.0f} ms, most {max(times):.0f} ms"
+                )
                 page.select_option("#window", "300")
                 page.click("#open-channels")
                 for box in page.query_selector_all("#channel-list input[type=checkbox]"):

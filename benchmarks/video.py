@@ -1,6 +1,6 @@
 """Video scoring beside the published SleepWise rules, on rendered nights with their true clocks.
 
-    python -m benchmarks.video SCRATCH [NIGHT ...]
+python -m benchmarks.video SCRATCH [NIGHT ...]
 """
 
 from __future__ import annotations
@@ -35,16 +35,22 @@ def scored_nights() -> None:
                 pairs = pair_events(reference, scored.placed(night, "video", own), reference.stages)
                 both = [(p.baseline.event, p.other.event) for p in pairs if p.baseline and p.other]
                 types.update((a.type, b.type) for a, b in both)
-    headings = [f"{m} {figure}" for m in ("video", "sleepwise") for figure in ("AHI", "F1", "kappa")]
+    headings = [
+        f"{m} {figure}" for m in ("video", "sleepwise") for figure in ("AHI", "F1", "kappa")
+    ]
     scored.show(["night", "reference AHI", *headings], rows)
     true, ours, published = np.array([[row[k] for k in (1, 2, 5)] for row in rows]).T
-    print(f"Lin's CCC: video {concordance(true, ours):.3f}, sleepwise {concordance(true, published):.3f}")
+    print(
+        f"Lin's CCC: video {concordance(true, ours):.3f}, sleepwise {concordance(true, published):.3f}"
+    )
     kinds = [*TYPED, "mixed_apnea", "hypopnea"]
     table = [[kind, *(types[kind, other] for other in kinds)] for kind in kinds]
     scored.show(["matched events: reference, by video's type", *kinds], table, medians=False)
     strict = np.mean([types[k, k] / sum(types[k, other] for other in kinds) for k in TYPED])
     told = np.mean([types[k, k] / sum(types[k, other] for other in TYPED) for k in TYPED])
-    print(f"Balanced accuracy: {strict:.3f} with any other type as wrong, {told:.3f} between the two")
+    print(
+        f"Balanced accuracy: {strict:.3f} with any other type as wrong, {told:.3f} between the two"
+    )
 
 
 def real_chests() -> None:

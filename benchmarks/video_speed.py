@@ -60,7 +60,9 @@ def bare_decode(path: Path) -> float:
 def main() -> None:
     for width, seconds, hours in CASES:
         path = video(Path(sys.argv[1]), width, seconds, hours)
-        merge_s, megabytes = measured(sleep_fusion("merge", path, "-o", path.with_suffix(".h5"), "--force"))
+        merge_s, megabytes = measured(
+            sleep_fusion("merge", path, "-o", path.with_suffix(".h5"), "--force")
+        )
         line = f"{width}x{width * 3 // 4}, {hours:g} h: merge {merge_s:.1f} s, {megabytes:.0f} MB"
         if hours < 10:
             bare_s = bare_decode(path)

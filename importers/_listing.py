@@ -25,7 +25,9 @@ def read_listing(path: Path) -> Table:
         readings = _sheet(path) if head.startswith(b"PK") else _texts(path, head)
         tables = [(rows, found, sign) for rows, sign in readings if (found := _headings(rows))]
     except OSError as error:
-        raise InputError(path, f"it cannot be read ({error.strerror})", "Check the name.") from error
+        raise InputError(
+            path, f"it cannot be read ({error.strerror})", "Check the name."
+        ) from error
     except (csv.Error, zipfile.BadZipFile) as error:
         raise InputError(path, f"the table is damaged ({error})", _REMEDY) from error
     if not tables:
@@ -37,7 +39,10 @@ def read_listing(path: Path) -> Table:
 
 
 def _sheet(path: Path) -> Iterator[tuple[list[Row], str]]:
-    yield [(line, [cell.strip() for cell in cells]) for line, cells in archives.first_sheet(path)], ""
+    yield (
+        [(line, [cell.strip() for cell in cells]) for line, cells in archives.first_sheet(path)],
+        "",
+    )
 
 
 def _texts(path: Path, head: bytes) -> Iterator[tuple[list[Row], str]]:

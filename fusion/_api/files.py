@@ -12,7 +12,7 @@ from fusion._api import pipeline, reports, scorings
 from fusion._api.describing import describe_recording
 from fusion._api.study import PathLike, Study, as_paths
 from fusion._files import check_target, claim_folder, write_text
-from importers import Hints, InputError, Progress, no_progress
+from importers import Hints, Progress, no_progress
 
 DEMO_MARKER = ".sleep-fusion-demo"
 _DEMO_MINUTES = 50

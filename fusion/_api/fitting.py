@@ -86,7 +86,9 @@ def fit(
         usual = {f"default_{name}": v for name, v in zip(_FIGURES, table[k, 0], strict=True)}
         rows.append({"study": str(path), "reference_ahi": true[k], **figures, **usual})
     values = trials[int(np.argmax(merit.sum(axis=0)))]
-    found = Fit(method, {name: getattr(values, name) for name in vary or _GRIDS[method]}, pd.DataFrame(rows))
+    found = Fit(
+        method, {name: getattr(values, name) for name in vary or _GRIDS[method]}, pd.DataFrame(rows)
+    )
     if output:
         lines = [f"{name} = {value}\n" for name, value in found.parameters.items()]
         head = f"# Fitted on {len(paths)} nights.\nmethod = {json.dumps(method)}\n\n[parameters]\n"

@@ -29,7 +29,9 @@ def _rule(text: str) -> Any:
 def cohort(
     source: Annotated[
         Path,
-        typer.Argument(metavar="INPUT", help="A folder of nights, or a table of nights or of AHIs."),
+        typer.Argument(
+            metavar="INPUT", help="A folder of nights, or a table of nights or of AHIs."
+        ),
     ],
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")],
     against: Annotated[
@@ -89,8 +91,12 @@ def conclude_cohort(found: fusion.Cohort) -> None:
         warn(f"{row['subject']}, night {row['night']}: {why}")
     if len(remarked) > _WARNED:
         warn(f"flow.csv lists {len(remarked) - _WARNED} more.")
-    counts = {s: sum(row["status"] == s for row in nights) for s in ("included", "excluded", "failed")}
-    say(f"Nights: {', '.join(f'{n} {status}' for status, n in counts.items())}; {found.ran} run now.\n")
+    counts = {
+        s: sum(row["status"] == s for row in nights) for s in ("included", "excluded", "failed")
+    }
+    say(
+        f"Nights: {', '.join(f'{n} {status}' for status, n in counts.items())}; {found.ran} run now.\n"
+    )
     rows: dict[tuple[str, str, int], list[str]] = {}
     for row in found.table("agreement").to_dict("records"):
         if row["measure"] == "ahi" and row["statistic"] in _HEADLINE:

@@ -89,7 +89,9 @@ def show_indices(comparison: dict[str, Any]) -> None:
         if snores := result["event_types"].get("snore"):
             facts.append(f"{snores} snores.")
         if "odi_3" in measures:
-            facts.append(f"ODI {measures['odi_3']:.1f}; {measures['under_90_min']:.0f} min under 90 %.")
+            facts.append(
+                f"ODI {measures['odi_3']:.1f}; {measures['under_90_min']:.0f} min under 90 %."
+            )
         if facts or result["notes"]:
             text = f"{name}: {' '.join([*facts, *result['notes']])}"
             say(textwrap.fill(text, _NOTE_WIDTH, subsequent_indent="  "))

@@ -39,11 +39,20 @@ def fit(
     }
     with progress_bars() as progress:
         found = fusion.fit(
-            studies, output, method=method, vary=grid, against=against, force=force, progress=progress
+            studies,
+            output,
+            method=method,
+            vary=grid,
+            against=against,
+            force=force,
+            progress=progress,
         )
     digits = {"reference_ahi": 1, "ahi": 1, "f1": 2, "kappa": 2}
     digits |= {"default_ahi": 1, "default_f1": 2, "default_kappa": 2}
-    rows = [*found.nights.to_dict("records"), {"study": "mean", **found.nights[list(digits)].mean()}]
+    rows = [
+        *found.nights.to_dict("records"),
+        {"study": "mean", **found.nights[list(digits)].mean()},
+    ]
     show_table(
         "Each night, scored with the thresholds that suit the other nights best",
         ["study", *(key.replace("_", " ") for key in digits)],

@@ -41,7 +41,9 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
     """Each scoring against the baseline; then each one's second night against its first."""
     long = stages[stages["hours"] >= _SHORTEST_STAGE_H]
     by_stage = long.pivot(index=[*_KEY, "scoring"], columns="stage", values="ahi")
-    wide = nights[nights["ahi"].notna()].join(by_stage.reindex(columns=STAGES), on=[*_KEY, "scoring"])
+    wide = nights[nights["ahi"].notna()].join(
+        by_stage.reindex(columns=STAGES), on=[*_KEY, "scoring"]
+    )
     tables = {str(n): rows.set_index(_KEY) for n, rows in wide.groupby("scoring", sort=False)}
     found = []
     for name, table in tables.items():
@@ -49,7 +51,7 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
             x, y = tables[baseline].align(table[table["aligned"].ne(False)], "inner", axis=0)
             found.append(Pair(name, baseline, x, y))
     for name, table in tables.items():
-        ordered = table.iloc[sorted(range(len(table)), key=lambda k: _natural(table.index[k][1]))]  # noqa: B023
+        ordered = table.iloc[sorted(range(len(table)), key=lambda k: _natural(table.index[k][1]))]
         place = ordered.groupby(level="subject").cumcount().to_numpy()
         first, second = (ordered[place == k].droplevel("night") for k in (0, 1))
         if len(second):

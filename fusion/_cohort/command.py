@@ -62,7 +62,10 @@ def cohort(
     ran, errors = 0, {}
     if isinstance(given, pd.DataFrame):
         found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}
-        found["nights"], baseline = tables.conformed("nights", given).to_pandas(), given["baseline"][0]
+        found["nights"], baseline = (
+            tables.conformed("nights", given).to_pandas(),
+            given["baseline"][0],
+        )
         keys = list(dict.fromkeys(zip(given["subject"], given["night"], strict=True)))
         for name in schemas.LONG:
             tables.write(folder, name, tables.long_table(name, [], [], []))

@@ -30,7 +30,9 @@ def demo_cohort(
         for night in range(1, 2 + (k in _TWICE)):
             (progress or no_progress)("Simulating nights", len(rows), len(_AHIS) + len(_TWICE))
             name = f"s{k + 1:02}_night{night}"
-            simulate_night(target / name, minutes=_MINUTES, seed=len(rows), ahi=ahi, devices=["bed"])
+            simulate_night(
+                target / name, minutes=_MINUTES, seed=len(rows), ahi=ahi, devices=["bed"]
+            )
             rows.append({"subject": name[:3], "night": night, "files": name, **person})
     (progress or no_progress)("Simulating nights", 1, 1)
     pd.DataFrame(rows).to_csv(target / "nights.csv", index=False)

@@ -12,7 +12,9 @@ from importers import Floats
 _ONE_CLASS = "all nights are in one class"
 
 
-def _kappa(first: NDArray[np.intp], second: NDArray[np.intp], classes: int, power: int) -> Statistic:
+def _kappa(
+    first: NDArray[np.intp], second: NDArray[np.intp], classes: int, power: int
+) -> Statistic:
     """Cohen's; a disagreement weighs its distance to the `power`, and 0 gives plain kappa."""
     distance = np.abs(np.subtract.outer(np.arange(classes), np.arange(classes)))
     penalty = (distance > 0) * distance.astype(float) ** power
@@ -50,7 +52,9 @@ class Roc:
     def rates(self, weights: Floats) -> tuple[Floats, Floats]:
         """False and true positive rates when nights from each of `cuts` up are called ill."""
         ordered = weights[:, self._order]
-        sums = [np.cumsum(ordered * mask, axis=1)[:, self._last] for mask in (~self._ill, self._ill)]
+        sums = [
+            np.cumsum(ordered * mask, axis=1)[:, self._last] for mask in (~self._ill, self._ill)
+        ]
         false, true = (np.pad(total / total[:, -1:], ((0, 0), (1, 0))) for total in sums)
         return false, true
 
@@ -82,7 +86,9 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
     }
 
 
-def of_events(matched: Floats, missed: Floats, extra: Floats, subjects: Subjects) -> dict[str, Estimate]:
+def of_events(
+    matched: Floats, missed: Floats, extra: Floats, subjects: Subjects
+) -> dict[str, Estimate]:
     """Pooled over the nights. F1 is a rising function of the share of all events that match."""
     share = subjects.proportion(matched, matched + missed + extra, "there are no events")
     f1 = (2 * j / (1 + j) for j in (share.value, share.low, share.high))

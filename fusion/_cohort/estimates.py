@@ -72,7 +72,9 @@ class Subjects:
 
     def effective(self, hits: ArrayLike, trials: ArrayLike) -> float:
         """How many independent trials these are worth, by their spread between subjects."""
-        k, n = (np.bincount(self.of_night, np.asarray(v, float), self.count) for v in (hits, trials))
+        k, n = (
+            np.bincount(self.of_night, np.asarray(v, float), self.count) for v in (hits, trials)
+        )
         k, n = k[n > 0], n[n > 0]
         if not len(n) or n.max() == 1:
             return float(len(n))

@@ -97,7 +97,9 @@ def _roc(x: Floats, y: Floats, table: Any) -> Figure:
 
 
 def _stages(found: Any, names: tuple[str, str]) -> Figure:
-    figure, axes = _axes(xlabel=f"{names[1]} − {names[0]}, events/h\nbias, its interval, and limits")
+    figure, axes = _axes(
+        xlabel=f"{names[1]} − {names[0]}, events/h\nbias, its interval, and limits"
+    )
     axes.axvline(0, color=GREY, linewidth=0.5)
     for place, stage in enumerate(STAGES):
         bias, lower, upper = (found.loc[stage, name] for name in _LIMITS)

@@ -35,7 +35,11 @@ class Rules:
 
 
 def flow_table(
-    keys: Sequence[Key], errors: Mapping[Key, str], nights: pd.DataFrame, baseline: str, rules: Rules
+    keys: Sequence[Key],
+    errors: Mapping[Key, str],
+    nights: pd.DataFrame,
+    baseline: str,
+    rules: Rules,
 ) -> pd.DataFrame:
     """A night without the baseline is left out, unless no night has it."""
     usable = nights[nights["ahi"].notna()]
@@ -44,7 +48,9 @@ def flow_table(
         for row in usable[usable["scoring"] == baseline].to_dict("records")
     }
     unaligned = usable[usable["aligned"].eq(False)].groupby(["subject", "night"])["scoring"]
-    notes = unaligned.agg(lambda names: f"unaligned, and not compared: {', '.join(names)}").to_dict()
+    notes = unaligned.agg(
+        lambda names: f"unaligned, and not compared: {', '.join(names)}"
+    ).to_dict()
     rows = []
     for key in keys:
         if key in errors:

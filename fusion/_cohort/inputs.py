@@ -51,7 +51,9 @@ def read(source: Path, output: Path, against: str | None) -> list[Entry] | pd.Da
     entries: dict[tuple[str, str], Entry] = {}
     for row, name in enumerate(names):
         listed = [part.strip() for column in files for part in str(column.cells[row]).split(";")]
-        paths = tuple((source.parent / part.replace("\\", "/")).absolute() for part in listed if part)
+        paths = tuple(
+            (source.parent / part.replace("\\", "/")).absolute() for part in listed if part
+        )
         old = entries.get(name) or Entry(*name, (), {k: v[row] for k, v in values.items()})
         entries[name] = replace(old, inputs=(*old.inputs, *paths))
     return list(entries.values())
@@ -107,14 +109,18 @@ def _paired(
     if len(indices) < 2 - (len({subject for subject, _ in names}) < len(names)):
         cause = "it has neither a column of files nor two columns of AHIs"
         raise InputError(table.path, cause, "Name them like files, or like psg_ahi and video_ahi.")
-    marked = [name for name in indices if _REFERENCE.search(_plain(name))] or indices[:1] * (len(indices) == 1)
+    marked = [name for name in indices if _REFERENCE.search(_plain(name))] or indices[:1] * (
+        len(indices) == 1
+    )
     if (against or (marked[0] if len(marked) == 1 else None)) not in indices:
         remedy = f"Say which with --against: {', '.join(indices)}."
         raise InputError(table.path, "it is not clear which column is the reference", remedy)
     if negative := [k for name in indices for k, v in enumerate(values[name]) if float(v or 0) < 0]:
         raise table.error(negative[0], "an AHI is below 0", "Leave a missing value empty.")
     wide = pd.DataFrame(names, columns=["subject", "night"])
-    wide = wide.join(pd.DataFrame({k if k in indices else covariate(k): v for k, v in values.items()}))
+    wide = wide.join(
+        pd.DataFrame({k if k in indices else covariate(k): v for k, v in values.items()})
+    )
     kept = [column for column in wide if column not in indices]
     nights = wide.melt(kept, indices, var_name="scoring", value_name="ahi")
     return nights.assign(baseline=against or marked[0])
@@ -141,7 +147,9 @@ def _from_folder(folder: Path, output: Path) -> list[Entry]:
     entries = [
         Entry(*name, tuple(path.absolute() for path in _inputs(paths)))
         for name, paths in found.items()
-        if any(p.is_dir() or p.suffix.lower() in {*RECORDING_SUFFIXES, ".h5", ".toml"} for p in paths)
+        if any(
+            p.is_dir() or p.suffix.lower() in {*RECORDING_SUFFIXES, ".h5", ".toml"} for p in paths
+        )
     ]
     if not entries:
         remedy = "Put each night in a folder of its own inside it, or give a table of nights."

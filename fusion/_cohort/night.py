@@ -105,7 +105,11 @@ def _run(job: Job) -> Record:
     else:
         night = _merged(job)
         files = [str(file) for r in night.recordings.values() for file in r.files]
-    record: Record = {"files": files, "made_from": job.made_from(files), "read_with": job.read_with()}
+    record: Record = {
+        "files": files,
+        "made_from": job.made_from(files),
+        "read_with": job.read_with(),
+    }
     write_text(job.folder / _RECORD, json.dumps({**record, "read_with": None}))
     night = _rescored(night, job.settings)
     if job.settings.reports:

@@ -72,7 +72,9 @@ _STATISTICS: dict[str, Callable[[_Moments], Floats]] = {
     "proportional bias": lambda m: _over(2 * (m.yy - m.xx), m.xx + m.yy + 2 * m.xy),
     "ICC(A,1)": _icc,
     "Lin's CCC": _ccc,
-    "Pearson r": lambda m: _over(m.xy, np.sqrt(_over(m.xx, m.xx) * _over(m.yy, m.yy) * m.xx * m.yy)),
+    "Pearson r": lambda m: _over(
+        m.xy, np.sqrt(_over(m.xx, m.xx) * _over(m.yy, m.yy) * m.xx * m.yy)
+    ),
     "slope": lambda m: _over(m.xy, m.xx),
     "intercept": lambda m: m.y - _over(m.xy, m.xx) * m.x,
 }

@@ -30,11 +30,21 @@ _TITLES = {
     "diagnosis": "At a cut-off",
     "events": "Single events, by the baseline's severity",
 }
-_ONE_DIGIT = ("bias", "lower limit of agreement", "upper limit of agreement", "intercept", "best cut-off")
+_ONE_DIGIT = (
+    "bias",
+    "lower limit of agreement",
+    "upper limit of agreement",
+    "intercept",
+    "best cut-off",
+)
 
 
 def write(
-    folder: Path, tables: Mapping[str, pd.DataFrame], pairs: Sequence[Pair], title: str, caution: str
+    folder: Path,
+    tables: Mapping[str, pd.DataFrame],
+    pairs: Sequence[Pair],
+    title: str,
+    caution: str,
 ) -> Path:
     (folder / "figures").mkdir(exist_ok=True)
     for old in (*folder.glob("figures/*.svg"), *folder.glob("figures/*.png")):
@@ -71,7 +81,9 @@ def write(
 def shown(value: float, low: float, high: float, digits: int = 3) -> str:
     if math.isnan(value):
         return NOT_DEFINED
-    ends = "" if math.isnan(low) else f" ({page.number(low, digits)} to {page.number(high, digits)})"
+    ends = (
+        "" if math.isnan(low) else f" ({page.number(low, digits)} to {page.number(high, digits)})"
+    )
     return page.number(value, digits) + ends
 
 
@@ -96,11 +108,17 @@ def _section(pair: Pair, rows: pd.DataFrame, stem: Path) -> dict[str, Any]:
     repeat = pair.baseline == FIRST_NIGHT
     rei = "REI" in {*pair.x["index"], *pair.y["index"]}
     return {
-        "title": f"{pair.scoring}: second night against first" if repeat else f"{pair.scoring} against {pair.baseline}",
+        "title": f"{pair.scoring}: second night against first"
+        if repeat
+        else f"{pair.scoring} against {pair.baseline}",
         "grids": grids,
-        "headline": {**grids[0][1], "severity kappa": next(c for t, c in grids if t == _TITLES["severity"])["kappa"]},
+        "headline": {
+            **grids[0][1],
+            "severity kappa": next(c for t, c in grids if t == _TITLES["severity"])["kappa"],
+        },
         "pictures": pictures,
-        "notes": ["It holds an REI, which reads lower than an AHI"] * rei + sorted(set(rows["note"]) - {""}),
+        "notes": ["It holds an REI, which reads lower than an AHI"] * rei
+        + sorted(set(rows["note"]) - {""}),
     }
 
 
@@ -112,7 +130,9 @@ def _groupings(groups: pd.DataFrame, tests: pd.DataFrame) -> list[dict[str, Any]
             cells.setdefault(row["variable"], {})[row["group"]] = row
         family = tests[(tests["grouping"] == name) & tests["p"].notna()]
         lowest = family.sort_values("p").drop_duplicates("variable").set_index("variable")
-        found.append({"name": name, "cells": cells, "count": len(family), "lowest": lowest.to_dict("index")})
+        found.append(
+            {"name": name, "cells": cells, "count": len(family), "lowest": lowest.to_dict("index")}
+        )
     return found
 
 

@@ -96,7 +96,11 @@ def long_tables(night: Night, count_wake: bool) -> dict[str, pa.Table]:
         moments = {id(item.event): item.at_s for item in found}
         times = np.array([moments.get(id(event), event.onset_s) for event in scoring.events])
         for event, stage in zip(scoring.events, timeline.labels_at(stages, times), strict=True):
-            more = {"stage": stage, "counted": id(event) in moments, "support": " ".join(event.support)}
+            more = {
+                "stage": stage,
+                "counted": id(event) in moments,
+                "support": " ".join(event.support),
+            }
             events.append({"scoring": name, **asdict(event), **more})
     return {
         name: pa.Table.from_pylist(rows, SCHEMAS[name])

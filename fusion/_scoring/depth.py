@@ -12,6 +12,7 @@ from fusion._scoring.traces import (
     Mask,
     breath_band,
     breath_period,
+    denoised,
     either_side,
     excursion,
     filled,
@@ -28,6 +29,7 @@ _SIDE_S = 120  # on either side, in which full breaths are looked for
 _STEADY_S = 45  # of full breaths on either side, that make the baseline
 _FULL = 0.7  # of the deepest breaths nearby
 _SILENT = 0.12  # of the night's usual breath
+_FLAT = 0.15  # of the baseline
 _RHYTHMIC = 0.2
 
 
@@ -60,7 +62,8 @@ def observed(
     """From a breathing trace; `opposed` is chest less abdomen, halved, in the same unit."""
     period_s = period_s or breath_period(np.where(moving, np.nan, values))
     period = period_s or USUAL_PERIOD_S
-    wave = breath_band(filled(np.where(moving, np.nan, values)), period)
+    whole = filled(np.where(moving, np.nan, values))
+    wave = breath_band(whole, period)
     size = excursion(wave, period)
     present = np.isfinite(values)
     seen = present & ~_dead(wave, size, present & ~moving, period)
@@ -68,6 +71,8 @@ def observed(
     trust[trust < 0.3] = 0
     usable = (trust > 0) & ~widened(moving, 0.5)
     level = baseline(size, usable)
+    flat = excursion(denoised(whole, period), period, 0.8)  # no filter echoes a large breath here
+    size = np.where(lasting(flat < _FLAT * level, 1.5 * period), np.minimum(size, flat), size)
     depth, effort = np.where(usable, size / level, np.nan), None
     if opposed is not None:
         apart = breath_band(filled(np.where(moving, np.nan, opposed)), period)

@@ -25,7 +25,9 @@ def method(name: str) -> Method[Any]:
     if name not in NAMES:
         raise ValueError(f"there is no method {name!r}; the methods are {', '.join(NAMES)}")
     module, _, version = name.partition("-")
-    found: Method[Any] = getattr(import_module(f"fusion._scoring.{module}"), version.upper() or "METHOD")
+    found: Method[Any] = getattr(
+        import_module(f"fusion._scoring.{module}"), version.upper() or "METHOD"
+    )
     return found
 
 

@@ -86,8 +86,12 @@ def lasting(mask: Mask, seconds: float) -> Mask:
 
 def breath_band(values: NDArray[Any], period_s: float = USUAL_PERIOD_S) -> Floats:
     """Without drift, and without what is much quicker than a breath. Nothing is delayed."""
-    quick = smooth(smooth(values, period_s / 7), period_s / 7)
-    return quick - smooth(smooth(quick, period_s), period_s)
+    quick = denoised(values, period_s)
+    return quick - smooth(smooth(quick, 1.5 * period_s), 1.5 * period_s)
+
+
+def denoised(values: NDArray[Any], period_s: float) -> Floats:
+    return smooth(smooth(values, period_s / 9), period_s / 9)
 
 
 def breath_period(values: Floats) -> float | None:
@@ -110,14 +114,17 @@ def breath_period(values: Floats) -> float | None:
     return float(np.median(lags[clear])) / RATE_HZ if clear.mean() > 0.1 else None
 
 
-def excursion(wave: Floats, period_s: float) -> Floats:
+def excursion(wave: Floats, period_s: float, periods: float = 1.3) -> Floats:
     """From trough to peak of the breath at each moment.
 
-    The window that finds them makes every shallow stretch shorter; the minimum restores its length.
+    The window is so many `periods` long, to hold a slow breath too. That makes every shallow
+    stretch shorter, and the minimum restores its length.
     """
-    size = samples(period_s)
+    size = samples(periods * period_s)
     span = ndimage.maximum_filter1d(wave, size) - ndimage.minimum_filter1d(wave, size)
-    return smooth(ndimage.minimum_filter1d(span, samples(0.6 * period_s)), period_s / 4)
+    return smooth(
+        ndimage.minimum_filter1d(span, samples((periods - 0.45) * period_s)), period_s / 4
+    )
 
 
 def either_side(values: Floats, share: float, count: int) -> tuple[Floats, Floats]:

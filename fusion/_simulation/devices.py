@@ -118,7 +118,9 @@ def write_bed(path: Path, sleeper: Sleeper, clock: DeviceClock, sensors: int = 4
     channels = []
     for number in range(1, sensors + 1):
         chest, belly = sleeper.rng.normal(0.3, 0.5, (2, sleeper.pose[-1] + 1))[:, sleeper.pose]
-        felt = worn(sleeper, chest * sleeper.thorax + belly * sleeper.abdomen, times, noise=0.04, jolt=4)
+        felt = worn(
+            sleeper, chest * sleeper.thorax + belly * sleeper.abdomen, times, noise=0.04, jolt=4
+        )
         channels.append(channel(f"Bed {number}", felt + recoil, 50, (-20, 20)))
     write_edf(path, clock, channels)
 
