@@ -2,6 +2,7 @@
 
 from sync._align import METHODS, align
 from sync._clock import ClockMap, Segment
+from sync._heart import beats, heart_rate
 from sync._manual import from_header, from_marks, from_offset
 from sync._model import Alignment, Device, Lag, Overlay, Trace
 from sync._overlays import overlays
@@ -16,8 +17,10 @@ __all__ = [
     "Segment",
     "Trace",
     "align",
+    "beats",
     "from_header",
     "from_marks",
     "from_offset",
+    "heart_rate",
     "overlays",
 ]
