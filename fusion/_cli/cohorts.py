@@ -86,6 +86,9 @@ def cohort(
 def conclude_cohort(found: fusion.Cohort) -> None:
     nights = found.table("flow").to_dict("records")
     remarked = [row for row in nights if row["reason"] or row["detail"]]
+    remarked.sort(key=lambda row: ("failed", "excluded", "included").index(row["status"]))
+    for warning in found.warnings:
+        warn(warning)
     for row in remarked[:_WARNED]:
         why = ": ".join(filter(None, (row["reason"], row["detail"])))
         warn(f"{row['subject']}, night {row['night']}: {why}")
@@ -94,19 +97,21 @@ def conclude_cohort(found: fusion.Cohort) -> None:
     counts = {
         s: sum(row["status"] == s for row in nights) for s in ("included", "excluded", "failed")
     }
-    say(
-        f"Nights: {', '.join(f'{n} {status}' for status, n in counts.items())}; {found.ran} run now.\n"
-    )
+    outcome = ", ".join(f"{count} {status}" for status, count in counts.items())
+    say(f"Nights: {outcome}; {found.ran} run now.\n")
     rows: dict[tuple[str, str, int], list[str]] = {}
     for row in found.table("agreement").to_dict("records"):
         if row["measure"] == "ahi" and row["statistic"] in _HEADLINE:
-            value, low, high = (number(row[key], 2) for key in ("value", "low", "high"))
+            digits = 2 if row["statistic"] == "bias" else 3
+            value, low, high = (number(row[key], digits) for key in ("value", "low", "high"))
             text = "not defined" if value == "-" else value + f" ({low} to {high})" * (low != "-")
             rows.setdefault((row["scoring"], row["baseline"], row["nights"]), []).append(text)
     if rows:
         lines = [[*key, *cells] for key, cells in rows.items()]
         headings = ("scoring", "against", "nights", *_HEADLINE)
         show_table("AHI, with 95 % intervals", headings, lines, text_columns=2)
+    else:
+        say("Agreement is not defined: no two scorings or nights are left to compare.\n")
     say(f"Tables and figures: {found.folder}\nReport: {found.report}\n{DISCLAIMER}")
     if counts["failed"] == len(nights):
         raise typer.Exit(1)

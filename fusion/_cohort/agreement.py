@@ -48,10 +48,10 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
     found = []
     for name, table in tables.items():
         if name != baseline and baseline in tables:
-            x, y = tables[baseline].align(table[table["aligned"].ne(False)], "inner", axis=0)
-            found.append(Pair(name, baseline, x, y))
+            x, y = (side[side["aligned"].ne(False)] for side in (tables[baseline], table))
+            found.append(Pair(name, baseline, *x.align(y, "inner", axis=0)))
     for name, table in tables.items():
-        ordered = table.iloc[sorted(range(len(table)), key=lambda k: _natural(table.index[k][1]))]
+        ordered = table.iloc[_in_time(list(table.index.get_level_values("night")))]
         place = ordered.groupby(level="subject").cumcount().to_numpy()
         first, second = (ordered[place == k].droplevel("night") for k in (0, 1))
         if len(second):
@@ -59,8 +59,13 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
     return found
 
 
-def _natural(text: str) -> list[str]:
-    return [part.zfill(12) for part in re.split(r"(\d+)", text)]
+def _in_time(labels: list[str]) -> list[int]:
+    """Numbered nights and ISO dates sort; others, such as pre and post, stay as they were given."""
+    keys = [re.split(r"(\d+)", label.casefold()) for label in labels]
+    numbered = all(len(key) == 3 for key in keys) and len({key[0] for key in keys}) == 1
+    if not (numbered or all(re.match(r"\d{4}-\d\d?-\d", label) for label in labels)):
+        return list(range(len(labels)))
+    return sorted(range(len(keys)), key=lambda k: [part.zfill(12) for part in keys[k]])
 
 
 def agreement_table(found: list[Pair]) -> pd.DataFrame:
@@ -80,7 +85,11 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
     yield "ahi", "all", subjects, paired.agreement(x, y, subjects)
     yield "severity", "all", subjects, diagnostic.severity_kappas(x, y, subjects)
     for cut in SEVERITY_CUTS:
-        yield "diagnosis", f"AHI {cut:g}", subjects, diagnostic.at_cut(x, y, cut, subjects)
+        if pair.baseline == FIRST_NIGHT:  # neither night is the truth
+            found = {"kappa": diagnostic.kappa_at_cut(x, y, cut, subjects)}
+        else:
+            found = diagnostic.at_cut(x, y, cut, subjects)
+        yield "diagnosis", f"AHI {cut:g}", subjects, found
     staged = pair.x["ahi_by_hypnogram"].notna().any()
     for measure in ("sleep_h", "ahi_by_hypnogram", *STAGES):
         x, y, subjects = pair.values(measure)

@@ -11,6 +11,7 @@ from fusion._api.files import DEMO_MARKER
 from fusion._api.scorings import read_parameters
 from fusion._api.study import PathLike
 from fusion._cohort import agreement, flow, groups, inputs, report, schemas, tables
+from fusion._cohort.entries import MARKER
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
 from fusion._files import claim_folder
@@ -26,9 +27,10 @@ class Cohort:
     folder: Path
     report: Path
     ran: int
+    warnings: tuple[str, ...] = ()
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of nights, stages, snores, epochs, events, alignment, flow, agreement, groups, tests."""
+        """By its file's stem, such as nights, flow or agreement."""
         if name not in schemas.SCHEMAS:
             raise ValueError(f"{name!r} is none of: {', '.join(schemas.SCHEMAS)}")
         return pd.read_parquet(self.folder / f"{name}.parquet")
@@ -57,15 +59,18 @@ def cohort(
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     method, values = _fitted(Path(parameters_file)) if parameters_file else ("", {})
-    given = inputs.read(path, folder, against)
-    claim_folder(folder, inputs.MARKER, force=force)
+    rules, warnings = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h), list[str]()
+    _protect(path, folder)
+    given = inputs.read(path, folder, against, warnings)
+    if isinstance(given, pd.DataFrame) and rules != flow.Rules():
+        cause = "a table of AHIs has no hypnograms to check the exclusion rules on"
+        raise InputError(path, cause, "Drop the rules, and delete those nights' rows instead.")
+    claim_folder(folder, MARKER, force=force)
     ran, errors = 0, {}
     if isinstance(given, pd.DataFrame):
         found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}
-        found["nights"], baseline = (
-            tables.conformed("nights", given).to_pandas(),
-            given["baseline"][0],
-        )
+        found["nights"] = tables.conformed("nights", given).to_pandas()
+        baseline = given["baseline"][0]
         keys = list(dict.fromkeys(zip(given["subject"], given["night"], strict=True)))
         for name in schemas.LONG:
             tables.write(folder, name, tables.long_table(name, [], [], []))
@@ -76,18 +81,28 @@ def cohort(
         records, ran = run_all(jobs, workers, scheduler, progress)
         names = tables.shared_names(jobs, records)
         found = tables.short_tables(jobs, records, names)
-        if against and len(known := found["nights"]["scoring"].unique()) and against not in known:
+        known = found["nights"].dropna(subset="ahi")["scoring"].unique()
+        if len(known) and baseline not in known:
             remedy = f"Choose --against among: {', '.join(known)}."
-            raise InputError(path, f"no night has a scoring named {against!r}", remedy)
+            if against:
+                raise InputError(path, f"no night has an AHI from {against!r}", remedy)
+            warnings.append(f"No night has an AHI from a reference scoring. {remedy}")
         keys = [(entry.subject, entry.night) for entry in given]
         errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
         for done, name in enumerate(schemas.LONG):
             progress("Gathering epochs and events", done, len(schemas.LONG))
             tables.write(folder, name, tables.long_table(name, jobs, records, names))
         progress("Gathering epochs and events", 1, 1)
-    rules = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h)
     found["flow"] = flow.flow_table(keys, errors, found["nights"], baseline, rules)
-    return Cohort(folder, analysed(folder, found, baseline, path, progress), ran)
+    written = _analysed(folder, found, baseline, path, warnings, progress)
+    return Cohort(folder, written, ran, tuple(warnings))
+
+
+def _protect(source: Path, folder: Path) -> None:
+    """Not even --force writes the results over their input."""
+    written = [folder, *(folder / f"{name}.csv" for name in schemas.SCHEMAS)]
+    if source.exists() and any(path.exists() and path.samefile(source) for path in written):
+        raise InputError(source, "the results would overwrite it", "Choose another folder with -o.")
 
 
 def _fitted(path: Path) -> tuple[str, dict[str, object]]:
@@ -99,13 +114,19 @@ def _fitted(path: Path) -> tuple[str, dict[str, object]]:
     return method, values
 
 
-def analysed(
-    folder: Path, found: dict[str, pd.DataFrame], baseline: str, source: Path, progress: Progress
+def _analysed(
+    folder: Path,
+    found: dict[str, pd.DataFrame],
+    baseline: str,
+    source: Path,
+    warnings: list[str],
+    progress: Progress,
 ) -> Path:
     """From the short tables and the flow to the statistics and the report."""
     progress("Statistics and report", 0, 2)
     key, outcome = ["subject", "night"], found["flow"]
     reasons = outcome.set_index(key)["reason"].rename("excluded")
+    reasons = reasons.where(reasons != "").astype("string")
     found["nights"] = found["nights"].drop(columns="excluded").join(reasons, on=key)
     kept = outcome.loc[outcome["status"] == flow.INCLUDED, key]
     nights, stages, snores = (found[name].merge(kept) for name in ("nights", "stages", "snores"))
@@ -116,7 +137,7 @@ def analysed(
         tables.write(folder, name, [tables.conformed(name, table)])
     progress("Statistics and report", 1, 2)
     simulated = (source.parent / DEMO_MARKER).exists()
-    caution = "These nights are simulated, and say nothing of clinical accuracy." * simulated
-    written = report.write(folder, found, pairs, source.resolve().name, caution)
+    cautions = ["These nights are simulated, and say nothing of clinical accuracy."] * simulated
+    written = report.write(folder, found, pairs, source.resolve().name, cautions + warnings)
     progress("Statistics and report", 2, 2)
     return written

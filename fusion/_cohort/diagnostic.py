@@ -9,6 +9,7 @@ from fusion._analysis.indices import SEVERITY_CUTS
 from fusion._cohort.estimates import Estimate, Statistic, Subjects
 from importers import Floats
 
+COUNTS = ("true positives", "false negatives", "false positives", "true negatives")
 _ONE_CLASS = "all nights are in one class"
 
 
@@ -51,7 +52,7 @@ class Roc:
 
     def rates(self, weights: Floats) -> tuple[Floats, Floats]:
         """False and true positive rates when nights from each of `cuts` up are called ill."""
-        ordered = weights[:, self._order]
+        ordered = weights[:, self._order].astype(float)
         sums = [
             np.cumsum(ordered * mask, axis=1)[:, self._last] for mask in (~self._ill, self._ill)
         ]
@@ -65,8 +66,13 @@ class Roc:
     def best_cut(self, weights: Floats) -> Floats:
         """Youden's: where sensitivity plus specificity is highest."""
         false, true = self.rates(weights)
-        gain = (true - false)[:, 1:]
+        gain = (true - false)[:, 1:].round(12)  # of equals the highest wins, whatever the rounding
         return np.where(np.isnan(gain[:, 0]), np.nan, self.cuts[np.nan_to_num(gain).argmax(axis=1)])
+
+
+def kappa_at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> Estimate:
+    ill, called = ((values >= cut).astype(np.intp) for values in (x, y))
+    return subjects.bootstrap(_kappa(ill, called, 2, 0), _why(x))
 
 
 def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Estimate]:
@@ -74,13 +80,16 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
     tp, fn, fp, tn = (1.0 * (a & b) for a in (ill, ~ill) for b in (called, ~called))
     roc, why = Roc(ill, y), _why(x)
     return {
+        **{
+            name: Estimate(float(n.sum())) for name, n in zip(COUNTS, (tp, fn, fp, tn), strict=True)
+        },
         "sensitivity": subjects.proportion(tp, tp + fn, "no night reaches the cut-off"),
         "specificity": subjects.proportion(tn, tn + fp, "no night is under the cut-off"),
         "PPV": subjects.proportion(tp, tp + fp, "no night is called positive"),
         "NPV": subjects.proportion(tn, tn + fn, "no night is called negative"),
         "LR+": subjects.ratio((tp, tp + fn), (fp, tn + fp)),
         "LR-": subjects.ratio((fn, tp + fn), (tn, tn + fp)),
-        "kappa": subjects.bootstrap(_kappa(ill.astype(int), called.astype(int), 2, 0), why),
+        "kappa": kappa_at_cut(x, y, cut, subjects),
         "AUC": subjects.bootstrap(roc.area, why),
         "best cut-off": subjects.bootstrap(roc.best_cut, why),
     }

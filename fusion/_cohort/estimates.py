@@ -9,12 +9,15 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from fusion._analysis.proportions import Z, wilson
 from importers import Floats
 
 DRAWS = 1000
-_FEWEST_TO_DRAW = 5
+FEWEST_SUBJECTS = 5  # for an interval by resampling
+_DEFINED_DRAWS = 0.9  # fewer means that a class holds only one or two subjects
+_NARROWEST = 1e-5  # an interval under this width is rounding error
 _DRAWS_AT_ONCE = 100
 
 Statistic = Callable[[Floats], Floats]
@@ -36,8 +39,10 @@ def bounded(value: float, low: float, high: float, interval: str, why: str) -> E
     """`why` explains a value that is not a finite number."""
     if not math.isfinite(value):
         return Estimate(note=f"not defined: {why}")
-    if not (math.isfinite(low) and math.isfinite(high) and low < high):
-        return Estimate(float(value), note="interval not defined: too few nights that differ")
+    if not (math.isfinite(low) and math.isfinite(high) and high - low > _NARROWEST):
+        return Estimate(
+            float(value), note="interval not defined: too few subjects, or none that differ"
+        )
     return Estimate(float(value), float(low), float(high), interval)
 
 
@@ -62,16 +67,20 @@ class Subjects:
     def bootstrap(self, statistic: Statistic, why: str) -> Estimate:
         """The percentile interval over subjects drawn with all their nights."""
         value, low, high = self.value(statistic) if self.nights else math.nan, math.nan, math.nan
-        if math.isfinite(value) and self.count >= _FEWEST_TO_DRAW:
+        if math.isfinite(value) and self.count >= FEWEST_SUBJECTS:
             with np.errstate(all="ignore"):
                 parts = np.split(self._draws, DRAWS // _DRAWS_AT_ONCE)
                 drawn = np.concatenate([statistic(part[:, self.of_night]) for part in parts])
-            if np.isfinite(drawn).mean() > 0.6:
+            if np.isfinite(drawn).mean() > _DEFINED_DRAWS:
                 low, high = np.quantile(drawn[np.isfinite(drawn)], [0.025, 0.975])
         return bounded(value, low, high, "bootstrap over subjects", why)
 
     def effective(self, hits: ArrayLike, trials: ArrayLike) -> float:
-        """How many independent trials these are worth, by their spread between subjects."""
+        """How many independent trials these are worth, by their spread between subjects.
+
+        The count over the design effect, lessened where few subjects tell of that effect (Korn and
+        Graubard's rule), and never outside the numbers of subjects and of trials.
+        """
         k, n = (
             np.bincount(self.of_night, np.asarray(v, float), self.count) for v in (hits, trials)
         )
@@ -82,7 +91,8 @@ class Subjects:
         spread = ((k - share * n) ** 2).sum() / n.sum() ** 2 * len(n) / max(1, len(n) - 1)
         if spread < 1e-15:  # nothing tells how alike a subject's trials are; assume the worst
             return float(len(n))
-        return float(np.clip(share * (1 - share) / spread, len(n), n.sum()))
+        size = share * (1 - share) / spread * (Z / stats.t.ppf(0.975, len(n) - 1)) ** 2
+        return float(np.clip(size, len(n), n.sum()))
 
     def proportion(self, hits: ArrayLike, trials: ArrayLike, why: str) -> Estimate:
         total, size = float(np.sum(trials)), self.effective(hits, trials)
@@ -97,9 +107,12 @@ class Subjects:
         shares = [self.proportion(*part, "").value for part in (top, bottom)]
         if not (shares[1] > 0 and shares[0] >= 0):
             return Estimate(note="not defined: it would divide by a rate of 0, or by no nights")
-        if not shares[0]:
-            return Estimate(0.0, note="interval not defined: a rate is 0")
         sizes = [self.effective(*part) for part in (top, bottom)]
-        error = math.sqrt(sum((1 - p) / (p * n) for p, n in zip(shares, sizes, strict=True)))
         value = shares[0] / shares[1]
-        return bounded(value, value / math.exp(Z * error), value * math.exp(Z * error), "log", "")
+        if not value:
+            shares = [(p * n + 0.5) / (n + 1) for p, n in zip(shares, sizes, strict=True)]
+            sizes = [n + 1 for n in sizes]
+        error = math.sqrt(sum((1 - p) / (p * n) for p, n in zip(shares, sizes, strict=True)))
+        high = shares[0] / shares[1] * math.exp(Z * error)
+        name = "log" if value else "log, with 0.5 added to each count"
+        return bounded(value, value / math.exp(Z * error), high, name, "")

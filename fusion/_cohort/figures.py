@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, number
 from importers import Floats
 
 _COLUMN_IN = 3.5
+_LABEL_CHARACTERS = 40
 _MANY = 500  # points; more are drawn faint, and as one picture inside the SVG
 _LIMITS = ("bias", "lower limit of agreement", "upper limit of agreement")
 
@@ -38,12 +40,16 @@ def figures(pair: Pair, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
         yield "stages", _stages(table.loc["ahi_by_hypnogram"], names)
     x, y, _ = pair.values("sleep_h")
     if len(x):
-        yield "sleep-time", _bland_altman(x, y, table.loc["sleep_h", "all"], names, "h of sleep")
+        yield "sleep-time", _bland_altman(x, y, table.loc["sleep_h", "all"], names, "h of sleep", 2)
 
 
 def _axes(**labels: Any) -> tuple[Figure, Axes]:
     figure = Figure((_COLUMN_IN, _COLUMN_IN * 0.9), layout="constrained")
     return figure, figure.add_subplot(**labels)
+
+
+def _difference(names: tuple[str, str], unit: str) -> str:
+    return textwrap.fill(f"{names[1]} − {names[0]}, {unit}", _LABEL_CHARACTERS)
 
 
 def _points(axes: Axes, x: Floats, y: Floats) -> None:
@@ -52,15 +58,23 @@ def _points(axes: Axes, x: Floats, y: Floats) -> None:
     axes.scatter(x, y, size, color=BLUE, alpha=alpha, linewidths=0, rasterized=many, zorder=3)
 
 
-def _bland_altman(x: Floats, y: Floats, found: Any, names: tuple[str, str], unit: str) -> Figure:
-    figure, axes = _axes(xlabel=f"Mean of both, {unit}", ylabel=f"{names[1]} − {names[0]}, {unit}")
+def _bland_altman(
+    x: Floats, y: Floats, found: Any, names: tuple[str, str], unit: str, digits: int = 1
+) -> Figure:
+    figure, axes = _axes(xlabel=f"Mean of both, {unit}", ylabel=_difference(names, unit))
     _points(axes, (x + y) / 2, y - x)
     axes.axhline(0, color=GREY, linewidth=0.5)
     for name, style in zip(_LIMITS, ("-", "--", "--"), strict=True):
         value, low, high = found.loc[name, ["value", "low", "high"]]
         if np.isfinite(value):
             axes.axhline(value, color=INK, linestyle=style, linewidth=0.9)
-            axes.text(1.01, value, number(value), transform=axes.get_yaxis_transform(), va="center")
+            axes.text(
+                1.01,
+                value,
+                number(value, digits),
+                transform=axes.get_yaxis_transform(),
+                va="center",
+            )
         if np.isfinite(low):
             axes.axhspan(low, high, color=PALE, alpha=0.7, linewidth=0)
     return figure
@@ -97,15 +111,15 @@ def _roc(x: Floats, y: Floats, table: Any) -> Figure:
 
 
 def _stages(found: Any, names: tuple[str, str]) -> Figure:
-    figure, axes = _axes(
-        xlabel=f"{names[1]} − {names[0]}, events/h\nbias, its interval, and limits"
-    )
+    figure, axes = _axes(xlabel=_difference(names, "events/h") + "\nbias, its interval, and limits")
     axes.axvline(0, color=GREY, linewidth=0.5)
     for place, stage in enumerate(STAGES):
         bias, lower, upper = (found.loc[stage, name] for name in _LIMITS)
         axes.plot([lower["value"], upper["value"]], [place] * 2, "|-", color=GREY, linewidth=0.8)
         axes.plot([bias["low"], bias["high"]], [place] * 2, color=BLUE, linewidth=3)
         axes.plot(bias["value"], place, "o", color=INK, markersize=4)
-    axes.set_yticks(range(len(STAGES)), STAGES)
+    counts = [found.loc[(stage, "bias"), "nights"] for stage in STAGES]
+    labels = [f"{stage}\nn = {count}" for stage, count in zip(STAGES, counts, strict=True)]
+    axes.set_yticks(range(len(STAGES)), labels)
     axes.set_ylim(len(STAGES) - 0.5, -0.5)
     return figure

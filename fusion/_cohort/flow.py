@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
+
+from fusion._store import REFERENCE_SCORING
 
 Key = tuple[str, str]
 INCLUDED, EXCLUDED, FAILED = "included", "excluded", "failed"
@@ -13,13 +16,13 @@ INCLUDED, EXCLUDED, FAILED = "included", "excluded", "failed"
 
 @dataclass(frozen=True)
 class Rules:
-    """Limits on the baseline's hypnogram, in hours; None is no limit."""
+    """Limits on a hypnogram, in hours; None is no limit."""
 
     min_sleep_h: float | None = None
     max_unscored_h: float | None = None
     max_wake_h: float | None = None
 
-    def broken(self, figures: Mapping[str, float]) -> tuple[str, str] | None:
+    def broken(self, figures: Mapping[str, Any]) -> tuple[str, str] | None:
         """The first rule that a night breaks, and its own figure."""
         for column, what, limit, sign in (
             ("sleep_h", "of sleep", self.min_sleep_h, -1),
@@ -30,7 +33,10 @@ class Rules:
                 if pd.isna(hours := figures.get(column, float("nan"))):
                     return "no hypnogram to check the rules on", ""
                 if sign * (hours - limit) > 1e-9:
-                    return f"{'over' if sign > 0 else 'under'} {limit:g} h {what}", f"{hours:.2f} h"
+                    return (
+                        f"{'over' if sign > 0 else 'under'} {limit:g} h {what}",
+                        f"{hours:.2f} h by {figures['scoring']}",
+                    )
         return None
 
 
@@ -41,24 +47,29 @@ def flow_table(
     baseline: str,
     rules: Rules,
 ) -> pd.DataFrame:
-    """A night without the baseline is left out, unless no night has it."""
-    usable = nights[nights["ahi"].notna()]
-    own = {
-        (row["subject"], row["night"]): {str(key): value for key, value in row.items()}
-        for row in usable[usable["scoring"] == baseline].to_dict("records")
-    }
-    unaligned = usable[usable["aligned"].eq(False)].groupby(["subject", "night"])["scoring"]
-    notes = unaligned.agg(
-        lambda names: f"unaligned, and not compared: {', '.join(names)}"
-    ).to_dict()
+    """A night without the baseline is left out, unless no night has it.
+
+    The rules look at the baseline's hypnogram, else the reference's, else the first there is.
+    """
+    scorings: dict[Key, dict[str, Any]] = {key: {} for key in keys}
+    columns = ["subject", "night", "scoring", "ahi", "aligned", "sleep_h", "wake_h", "unscored_h"]
+    for row in nights[columns].to_dict("records"):
+        scorings[row["subject"], row["night"]][row["scoring"]] = row
+    known = list(nights.loc[nights["ahi"].notna(), "scoring"].unique())
     rows = []
-    for key in keys:
+    for key, own in scorings.items():
+        missing = [name for name in known if name not in own or pd.isna(own[name]["ahi"])]
+        ranked = [own[name] for name in (baseline, REFERENCE_SCORING, *own) if name in own]
+        hypnogram: dict[str, Any] = next((row for row in ranked if pd.notna(row["wake_h"])), {})
         if key in errors:
             rows.append((*key, FAILED, "could not be run", errors[key]))
-        elif own and key not in own:
+        elif baseline in missing:
             rows.append((*key, EXCLUDED, f"no AHI from {baseline}", ""))
-        elif broken := rules.broken(own.get(key, {})):
+        elif broken := rules.broken(hypnogram):
             rows.append((*key, EXCLUDED, *broken))
         else:
-            rows.append((*key, INCLUDED, "", notes.get(key, "")))
+            unaligned = [name for name, row in own.items() if row["aligned"] is False]
+            remarks = (("unaligned, and not compared:", unaligned), ("no AHI from", missing))
+            detail = "; ".join(f"{what} {', '.join(names)}" for what, names in remarks if names)
+            rows.append((*key, INCLUDED, "", detail))
     return pd.DataFrame(rows, columns=["subject", "night", "status", "reason", "detail"])

@@ -14,13 +14,13 @@ import pandas as pd
 from scipy import stats
 
 from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
-from fusion._cohort.inputs import covariate
+from fusion._cohort.entries import covariate
 from fusion._cohort.schemas import SCHEMAS
 from importers import Floats
 
 SEVERITY = "severity"
 _SNORE_CUTS = (30.0, 60.0)  # Lopez-Picazo's groups
-_FIGURES = ("ahi", "sleep_h", "odi_3")
+_FIGURES = {"ahi": "AHI", "sleep_h": "sleep, h", "odi_3": "ODI 3 %"}
 _SNORE_FIGURES = {"share_of_time": "share of time", "snores": "snores", "per_hour": "snores per h"}
 
 
@@ -44,7 +44,7 @@ def group_tables(
             }
             for label, part in {"all": np.concatenate(list(parts.values())), **parts}.items():
                 described.append((grouping, variable, label, len(part), *_described(part)))
-            if variable != f"{baseline} ahi":  # the groups are made from it
+            if variable != _label(baseline, "ahi"):  # the groups are made from it
                 filled = [label for label in labels if len(parts[label])]
                 family += [
                     (grouping, variable, a, b, *_mann_whitney(parts[a], parts[b]))
@@ -62,12 +62,18 @@ def _groupings(
     listed = [column for column in own.columns if column.startswith(covariate(""))]
     numbers = own[listed].select_dtypes("number")
     few = [c for c in listed if c not in numbers and 0 < own[c].nunique() <= 6]
-    shares = [pd.get_dummies(own[c], f"{c}, share", " ", dtype=float)[own[c].notna()] for c in few]
+    shares = [
+        pd.get_dummies(
+            own[c].dropna(), f"{c}, share", " ", drop_first=own[c].nunique() == 2, dtype=float
+        )
+        for c in few
+    ]
     variables = pd.concat([numbers, *shares], axis=1).groupby(own["subject"]).mean()
     variables.columns = variables.columns.astype(str).str.removeprefix(covariate(""))
     for name, rows in scored.groupby("scoring", sort=False):
         means = rows.groupby("subject")[list(_FIGURES)].mean().dropna(axis=1, how="all")
-        variables = variables.join(means.add_prefix(f"{name} "), how="outer")
+        means.columns = pd.Index([_label(str(name), figure) for figure in means.columns])
+        variables = variables.join(means, how="outer", lsuffix=", as given")
     yield SEVERITY, variables, SEVERITY_CUTS, SEVERITIES
     edges = [f"AHI {low:g} to {high:g}" for low, high in pairwise(_SNORE_CUTS)]
     labels = [f"AHI under {_SNORE_CUTS[0]:g}", *edges, f"AHI from {_SNORE_CUTS[-1]:g}"]
@@ -78,6 +84,12 @@ def _groupings(
             for stage, part in rows.groupby("stage", sort=False)
         }
         yield f"snores of {name}", pd.DataFrame(columns), _SNORE_CUTS, labels
+
+
+def _label(scoring: str, figure: str) -> str:
+    """A column of a table of AHIs says already what it is."""
+    said = figure == "ahi" and "ahi" in scoring.casefold()
+    return scoring if said else f"{scoring} {_FIGURES[figure]}"
 
 
 def _described(values: Floats) -> list[float]:

@@ -3,79 +3,119 @@
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from importers import InputError, is_manifest
-from importers._identify import RECORDING_SUFFIXES
+from fusion._analysis.indices import severity
+from fusion._cohort.entries import Entry, covariate
+from fusion._cohort.folders import from_folder
+from importers import InputError
 from importers._listing import read_listing
 from importers._tables.table import MISSING, Column, Table
 
-MARKER = ".sleep-fusion-cohort"
-_SUBJECT = ("subject", "patient", "participant", "id", "subject id", "patient id", "record")
-_NIGHT = ("night", "session", "visit")
-_FILES = re.compile(r"(?:files?|folder|path|manifest|study|inputs?) ?\d*")
-_TWO_PARTS = re.compile(r"(.+?)[ _-]+(?:night|n|ses|visit)[ _-]?(\d+)", re.IGNORECASE)
-_NIGHT_FOLDER = re.compile(r"(?:night|ses|visit)[ _-]?(\w+)", re.IGNORECASE)
-_REFERENCE = re.compile(r"\b(?:reference|ref|psg)\b")
+_NUMBER = "(?: ?(?:id|no|nr|number|code))?"
+_SUBJECT = (
+    f"(?:subject|subj|patient|participant|paciente|sujeto|sujet|proband){_NUMBER}",
+    f"nsrrid|pid|sid|id|(?:record|case){_NUMBER}",
+)
+_NIGHT = (f"(?:night|session|visit|noche|nuit|nacht){_NUMBER}",)
+_FILES = re.compile(r"(?:\w+ )?(?:files?|folder|path|manifest) ?\d*|study|inputs?|filename")
+_INDEX = re.compile(r"ahi|\b(?:rei|iah)\b")
+_DERIVED = re.compile(r"\b(?:diff\w*|delta|error|bias|class|grade|severity)\b")
+_REFERENCE = re.compile(r"\b(?:reference|ref)\b|psg")
+_SUMMARY = ("mean", "average", "median", "sd", "total", "sum", "min", "max")
+_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
+_HIGHEST_AHI = 360  # an event lasts 10 s
 
-Covariates = dict[str, float | str | None]
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One night to run."""
-
-    subject: str
-    night: str
-    inputs: tuple[Path, ...]
-    covariates: Covariates = field(default_factory=dict)
+_Names = list[tuple[str, str]]
+_Values = dict[str, list[float | str | None]]
 
 
-def read(source: Path, output: Path, against: str | None) -> list[Entry] | pd.DataFrame:
-    """Nights to run; or, from paired AHIs, the table of nights itself."""
+def read(
+    source: Path, output: Path, against: str | None, warnings: list[str]
+) -> list[Entry] | pd.DataFrame:
+    """Nights to run; or, from paired AHIs, the table of nights itself. Adds to `warnings`."""
     if source.is_dir():
-        return _from_folder(source, output)
+        return from_folder(source, output)
     table = read_listing(source)
-    files = [column for column in table.columns if _FILES.fullmatch(_plain(column.heading))]
-    subject, night = (_named(table, names) for names in (_SUBJECT, _NIGHT))
+    subject, night = (_named(table, patterns) for patterns in (_SUBJECT, _NIGHT))
+    if not subject:
+        warnings.append("No column is named subject, so each row counts as another subject.")
+    elif summaries := [text for text in subject.texts() if text.casefold() in _SUMMARY]:
+        warnings.append(f"These rows are no subjects, and were skipped: {', '.join(summaries)}.")
+        table.keep(~np.isin(subject.texts(), summaries))
+        subject, night = (_named(table, patterns) for patterns in (_SUBJECT, _NIGHT))
+    if not len(table.lines):
+        raise InputError(source, "it lists no nights", "Add a row for each night.")
+    files = _file_columns(table)
     others = [c for c in table.columns if c.heading and c not in (subject, night, *files)]
+    for heading, count in Counter(column.heading for column in others).items():
+        if count > 1:
+            raise InputError(source, f"{count} columns are named {heading}", "Rename one.")
     names = _names(table, subject, night, repeats=bool(files and night))
     values = {column.heading: _values(table, column) for column in others}
-    if not files:
-        return _paired(table, names, values, against)
-    entries: dict[tuple[str, str], Entry] = {}
-    for row, name in enumerate(names):
-        listed = [part.strip() for column in files for part in str(column.cells[row]).split(";")]
-        paths = tuple(
-            (source.parent / part.replace("\\", "/")).absolute() for part in listed if part
-        )
-        old = entries.get(name) or Entry(*name, (), {k: v[row] for k, v in values.items()})
-        entries[name] = replace(old, inputs=(*old.inputs, *paths))
-    return list(entries.values())
+    return (
+        _entries(table, names, files, values) if files else _paired(table, names, values, against)
+    )
 
 
 def _plain(heading: str) -> str:
     return " ".join(re.sub(r"[\W_]", " ", heading.casefold()).split())
 
 
-def _named(table: Table, names: tuple[str, ...]) -> Column | None:
-    return next((c for name in names for c in table.columns if _plain(c.heading) == name), None)
+def _named(table: Table, patterns: tuple[str, ...]) -> Column | None:
+    found = (c for p in patterns for c in table.columns if re.fullmatch(p, _plain(c.heading)))
+    return next(found, None)
 
 
-def _names(
-    table: Table, subject: Column | None, night: Column | None, *, repeats: bool
-) -> list[tuple[str, str]]:
+def _is_index(heading: str) -> bool:
+    return bool(_INDEX.search(_plain(heading))) and not _DERIVED.search(_plain(heading))
+
+
+def _paths(table: Table, cell: str) -> list[Path]:
+    parts = (part.strip().replace("\\", "/") for part in cell.split(";"))
+    return [
+        (table.path.parent / part).absolute() for part in parts if part.casefold() not in MISSING
+    ]
+
+
+def _file_columns(table: Table) -> list[Column]:
+    """Beside two AHIs or other files, a column whose cells name nothing, like study, is a label."""
+    named = [column for column in table.columns if _FILES.fullmatch(_plain(column.heading))]
+    real = [c for c in named if any(p.exists() for t in c.texts() for p in _paths(table, t))]
+    if not real and sum(_is_index(column.heading) for column in table.columns) >= 2:
+        return []
+    return [c for c in named if c in real or not real or _plain(c.heading) != "study"]
+
+
+def _entries(table: Table, names: _Names, files: list[Column], values: _Values) -> list[Entry]:
+    """A night may have a row for each file, and its covariates on any of them."""
+    entries: dict[tuple[str, str], Entry] = {}
+    cells = [column.texts() for column in files]
+    for row, name in enumerate(names):
+        old = entries.get(name) or Entry(*name, (), {k: v[row] for k, v in values.items()})
+        paths = [path for column in cells for path in _paths(table, column[row])]
+        known = {k: values[k][row] if pd.isna(v) else v for k, v in old.covariates.items()}
+        entries[name] = replace(old, inputs=(*old.inputs, *paths), covariates=known)
+    owners: dict[frozenset[Path], tuple[str, str]] = {}
+    for name, entry in entries.items():
+        if entry.inputs and (first := owners.setdefault(frozenset(entry.inputs), name)) != name:
+            cause = f"these are also the files of subject {first[0]}, night {first[1]}"
+            raise table.error(names.index(name), cause, "Give each night its own files.")
+    return list(entries.values())
+
+
+def _names(table: Table, subject: Column | None, night: Column | None, *, repeats: bool) -> _Names:
     """Without a subject column each row is another subject; without nights, they are counted."""
-    subjects = subject.texts() if subject else [f"line {line}" for line in table.lines]
-    counts, names = Counter[str](), list[tuple[str, str]]()
+    subjects = subject.texts() if subject else [f"row {k + 1}" for k in range(len(table.lines))]
+    nights, counts, names = night.texts() if night else None, Counter[str](), _Names()
     for row, name in enumerate(subjects):
         counts[name] += 1
-        names.append((name, str(night.cells[row]) if night else str(counts[name])))
+        names.append((name, nights[row] if nights else str(counts[name])))
         if not all(names[-1]):
             raise table.error(row, "the subject or the night is empty", "Fill it in.")
     if not repeats and (twice := [name for name, count in Counter(names).items() if count > 1]):
@@ -86,7 +126,7 @@ def _names(
 
 def _values(table: Table, column: Column) -> list[float | str | None]:
     texts = [None if text.casefold() in MISSING else text for text in column.texts()]
-    if not column.is_numeric():
+    if not column.is_numeric() or any(_DATE.fullmatch(text) for text in texts if text):
         return list(texts)
     numbers = table.numbers(column).tolist()
     for row, (text, value) in enumerate(zip(texts, numbers, strict=True)):
@@ -96,84 +136,31 @@ def _values(table: Table, column: Column) -> list[float | str | None]:
     return list(numbers)
 
 
-def _paired(
-    table: Table,
-    names: list[tuple[str, str]],
-    values: dict[str, list[float | str | None]],
-    against: str | None,
-) -> pd.DataFrame:
+def _paired(table: Table, names: _Names, values: _Values, against: str | None) -> pd.DataFrame:
     """Columns with AHI or REI in their heading are scorings; of just two columns, both are."""
     numeric = [name for name, cells in values.items() if all(isinstance(c, float) for c in cells)]
-    indices = [name for name in numeric if re.search(r"\b(?:ahi|rei|iah)\b", _plain(name))]
+    indices = [name for name in numeric if _is_index(name)]
     indices = indices or (numeric if len(numeric) == 2 else [])
-    if len(indices) < 2 - (len({subject for subject, _ in names}) < len(names)):
-        cause = "it has neither a column of files nor two columns of AHIs"
+    repeated = len({subject for subject, _ in names}) < len(names)
+    if len(indices) < (1 if repeated else 2):
+        cause = "it has neither a column of files nor two columns of AHIs as numbers"
         raise InputError(table.path, cause, "Name them like files, or like psg_ahi and video_ahi.")
-    marked = [name for name in indices if _REFERENCE.search(_plain(name))] or indices[:1] * (
-        len(indices) == 1
+    marked = [name for name in indices if len(indices) == 1 or _REFERENCE.search(_plain(name))]
+    baseline = against or (marked[0] if len(marked) == 1 else None)
+    if baseline not in indices:
+        cause = "it is not clear which column is the reference"
+        cause = f"no column of AHIs is named {against!r}" if against else cause
+        raise InputError(table.path, cause, f"Choose --against among: {', '.join(indices)}.")
+    for name in indices:
+        cells = np.array(values[name], float)
+        if len(wrong := np.flatnonzero((cells < 0) | (cells > _HIGHEST_AHI))):
+            cause = f"{cells[wrong[0]]:g} under {name} cannot be an AHI"
+            raise table.error(int(wrong[0]), cause, "Correct it, or leave a missing value empty.")
+        if name == baseline and np.isnan(cells).all():
+            raise InputError(table.path, f"the column {name} is empty", "Fill it in.")
+    wide = pd.DataFrame(names, columns=["subject", "night"]).assign(
+        **{covariate(name): cells for name, cells in values.items() if name not in indices}
     )
-    if (against or (marked[0] if len(marked) == 1 else None)) not in indices:
-        remedy = f"Say which with --against: {', '.join(indices)}."
-        raise InputError(table.path, "it is not clear which column is the reference", remedy)
-    if negative := [k for name in indices for k, v in enumerate(values[name]) if float(v or 0) < 0]:
-        raise table.error(negative[0], "an AHI is below 0", "Leave a missing value empty.")
-    wide = pd.DataFrame(names, columns=["subject", "night"])
-    wide = wide.join(
-        pd.DataFrame({k if k in indices else covariate(k): v for k, v in values.items()})
-    )
-    kept = [column for column in wide if column not in indices]
-    nights = wide.melt(kept, indices, var_name="scoring", value_name="ahi")
-    return nights.assign(baseline=against or marked[0])
-
-
-def covariate(heading: str) -> str:
-    """Its column in the table of nights, where it must not clash with a figure."""
-    return f"covariate.{heading}"
-
-
-def _from_folder(folder: Path, output: Path) -> list[Entry]:
-    """A night is a subfolder, a manifest or a study; else the files that share a stem."""
-    found: dict[tuple[str, str], list[Path]] = defaultdict(list)
-    children = _listed(folder, output)
-    manifests = [path for path in children if is_manifest(path)]
-    for path in manifests or children:
-        if not path.is_dir():
-            found[_split(path.name.split(".")[0])].append(path)
-            continue
-        nights = [(n, _NIGHT_FOLDER.fullmatch(n.name)) for n in _listed(path, output) if n.is_dir()]
-        named = [((path.name, match[1]), night) for night, match in nights if match]
-        for name, night in named or [(_split(path.name), path)]:
-            found[name] += [p for p in _listed(night, output) if is_manifest(p)] or [night]
-    entries = [
-        Entry(*name, tuple(path.absolute() for path in _inputs(paths)))
-        for name, paths in found.items()
-        if any(
-            p.is_dir() or p.suffix.lower() in {*RECORDING_SUFFIXES, ".h5", ".toml"} for p in paths
-        )
-    ]
-    if not entries:
-        remedy = "Put each night in a folder of its own inside it, or give a table of nights."
-        raise InputError(folder, "it holds no nights", remedy)
-    return entries
-
-
-def _inputs(paths: list[Path]) -> list[Path]:
-    """A study stands for the files that it was made from, since it may hold corrections."""
-    inside = sorted(paths[0].glob("*.h5")) if paths[0].is_dir() else []
-    studies = [path for path in [*paths, *inside] if path.suffix.lower() == ".h5"]
-    return studies if len(studies) == 1 else paths
-
-
-def _listed(folder: Path, output: Path) -> list[Path]:
-    return [
-        path
-        for path in sorted(folder.iterdir())
-        if not path.name.startswith(".")
-        and path.resolve() != output.resolve()
-        and not (path.is_dir() and (path / MARKER).exists())
-    ]
-
-
-def _split(name: str) -> tuple[str, str]:
-    match = _TWO_PARTS.fullmatch(name)
-    return (match[1], match[2]) if match else (name, "1")
+    nights = pd.concat([wide.assign(scoring=n, ahi=values[n]) for n in indices], ignore_index=True)
+    grades = nights["ahi"].map(severity, na_action="ignore")
+    return nights.assign(baseline=baseline, severity=grades.astype("string"))

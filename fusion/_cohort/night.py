@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
@@ -15,7 +16,7 @@ import pyarrow.parquet as pq
 from fusion import __version__, _store
 from fusion._api import pipeline, reports, scorings
 from fusion._cohort import rows, schemas
-from fusion._cohort.inputs import Entry
+from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
 from fusion._scoring import methods
 from importers import InputError, no_progress
@@ -57,10 +58,11 @@ class Job:
 
     def made_from(self, files: Iterable[str]) -> list[Any]:
         """What decides the study: its inputs, and the files that those named."""
-        return [__version__, _stamps([*self.entry.inputs, *map(Path, files)])]
+        return [__version__, _stamps([*self.entry.inputs, *map(Path, files)], self.root)]
 
     def read_with(self) -> list[Any]:
-        return [asdict(self.settings), _stamps([self.study, _store.edits_beside(self.study)])]
+        stamps = _stamps([self.study, _store.edits_beside(self.study)], self.root)
+        return [asdict(self.settings), stamps]
 
     def last_record(self) -> Record:
         try:
@@ -70,16 +72,24 @@ class Job:
         return record
 
 
-def _stamps(paths: Iterable[Path]) -> list[list[Any]]:
-    files = {f for path in paths for f in (path.rglob("*") if path.is_dir() else [path])}
-    stats = [(file, file.stat()) for file in sorted(files) if file.is_file()]
-    return [[file.name, stat.st_size, stat.st_mtime_ns] for file, stat in stats]
+def _stamps(paths: Iterable[Path], root: Path) -> list[list[Any]]:
+    """Names are relative to the results, so that both may move together."""
+    files = {f for path in paths for f in (path.rglob("[!.]*") if path.is_dir() else [path])}
+    stamps = set()
+    for file in filter(Path.is_file, files):
+        stat = file.stat()
+        name = os.path.relpath(file, root) if file.drive == root.drive else str(file)
+        stamps.add((name, stat.st_size, stat.st_mtime_ns))
+    return [list(stamp) for stamp in sorted(stamps)]
 
 
 def finished(job: Job) -> Record | None:
     """The rows of an earlier run, if nothing that they rest on has changed."""
     record = job.last_record()
-    same = record.get("made_from") == job.made_from(record.get("files", ()))
+    try:
+        same = record and record["made_from"] == job.made_from(record["files"])
+    except OSError:  # running it tells which file cannot be read
+        return None
     whole = all((job.folder / f"{name}.parquet").exists() for name in schemas.LONG)
     return record if same and whole and record.get("read_with") == job.read_with() else None
 
@@ -87,9 +97,11 @@ def finished(job: Job) -> Record | None:
 def run(job: Job) -> Record:
     """The night's rows, or its `error`. Nothing that one night does is raised."""
     try:
-        return _run(job)
+        return finished(job) or _run(job)  # a cluster may hand a night out twice
     except InputError as error:
         return {"error": str(error)}
+    except OSError as error:
+        return {"error": f"{error}. Check the name, the drive and your rights."}
     except Exception as error:
         return {"error": f"sleep-fusion failed on it ({type(error).__name__}: {error})."}
 
@@ -118,7 +130,9 @@ def _run(job: Job) -> Record:
     for name, table in rows.long_tables(night, job.settings.count_wake).items():
         with replacing(job.folder / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch)
-    record |= rows.short_tables(night, job.settings.against, job.settings.count_wake)
+    record |= rows.short_tables(
+        night, job.entry.subject, job.settings.against, job.settings.count_wake
+    )
     write_text(job.folder / _RECORD, text := json.dumps(record))
     return dict(json.loads(text))
 

@@ -1,7 +1,8 @@
 """Agreement between two measurements of the same nights: Bland-Altman, ICC, CCC, regression.
 
-With one night a subject the intervals are the textbook ones. With repeated nights all come from a
-bootstrap over subjects.
+With one night a subject the intervals are the textbook ones. With repeated nights the limits of
+agreement add the variances between and within subjects (Bland and Altman's method for a true value
+that varies), and the intervals come from leaving out one subject at a time.
 """
 
 from __future__ import annotations
@@ -13,15 +14,29 @@ import numpy as np
 from scipy import stats
 
 from fusion._analysis.proportions import Z
-from fusion._cohort.estimates import Estimate, Subjects, bounded
+from fusion._cohort.estimates import FEWEST_SUBJECTS, Estimate, Subjects, bounded
 from importers import Floats
 
 _FLAT = 1e-10  # of variance
 
 
+_CORRELATIONS = ("ICC(A,1)", "Lin's CCC", "Pearson r")
+_LIMITS = {"lower limit of agreement": -1, "upper limit of agreement": 1}
+
+
+def _sums(x: Floats, y: Floats, subjects: Subjects) -> Floats:
+    """A row a subject. Any sum of rows holds all that the statistics need of those subjects."""
+    who = subjects.of_night
+    sizes = np.bincount(who)
+    within = (y - x) - (np.bincount(who, y - x) / sizes)[who]
+    terms = (x, y, x * x, y * y, x * y, within**2)
+    totals = [np.bincount(who, term) for term in terms]
+    return np.column_stack([sizes, *totals, np.ones(len(sizes)), sizes**2])
+
+
 @dataclass(frozen=True)
 class _Moments:
-    """Under each row of weights; variances are divided by n."""
+    """Of each row of sums; variances are divided by n."""
 
     n: Floats
     x: Floats
@@ -29,27 +44,42 @@ class _Moments:
     xx: Floats
     yy: Floats
     xy: Floats
+    within: Floats  # the variance of differences about their subject's mean
+    subjects: Floats
+    size: Floats  # the nights of the average night's subject
 
     @classmethod
-    def of(cls, weights: Floats, x: Floats, y: Floats) -> _Moments:
-        sums = weights @ np.column_stack([np.ones_like(x), x, y, x * x, y * y, x * y])
-        n, (mx, my, xx, yy, xy) = sums[:, 0], (sums[:, 1:] / sums[:, :1]).T
-        return cls(n, mx, my, xx - mx * mx, yy - my * my, xy - mx * my)
+    def of(cls, sums: Floats) -> _Moments:
+        n, (mx, my, xx, yy, xy, within, _, size) = sums[:, 0], (sums[:, 1:] / sums[:, :1]).T
+        return cls(n, mx, my, xx - mx * mx, yy - my * my, xy - mx * my, within, sums[:, 7], size)
 
     @property
     def bias(self) -> Floats:
         return self.y - self.x
 
     @property
+    def error(self) -> Floats:
+        """The variance of the differences."""
+        return np.maximum(self.xx + self.yy - 2 * self.xy, 0)
+
+    @property
+    def parts(self) -> tuple[Floats, Floats]:
+        """Of one night's difference: what the mean squares between and within subjects add."""
+        typical = (self.n - self.size) / (self.subjects - 1)
+        between = np.maximum(self.error - self.within, 0) * self.n / (self.subjects - 1)
+        within = self.within * self.n / np.maximum(self.n - self.subjects, 1)
+        return between / typical, within * (1 - 1 / typical)
+
+    @property
     def sd(self) -> Floats:
-        """Of the differences."""
-        return np.sqrt(np.maximum(self.xx + self.yy - 2 * self.xy, 0) * self.n / (self.n - 1))
+        """Of one night's difference; the plain SD where no subject has two nights."""
+        return np.sqrt(np.add(*self.parts))
 
     @property
     def squares(self) -> tuple[Floats, Floats, Floats]:
         """The mean squares of nights, of the two methods, and of error."""
         nights = (self.xx + self.yy + 2 * self.xy) / 2 * self.n / (self.n - 1)
-        return nights, self.n * self.bias**2 / 2, self.sd**2 / 2
+        return nights, self.n * self.bias**2 / 2, self.error / 2 * self.n / (self.n - 1)
 
 
 def _over(top: Floats, bottom: Floats) -> Floats:
@@ -81,22 +111,51 @@ _STATISTICS: dict[str, Callable[[_Moments], Floats]] = {
 
 
 def concordance(x: Floats, y: Floats) -> float:
-    return float(_ccc(_Moments.of(np.ones((1, len(x))), x, y))[0])
+    sums = _sums(x, y, Subjects(np.zeros(len(x))))
+    return float(_ccc(_Moments.of(sums))[0])
 
 
 def agreement(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
     """`x` is the baseline. Differences are y less x, and y is regressed on x."""
-    why = "fewer than two nights, or no spread among them" if len(x) else "no night has both"
-    if subjects.repeated or not len(x):
-        return {
-            name: subjects.bootstrap(lambda w: statistic(_Moments.of(w, x, y)), why)  # noqa: B023
-            for name, statistic in _STATISTICS.items()
-        }
+    if not len(x):
+        return dict.fromkeys(_STATISTICS, Estimate(note="not defined: no night has both"))
+    sums = _sums(x, y, subjects)
     with np.errstate(all="ignore"):
-        moments = _Moments.of(np.ones((1, len(x))), x, y)
+        moments = _Moments.of(sums.sum(axis=0, keepdims=True))
         values = {name: statistic(moments)[0] for name, statistic in _STATISTICS.items()}
-        intervals = _intervals(moments, values)
+        if subjects.repeated:
+            intervals = _jackknife(moments, _Moments.of(sums.sum(axis=0) - sums), values)
+        else:
+            intervals = _intervals(moments, values)
+    why = "fewer than two subjects, or no spread among the nights"
     return {name: bounded(value, *intervals[name], why) for name, value in values.items()}
+
+
+def _jackknife(
+    m: _Moments, without: _Moments, values: dict[str, float]
+) -> dict[str, tuple[float, float, str]]:
+    """`without` lacks each subject in turn. Correlations are taken on Fisher's scale."""
+    count = len(without.n)
+    t = stats.t.ppf(0.975, count - 1) if count >= FEWEST_SUBJECTS else np.nan
+    found = {}
+    for name, statistic in _STATISTICS.items():
+        there, back = (np.arctanh, np.tanh) if name in _CORRELATIONS else (np.positive,) * 2
+        reach = t * np.sqrt((count - 1) * there(statistic(without)).var())
+        low, high = back(there(values[name]) + reach * np.array([-1, 1]))
+        found[name] = low, high, "jackknife over subjects"
+    # The SD's interval is too skewed for a jackknife; Zou's MOVER joins it to that of the bias.
+    parts, freedom = np.ravel(m.parts), np.array([count - 1, m.n[0] - count])
+    variances = (
+        parts.sum() + sign * np.hypot(*parts * (freedom / stats.chi2.ppf(level, freedom) - 1))
+        for sign, level in ((-1, 0.975), (1, 0.025))
+    )
+    inner, outer = (
+        np.hypot(found["bias"][1] - values["bias"], Z * (np.sqrt(v) - m.sd[0])) for v in variances
+    )
+    for name, side in _LIMITS.items():
+        low, high = sorted((values[name] - side * inner, values[name] + side * outer))
+        found[name] = low, high, "MOVER"
+    return found
 
 
 def _intervals(m: _Moments, values: dict[str, float]) -> dict[str, tuple[float, float, str]]:

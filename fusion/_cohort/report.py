@@ -12,6 +12,7 @@ import pandas as pd
 
 from fusion._cohort import flow
 from fusion._cohort.agreement import FIRST_NIGHT, Pair
+from fusion._cohort.diagnostic import COUNTS
 from fusion._cohort.estimates import DRAWS
 from fusion._cohort.figures import figures
 from fusion._files import replacing, write_text
@@ -24,7 +25,7 @@ _DPI = 300
 _LISTED = 200  # nights that were left out
 _TITLES = {
     "ahi": "AHI, each scoring by its own hours",
-    "ahi_by_hypnogram": "AHI by the reference hypnogram, and in each stage",
+    "ahi_by_hypnogram": "AHI by the hypnogram",
     "sleep_h": "Sleep time, h",
     "severity": "Severity class",
     "diagnosis": "At a cut-off",
@@ -44,25 +45,26 @@ def write(
     tables: Mapping[str, pd.DataFrame],
     pairs: Sequence[Pair],
     title: str,
-    caution: str,
+    cautions: Sequence[str],
 ) -> Path:
     (folder / "figures").mkdir(exist_ok=True)
-    for old in (*folder.glob("figures/*.svg"), *folder.glob("figures/*.png")):
+    for old in (*folder.glob("figures/*-vs-*.svg"), *folder.glob("figures/*-vs-*.png")):
         old.unlink()
     sections, stems = [], set[str]()
     for pair in pairs:
         rows = tables["agreement"]
         rows = rows[(rows["scoring"] == pair.scoring) & (rows["baseline"] == pair.baseline)]
-        stem = re.sub(r"[^a-z0-9]+", "-", f"{pair.scoring} vs {pair.baseline}".lower()).strip("-")
+        stem = "-vs-".join(map(_slug, (pair.scoring, pair.baseline)))
         stems.add(stem := free_name(stem, stems))
         sections.append(_section(pair, rows, folder / "figures" / stem))
     outcome = tables["flow"]
     left_out = outcome[(outcome["status"] != flow.INCLUDED) | (outcome["detail"] != "")]
+    left_out = left_out.sort_values("status", key=lambda s: s == flow.INCLUDED, kind="stable")
     included = outcome[outcome["status"] == flow.INCLUDED]
     text = page.fill(
         "cohort.html",
         name=title,
-        caution=caution,
+        cautions=cautions,
         given=len(outcome),
         included=len(included),
         subjects=included["subject"].nunique(),
@@ -76,6 +78,10 @@ def write(
     )
     write_text(folder / NAME, text)
     return folder / NAME
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[\W_]+", "-", name.lower())[:40].strip("-") or "scoring"
 
 
 def shown(value: float, low: float, high: float, digits: int = 3) -> str:
@@ -101,10 +107,16 @@ def _section(pair: Pair, rows: pd.DataFrame, stem: Path) -> dict[str, Any]:
         cells: dict[str, dict[str, str]] = {}
         for row in rows[rows["measure"] == measure].to_dict("records"):
             digits = 1 + (measure == "sleep_h") if row["statistic"] in _ONE_DIGIT else 3
+            digits = 0 if row["statistic"] in COUNTS else digits
             cells.setdefault("nights", {})[row["group"]] = str(row["nights"])
             text = shown(row["value"], row["low"], row["high"], digits)
             cells.setdefault(row["statistic"], {})[row["group"]] = text
-        grids += [(title, cells)] * bool(cells)
+        remarked = rows[(rows["measure"] == measure) & (rows["note"] != "")]
+        notes = [
+            f"{', '.join(part['statistic'].unique())}: {note}"
+            for note, part in remarked.groupby("note", sort=False)
+        ]
+        grids += [(title, cells, notes)] * bool(cells)
     repeat = pair.baseline == FIRST_NIGHT
     rei = "REI" in {*pair.x["index"], *pair.y["index"]}
     return {
@@ -114,11 +126,10 @@ def _section(pair: Pair, rows: pd.DataFrame, stem: Path) -> dict[str, Any]:
         "grids": grids,
         "headline": {
             **grids[0][1],
-            "severity kappa": next(c for t, c in grids if t == _TITLES["severity"])["kappa"],
+            "severity kappa": next(c for t, c, _ in grids if t == _TITLES["severity"])["kappa"],
         },
         "pictures": pictures,
-        "notes": ["It holds an REI, which reads lower than an AHI"] * rei
-        + sorted(set(rows["note"]) - {""}),
+        "rei": rei,
     }
 
 

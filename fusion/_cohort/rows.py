@@ -11,6 +11,7 @@ import pyarrow as pa
 from fusion._analysis import indices, timeline
 from fusion._analysis.comparison import Result, compare_night
 from fusion._analysis.epochs import epoch_table
+from fusion._cohort.entries import device_name
 from fusion._cohort.schemas import SCHEMAS
 from fusion._store import REFERENCE_SCORING, Night, free_name
 from importers import Scoring
@@ -19,9 +20,20 @@ Rows = list[dict[str, Any]]
 _AGREEMENT = ("matched", "missed", "extra", "sensitivity", "ppv", "f1", "sleep_wake_kappa")
 
 
-def short_tables(night: Night, against: str, count_wake: bool) -> dict[str, Any]:
-    """Rows without subject and night; and `kinds`, a name for each scoring that no file gave it."""
-    baseline = against if against in timeline.aligned_scorings(night) else None
+def short_tables(night: Night, subject: str, against: str, count_wake: bool) -> dict[str, Any]:
+    """Rows without subject and night.
+
+    Also `kinds`, a name for each scoring that no file gave it, and `baseline`, the night's own name
+    for the scoring that the cohort calls `against`.
+    """
+    kinds = _kinds(night)
+    called = [
+        *(name for name in kinds if name == against),
+        *(name for name in kinds if device_name(name, subject) == against),
+        *(name for name, kind in kinds.items() if kind == against),
+    ]
+    own = next(iter(called), None)
+    baseline = own if own in timeline.aligned_scorings(night) else None
     results = compare_night(night, against=baseline, count_wake=count_wake)
     tables: dict[str, Rows] = {"nights": [], "stages": [], "snores": []}
     for name, result in (results.scorings | results.unaligned).items():
@@ -32,7 +44,7 @@ def short_tables(night: Night, against: str, count_wake: bool) -> dict[str, Any]
             ("snores", result.snores_by_stage),
         ):
             tables[table] += [{"scoring": name, "stage": k, **asdict(v)} for k, v in found.items()]
-    return {**tables, "alignment": _alignments(night), "kinds": _kinds(night)}
+    return {**tables, "alignment": _alignments(night), "kinds": kinds, "baseline": own}
 
 
 def _figures(result: Result, scoring: Scoring, *, compared: bool) -> dict[str, Any]:
@@ -101,7 +113,8 @@ def long_tables(night: Night, count_wake: bool) -> dict[str, pa.Table]:
                 "counted": id(event) in moments,
                 "support": " ".join(event.support),
             }
-            events.append({"scoring": name, **asdict(event), **more})
+            known = {key: value for key, value in vars(event).items() if value == value}
+            events.append({"scoring": name, **known, **more})
     return {
         name: pa.Table.from_pylist(rows, SCHEMAS[name])
         for name, rows in (("epochs", epochs), ("events", events))

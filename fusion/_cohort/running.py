@@ -13,7 +13,9 @@ from fusion._cohort import night
 from fusion._cohort.night import Job, Record
 from importers import InputError, Progress
 
-_DIED: Record = {"error": "Its worker died, perhaps for lack of memory."}
+_DIED: Record = {
+    "error": "Its worker died, perhaps for lack of memory. Run again with --workers 1."
+}
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CONNECT_S = 15
 
@@ -24,7 +26,7 @@ def run_all(
     """A record for each job, and how many of them had to be run."""
     records = {k: record for k, job in enumerate(jobs) if (record := night.finished(job))}
     waiting = {k: job for k, job in enumerate(jobs) if k not in records}
-    workers = min(workers or os.cpu_count() or 1, len(waiting))
+    workers = min(workers or _cores(), len(waiting))
     results: Iterator[tuple[int, Record]] = ((k, night.run(job)) for k, job in waiting.items())
     if scheduler and waiting:
         results = _on_cluster(waiting, scheduler)
@@ -35,6 +37,13 @@ def run_all(
         records[k] = record
         progress("Running the nights", len(records), len(jobs))
     return [records[k] for k in range(len(jobs))], len(waiting)
+
+
+def _cores() -> int:
+    """On a shared node, only those that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _in_processes(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Record]]:
@@ -87,6 +96,8 @@ def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Rec
         sent = {client.submit(night.run, job, pure=False): k for k, job in jobs.items()}  # type: ignore[no-untyped-call]
         for done in distributed.as_completed(sent, loop=client.loop):  # type: ignore[no-untyped-call]
             try:
-                yield sent[done], done.result()
+                record = done.result()
             except Exception as error:
-                yield sent[done], {"error": f"The cluster could not run it ({error})."}
+                record = {"error": f"The cluster could not run it ({error})."}
+            yield sent.pop(done), record
+            done.release()  # or the scheduler would run it again when its worker dies

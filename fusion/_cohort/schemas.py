@@ -13,7 +13,8 @@ _COLUMNS = {
     "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f excluded:s",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
     "snores": f"{_KEY} scoring:s stage:s hours:f share_of_time:f snores:i per_hour:f",
-    "epochs": f"{_KEY} scoring:s epoch:i onset_s:f stage:s position:s own_stage:s events:i snores:i",
+    "epochs": f"{_KEY} scoring:s epoch:i onset_s:f stage:s position:s own_stage:s events:i "
+    "snores:i",
     "events": f"{_KEY} scoring:s type:s onset_s:f duration_s:f stage:s counted:b confidence:f "
     "value:f support:s",
     "alignment": f"{_KEY} source:s status:s uncertainty_s:f offset_s:f drift_ppm:f segments:i "
@@ -21,7 +22,8 @@ _COLUMNS = {
     "flow": f"{_KEY} status:s reason:s detail:s",
     "agreement": "scoring:s baseline:s measure:s group:s statistic:s value:f low:f high:f nights:i "
     "subjects:i interval:s note:s",
-    "groups": "grouping:s variable:s group:s subjects:i mean:f sd:f median:f q1:f q3:f normality_p:f",
+    "groups": "grouping:s variable:s group:s subjects:i mean:f sd:f median:f q1:f q3:f "
+    "normality_p:f",
     "tests": "grouping:s variable:s group:s other_group:s u:f p:f p_holm:f",
 }
 SCHEMAS = {

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from fusion._cohort.inputs import covariate
+from fusion._cohort.entries import covariate, device_name
 from fusion._cohort.night import Job, Record
 from fusion._cohort.schemas import SCHEMAS
 from fusion._files import replacing
@@ -26,17 +26,22 @@ _FORMULA = r"^([=+@\t\r-])"
 def shared_names(jobs: Sequence[Job], records: Sequence[Record]) -> list[dict[str, str]]:
     """For each night, what its scorings are called in the cohort.
 
-    A scoring bears its file's name. Where files are named after their subject, that name is of no
-    use across nights, and the scoring is called by its method.
+    A scoring bears its file's name, less any subject, night and date in it. Where what is left is
+    no other subject's name too, it is of no use across nights, and the method's name is taken.
     """
-    pairs = zip(jobs, records, strict=True)
-    owners = {(name, job.entry.subject) for job, r in pairs for name in r.get("kinds", ())}
-    counts = Counter(name for name, _ in owners)
+    devices = [
+        {name: device_name(name, job.entry.subject) for name in record.get("kinds", ())}
+        for job, record in zip(jobs, records, strict=True)
+    ]
+    pairs = zip(jobs, devices, strict=True)
+    owners = {(device, job.entry.subject) for job, own in pairs for device in own.values()}
+    counts = Counter(device for device, _ in owners if device)
     least, found = min(2, len({subject for _, subject in owners})), []
-    for record in records:
-        names = {name: name for name in record.get("kinds", ()) if counts[name] >= least}
-        for name, kind in record.get("kinds", {}).items():
-            names.setdefault(name, free_name(kind, names.values()))
+    for job, record, own in zip(jobs, records, devices, strict=True):
+        names = {record["baseline"]: job.settings.against} if record.get("baseline") else {}
+        for name in sorted(own, key=lambda name: counts[own[name]] < least):
+            wanted = own[name] if counts[own[name]] >= least else record["kinds"][name]
+            names.setdefault(name, free_name(wanted, names.values()))
         found.append(names)
     return found
 
@@ -54,7 +59,8 @@ def short_tables(
         ]
         tables[table] = pa.Table.from_pylist(rows, SCHEMAS[table]).to_pandas()
     covariates = pd.DataFrame([job.entry.covariates for job in jobs]).rename(columns=covariate)
-    covariates[["subject", "night"]] = [(job.entry.subject, job.entry.night) for job in jobs]
+    covariates["subject"] = [job.entry.subject for job in jobs]
+    covariates["night"] = [job.entry.night for job in jobs]
     tables["nights"] = tables["nights"].merge(covariates, "left", ["subject", "night"])
     return tables
 

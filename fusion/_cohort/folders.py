@@ -1,0 +1,123 @@
+"""The nights in a folder."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import h5py
+
+from fusion._cohort.entries import MARKER, Entry, split
+from importers import InputError, is_manifest
+from importers._identify import RECORDING_SUFFIXES
+
+_SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
+_DEVICES = re.compile(
+    r"(?:[ _.-]+(?:psg|pg|hsat|hst|video|cam|camera|bed|belt|audio|sound|snore|mic|oximeter|spo2"
+    r"|ring|watch|nsrr|profusion|hypnogram|stages|events|scoring|annotations))+$",
+    re.IGNORECASE,
+)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
+
+_Found = tuple[str, str, list[Path]]
+
+
+def from_folder(folder: Path, output: Path) -> list[Entry]:
+    """A night is a manifest; else a subfolder, a study, or the files that share a name."""
+    children = _listed(folder, output)
+    manifests = [path for path in children if _lists_sources(path)]
+    entries: dict[tuple[str, str], Entry] = {}
+    for subject, night, paths in _grouped(manifests or children, output):
+        inputs = _inputs(paths, output)
+        if not any(map(_is_night, inputs)):
+            continue
+        stated = _stated(inputs[0])
+        key = stated[0] or subject, stated[1] or night
+        if key in entries:
+            other = entries[key].inputs[0]
+            cause = f"it is night {key[1]} of subject {key[0]}, and so is {other}"
+            raise InputError(inputs[0], cause, "Number the nights, or give a table of nights.")
+        entries[key] = Entry(*key, tuple(path.absolute() for path in inputs))
+    if not entries:
+        remedy = "Put each night in a folder of its own inside it, or give a table of nights."
+        raise InputError(folder, "it holds no nights", remedy)
+    return list(entries.values())
+
+
+def _grouped(children: list[Path], output: Path) -> Iterator[_Found]:
+    found: dict[tuple[str, str], list[Path]] = defaultdict(list)
+    for path in children:
+        name = _stem(path)
+        subject, night = parts if (parts := split(name)) and parts[0] else (name, "")
+        inside = _nights_inside(path, output) if path.is_dir() and not night else {}
+        for label, paths in (inside or {night or "1": [path]}).items():
+            found[subject, label] += paths
+    return ((*key, paths) for key, paths in found.items())
+
+
+def _nights_inside(folder: Path, output: Path) -> dict[str, list[Path]]:
+    """Of a subject's folder, if every recording in it is named after a night or lies in a date."""
+    found: dict[str, list[Path]] = defaultdict(list)
+    for path in _listed(folder, output):
+        if parts := split(_stem(path)):
+            found[parts[1]].append(path)
+        elif path.is_dir() and _DATE.fullmatch(path.name):
+            found[path.name].append(path)
+        elif _is_night(path) and not path.is_dir():
+            return {}
+    return found
+
+
+def _stem(path: Path) -> str:
+    name = path.name if path.is_dir() else _SUFFIXES.sub("", path.name)
+    return _DEVICES.sub("", name)
+
+
+def _inputs(paths: list[Path], output: Path) -> list[Path]:
+    """A study stands for the files that it was made from, since it may hold corrections."""
+    files = [f for path in paths for f in (_listed(path, output) if path.is_dir() else [path])]
+    studies = [path for path in files if path.suffix.lower() == ".h5"]
+    if len(studies) == 1:
+        return studies
+    return [path for path in files if _lists_sources(path)] or paths
+
+
+def _is_night(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return path.is_dir() or suffix in {*RECORDING_SUFFIXES, ".h5"} or _lists_sources(path)
+
+
+def _toml(path: Path) -> dict[str, object] | None:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError):
+        return None
+
+
+def _lists_sources(path: Path) -> bool:
+    """Thresholds are TOML too. A damaged file counts, so that its night reports the fault."""
+    return is_manifest(path) and ((content := _toml(path)) is None or "sources" in content)
+
+
+def _stated(path: Path) -> tuple[str, str]:
+    """The subject and the night that a manifest or a study gives itself."""
+    content = (_toml(path) or {}) if is_manifest(path) else {}
+    if path.suffix.lower() == ".h5":
+        try:
+            with h5py.File(path, locking=False) as file:
+                content = dict(file.attrs)
+        except OSError:
+            pass  # running the night tells what is wrong with it
+    return str(content.get("subject", "")), str(content.get("night", ""))
+
+
+def _listed(folder: Path, output: Path) -> list[Path]:
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if not path.name.startswith((".", "__MACOSX"))
+        and not (path.is_dir() and (path.resolve() == output.resolve() or (path / MARKER).exists()))
+    ]
