@@ -7,16 +7,18 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fusion._analysis.timeline import is_staged, with_valid
+from fusion._analysis.timeline import is_staged, time_of, with_valid
 from fusion._api.scorings import FUSED, automatic_name
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
-from importers import AHI_TYPES, EVENT_TYPES, STAGES, Event, Scoring, Span
+from importers import AHI_TYPES, EVENT_TYPES, SLEEP_STAGES, STAGES, Event, Scoring, Span
+
+Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 _SHORTEST_S = 0.1
 _PARTS = ("events", "stages", "valid")
@@ -44,8 +46,8 @@ class Edit(BaseModel):
     action: Literal["add", "delete", "resize", "retype", "stage", "artifact", "undo"]
     index: int = -1
     label: str = ""  # an event type or a stage
-    from_s: float = 0
-    to_s: float = 0
+    from_s: Seconds = 0
+    to_s: Seconds = 0
 
 
 def revision(scoring: Scoring) -> int:
@@ -54,7 +56,7 @@ def revision(scoring: Scoring) -> int:
 
 def study_revision(night: Night) -> str:
     """Changes with the clocks and the automatic scorings, on which a page's edits rest."""
-    return f"{len(night.history)} {night.history[-1].get('time', '') if night.history else ''}"
+    return f"{len(night.history)}@{night.history[-1].get('time', '') if night.history else ''}"
 
 
 def undoable(scoring: Scoring) -> list[dict[str, Any]]:
@@ -120,7 +122,11 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
     if edit.action == "artifact":
         return replace(scoring, valid=tuple(valid - stretch))
     if edit.action == "stage":
-        return replace(scoring, stages=_staged(scoring, Span(edit.label, low, high - low)))
+        if edit.label == "sleep":  # it must not blur N2 or R into sleep of no stage
+            stretch -= time_of(scoring.stages, SLEEP_STAGES)
+        for low, high in stretch:
+            scoring = replace(scoring, stages=_staged(scoring, Span(edit.label, low, high - low)))
+        return scoring
     if edit.label in AHI_TYPES and not (valid & stretch):
         raise Refused("This scoring could not score that time, so an event there would not count.")
     return replace(scoring, events=_ordered([*events, Event(edit.label, low, high - low)]))

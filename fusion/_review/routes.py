@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.applications import Starlette
@@ -18,11 +18,10 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fusion._review import views
-from fusion._review.edits import Conflict, Edit, Refused
+from fusion._review.edits import Conflict, Edit, Refused, Seconds
 from fusion._review.session import ClockChange, Session
 from importers import InputError
 
-Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 Model = TypeVar("Model", bound=BaseModel)
 
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
@@ -71,16 +70,17 @@ class _Guard:
         allowed = (
             headers.get("host") in self._hosts
             and headers.get("origin", own) == own
-            and secrets.compare_digest(f"{scope['path']}/".split("/")[1].encode(), self._token)
+            and secrets.compare_digest(
+                f"{scope['path']}/".split("/")[1].encode(errors="replace"), self._token
+            )
         )
         refusal = "Open the address that `sleep-fusion review` printed. It is new at each start."
         await (self._app if allowed else PlainTextResponse(refusal, 403))(scope, receive, sealed)
 
 
 def application(session: Session, token: str, port: int, changed: Callable[[], None]) -> ASGIApp:
-    assets = {
-        file.name: file.read_bytes() for file in (files("fusion._review") / "static").iterdir()
-    }
+    static = (files("fusion._review") / "static").iterdir()
+    assets = {file.name: file.read_bytes() for file in static if Path(file.name).suffix in _TYPES}
 
     def asset(request: Request) -> Response:
         name = request.path_params.get("name", "index.html")
@@ -113,7 +113,7 @@ def application(session: Session, token: str, port: int, changed: Callable[[], N
         get("sound", _sound),
         post("edit", Edit, session.edit),
         post("clock", ClockChange, session.change_clock),
-        post("locate", _Query, lambda q: session.locate(Path(q.folder.strip('" ')))),
+        post("locate", _Query, lambda q: session.locate(q.folder)),
     ]
     handlers = dict.fromkeys((Refused, InputError, ValidationError), _refusal)
     return _Guard(Starlette(routes=routes, exception_handlers=handlers), token, port)

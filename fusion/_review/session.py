@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -15,7 +18,8 @@ import sync
 from fusion import _store
 from fusion._api import clocks, reports
 from fusion._review import edits, media, traces, views
-from fusion._review.edits import Conflict, Edit, Refused
+from fusion._review.edits import Conflict, Edit, Refused, Seconds
+from fusion._review.library import Library
 from fusion._store import Night
 from importers import Signal, no_progress
 
@@ -27,38 +31,55 @@ class ClockChange(BaseModel):
     study: str
     action: Literal["shift", "marks", "undo"]
     source: str = ""
-    shift_s: float = 0
-    marks: list[tuple[float, float]] = []
+    shift_s: Seconds = 0
+    marks: list[tuple[Seconds, Seconds]] = []
 
 
 class Session:
     def __init__(self, path: Path, media_folder: Path | None = None) -> None:
-        self._path, self._lock = path, threading.RLock()
+        self._path, self._busy = path, False
+        self._reading, self._writer = threading.Lock(), threading.Lock()
         self._stamp, self._night = self._file_stamp(), _store.load(path)
-        self._library = media.Library(self._night)
+        self._library = Library(self._night)
         if media_folder:
             self._library.search(self._night, media_folder)
         self._frames: dict[str, media.Frames] = defaultdict(media.Frames)
         self._scales: dict[str, tuple[float, float]] = {}
-        self._edited = False
+        self._edited, self._settling = False, threading.Lock()
 
     @property
     def night(self) -> Night:
-        """The study as it is on disk now, whoever wrote it last."""
-        with self._lock:
-            if (stamp := self._file_stamp()) != self._stamp:
+        """The study as it is on disk now, whoever wrote it last.
+
+        While this session is writing, it is the study as it was, so that the page never waits.
+        """
+        with self._reading:
+            if not self._busy and (stamp := self._file_stamp()) != self._stamp:
                 self._stamp, self._night = stamp, _store.load(self._path)
             return self._night
 
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with self._writer:
+            with self._reading:
+                self._busy = True
+            try:
+                yield
+                self._edited = True
+            finally:
+                self._busy = False
+
     def _file_stamp(self) -> list[tuple[int, int, int]]:
-        stats = [p.stat() for p in (self._path, _store.edits_beside(self._path)) if p.exists()]
+        stats = []
+        for path in (self._path, _store.edits_beside(self._path)):
+            with suppress(OSError):
+                stats.append(path.stat())
         return [(stat.st_mtime_ns, stat.st_size, stat.st_ino) for stat in stats]
 
     def study(self) -> dict[str, Any]:
-        missing = self._library.missing(self.night)
-        return views.study(
-            self.night, {s: [c.path.name for c in found] for s, found in missing.items()}
-        )
+        with self._writer:  # an edit rests on this answer, so it must be the latest
+            night = self.night
+        return views.study(night, self._library.missing(night))
 
     def _signal(self, night: Night, key: str) -> tuple[str, Signal]:
         """The signal SOURCE.SIGNAL, both counted from 0."""
@@ -94,19 +115,20 @@ class Session:
         clips = [c for c in self._library.clips(night, source, own, own) if c.kind == "video"]
         if not clips:
             return None
-        shown, frame = self._frames[source].at(clips[-1], own)
-        return float(clock.to_reference(shown)), media.picture(night, source, shown, frame, motion)
+        recording = night.recording(source)
+        seekable = media.is_seekable(recording, own)
+        shown = self._frames[source].at(clips[-1], own, seekable=seekable)
+        return float(clock.to_reference(shown.own_s)), media.picture(recording, shown, motion)
 
     def sound(self, source: str, from_s: float, seconds: float) -> bytes:
         clock = views.working_clock(self.night, source)
         return media.sound(self._library, self.night, source, clock, from_s, seconds)
 
-    def locate(self, folder: Path) -> None:
-        if not folder.exists():
-            raise Refused(f"There is no folder {folder}.")
-        self._library.search(self.night, folder)
-        if any(self._library.missing(self.night).values()):
-            raise Refused("Not all of this study's video and sound files are in that folder.")
+    def locate(self, folder: str) -> None:
+        path = os.path.expanduser(folder.strip('" '))  # noqa: PTH111 (Path's raises on a stranger)
+        if not os.path.exists(path):  # noqa: PTH110 (Path's raises on a name that is too long)
+            raise Refused(f"There is no folder {folder!r}.")
+        self._library.search(self.night, Path(path))
 
     def edit(self, edit: Edit) -> None:
         def change(night: Night) -> tuple[str, Any]:
@@ -114,9 +136,8 @@ class Session:
             index = views.stored_index(night, shown, edit.index)
             return edits.corrected(night, edit.model_copy(update={"index": index}))
 
-        with self._lock:
+        with self._writing():
             _store.amend(self._path, change)
-            self._edited = True
 
     def change_clock(self, request: ClockChange) -> None:
         def change(night: Night) -> Night:
@@ -137,19 +158,19 @@ class Session:
             nudged = sync.Alignment("manual", sync.ClockMap(moved), "nudge", reason=reason)
             return clocks.with_alignment(night, source, nudged)
 
-        with self._lock:
+        with self._writing():
             _store.update(self._path, change)
-            self._edited = True
 
     def settle(self) -> None:
         """Take waiting edits into the study file, and bring its report up to date."""
-        with self._lock:
+        with self._settling:
             if _store.edits_beside(self._path).exists():
-                _store.update(self._path, lambda night: night)
-                self._edited = True
-            edited, self._edited = self._edited, False
-        if edited:
-            reports.refresh(self.night, no_progress)
+                with self._writing():
+                    _store.update(self._path, lambda night: night)
+            with self._writer:
+                edited, self._edited, night = self._edited, False, self.night
+            if edited:
+                reports.refresh(night, no_progress)
 
     def close(self) -> None:
         for frames in self._frames.values():

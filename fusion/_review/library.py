@@ -1,0 +1,78 @@
+"""Finding a study's video and sound files, and no others."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from fusion._files import sha256
+from fusion._store import Night
+from fusion._store.night import InputFile
+from importers import Clip, InputError
+
+MOVED = "Give its folder in the video panel, or start review with --media FOLDER."
+_FILES_SEARCHED = 20_000
+
+
+class Library:
+    """A file counts if it has its size in its old place, or its hash in any other."""
+
+    def __init__(self, night: Night) -> None:
+        self._found: dict[str, Path] = {}  # by hash
+        self.search(night, night.path.resolve().parent, deep=False)
+
+    def _path(self, clip: Clip, entry: InputFile | None) -> Path | None:
+        if entry:
+            for path in filter(None, (self._found.get(entry.sha256), clip.path)):
+                with suppress(OSError):
+                    if path.is_file() and path.stat().st_size == entry.size:
+                        return path
+        return None
+
+    def missing(self, night: Night) -> dict[str, list[str]]:
+        """The names of the files that are not found, by source."""
+        return {
+            name: [c.path.name for c, entry in _entries(night, name) if not self._path(c, entry)]
+            for name in night.recordings
+        }
+
+    def search(self, night: Night, folder: Path, *, deep: bool = True) -> None:
+        pairs = [pair for name in night.recordings for pair in _entries(night, name)]
+        wanted = {e.sha256: e.size for clip, e in pairs if e and not self._path(clip, e)}
+        sizes = set(wanted.values())
+        files = [folder] if folder.is_file() else folder.glob("**/*" if deep else "*")
+        for file in islice(files, _FILES_SEARCHED):
+            if not wanted:
+                return
+            with suppress(OSError):
+                alike = file.is_file() and file.stat().st_size in sizes
+                if alike and wanted.pop(digest := sha256(file), None):
+                    self._found[digest] = file
+
+    def clips(self, night: Night, source: str, from_s: float, to_s: float) -> list[Clip]:
+        """The clips that cover some of this own time, each with the path at which it is now."""
+        found = []
+        for clip, entry in _entries(night, source):
+            if clip.onset_s <= to_s and from_s < clip.onset_s + clip.duration_s:
+                if not (path := self._path(clip, entry)):
+                    raise InputError(clip.path.name, "the file has moved or changed", MOVED)
+                found.append(replace(clip, path=path))
+        return found
+
+
+def _entries(night: Night, source: str) -> list[tuple[Clip, InputFile | None]]:
+    """Each clip with its size and hash.
+
+    Cameras reuse names, as in 22/05.mp4 and 23/05.mp4, so namesakes are paired in their order.
+    """
+    clips = night.recording(source).clips
+    namesakes: dict[str, list[InputFile]] = defaultdict(list)
+    for entry in reversed(night.inputs):
+        if entry.source == source:
+            namesakes[entry.name].append(entry)
+    counts = Counter(clip.path.name for clip in clips)
+    clear = {name for name, count in counts.items() if len(namesakes[name]) >= count}
+    return [(c, namesakes[c.path.name].pop() if c.path.name in clear else None) for c in clips]
