@@ -18,7 +18,7 @@ from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, number
 from importers import Floats
 
 _COLUMN_IN = 3.5
-_LABEL_CHARACTERS = 40
+_LABEL_CHARACTERS = 38
 _MANY = 500  # points; more are drawn faint, and as one picture inside the SVG
 _LIMITS = ("bias", "lower limit of agreement", "upper limit of agreement")
 
@@ -44,8 +44,9 @@ def figures(pair: Pair, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
 
 
 def _axes(**labels: Any) -> tuple[Figure, Axes]:
-    figure = Figure((_COLUMN_IN, _COLUMN_IN * 0.9), layout="constrained")
-    return figure, figure.add_subplot(**labels)
+    """Fixed margins: panels line up side by side, and a layout engine would double the time."""
+    figure = Figure((_COLUMN_IN, _COLUMN_IN * 0.9))
+    return figure, figure.add_axes((0.21, 0.19, 0.66, 0.78), **labels)
 
 
 def _difference(names: tuple[str, str], unit: str) -> str:
@@ -111,8 +112,18 @@ def _roc(x: Floats, y: Floats, table: Any) -> Figure:
 
 
 def _stages(found: Any, names: tuple[str, str]) -> Figure:
-    figure, axes = _axes(xlabel=_difference(names, "events/h") + "\nbias, its interval, and limits")
+    figure, axes = _axes(xlabel=_difference(names, "events/h"))
     axes.axvline(0, color=GREY, linewidth=0.5)
+    axes.text(
+        0.5,
+        1,
+        "bias, its interval, and limits",
+        ha="center",
+        va="top",
+        size=8,
+        transform=axes.transAxes,
+        backgroundcolor="white",
+    )
     for place, stage in enumerate(STAGES):
         bias, lower, upper = (found.loc[stage, name] for name in _LIMITS)
         axes.plot([lower["value"], upper["value"]], [place] * 2, "|-", color=GREY, linewidth=0.8)
@@ -121,5 +132,5 @@ def _stages(found: Any, names: tuple[str, str]) -> Figure:
     counts = [found.loc[(stage, "bias"), "nights"] for stage in STAGES]
     labels = [f"{stage}\nn = {count}" for stage, count in zip(STAGES, counts, strict=True)]
     axes.set_yticks(range(len(STAGES)), labels)
-    axes.set_ylim(len(STAGES) - 0.5, -0.5)
+    axes.set_ylim(len(STAGES) - 0.5, -0.9)
     return figure

@@ -113,7 +113,7 @@ def long_tables(night: Night, count_wake: bool) -> dict[str, pa.Table]:
                 "counted": id(event) in moments,
                 "support": " ".join(event.support),
             }
-            known = {key: value for key, value in vars(event).items() if value == value}
+            known = {key: value for key, value in asdict(event).items() if value == value}
             events.append({"scoring": name, **known, **more})
     return {
         name: pa.Table.from_pylist(rows, SCHEMAS[name])

@@ -1,0 +1,136 @@
+"""How a cohort scales with its workers and with its nights.
+
+    python -m benchmarks.cohort SCRATCH workers [NIGHTS]
+    python -m benchmarks.cohort SCRATCH large [NIGHTS]
+
+`workers` times the whole command on copies of a simulated 8 h night with a PSG and a bed sensor.
+`large` runs one such night, and makes finished nights from it with the counts drawn anew. It then
+times the command, which finds no night to run, gathers the tables and writes the report.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+
+import fusion
+from benchmarks.processes import measured, sleep_fusion
+from fusion._cohort import inputs, night, schemas
+from fusion._simulation.night import simulate_night
+
+LEAST_SPEED_UP, MOST_S, MOST_MB = 1.7, 60, 1000
+_TIMED = """
+import json, sys, time
+from pathlib import Path
+began = {}
+def note(task, done, total):
+    began.setdefault(task, (time.time(), time.process_time()))
+note("Starting, and checking for changes", 0, 0)
+import fusion
+assert not fusion.cohort(sys.argv[1], sys.argv[2], progress=note).ran
+note("", 0, 0)
+Path(sys.argv[3]).write_text(json.dumps(began))
+"""
+
+
+def simulated(scratch: Path) -> Path:
+    folder = scratch / "night"
+    if not (folder / "bed.edf").exists():
+        simulate_night(folder, minutes=480, seed=1, ahi=25, devices=["bed"])
+    return folder
+
+
+def emptied(folder: Path) -> Path:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    return folder
+
+
+def workers(scratch: Path, count: int = 12) -> bool:
+    source, folder = simulated(scratch), emptied(scratch / "copies")
+    for k in range(count):
+        shutil.copytree(source, folder / f"s{k:02}", copy_function=os.link)
+    wall = {}
+    for number in (1, 2):
+        command = sleep_fusion("cohort", folder, "-o", emptied(scratch / "results"))
+        began, before = time.perf_counter(), psutil.Process().cpu_times()
+        child = psutil.Popen([*command, f"--workers={number}"], stdout=subprocess.DEVNULL)
+        while child.poll() is None:
+            own = sum(child.cpu_times()[:2])
+            time.sleep(0.05)
+        assert child.returncode == 0
+        wall[number] = time.perf_counter() - began
+        whole = sum(psutil.Process().cpu_times()[2:4]) - sum(before[2:4])
+        print(
+            f"{number} worker(s): {wall[number]:.1f} s; CPU {whole:.1f} s, {own:.1f} s not in one"
+        )
+    print(f"{count} nights: two workers are {wall[1] / wall[2]:.2f} times as fast as one")
+    return wall[1] / wall[2] >= LEAST_SPEED_UP
+
+
+def redrawn(record: night.Record, level: float, rng: np.random.Generator) -> night.Record:
+    """The same rows with `level` times the events, and noise of each scoring's own."""
+    new = json.loads(json.dumps(record))
+    for row in (*new["nights"], *new["stages"], *new["snores"]):
+        for key in ("ahi", "ahi_by_hypnogram", "odi_3", "per_hour"):
+            if row.get(key):
+                row[key] *= level * rng.lognormal(0, 0.15)
+        for key in ("events", "matched", "missed", "extra", "snores"):
+            if row.get(key) is not None:
+                row[key] = int(rng.poisson(row[key] * level))
+        if row.get("sleep_h"):
+            row["sleep_h"] *= rng.lognormal(0, 0.05)
+    return new
+
+
+def large(scratch: Path, count: int = 5000) -> bool:
+    """A fifth of the subjects have two nights."""
+    pd.DataFrame({"subject": ["s"], "files": [simulated(scratch)]}).to_csv(
+        scratch / "one.csv", index=False
+    )
+    fusion.cohort(scratch / "one.csv", scratch / "one", night_reports=False)
+    (model,) = (scratch / "one" / "nights").iterdir()
+    record = json.loads((model / "rows.json").read_text()) | {"files": []}
+    folder, rng = emptied(scratch / "large"), np.random.default_rng(0)
+    who = np.arange(count) * 5 // 6
+    table = pd.DataFrame({"subject": who, "files": [f"{k}.h5" for k in range(count)]})
+    table.assign(age=rng.integers(20, 90, count), bmi=rng.normal(29, 5, count).round(1)).to_csv(
+        folder / "nights.csv", index=False
+    )
+    results, levels = emptied(folder / "results"), rng.gamma(1.5, 0.6, count)
+    (results / ".sleep-fusion-cohort").touch()
+    for entry in inputs.read(folder / "nights.csv", results, None, []):
+        job = night.Job(entry, results, night.Settings())
+        job.folder.mkdir(parents=True)
+        os.link(model / "night.h5", job.study)
+        for name in schemas.LONG:
+            os.link(model / f"{name}.parquet", job.folder / f"{name}.parquet")
+        stamps = {"made_from": job.made_from([]), "read_with": job.read_with()}
+        rows = redrawn(record, levels[int(entry.subject)], rng) | stamps
+        (job.folder / "rows.json").write_text(json.dumps(rows))
+    times = folder / "times.json"
+    seconds, megabytes = measured(
+        [sys.executable, "-c", _TIMED, *map(str, (folder / "nights.csv", results, times))]
+    )
+    began = json.loads(times.read_text())
+    spent = dict(zip(began, np.diff(list(began.values()), axis=0), strict=False))
+    for task, (wall, cpu) in spent.items():
+        print(f"{task}: {wall:.1f} s; CPU {cpu:.1f} s")
+    print(f"{count} nights in all: {seconds:.1f} s, {megabytes:.0f} MB")
+    return spent["Statistics and report"][0] < MOST_S and megabytes < MOST_MB
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3 or sys.argv[2] not in ("workers", "large"):
+        sys.exit(__doc__)
+    part = workers if sys.argv[2] == "workers" else large
+    sys.exit(not part(Path(sys.argv[1]).absolute(), *map(int, sys.argv[3:])))
