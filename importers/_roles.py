@@ -33,6 +33,8 @@ _RULES = [
         (r"posture change", "posture_change"),
         (r"(?:sp|sa) ?[o0]2.*quality|quality.*(?:sp|sa) ?[o0]2", "other"),
         (r"\bquality\b", "quality"),
+        (r"^live detection$", "stimulation:detection"),
+        (r"^stim schedule$", "stimulation:schedule"),
         (r"\bstimulat", "stimulation"),
         (r"pleth|\bppg\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
         (r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat", "spo2"),

@@ -70,9 +70,7 @@ def performances(times_s: Floats, reference: Scoring, time: Intervals) -> dict[s
     return found
 
 
-def _matched(
-    times_s: Floats, events: Sequence[Event]
-) -> tuple[Floats, NDArray[np.bool_]]:
+def _matched(times_s: Floats, events: Sequence[Event]) -> tuple[Floats, NDArray[np.bool_]]:
     """Each event's delay, NaN if it was missed, and whether each detection lies in any event."""
     delays, true, used = np.full(len(events), np.nan), np.zeros(len(times_s), bool), -1
     for k, event in sorted(enumerate(events), key=lambda pair: pair[1].onset_s):

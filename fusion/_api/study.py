@@ -126,6 +126,12 @@ class Study:
             compare_night(night, against=against, only=scorings, count_wake=count_wake)
         )
 
+    def stimulation(self) -> dict[str, Any]:
+        """What `sleep-fusion stimulation --json` prints."""
+        from fusion._api.stimulation import analysed
+
+        return analysed(self._night)
+
     def add(
         self, inputs: PathLike | Iterable[PathLike], *, hints: Mapping[str, Hints] | None = None
     ) -> None:

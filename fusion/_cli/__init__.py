@@ -10,7 +10,16 @@ from typing import Annotated
 import typer
 
 import fusion
-from fusion._cli import cohorts, exporting, importing, results, reviewing, revising, tuning
+from fusion._cli import (
+    cohorts,
+    exporting,
+    importing,
+    realtime,
+    results,
+    reviewing,
+    revising,
+    tuning,
+)
 from fusion._cli.console import complain
 
 app = typer.Typer(
@@ -39,6 +48,8 @@ for command in (
     exporting.export,
     reviewing.review,
     cohorts.cohort,
+    realtime.live,
+    realtime.stimulation,
 ):
     app.command()(command)
 

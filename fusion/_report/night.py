@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from matplotlib.figure import Figure
 
 from fusion._analysis.comparison import Result, compare_night
-from fusion._report import page
+from fusion._report import page, stimulation
 from fusion._report.evidence import evidence
 from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
@@ -40,6 +40,7 @@ def render(
         motion={name: found for name, found in motion.items() if found},
         errors={name: _by_type(result) for name, result in breathing.items()},
         oximetry={name: found for name, found in measures.items() if "odi_3" in found},
+        stimulation=stimulation.section(night, results.hypnogram),
         pictures=pictures,
     )
 

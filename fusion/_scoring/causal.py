@@ -14,10 +14,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
+from fusion._analysis.states import State
 from fusion._scoring.causal_breaths import STEP_S, Breaths
 from fusion._scoring.causal_unrest import Unrest
 from importers import Floats
@@ -26,23 +26,6 @@ _LONGEST_S = 90  # a longer fall is a cannula that came off or shifted
 _FIRST_BREATH = 0.5  # of the baseline; ends an apnea
 _DEEP_FALL = 0.7
 _GRADES = 6
-
-
-class State(IntEnum):
-    """Above 0 an event goes on; below 0 detection is held."""
-
-    APNEA = 2
-    HYPOPNEA = 1
-    BREATHING = 0
-    LEARNING = -1
-    MOVING = -2
-    AWAKE = -3
-    CANNULA_OFF = -4
-    NO_DATA = -5
-
-    @property
-    def words(self) -> str:
-        return self.name.lower().replace("_", " ")
 
 
 @dataclass(frozen=True)

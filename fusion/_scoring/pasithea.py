@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from fusion._analysis.states import State
 from fusion._intervals import Intervals
 from fusion._scoring import airflow
-from fusion._scoring.causal import Change, Detector, State, V1Parameters, V2Parameters
+from fusion._scoring.causal import Change, Detector, V1Parameters, V2Parameters
 from fusion._scoring.method import Method
 from importers import Event, Floats, Recording, Scoring, Signal
 

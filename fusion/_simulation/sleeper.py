@@ -22,7 +22,7 @@ _EVENT_MIX = {
     "mixed_apnea": 0.05,
 }
 _IRREGULARITY = {"W": 0.16, "N1": 0.09, "N2": 0.06, "N3": 0.035, "R": 0.11}
-_CIRCULATION_S = 15  # from lung to finger
+CIRCULATION_S = 15  # from lung to finger
 
 
 class Sleeper:
@@ -170,7 +170,7 @@ class Sleeper:
     def _circulation(self) -> tuple[Floats, Floats]:
         fall, surge = np.zeros((2, len(self.times_s)))
         for event in self.events:
-            first, nadir = event.onset_s + _CIRCULATION_S, event.end_s + _CIRCULATION_S
+            first, nadir = event.onset_s + CIRCULATION_S, event.end_s + CIRCULATION_S
             part = self.part(first, event.duration_s + 12)
             points = [0, self.rng.uniform(4.5, 8), 0]
             fall[part] += np.interp(self.times_s[part], [first, nadir, nadir + 12], points)

@@ -1,0 +1,1 @@
+"""Real-time detection and stimulation, for research and bench work."""
