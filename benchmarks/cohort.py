@@ -2,10 +2,12 @@
 
     python -m benchmarks.cohort SCRATCH workers [NIGHTS]
     python -m benchmarks.cohort SCRATCH large [NIGHTS]
+    python -m benchmarks.cohort SCRATCH coverage [COHORTS]
 
 `workers` times the whole command on copies of a simulated 8 h night with a PSG and a bed sensor.
 `large` runs one such night, and makes finished nights from it with the counts drawn anew. It then
 times the command, which finds no night to run, gathers the tables and writes the report.
+`coverage` counts how often the intervals of a drawn cohort hold the population's value.
 """
 
 from __future__ import annotations
@@ -24,7 +26,8 @@ import psutil
 
 import fusion
 from benchmarks.processes import measured, sleep_fusion
-from fusion._cohort import inputs, night, schemas
+from fusion._cohort import diagnostic, inputs, night, paired, schemas
+from fusion._cohort.estimates import Estimate, Subjects
 from fusion._simulation.night import simulate_night
 
 LEAST_SPEED_UP, MOST_S, MOST_MB = 1.7, 60, 1000
@@ -129,8 +132,50 @@ def large(scratch: Path, count: int = 5000) -> bool:
     return spent["Statistics and report"][0] < MOST_S and megabytes < MOST_MB
 
 
+def drawn(subjects: int, nights: int, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """Skewed AHIs. A device's error grows with the AHI, and is mostly the subject's own."""
+    who = np.repeat(np.arange(subjects), nights)
+    x = rng.gamma(1.5, 16, subjects)[who] * rng.lognormal(0, 0.2, len(who))
+    error = rng.normal(0, 0.8, subjects)[who] + rng.normal(0, 0.6, len(who))
+    return x, (0.9 * x + error * (2 + 0.8 * np.sqrt(x))).clip(0), who
+
+
+def estimated(x: np.ndarray, y: np.ndarray, subjects: Subjects) -> dict[str, Estimate]:
+    found = paired.agreement(x, y, subjects) | diagnostic.at_cut(x, y, 15, subjects)
+    found["severity kappa"] = diagnostic.severity_kappas(x, y, subjects)["kappa"]
+    return {name: value for name, value in found.items() if name not in diagnostic.COUNTS}
+
+
+class Population(Subjects):
+    """Needs no interval."""
+
+    def bootstrap(self, statistic, why):
+        return Estimate(self.value(statistic))
+
+
+def coverage(scratch: Path, count: int = 400) -> bool:
+    """In % of the cohorts that have an interval; the last column ignores who is who."""
+    rng = np.random.default_rng(0)
+    x, y, who = drawn(400_000, 1, rng)
+    truth, columns = estimated(x, y, Population(who)), {}
+    for subjects, nights, known in ((40, 1, True), (40, 3, True), (40, 3, False)):
+        rows = []
+        for _ in range(count):
+            x, y, who = drawn(subjects, nights, rng)
+            found = estimated(x, y, Subjects(who if known else np.arange(len(who))))
+            defined = {name: e for name, e in found.items() if e.interval}
+            rows.append(
+                {n: 100.0 * (e.low <= truth[n].value <= e.high) for n, e in defined.items()}
+            )
+        columns[f"{subjects} x {nights}" + " as if independent" * (not known)] = pd.DataFrame(
+            rows
+        ).mean()
+    print(pd.DataFrame(columns).reindex(truth).round().to_string())
+    return True
+
+
 if __name__ == "__main__":
-    if len(sys.argv) < 3 or sys.argv[2] not in ("workers", "large"):
+    parts = {part.__name__: part for part in (workers, large, coverage)}
+    if len(sys.argv) < 3 or not (part := parts.get(sys.argv[2])):
         sys.exit(__doc__)
-    part = workers if sys.argv[2] == "workers" else large
     sys.exit(not part(Path(sys.argv[1]).absolute(), *map(int, sys.argv[3:])))

@@ -19,7 +19,13 @@ STAGES = ("N1", "N2", "N3", "NREM", "REM")
 FIRST_NIGHT = "first night"
 _SHORTEST_STAGE_H = 5 / 60  # an index over less time is noise
 _KEY = ["subject", "night"]
-_COUNTS = ("matched", "missed", "extra")
+_EARLY = ("pre", "base", "before", "first")
+_OTHERS = {  # a column of the nights, and its measure and group
+    "sleep_h": ("sleep_h", "all"),
+    "events": ("event_count", "all"),
+    "ahi_by_hypnogram": ("ahi_by_hypnogram", "all"),
+    **{stage: ("ahi_by_hypnogram", stage) for stage in STAGES},
+}
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,16 @@ class Pair:
     baseline: str
     x: pd.DataFrame
     y: pd.DataFrame
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """Of `x` and `y`."""
+        return self.baseline, "second night" if self.baseline == FIRST_NIGHT else self.scoring
+
+    @property
+    def by_monitoring_time(self) -> tuple[bool, bool]:
+        """Whether `x` and `y` hold an REI."""
+        return "REI" in set(self.x["index"]), "REI" in set(self.y["index"])
 
     def values(self, measure: str) -> tuple[Floats, Floats, Subjects]:
         both = self.x[measure].notna() & self.y[measure].notna()
@@ -51,20 +67,22 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
             x, y = (side[side["aligned"].ne(False)] for side in (tables[baseline], table))
             found.append(Pair(name, baseline, *x.align(y, "inner", axis=0)))
     for name, table in tables.items():
-        ordered = table.iloc[_in_time(list(table.index.get_level_values("night")))]
-        place = ordered.groupby(level="subject").cumcount().to_numpy()
-        first, second = (ordered[place == k].droplevel("night") for k in (0, 1))
-        if len(second):
-            found.append(Pair(name, FIRST_NIGHT, *first.align(second, "inner", axis=0)))
+        flat = table.reset_index("night")
+        labels = flat["night"].tolist()
+        own = [rows for rows in flat.groupby(level="subject").indices.values() if len(rows) > 1]
+        places = [rows[_in_time([labels[row] for row in rows])] for rows in map(np.asarray, own)]
+        first, second = (flat.iloc[[rows[k] for rows in places]] for k in (0, 1))
+        if places:
+            found.append(Pair(name, FIRST_NIGHT, first, second))
     return found
 
 
 def _in_time(labels: list[str]) -> list[int]:
-    """Numbered nights and ISO dates sort; others, such as pre and post, stay as they were given."""
+    """Numbered nights and ISO dates sort, and pre comes first. Others stay as they were given."""
     keys = [re.split(r"(\d+)", label.casefold()) for label in labels]
     numbered = all(len(key) == 3 for key in keys) and len({key[0] for key in keys}) == 1
     if not (numbered or all(re.match(r"\d{4}-\d\d?-\d", label) for label in labels)):
-        return list(range(len(labels)))
+        return sorted(range(len(labels)), key=lambda k: not keys[k][0].startswith(_EARLY))
     return sorted(range(len(keys)), key=lambda k: [part.zfill(12) for part in keys[k]])
 
 
@@ -91,10 +109,9 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
             found = diagnostic.at_cut(x, y, cut, subjects)
         yield "diagnosis", f"AHI {cut:g}", subjects, found
     staged = pair.x["ahi_by_hypnogram"].notna().any()
-    for measure in ("sleep_h", "ahi_by_hypnogram", *STAGES):
-        x, y, subjects = pair.values(measure)
-        if len(x) or (staged and measure in STAGES):
-            names = ("ahi_by_hypnogram", measure) if measure in STAGES else (measure, "all")
+    for column, names in _OTHERS.items():
+        x, y, subjects = pair.values(column)
+        if len(x) or (staged and column in STAGES):
             yield *names, subjects, paired.agreement(x, y, subjects)
     counted = pair.y["matched"].notna().to_numpy()
     if pair.baseline != FIRST_NIGHT and counted.any():
@@ -102,5 +119,5 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
         for group in ("all", *SEVERITIES):
             rows = pair.y[counted & ((grades == group) | (group == "all"))]
             subjects = Subjects(rows.index.get_level_values("subject"))
-            matched, missed, extra = (rows[column].to_numpy(float) for column in _COUNTS)
+            matched, missed, extra = (rows[c].to_numpy(float) for c in diagnostic.EVENT_COUNTS)
             yield "events", group, subjects, diagnostic.of_events(matched, missed, extra, subjects)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -66,18 +67,18 @@ def cohort(
         cause = "a table of AHIs has no hypnograms to check the exclusion rules on"
         raise InputError(path, cause, "Drop the rules, and delete those nights' rows instead.")
     claim_folder(folder, MARKER, force=force)
-    ran, errors = 0, {}
+    ran, errors, listed = 0, {}, dict[Any, str]()
     if isinstance(given, pd.DataFrame):
         found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}
         found["nights"] = tables.conformed("nights", given).to_pandas()
         baseline = given["baseline"][0]
-        keys = list(dict.fromkeys(zip(given["subject"], given["night"], strict=True)))
+        listed = dict(given.set_index(["subject", "night"])["excluded"].items())
         for name in schemas.LONG:
             tables.write(folder, name, tables.long_table(name, [], [], []))
     else:
         baseline = against or REFERENCE_SCORING
         settings = Settings(baseline, count_wake, night_reports, method, values)
-        jobs = [Job(entry, folder, settings) for entry in given]
+        jobs = [Job(entry, folder, settings) for entry in given if not entry.excluded]
         records, ran = run_all(jobs, workers, scheduler, progress)
         names = tables.shared_names(jobs, records)
         found = tables.short_tables(jobs, records, names)
@@ -87,13 +88,14 @@ def cohort(
             if against:
                 raise InputError(path, f"no night has an AHI from {against!r}", remedy)
             warnings.append(f"No night has an AHI from a reference scoring. {remedy}")
-        keys = [(entry.subject, entry.night) for entry in given]
+        listed = {(entry.subject, entry.night): entry.excluded for entry in given}
+        keys = [(job.entry.subject, job.entry.night) for job in jobs]
         errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
         for done, name in enumerate(schemas.LONG):
             progress("Gathering epochs and events", done, len(schemas.LONG))
             tables.write(folder, name, tables.long_table(name, jobs, records, names))
         progress("Gathering epochs and events", 1, 1)
-    found["flow"] = flow.flow_table(keys, errors, found["nights"], baseline, rules)
+    found["flow"] = flow.flow_table(listed, errors, found["nights"], baseline, rules)
     written = _analysed(folder, found, baseline, path, warnings, progress)
     return Cohort(folder, written, ran, tuple(warnings))
 

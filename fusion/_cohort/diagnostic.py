@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from fusion._analysis.indices import SEVERITY_CUTS
-from fusion._cohort.estimates import Estimate, Statistic, Subjects
+from fusion._cohort.estimates import Estimate, Subjects
 from importers import Floats
 
 COUNTS = ("true positives", "false negatives", "false positives", "true negatives")
-_ONE_CLASS = "all nights are in one class"
+EVENT_COUNTS = ("matched", "missed", "extra")
+_ONE_CLASS = "the baseline has all nights in one class"
 
 
-def _kappa(
-    first: NDArray[np.intp], second: NDArray[np.intp], classes: int, power: int
-) -> Statistic:
-    """Cohen's; a disagreement weighs its distance to the `power`, and 0 gives plain kappa."""
+def _kappa(x: Floats, y: Floats, cuts: Sequence[float], power: int, subjects: Subjects) -> Estimate:
+    """Cohen's; a disagreement weighs its distance to the `power`, and 0 gives plain kappa.
+
+    With one class in the baseline the formula gives 0 whatever the scoring does: no result.
+    """
+    first, second = (np.searchsorted(cuts, values, "right") for values in (x, y))
+    if len(np.unique(first)) < 2:
+        return Estimate(note=f"not defined: {_why(x)}")
+    classes = len(cuts) + 1
     distance = np.abs(np.subtract.outer(np.arange(classes), np.arange(classes)))
     penalty = (distance > 0) * distance.astype(float) ** power
     cells = np.eye(classes * classes, dtype=np.float32)[first * classes + second]
@@ -26,16 +34,12 @@ def _kappa(
         chance = np.einsum("bi,ij,bj->b", table.sum(axis=2), penalty, table.sum(axis=1))
         return np.asarray(1 - (table * penalty).sum(axis=(1, 2)) * table.sum(axis=(1, 2)) / chance)
 
-    return statistic
+    return subjects.bootstrap(statistic, _why(x))
 
 
 def severity_kappas(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
-    first, second = (np.searchsorted(SEVERITY_CUTS, values, "right") for values in (x, y))
     names = ("kappa", "linear weighted kappa", "quadratic weighted kappa")
-    return {
-        name: subjects.bootstrap(_kappa(first, second, len(SEVERITY_CUTS) + 1, power), _why(x))
-        for power, name in enumerate(names)
-    }
+    return {name: _kappa(x, y, SEVERITY_CUTS, power, subjects) for power, name in enumerate(names)}
 
 
 def _why(x: Floats) -> str:
@@ -71,18 +75,17 @@ class Roc:
 
 
 def kappa_at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> Estimate:
-    ill, called = ((values >= cut).astype(np.intp) for values in (x, y))
-    return subjects.bootstrap(_kappa(ill, called, 2, 0), _why(x))
+    return _kappa(x, y, [cut], 0, subjects)
 
 
 def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Estimate]:
     ill, called = x >= cut, y >= cut
     tp, fn, fp, tn = (1.0 * (a & b) for a in (ill, ~ill) for b in (called, ~called))
     roc, why = Roc(ill, y), _why(x)
+    best = subjects.bootstrap(roc.best_cut, why)
+    found, missed = y >= best.value, y < best.value  # both all False where there is no best
     return {
-        **{
-            name: Estimate(float(n.sum())) for name, n in zip(COUNTS, (tp, fn, fp, tn), strict=True)
-        },
+        **_totals(COUNTS, tp, fn, fp, tn),
         "sensitivity": subjects.proportion(tp, tp + fn, "no night reaches the cut-off"),
         "specificity": subjects.proportion(tn, tn + fp, "no night is under the cut-off"),
         "PPV": subjects.proportion(tp, tp + fp, "no night is called positive"),
@@ -91,8 +94,14 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
         "LR-": subjects.ratio((fn, tp + fn), (tn, tn + fp)),
         "kappa": kappa_at_cut(x, y, cut, subjects),
         "AUC": subjects.bootstrap(roc.area, why),
-        "best cut-off": subjects.bootstrap(roc.best_cut, why),
+        "best cut-off": best,
+        "sensitivity at the best": subjects.proportion(ill & found, ill & (found | missed), why),
+        "specificity at the best": subjects.proportion(~ill & missed, ~ill & (found | missed), why),
     }
+
+
+def _totals(names: Sequence[str], *counts: Floats) -> dict[str, Estimate]:
+    return {name: Estimate(float(n.sum())) for name, n in zip(names, counts, strict=True)}
 
 
 def of_events(
@@ -102,6 +111,7 @@ def of_events(
     share = subjects.proportion(matched, matched + missed + extra, "there are no events")
     f1 = (2 * j / (1 + j) for j in (share.value, share.low, share.high))
     return {
+        **_totals(EVENT_COUNTS, matched, missed, extra),
         "recall": subjects.proportion(matched, matched + missed, "the baseline has no events"),
         "precision": subjects.proportion(matched, matched + extra, "the scoring has no events"),
         "F1": Estimate(next(f1), next(f1), next(f1), share.interval, share.note),

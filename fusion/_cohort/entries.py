@@ -23,6 +23,7 @@ class Entry:
     night: str
     inputs: tuple[Path, ...]
     covariates: Covariates = field(default_factory=dict)
+    excluded: str = ""  # the reason that the table gives
 
 
 def covariate(heading: str) -> str:

@@ -40,9 +40,7 @@ def bounded(value: float, low: float, high: float, interval: str, why: str) -> E
     if not math.isfinite(value):
         return Estimate(note=f"not defined: {why}")
     if not (math.isfinite(low) and math.isfinite(high) and high - low > _NARROWEST):
-        return Estimate(
-            float(value), note="interval not defined: too few subjects, or none that differ"
-        )
+        return Estimate(float(value), note="interval not defined: too few subjects, or no spread")
     return Estimate(float(value), float(low), float(high), interval)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,75 +13,100 @@ from matplotlib.figure import Figure
 from fusion._analysis.indices import SEVERITY_CUTS
 from fusion._cohort.agreement import FIRST_NIGHT, STAGES, Pair
 from fusion._cohort.diagnostic import Roc
-from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, number
+from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, SKY, number
 from importers import Floats
 
+CAPTIONS = {
+    "bland-altman": "Bland-Altman plot of the AHI: bias (solid) and limits of agreement (dashed), "
+    "with their 95 % intervals at the right.",
+    "scatter": "AHI against AHI. The grid marks 5, 15 and 30 events/h.",
+    "roc": "ROC curves for the baseline's three cut-offs.",
+    "stages": "AHI in each stage: bias (dot), its 95 % interval (bar), and limits of agreement.",
+    "sleep-time": "Bland-Altman plot of the sleep time.",
+}
 _COLUMN_IN = 3.5
-_LABEL_CHARACTERS = 38
+_LABEL_CHARACTERS = 36
 _MANY = 500  # points; more are drawn faint, and as one picture inside the SVG
-_LIMITS = ("bias", "lower limit of agreement", "upper limit of agreement")
+_LIMITS = {
+    "bias": "bias",
+    "lower limit of agreement": "−1.96 SD",
+    "upper limit of agreement": "+1.96 SD",
+}
+_LABEL_HEIGHT = 0.11  # of the axes
 
 
 def figures(pair: Pair, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     """`table` has the pair's statistics, indexed by measure, group and statistic."""
-    repeat = pair.baseline == FIRST_NIGHT
-    names = ("first night", "second night") if repeat else (pair.baseline, pair.scoring)
     x, y, _ = pair.values("ahi")
     if not len(x):
         return
-    yield "bland-altman", _bland_altman(x, y, table.loc["ahi", "all"], names, "events/h")
-    yield "scatter", _scatter(x, y, table.loc["ahi", "all"], names)
-    if repeat:
+    first, second = (
+        name + " (REI)" * rei for name, rei in zip(pair.names, pair.by_monitoring_time, strict=True)
+    )
+    names, whole = (first, second), table.loc["ahi", "all"]
+    yield "bland-altman", _bland_altman(x, y, whole, names, "AHI (events/h)", 1)
+    yield "scatter", _scatter(x, y, whole, names)
+    if pair.baseline == FIRST_NIGHT:
         return
     if any(0 < (x >= cut).sum() < len(x) for cut in SEVERITY_CUTS):
         yield "roc", _roc(x, y, table)
     if any(len(pair.values(stage)[0]) for stage in STAGES):
-        yield "stages", _stages(table.loc["ahi_by_hypnogram"], names)
+        yield "stages", _stages(table.loc["ahi_by_hypnogram"], pair.names)
     x, y, _ = pair.values("sleep_h")
     if len(x):
-        yield "sleep-time", _bland_altman(x, y, table.loc["sleep_h", "all"], names, "h of sleep", 2)
+        found = table.loc["sleep_h", "all"]
+        yield "sleep-time", _bland_altman(x, y, found, pair.names, "sleep time (h)", 2)
 
 
-def _axes(**labels: Any) -> tuple[Figure, Axes]:
+def _axes(width: float = 0.76, **labels: Any) -> tuple[Figure, Axes]:
     """Fixed margins: panels line up side by side, and a layout engine would double the time."""
-    figure = Figure((_COLUMN_IN, _COLUMN_IN * 0.9))
-    return figure, figure.add_axes((0.21, 0.19, 0.66, 0.78), **labels)
+    figure = Figure((_COLUMN_IN, _COLUMN_IN * 0.92))
+    axes = figure.add_axes((0.21, 0.18, width, 0.79), **labels)
+    axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    return figure, axes
 
 
-def _difference(names: tuple[str, str], unit: str) -> str:
-    return textwrap.fill(f"{names[1]} − {names[0]}, {unit}", _LABEL_CHARACTERS)
+def _short(name: str, characters: int = _LABEL_CHARACTERS) -> str:
+    """Cut in the middle, since long headings tend to differ at one end."""
+    half = characters // 2
+    return name if len(name) <= characters else f"{name[:half]}…{name[1 - half :]}"
+
+
+def _difference(names: tuple[str, str], quantity: str) -> str:
+    room = max(_LABEL_CHARACTERS // 2, _LABEL_CHARACTERS - min(map(len, names)))
+    first, second = (_short(name, room) for name in names)
+    return f"Difference in {quantity}\n{second} − {first}"
 
 
 def _points(axes: Axes, x: Floats, y: Floats) -> None:
     many = len(x) > _MANY
     size, alpha = (4, 0.25) if many else (16, 0.75)
-    axes.scatter(x, y, size, color=BLUE, alpha=alpha, linewidths=0, rasterized=many, zorder=3)
+    style: dict[str, Any] = {"color": BLUE, "linewidths": 0, "zorder": 3, "clip_on": False}
+    axes.scatter(x, y, size, alpha=alpha, rasterized=many, **style)
 
 
 def _bland_altman(
-    x: Floats, y: Floats, found: Any, names: tuple[str, str], unit: str, digits: int = 1
+    x: Floats, y: Floats, found: Any, names: tuple[str, str], quantity: str, digits: int
 ) -> Figure:
-    figure, axes = _axes(xlabel=f"Mean of both, {unit}", ylabel=_difference(names, unit))
+    figure, axes = _axes(0.6, xlabel=f"Mean {quantity}", ylabel=_difference(names, quantity))
     _points(axes, (x + y) / 2, y - x)
     axes.axhline(0, color=GREY, linewidth=0.5)
-    for name, style in zip(_LIMITS, ("-", "--", "--"), strict=True):
-        value, low, high = found.loc[name, ["value", "low", "high"]]
-        if np.isfinite(value):
-            axes.axhline(value, color=INK, linestyle=style, linewidth=0.9)
-            axes.text(
-                1.01,
-                value,
-                number(value, digits),
-                transform=axes.get_yaxis_transform(),
-                va="center",
-            )
-        if np.isfinite(low):
-            axes.axhspan(low, high, color=PALE, alpha=0.7, linewidth=0)
+    margin, lines = axes.get_yaxis_transform(), found.loc[list(_LIMITS)].dropna(subset="value")
+    for name, line in lines.iterrows():
+        axes.axhline(line["value"], color=INK, ls="-" if name == "bias" else "--", lw=0.9, zorder=4)
+        ends = [line["low"], line["high"]]
+        axes.plot([1, 1], ends, "_-", color=INK, lw=0.9, ms=4, transform=margin, clip_on=False)
+    bias, gap = lines.loc["bias", "value"], _LABEL_HEIGHT * np.ptp(axes.get_ylim())
+    for (name, value), side in zip(lines["value"].items(), (0, -1, 1), strict=False):
+        place = bias + side * max(abs(value - bias), gap)
+        text = f"{_LIMITS[name]}\n{number(value, digits)}"
+        axes.text(1.03, place, text, transform=margin, va="center", size=8)
     return figure
 
 
 def _scatter(x: Floats, y: Floats, found: Any, names: tuple[str, str]) -> Figure:
-    figure, axes = _axes(xlabel=f"{names[0]}, events/h", ylabel=f"{names[1]}, events/h")
+    first, second = (f"AHI (events/h)\n{_short(name)}" for name in names)
+    figure, axes = _axes(xlabel=first, ylabel=second)
     ends = np.array([0, 1.05 * max(x.max(), y.max(), 10)])
     for cut in SEVERITY_CUTS:
         axes.axvline(cut, color=PALE, linewidth=0.8)
@@ -91,10 +115,12 @@ def _scatter(x: Floats, y: Floats, found: Any, names: tuple[str, str]) -> Figure
     axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=0.8, label="identity")
     slope, intercept, ccc = found.loc[["slope", "intercept", "Lin's CCC"], "value"]
     if np.isfinite(slope):
-        label = f"fit; CCC {number(ccc, 3)}"
+        label = f"y = {number(slope, 2)} x {'+−'[int(intercept < 0)]} {abs(intercept):.1f}"
         axes.plot(ends, intercept + slope * ends, color=INK, linewidth=0.9, label=label, zorder=4)
     axes.set(xlim=ends, ylim=ends, aspect="equal")
-    axes.legend(loc="upper left", fontsize=8)
+    title = f"n = {len(x):,}" + (f", CCC = {number(ccc, 3)}" if np.isfinite(ccc) else "")
+    box: dict[str, Any] = {"frameon": True, "edgecolor": "none", "alignment": "left"}
+    axes.legend(loc="upper left", fontsize=8, title=title, title_fontsize=8, **box)
     return figure
 
 
@@ -105,32 +131,22 @@ def _roc(x: Floats, y: Floats, table: Any) -> Figure:
         area = table.loc[("diagnosis", f"AHI {cut:g}", "AUC"), "value"]
         if np.isfinite(area):
             false, true = Roc(x >= cut, y).rates(np.ones((1, len(x))))
-            label = f"AHI ≥ {cut:g}: AUC {area:.2f}"
+            label = f"AHI ≥ {cut:g}: AUC {area:.3f}"
             axes.plot(false[0], true[0], style, color=colour, linewidth=1.4, label=label)
     axes.legend(loc="lower right", fontsize=8)
     return figure
 
 
 def _stages(found: Any, names: tuple[str, str]) -> Figure:
-    figure, axes = _axes(xlabel=_difference(names, "events/h"))
+    figure, axes = _axes(xlabel=_difference(names, "AHI (events/h)"))
     axes.axvline(0, color=GREY, linewidth=0.5)
-    axes.text(
-        0.5,
-        1,
-        "bias, its interval, and limits",
-        ha="center",
-        va="top",
-        size=8,
-        transform=axes.transAxes,
-        backgroundcolor="white",
-    )
     for place, stage in enumerate(STAGES):
         bias, lower, upper = (found.loc[stage, name] for name in _LIMITS)
-        axes.plot([lower["value"], upper["value"]], [place] * 2, "|-", color=GREY, linewidth=0.8)
-        axes.plot([bias["low"], bias["high"]], [place] * 2, color=BLUE, linewidth=3)
+        axes.plot([bias["low"], bias["high"]], [place] * 2, color=SKY, lw=4, solid_capstyle="butt")
+        axes.plot([lower["value"], upper["value"]], [place] * 2, "|-", color=INK, linewidth=0.7)
         axes.plot(bias["value"], place, "o", color=INK, markersize=4)
     counts = [found.loc[(stage, "bias"), "nights"] for stage in STAGES]
-    labels = [f"{stage}\nn = {count}" for stage, count in zip(STAGES, counts, strict=True)]
-    axes.set_yticks(range(len(STAGES)), labels)
-    axes.set_ylim(len(STAGES) - 0.5, -0.9)
+    labels = [f"{stage}\nn = {count:,}" for stage, count in zip(STAGES, counts, strict=True)]
+    axes.set_yticks(range(len(STAGES)), labels, size=8)
+    axes.set_ylim(len(STAGES) - 0.5, -0.5)
     return figure

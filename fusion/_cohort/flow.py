@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from fusion._cohort.entries import device_name
 from fusion._store import REFERENCE_SCORING
 
 Key = tuple[str, str]
 INCLUDED, EXCLUDED, FAILED = "included", "excluded", "failed"
+_LEAST_SHARE = 0.5  # of the baseline's hours, under which a scoring's AHI is remarked on
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class Rules:
 
 
 def flow_table(
-    keys: Sequence[Key],
+    listed: Mapping[Key, str],
     errors: Mapping[Key, str],
     nights: pd.DataFrame,
     baseline: str,
@@ -49,27 +52,58 @@ def flow_table(
 ) -> pd.DataFrame:
     """A night without the baseline is left out, unless no night has it.
 
+    `listed` has every night, with the user's own reason to leave it out, if any.
     The rules look at the baseline's hypnogram, else the reference's, else the first there is.
     """
-    scorings: dict[Key, dict[str, Any]] = {key: {} for key in keys}
-    columns = ["subject", "night", "scoring", "ahi", "aligned", "sleep_h", "wake_h", "unscored_h"]
+    scorings: dict[Key, dict[str, Any]] = {key: {} for key in listed}
+    columns = ["subject", "night", "scoring", "source", "index", "ahi", "aligned", "hours"]
+    columns += ["sleep_h", "wake_h", "unscored_h"]
     for row in nights[columns].to_dict("records"):
         scorings[row["subject"], row["night"]][row["scoring"]] = row
     known = list(nights.loc[nights["ahi"].notna(), "scoring"].unique())
-    rows = []
+    unusual, rows = _unusual(scorings, baseline), []
     for key, own in scorings.items():
         missing = [name for name in known if name not in own or pd.isna(own[name]["ahi"])]
         ranked = [own[name] for name in (baseline, REFERENCE_SCORING, *own) if name in own]
         hypnogram: dict[str, Any] = next((row for row in ranked if pd.notna(row["wake_h"])), {})
-        if key in errors:
+        if listed[key]:
+            rows.append((*key, EXCLUDED, listed[key], "as the table says"))
+        elif key in errors:
             rows.append((*key, FAILED, "could not be run", errors[key]))
         elif baseline in missing:
             rows.append((*key, EXCLUDED, f"no AHI from {baseline}", ""))
         elif broken := rules.broken(hypnogram):
             rows.append((*key, EXCLUDED, *broken))
         else:
-            unaligned = [name for name, row in own.items() if row["aligned"] is False]
-            remarks = (("unaligned, and not compared:", unaligned), ("no AHI from", missing))
-            detail = "; ".join(f"{what} {', '.join(names)}" for what, names in remarks if names)
-            rows.append((*key, INCLUDED, "", detail))
+            remarks = [*_remarks(own, missing, baseline), *unusual.get(key, ())]
+            rows.append((*key, INCLUDED, "", "; ".join(remarks)))
     return pd.DataFrame(rows, columns=["subject", "night", "status", "reason", "detail"])
+
+
+def _remarks(own: Mapping[str, Any], missing: list[str], baseline: str) -> list[str]:
+    least = _LEAST_SHARE * own[baseline]["hours"] if baseline in own else 0
+    short = [name for name, row in own.items() if row["hours"] < least and pd.notna(row["ahi"])]
+    found = {
+        "unaligned, and not compared:": [n for n, row in own.items() if row["aligned"] is False],
+        "no AHI from": missing,
+        f"under half the hours of {baseline} in": short,
+    }
+    return [f"{what} {', '.join(names)}" for what, names in found.items() if names]
+
+
+def _unusual(scorings: Mapping[Key, Mapping[str, Any]], baseline: str) -> dict[Key, list[str]]:
+    """Where the PSG's scoring is missing, a home test's becomes that night's `reference`."""
+    rows = {key: own[baseline] for key, own in scorings.items() if baseline in own}
+    rows = {key: row for key, row in rows.items() if pd.notna(row["source"])}
+    traits = {
+        "comes from": {key: device_name(row["source"], key[0]) for key, row in rows.items()},
+        "is an": {key: row["index"] for key, row in rows.items()},
+    }
+    found: dict[Key, list[str]] = {}
+    for words, values in traits.items():
+        for usual, count in Counter(values.values()).most_common(1):
+            for key, value in values.items():
+                if count > len(values) / 2 and value not in (usual, ""):
+                    remark = f"{baseline} {words} {value}, unlike on most nights"
+                    found.setdefault(key, []).append(remark)
+    return found

@@ -15,17 +15,21 @@ from importers import InputError, is_manifest
 from importers._identify import RECORDING_SUFFIXES
 
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
-_DEVICES = re.compile(
-    r"(?:[ _.-]+(?:psg|pg|hsat|hst|video|cam|camera|bed|belt|audio|sound|snore|mic|oximeter|spo2"
-    r"|ring|watch|nsrr|profusion|hypnogram|stages|events|scoring|annotations))+$",
-    re.IGNORECASE,
+_DEVICE = (
+    "(?:psg|pg|hsat|hst|video|cam|camera|bed|belt|audio|sound|snore|mic|oximeter|spo2"
+    "|ring|watch|nsrr|profusion|hypnogram|stages|events|scoring|annotations)"
 )
+_DEVICES = re.compile(rf"(?:[ _.-]+{_DEVICE})+$", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
+_PERHAPS_A_NIGHT = re.compile(
+    rf"(.+)[ _.-](?:{_DATE.pattern})|([a-z]*[ _-]?\d+)(?:[ _.-]\d|[ _.-]?[a-z]+)", re.IGNORECASE
+)
+_NAMED = 5  # in one warning
 
 _Found = tuple[str, str, list[Path]]
 
 
-def from_folder(folder: Path, output: Path) -> list[Entry]:
+def from_folder(folder: Path, output: Path, warnings: list[str]) -> list[Entry]:
     """A night is a manifest; else a subfolder, a study, or the files that share a name."""
     children = _listed(folder, output)
     manifests = [path for path in children if _lists_sources(path)]
@@ -35,6 +39,12 @@ def from_folder(folder: Path, output: Path) -> list[Entry]:
         if not any(map(_is_night, inputs)):
             continue
         stated = _stated(inputs[0])
+        if not stated[0] and re.fullmatch(rf"{_DEVICE}s?|edfs?", subject, re.IGNORECASE):
+            cause = f"{paths[0].name} is named after a device or a format, not after a subject"
+            remedy = (
+                "Put each night in a folder of its own, or give a table. One night takes merge."
+            )
+            raise InputError(folder, cause, remedy)
         key = stated[0] or subject, stated[1] or night
         if key in entries:
             other = entries[key].inputs[0]
@@ -44,7 +54,39 @@ def from_folder(folder: Path, output: Path) -> list[Entry]:
     if not entries:
         remedy = "Put each night in a folder of its own inside it, or give a table of nights."
         raise InputError(folder, "it holds no nights", remedy)
+    warnings += _doubts(list(entries.values()), children, manifests, output)
     return list(entries.values())
+
+
+def _doubts(
+    entries: list[Entry], children: list[Path], manifests: list[Path], output: Path
+) -> Iterator[str]:
+    """Recordings that no night takes, and subjects that may be one."""
+    taken = {path for entry in entries for path in entry.inputs}
+    if manifests:
+        texts = " ".join(path.read_bytes().decode(errors="replace") for path in manifests)
+        left = [path for path in children if _is_night(path) and _stem(path) not in texts]
+    else:
+        parents = {parent for path in taken for parent in path.parents}
+        split_up = [c for c in children if c.absolute() in parents and _nights_inside(c, output)]
+        left = [path for folder in split_up for path in _listed(folder, output) if path.is_dir()]
+        left = [path for path in left if path.absolute() not in parents]
+    if names := [f"{p.parent.name}/{p.name}" for p in left if p.absolute() not in taken]:
+        yield f"These belong to no night, and were not read: {_some(names)}."
+    alike: dict[str, list[str]] = defaultdict(list)
+    for subject in dict.fromkeys(entry.subject for entry in entries):
+        match = _PERHAPS_A_NIGHT.fullmatch(subject)
+        alike[(match[1] or match[2] if match else subject).casefold()].append(subject)
+    if names := [name for group in alike.values() if len(group) > 1 for name in group]:
+        yield (
+            f"Each of these counts as another subject: {_some(names)}. If some are nights of one "
+            "subject, name them like s01_night1 and s01_night2, or give a table of nights."
+        )
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - _NAMED
+    return ", ".join(names[:_NAMED]) + f" and {more} more" * (more > 0)
 
 
 def _grouped(children: list[Path], output: Path) -> Iterator[_Found]:

@@ -19,8 +19,9 @@ from fusion._cohort.schemas import SCHEMAS
 from importers import Floats
 
 SEVERITY = "severity"
+_DIGITS = 9  # so that rounding error breaks no tie
 _SNORE_CUTS = (30.0, 60.0)  # Lopez-Picazo's groups
-_FIGURES = {"ahi": "AHI", "sleep_h": "sleep, h", "odi_3": "ODI 3 %"}
+_FIGURES = {"ahi": "AHI", "events": "events", "sleep_h": "sleep, h", "odi_3": "ODI 3 %"}
 _SNORE_FIGURES = {"share_of_time": "share of time", "snores": "snores", "per_hour": "snores per h"}
 
 
@@ -37,7 +38,7 @@ def group_tables(
     for grouping, variables, cuts, labels in _groupings(own, scored, snores):
         member = pd.Series(np.searchsorted(cuts, ahi, "right"), ahi.index)
         family = []
-        for variable, values in variables.items():
+        for variable, values in variables.astype(float).round(_DIGITS).items():
             parts = {
                 label: values.reindex(member.index[member == k]).dropna().to_numpy(float)
                 for k, label in enumerate(labels)

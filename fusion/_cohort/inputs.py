@@ -27,8 +27,11 @@ _FILES = re.compile(r"(?:\w+ )?(?:files?|folder|path|manifest) ?\d*|study|inputs
 _INDEX = re.compile(r"ahi|\b(?:rei|iah)\b")
 _DERIVED = re.compile(r"\b(?:diff\w*|delta|error|bias|class|grade|severity)\b")
 _REFERENCE = re.compile(r"\b(?:reference|ref)\b|psg")
+_EXCLUDE = ("exclu(?:de|ded|sion)(?: reason)?|reason for exclusion",)
+_NO, _YES = ("no", "n", "false", "0"), ("yes", "y", "true", "1", "x")
 _SUMMARY = ("mean", "average", "median", "sd", "total", "sum", "min", "max")
 _DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
+_AHI = re.compile(r"\d+(?:[.,]\d+)?")
 _HIGHEST_AHI = 360  # an event lasts 10 s
 
 _Names = list[tuple[str, str]]
@@ -40,7 +43,7 @@ def read(
 ) -> list[Entry] | pd.DataFrame:
     """Nights to run; or, from paired AHIs, the table of nights itself. Adds to `warnings`."""
     if source.is_dir():
-        return from_folder(source, output)
+        return from_folder(source, output, warnings)
     table = read_listing(source)
     subject, night = (_named(table, patterns) for patterns in (_SUBJECT, _NIGHT))
     if not subject:
@@ -52,15 +55,35 @@ def read(
     if not len(table.lines):
         raise InputError(source, "it lists no nights", "Add a row for each night.")
     files = _file_columns(table)
-    others = [c for c in table.columns if c.heading and c not in (subject, night, *files)]
+    exclude = _named(table, _EXCLUDE)
+    others = [c for c in table.columns if c.heading and c not in (subject, night, exclude, *files)]
     for heading, count in Counter(column.heading for column in others).items():
         if count > 1:
             raise InputError(source, f"{count} columns are named {heading}", "Rename one.")
     names = _names(table, subject, night, repeats=bool(files and night))
+    if not night and any(label != "1" for _, label in names):
+        warnings.append("No column is named night, so a subject's rows count as nights 1, 2, ...")
     values = {column.heading: _values(table, column) for column in others}
-    return (
-        _entries(table, names, files, values) if files else _paired(table, names, values, against)
-    )
+    reasons = _reasons(table, names, exclude)
+    if files:
+        entries = _entries(table, names, files, values)
+        return [replace(e, excluded=reasons.get((e.subject, e.night), "")) for e in entries]
+    nights = _paired(table, names, values, against)
+    keys = zip(nights["subject"], nights["night"], strict=True)
+    return nights.assign(excluded=[reasons.get(key, "") for key in keys])
+
+
+def _reasons(table: Table, names: _Names, column: Column | None) -> dict[tuple[str, str], str]:
+    """Of the nights that the user leaves out."""
+    reasons = {
+        name: "marked in the table" if text.casefold() in _YES else text
+        for name, text in zip(names, column.texts() if column else (), strict=False)
+        if text.casefold() not in (*MISSING, *_NO)
+    }
+    if column and len(reasons) == len(set(names)):
+        cause = f"the column {column.heading} leaves out every night"
+        raise InputError(table.path, cause, "Leave its cell empty for each night to keep.")
+    return reasons
 
 
 def _plain(heading: str) -> str:
@@ -113,7 +136,11 @@ def _names(table: Table, subject: Column | None, night: Column | None, *, repeat
     """Without a subject column each row is another subject; without nights, they are counted."""
     subjects = subject.texts() if subject else [f"row {k + 1}" for k in range(len(table.lines))]
     nights, counts, names = night.texts() if night else None, Counter[str](), _Names()
+    spellings: dict[str, str] = {}
     for row, name in enumerate(subjects):
+        if (other := spellings.setdefault(name.casefold(), name)) != name:
+            cause = f"the subjects {other} and {name} differ only in capitals"
+            raise table.error(row, cause, "Spell one subject one way, or rename one of two.")
         counts[name] += 1
         names.append((name, nights[row] if nights else str(counts[name])))
         if not all(names[-1]):
@@ -125,8 +152,11 @@ def _names(table: Table, subject: Column | None, night: Column | None, *, repeat
 
 
 def _values(table: Table, column: Column) -> list[float | str | None]:
+    """A column of AHIs with one number in it is numbers, or a mistyped one would go unseen."""
     texts = [None if text.casefold() in MISSING else text for text in column.texts()]
-    if not column.is_numeric() or any(_DATE.fullmatch(text) for text in texts if text):
+    if not (_is_index(column.heading) and any(_AHI.fullmatch(text) for text in texts if text)) and (
+        not column.is_numeric() or any(_DATE.fullmatch(text) for text in texts if text)
+    ):
         return list(texts)
     numbers = table.numbers(column).tolist()
     for row, (text, value) in enumerate(zip(texts, numbers, strict=True)):

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import re
+import threading
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -24,6 +25,7 @@ from importers import InputError, no_progress
 Record = dict[str, Any]
 _RECORD = "rows.json"
 _STUDY = "night.h5"
+_DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask worker may have threads
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,11 @@ def _run(job: Job) -> Record:
     if job.given_study or (job.study.exists() and old.get("made_from") == job.made_from(files)):
         night = _store.load(job.study)
     else:
+        before = job.made_from([])
         night = _merged(job)
+        if job.made_from([]) != before:
+            cause = "its files changed while they were read"
+            raise InputError(job.entry.inputs[0], cause, "Run again when the copying has ended.")
         files = [str(file) for r in night.recordings.values() for file in r.files]
     record: Record = {
         "files": files,
@@ -126,7 +132,9 @@ def _run(job: Job) -> Record:
     night = _rescored(night, job.settings)
     if job.settings.reports:
         options = reports.Options(count_wake=job.settings.count_wake)
-        reports.write(night, job.folder / "night.html", options, force=True, progress=no_progress)
+        with _DRAWING:
+            path = job.folder / "night.html"
+            reports.write(night, path, options, force=True, progress=no_progress)
     for name, table in rows.long_tables(night, job.settings.count_wake).items():
         with replacing(job.folder / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch)

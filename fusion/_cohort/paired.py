@@ -18,8 +18,7 @@ from fusion._cohort.estimates import FEWEST_SUBJECTS, Estimate, Subjects, bounde
 from importers import Floats
 
 _FLAT = 1e-10  # of variance
-
-
+_FEWEST_FOR_A_LINE = 3  # subjects; any two lie on one
 _CORRELATIONS = ("ICC(A,1)", "Lin's CCC", "Pearson r")
 _LIMITS = {"lower limit of agreement": -1, "upper limit of agreement": 1}
 
@@ -127,7 +126,12 @@ def agreement(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
             intervals = _jackknife(moments, _Moments.of(sums.sum(axis=0) - sums), values)
         else:
             intervals = _intervals(moments, values)
-    why = "fewer than two subjects, or no spread among the nights"
+    few = subjects.count < _FEWEST_FOR_A_LINE
+    if few:
+        values |= dict.fromkeys(values.keys() - {"bias", *_LIMITS}, np.nan)
+    if subjects.count == 1:
+        values |= dict.fromkeys(_LIMITS, np.nan)
+    why = "too few subjects" if few else "the nights do not differ"
     return {name: bounded(value, *intervals[name], why) for name, value in values.items()}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -11,33 +10,17 @@ from typing import Any
 import pandas as pd
 
 from fusion._cohort import flow
-from fusion._cohort.agreement import FIRST_NIGHT, Pair
-from fusion._cohort.diagnostic import COUNTS
+from fusion._cohort.agreement import Pair
 from fusion._cohort.estimates import DRAWS
-from fusion._cohort.figures import figures
+from fusion._cohort.figures import CAPTIONS, figures
+from fusion._cohort.sections import section
 from fusion._files import replacing, write_text
 from fusion._report import page
 from fusion._store import free_name
 
 NAME = "cohort.html"
-NOT_DEFINED = "not defined"
 _DPI = 300
 _LISTED = 200  # nights that were left out
-_TITLES = {
-    "ahi": "AHI, each scoring by its own hours",
-    "ahi_by_hypnogram": "AHI by the hypnogram",
-    "sleep_h": "Sleep time, h",
-    "severity": "Severity class",
-    "diagnosis": "At a cut-off",
-    "events": "Single events, by the baseline's severity",
-}
-_ONE_DIGIT = (
-    "bias",
-    "lower limit of agreement",
-    "upper limit of agreement",
-    "intercept",
-    "best cut-off",
-)
 
 
 def write(
@@ -56,7 +39,8 @@ def write(
         rows = rows[(rows["scoring"] == pair.scoring) & (rows["baseline"] == pair.baseline)]
         stem = "-vs-".join(map(_slug, (pair.scoring, pair.baseline)))
         stems.add(stem := free_name(stem, stems))
-        sections.append(_section(pair, rows, folder / "figures" / stem))
+        pictures = _pictures(pair, rows, folder / "figures" / stem)
+        sections.append({**section(pair, rows), "pictures": pictures})
     outcome = tables["flow"]
     left_out = outcome[(outcome["status"] != flow.INCLUDED) | (outcome["detail"] != "")]
     left_out = left_out.sort_values("status", key=lambda s: s == flow.INCLUDED, kind="stable")
@@ -84,16 +68,8 @@ def _slug(name: str) -> str:
     return re.sub(r"[\W_]+", "-", name.lower())[:40].strip("-") or "scoring"
 
 
-def shown(value: float, low: float, high: float, digits: int = 3) -> str:
-    if math.isnan(value):
-        return NOT_DEFINED
-    ends = (
-        "" if math.isnan(low) else f" ({page.number(low, digits)} to {page.number(high, digits)})"
-    )
-    return page.number(value, digits) + ends
-
-
-def _section(pair: Pair, rows: pd.DataFrame, stem: Path) -> dict[str, Any]:
+def _pictures(pair: Pair, rows: pd.DataFrame, stem: Path) -> list[dict[str, str]]:
+    """Each figure as a PNG and an SVG file, and the SVG as an address for the page."""
     pictures, indexed = [], rows.set_index(["measure", "group", "statistic"]).sort_index()
     with page.styled():
         for name, figure in figures(pair, indexed):
@@ -101,36 +77,9 @@ def _section(pair: Pair, rows: pd.DataFrame, stem: Path) -> dict[str, Any]:
                 with replacing(path := stem.with_name(f"{stem.name}-{name}.{kind}")) as scratch:
                     metadata = {"Date": None} if kind == "svg" else None
                     figure.savefig(scratch, format=kind, dpi=_DPI, metadata=metadata)
-            pictures.append((path.stem, page.data_address("image/svg+xml", path.read_bytes())))
-    grids = []
-    for measure, title in _TITLES.items():
-        cells: dict[str, dict[str, str]] = {}
-        for row in rows[rows["measure"] == measure].to_dict("records"):
-            digits = 1 + (measure == "sleep_h") if row["statistic"] in _ONE_DIGIT else 3
-            digits = 0 if row["statistic"] in COUNTS else digits
-            cells.setdefault("nights", {})[row["group"]] = str(row["nights"])
-            text = shown(row["value"], row["low"], row["high"], digits)
-            cells.setdefault(row["statistic"], {})[row["group"]] = text
-        remarked = rows[(rows["measure"] == measure) & (rows["note"] != "")]
-        notes = [
-            f"{', '.join(part['statistic'].unique())}: {note}"
-            for note, part in remarked.groupby("note", sort=False)
-        ]
-        grids += [(title, cells, notes)] * bool(cells)
-    repeat = pair.baseline == FIRST_NIGHT
-    rei = "REI" in {*pair.x["index"], *pair.y["index"]}
-    return {
-        "title": f"{pair.scoring}: second night against first"
-        if repeat
-        else f"{pair.scoring} against {pair.baseline}",
-        "grids": grids,
-        "headline": {
-            **grids[0][1],
-            "severity kappa": next(c for t, c, _ in grids if t == _TITLES["severity"])["kappa"],
-        },
-        "pictures": pictures,
-        "rei": rei,
-    }
+            address = page.data_address("image/svg+xml", path.read_bytes())
+            pictures.append({"stem": path.stem, "caption": CAPTIONS[name], "address": address})
+    return pictures
 
 
 def _groupings(groups: pd.DataFrame, tests: pd.DataFrame) -> list[dict[str, Any]]:

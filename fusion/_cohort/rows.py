@@ -37,8 +37,11 @@ def short_tables(night: Night, subject: str, against: str, count_wake: bool) -> 
     results = compare_night(night, against=baseline, count_wake=count_wake)
     tables: dict[str, Rows] = {"nights": [], "stages": [], "snores": []}
     for name, result in (results.scorings | results.unaligned).items():
-        row = _figures(result, night.scorings[name], compared=baseline not in (None, name))
-        tables["nights"].append({"scoring": name, "aligned": name in results.scorings, **row})
+        scoring = night.scorings[name]
+        scoring = timeline.with_valid(scoring, night.recordings[scoring.source])
+        row = _figures(result, scoring, compared=baseline not in (None, name))
+        row |= {"scoring": name, "name_in_study": name, "aligned": name in results.scorings}
+        tables["nights"].append(row)
         for table, found in (
             ("stages", result.by_stage | result.by_state),
             ("snores", result.snores_by_stage),
@@ -49,11 +52,13 @@ def short_tables(night: Night, subject: str, against: str, count_wake: bool) -> 
 
 def _figures(result: Result, scoring: Scoring, *, compared: bool) -> dict[str, Any]:
     row = {key: getattr(result, key) for key in ("index", "ahi", "severity", "events", "hours")}
-    row |= {"sleep_h": result.sleep_h, "method": result.origin.get("method")}
+    row |= {"sleep_h": result.sleep_h, "source": result.source}
+    row["method"] = result.origin.get("method")
     row["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
     if timeline.is_staged(scoring):
-        row["wake_h"] = timeline.time_of(scoring.stages, ["W"]).hours
-        row["unscored_h"] = timeline.time_of(scoring.stages, ["unscored"]).hours
+        wake, sleep = timeline.time_of(scoring.stages, ["W"]), timeline.sleep_time(scoring.stages)
+        whole = timeline.valid_time(scoring) | timeline.time_of(scoring.stages)
+        row["wake_h"], row["unscored_h"] = wake.hours, (whole - wake - sleep).hours
     if compared and result.agreement and result.events is not None:
         row |= {key: getattr(result.agreement, key) for key in _AGREEMENT}
     measures = result.origin.get("measures", {})

@@ -8,7 +8,8 @@ LONG = ("epochs", "events")  # too long to hold for all nights at once
 _TYPES = {"s": pa.string(), "f": pa.float64(), "i": pa.int64(), "b": pa.bool_()}
 _KEY = "subject:s night:s"
 _COLUMNS = {
-    "nights": f"{_KEY} scoring:s baseline:s method:s aligned:b index:s ahi:f severity:s events:i "
+    "nights": f"{_KEY} scoring:s baseline:s name_in_study:s source:s method:s aligned:b index:s "
+    "ahi:f severity:s events:i "
     "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
     "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f excluded:s",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
