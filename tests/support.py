@@ -1,15 +1,22 @@
 """Small nights made in memory, and checks that several test modules share."""
 
 import datetime as dt
+import io
 import json
+import os
 import re
+import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import h5py
 import jsonschema
 import numpy as np
+import pytest
 
-from fusion import _store
+from fusion import _cli, _store
 from importers import Calibration, Event, Recording, Scoring, Signal, Span
 from sync import Alignment, ClockMap
 
@@ -97,3 +104,19 @@ def check_layout(name, path):
                 parent, _, key = pattern.rpartition("/")
                 if (parent or "/") == patterns[0] and key not in "*" and not child.get("optional"):
                     assert key in node, f"{node.name} lacks {key}"
+
+
+def run(*arguments, status=0):
+    """The command line in this process, as `main` runs it."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["sleep-fusion", *map(str, arguments)]),
+        mock.patch.dict(os.environ, SLEEP_FUSION_DEBUG=""),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        _cli.main()
+    assert (ended.value.code or 0) == status, err.getvalue()
+    assert "fault of its own" not in err.getvalue()
+    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
