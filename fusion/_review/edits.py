@@ -22,6 +22,7 @@ Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 _SHORTEST_S = 0.1
 _PARTS = ("events", "stages", "valid")
+_ASSUMED = "Its sleep was not measured: all time that is not marked as wake counts as sleep."
 
 
 class Refused(Exception):
@@ -78,8 +79,14 @@ def corrected(night: Night, edit: Edit) -> tuple[str, Scoring]:
         after = _edited(night, before, edit)
     time = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
     line = {"time": time, "action": edit.action, **_difference(before, after)}
+    if edit.action in ("stage", "artifact"):
+        line["marked"] = [edit.label or edit.action, *_own(night, before, edit)]
     log = [*before.origin["log"], line]
-    return edit.name, replace(after, origin={**before.origin, "log": log})
+    origin = {**before.origin, "log": log}
+    if is_staged(after) != is_staged(before):
+        notes = [note for note in origin.get("notes", ()) if note != _ASSUMED]
+        origin["notes"] = notes + [_ASSUMED] * (is_staged(after) and edit.action == "stage")
+    return edit.name, replace(after, origin=origin)
 
 
 def _subject(night: Night, edit: Edit) -> Scoring:
@@ -98,6 +105,8 @@ def _subject(night: Night, edit: Edit) -> Scoring:
         return present
     base = night.scoring(edit.based_on)
     origin = {"kind": "corrected", "based_on": edit.based_on, "log": []}
+    if notes := base.origin.get("notes"):  # a doubt about the sensor outlasts a correction
+        origin["notes"] = [f"Before correction: {' '.join(notes)}"]
     return replace(with_valid(base, night.recordings[base.source]), origin=origin)
 
 
@@ -113,9 +122,11 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
         event = events.pop(edit.index)
         if edit.action == "resize":
             low, high = _own(night, scoring, edit)
-            events.append(replace(event, onset_s=low, duration_s=high - low, confidence=math.nan))
+            resized = replace(event, onset_s=low, duration_s=high - low, confidence=math.nan)
+            events.append(_apart(resized, events))
         elif edit.action == "retype":
-            events.append(replace(event, type=edit.label, text="", confidence=math.nan))
+            retyped = replace(event, type=edit.label, text="", confidence=math.nan)
+            events.append(retyped if event.type in AHI_TYPES else _apart(retyped, events))
         return replace(scoring, events=_ordered(events))
     low, high = _own(night, scoring, edit)
     valid, stretch = Intervals(scoring.valid or ()), Intervals([(low, high)])
@@ -129,7 +140,20 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
         return scoring
     if edit.label in AHI_TYPES and not (valid & stretch):
         raise Refused("This scoring could not score that time, so an event there would not count.")
-    return replace(scoring, events=_ordered([*events, Event(edit.label, low, high - low)]))
+    added = Event(edit.label, low, high - low)
+    return replace(scoring, events=_ordered([*events, _apart(added, events)]))
+
+
+def _apart(event: Event, others: Sequence[Event]) -> Event:
+    """Two marks on one pause in breathing would count twice, and one would hide the other."""
+    for other in others:
+        overlap_s = min(event.end_s, other.end_s) - max(event.onset_s, other.onset_s)
+        if event.type in AHI_TYPES and other.type in AHI_TYPES and overlap_s > _SHORTEST_S:
+            raise Refused(
+                f"That overlaps a scored {other.type.replace('_', ' ')}, and both would count. "
+                "Resize, retype or delete that one."
+            )
+    return event
 
 
 def _own(night: Night, scoring: Scoring, edit: Edit) -> tuple[float, float]:

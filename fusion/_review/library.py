@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import datetime as dt
+import threading
 from collections import Counter, defaultdict
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from math import inf
 from pathlib import Path
 
 from fusion._files import sha256
@@ -18,19 +21,35 @@ _FILES_SEARCHED = 20_000
 
 
 class Library:
-    """A file counts if it has its size in its old place, or its hash in any other."""
+    """A file counts if it has its hash, or lies where it lay, of its size and not written since.
+
+    Hashing a night of video takes long, so a file that was written since is hashed on first use.
+    """
 
     def __init__(self, night: Night) -> None:
         self._found: dict[str, Path] = {}  # by hash
+        self._hashes: dict[tuple[Path, float], str] = {}  # by path and time of writing
+        self._hashing = threading.Lock()
         self.search(night, night.path.resolve().parent, deep=False)
 
-    def _path(self, clip: Clip, entry: InputFile | None) -> Path | None:
+    def _path(self, clip: Clip, entry: InputFile | None, doubt_from: float = inf) -> Path | None:
+        """Where the clip is. A file written after `doubt_from` must show its hash first."""
         if entry:
             for path in filter(None, (self._found.get(entry.sha256), clip.path)):
                 with suppress(OSError):
-                    if path.is_file() and path.stat().st_size == entry.size:
-                        return path
+                    if path.is_file() and (stat := path.stat()).st_size == entry.size:
+                        if stat.st_mtime > doubt_from:
+                            self._hash(path)
+                        if self._hashes.get((path, stat.st_mtime)) in (None, entry.sha256):
+                            return path
         return None
+
+    def _hash(self, path: Path) -> str:
+        key = (path, path.stat().st_mtime)
+        if key not in self._hashes:
+            with self._hashing:  # picture and sound ask for the same file at once
+                self._hashes[key] = self._hashes.get(key) or sha256(path)
+        return self._hashes[key]
 
     def missing(self, night: Night) -> dict[str, list[str]]:
         """The names of the files that are not found, by source."""
@@ -49,7 +68,7 @@ class Library:
                 return
             with suppress(OSError):
                 alike = file.is_file() and file.stat().st_size in sizes
-                if alike and wanted.pop(digest := sha256(file), None):
+                if alike and wanted.pop(digest := self._hash(file), None):
                     self._found[digest] = file
 
     def clips(self, night: Night, source: str, from_s: float, to_s: float) -> list[Clip]:
@@ -57,10 +76,15 @@ class Library:
         found = []
         for clip, entry in _entries(night, source):
             if clip.onset_s <= to_s and from_s < clip.onset_s + clip.duration_s:
-                if not (path := self._path(clip, entry)):
+                if not (path := self._path(clip, entry, _merged_at(night))):
                     raise InputError(clip.path.name, "the file has moved or changed", MOVED)
                 found.append(replace(clip, path=path))
         return found
+
+
+def _merged_at(night: Night) -> float:
+    times = [line["time"] for line in night.history if "time" in line]
+    return dt.datetime.fromisoformat(times[0]).timestamp() if times else -inf
 
 
 def _entries(night: Night, source: str) -> list[tuple[Clip, InputFile | None]]:

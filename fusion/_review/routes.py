@@ -18,8 +18,9 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fusion._review import views
+from fusion._review.aligning import ClockChange
 from fusion._review.edits import Conflict, Edit, Refused, Seconds
-from fusion._review.session import ClockChange, Session
+from fusion._review.session import Session
 from importers import InputError
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -60,6 +60,7 @@ def review(
         )
         options.timeout_graceful_shutdown = 3
         address = f"http://127.0.0.1:{port}/{token}/"
+        changed()  # takes in the edits that a killed server left beside the study
         ready(address)
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

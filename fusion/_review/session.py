@@ -7,32 +7,18 @@ import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
-import sync
 from fusion import _store
-from fusion._api import clocks, reports
-from fusion._review import edits, media, traces, views
-from fusion._review.edits import Conflict, Edit, Refused, Seconds
+from fusion._api import reports
+from fusion._review import aligning, edits, media, traces, views
+from fusion._review.edits import Edit, Refused
 from fusion._review.library import Library
 from fusion._store import Night
 from importers import Signal, no_progress
-
-
-class ClockChange(BaseModel):
-    """`shift` moves a clock as a whole and keeps its drift; `marks` replace it."""
-
-    model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
-    study: str
-    action: Literal["shift", "marks", "undo"]
-    source: str = ""
-    shift_s: Seconds = 0
-    marks: list[tuple[Seconds, Seconds]] = []
 
 
 class Session:
@@ -139,27 +125,9 @@ class Session:
         with self._writing():
             _store.amend(self._path, change)
 
-    def change_clock(self, request: ClockChange) -> None:
-        def change(night: Night) -> Night:
-            if request.study != edits.study_revision(night):
-                raise Conflict("Another tab or program changed this study. Nothing was saved.")
-            if request.action == "undo":
-                return clocks.undone(night, no_progress)
-            source = clocks.movable(night, request.source)
-            if request.action == "marks":
-                if not request.marks:
-                    raise Refused("Set a mark first.")
-                return clocks.set_by_hand(night, source, marks=request.marks)
-            segments = views.working_clock(night, source).segments
-            moved = tuple(replace(s, offset_s=s.offset_s + request.shift_s) for s in segments)
-            reason = (
-                f"Moved by {request.shift_s:+.3f} s in review; the signals have not confirmed it."
-            )
-            nudged = sync.Alignment("manual", sync.ClockMap(moved), "nudge", reason=reason)
-            return clocks.with_alignment(night, source, nudged)
-
+    def change_clock(self, request: aligning.ClockChange) -> None:
         with self._writing():
-            _store.update(self._path, change)
+            _store.update(self._path, lambda night: aligning.corrected(night, request))
 
     def settle(self) -> None:
         """Take waiting edits into the study file, and bring its report up to date."""

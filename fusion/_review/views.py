@@ -15,7 +15,7 @@ from fusion._store import REFERENCE_SCORING, Night
 from importers import Recording, Scoring, Span
 from sync import ClockMap
 
-_LOG_LINES_SHOWN = 8
+_LOG_LINES_SHOWN = 50
 
 
 def working_clock(night: Night, source: str) -> ClockMap:
@@ -41,7 +41,7 @@ def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
         "start": night.start.isoformat() if night.start else None,
         "duration_s": max([night.recordings[night.reference].duration_s, 1.0, *staged]),
         "sources": [_source(night, r, missing.get(n, [])) for n, r in night.recordings.items()],
-        "scorings": [_scoring(name, scoring) for name, scoring in scorings.items()],
+        "scorings": [_scoring(night, name, scoring) for name, scoring in scorings.items()],
         "positions": _spans(timeline.body_positions(night)[1]),
         "can_undo_sync": any(night.earlier_alignments.values()),
     }
@@ -74,8 +74,20 @@ def _spans(spans: tuple[Span, ...]) -> list[tuple[str, float, float]]:
     return [(span.label, round(span.onset_s, 3), round(span.end_s, 3)) for span in spans]
 
 
-def _scoring(name: str, scoring: Scoring) -> dict[str, Any]:
-    whole = Intervals([(-1e7, 1e7)])
+def _logged(line: dict[str, Any], clock: ClockMap) -> tuple[str, str, str, float | None]:
+    """When and what was done, and to which label at which reference time."""
+    events = [*line["added"].get("events", ()), *line["removed"].get("events", ())]
+    if "marked" in line:
+        label, own_s, _ = line["marked"]
+    elif events:
+        label, own_s = events[0]["type"], events[0]["onset_s"]
+    else:
+        return line["time"], line["action"], "", None
+    return line["time"], line["action"], label, float(clock.to_reference(own_s))
+
+
+def _scoring(night: Night, name: str, scoring: Scoring) -> dict[str, Any]:
+    whole, log = Intervals([(-1e7, 1e7)]), scoring.origin.get("log", ())
     return {
         "name": name,
         "source": scoring.source,
@@ -83,9 +95,7 @@ def _scoring(name: str, scoring: Scoring) -> dict[str, Any]:
         "breathing": scoring.scores_breathing,
         "revision": edits.revision(scoring),
         "can_undo": bool(edits.undoable(scoring)),
-        "log": [
-            (li["time"], li["action"]) for li in scoring.origin.get("log", ())[-_LOG_LINES_SHOWN:]
-        ],
+        "log": [_logged(line, night.clock(scoring.source)) for line in log[-_LOG_LINES_SHOWN:]],
         "events": [
             (
                 e.type,

@@ -2,7 +2,7 @@
 
 import { $, choices, element, number, say } from "./dom.js";
 import { post } from "./server.js";
-import { allSignals, isAligned, on, sourceNamed, state, update } from "./state.js";
+import { adopt, allSignals, isAligned, on, sourceNamed, state, timeText, update } from "./state.js";
 
 const NUDGES = [-10, -1, -0.1, 0.1, 1, 10];
 const KINSHIP = [["effort"], ["flow", "effort", "bed"], ["sound", "snore"], ["position"], ["movement", "effort"], ["pulse"], ["spo2"]];
@@ -21,11 +21,21 @@ function begin(source) {
   update({ aligning, selection: null });
 }
 
-function statusOf({ clock, segments: [first] }) {
+function statusOf({ clock, segments: [first, ...later] }) {
   if (clock.status === "unaligned") return `Unaligned; shown at a guess. ${clock.reason}`;
   const bound = clock.uncertainty_s === null ? "" : `, within ${number(clock.uncertainty_s, 3)} s`;
   const how = clock.status === "manual" ? "Set by hand" : "Aligned";
-  return `${how}: offset ${number(first.offset_s, 2)} s, drift ${number(first.drift_ppm, 0)} ppm${bound}.`;
+  const pieces = later.length ? `, in the first of ${later.length + 1} pieces` : "";
+  return `${how}${bound}: offset ${number(first.offset_s, 2)} s, drift ${number(first.drift_ppm, 0)} ppm${pieces}.`;
+}
+
+/** What saving would do. */
+function advice({ source, marks }) {
+  if (!marks.length) return "Drag in the overlay until the two agree, and save. To correct drift too, set a mark early and one late in the night.";
+  const list = marks.map(({ time, shift }) => `${timeText(time)} (${shift > 0 ? "+" : ""}${number(shift, 2)} s)`).join(", ");
+  if (marks.length === 1) return `Mark at ${list}. Alone, it shifts the clock and keeps its drift.`;
+  const jumps = sourceNamed(source).segments.length > 1 ? ", and its jumps are lost unless you mark both sides of each" : "";
+  return `Marks at ${list}. They replace the clock${jumps}.`;
 }
 
 function showPanel() {
@@ -34,6 +44,7 @@ function showPanel() {
   $("open-clocks").ariaPressed = String(Boolean(aligning));
   $("clocks").hidden = !aligning;
   $("scoring-panel").hidden = Boolean(aligning);
+  $("marks").hidden = Boolean(aligning);
   if (!aligning) return;
   const { source, marks, shift } = aligning;
   choices($("moving"), movable().map(({ name }) => [name, name]), source);
@@ -42,7 +53,7 @@ function showPanel() {
   $("clock-status").textContent = statusOf(sourceNamed(source));
   $("shift").value = shift;
   $("invert").checked = aligning.invert;
-  $("mark-count").textContent = marks.length ? `${marks.length} set` : "";
+  $("clock-advice").textContent = advice(aligning);
   $("clear-marks").disabled = !marks.length;
   $("save-clock").textContent = marks.length ? "Save the marks" : "Save the shift";
   $("save-clock").disabled = !marks.length && !shift && isAligned(sourceNamed(source));
@@ -56,24 +67,29 @@ function setMark() {
     .segments.map((s) => [s, (state.cursor - shift - s.offset_s) / (1 + s.drift_ppm / 1e6)])
     .find(([s, time]) => s.from_s <= time && time <= s.to_s)?.[1];
   if (own === undefined) say(`${source} recorded nothing at the cursor.`, true);
-  else change({ marks: [...marks, [own, state.cursor]] });
+  else change({ marks: [...marks.filter(({ time }) => time !== state.cursor), { own, time: state.cursor, shift }] });
 }
 
 async function save(action) {
   const { source, shift, marks } = state.aligning;
   say("Saving the clock, and renewing what rests on it…");
-  const study = await post("clock", { study: state.study.revision, action, source, shift_s: shift, marks });
+  const pairs = marks.map(({ own, time }) => [own, time]);
+  $("clocks").inert = true; // a second click would shift twice
+  const study = await post("clock", { study: state.study.revision, action, source, shift_s: shift, marks: pairs });
+  $("clocks").inert = false;
   if (!study) return;
-  const kept = (name) => (study.scorings.some((scoring) => scoring.name === name) ? name : "");
-  const scoring = kept(state.scoring) || (study.scorings[0]?.name ?? "");
-  update({ study, scoring, against: kept(state.against), aligning: { ...state.aligning, shift: 0, marks: [] } });
+  adopt(study, { aligning: state.aligning && { ...state.aligning, shift: 0, marks: [] } });
   say(action === "undo" ? "The clocks are as they were before." : `The clock of ${source} is saved.`);
 }
 
 export function startAligning() {
   on("study aligning", showPanel);
-  $("open-clocks").onclick = () =>
-    state.aligning ? update({ aligning: null }) : begin((movable().find((s) => !isAligned(s)) ?? movable()[0]).name);
+  $("open-clocks").onclick = () => {
+    if (!state.aligning) return begin((movable().find((s) => !isAligned(s)) ?? movable().find((s) => s.video) ?? movable()[0]).name);
+    const { source, shift, marks } = state.aligning;
+    say(shift || marks.length ? `The clock of ${source} was not saved, and is as it was.` : "");
+    update({ aligning: null });
+  };
   $("moving").onchange = ({ target }) => begin(target.value);
   $("own-signal").onchange = ({ target }) => change({ own: target.value });
   $("other-signal").onchange = ({ target }) => change({ other: target.value });

@@ -6,13 +6,13 @@ import { allSignals, hypnogram, isAligned, scoringNamed, state, update } from ".
 const THIN = 19;
 const LOWEST = 28;
 const GAIN_STEP = 1.5;
-const WEIGHTS = { spo2: 0.8, pulse: 0.6, position: 0.5, movement: 0.6, quality: 0.5, sound: 0.7, snore: 0.7 };
+const WEIGHTS = { spo2: 1.1, pulse: 0.6, position: 0.5, movement: 0.6, quality: 0.5, sound: 0.7, snore: 0.7 };
 
 /** Lanes from top to bottom, each {kind, top, height} and its scoring or signal. */
 export function layout() {
   const lanes = [{ kind: "time", height: THIN }];
   if (hypnogram()) lanes.push({ kind: "stage", height: THIN, scoring: hypnogram() });
-  if (state.aligning) lanes.push({ kind: "overlay", weight: 3.5 });
+  if (state.aligning) lanes.push({ kind: "overlay", weight: 4, moved: allSignals().find(({ key }) => key === state.aligning.own) });
   for (const scoring of [state.against, state.scoring].map(scoringNamed)) {
     if (scoring && !state.aligning) lanes.push({ kind: "events", height: THIN, scoring });
   }
@@ -22,11 +22,16 @@ export function layout() {
       lanes.push({ kind: "signal", weight: WEIGHTS[signal.role] ?? 1, signal });
     }
   }
-  const sum = (field) => lanes.reduce((total, lane) => total + (lane[field] ?? 0), 0);
-  const share = ($("scroller").clientHeight - sum("height")) / sum("weight");
+  let room = lanes.reduce((left, lane) => left - (lane.height ?? 0), $("scroller").clientHeight - 1);
+  let weights = lanes.reduce((total, lane) => total + (lane.weight ?? 0), 0);
+  // The lightest first, so that what they need beyond their share is taken from the others.
+  for (const lane of lanes.filter(({ weight }) => weight).sort((a, b) => a.weight - b.weight)) {
+    lane.height = Math.max(lane.kind === "overlay" ? 3 * LOWEST : LOWEST, Math.floor((room * lane.weight) / weights));
+    room -= lane.height;
+    weights -= lane.weight;
+  }
   let top = 0;
   for (const lane of lanes) {
-    lane.height ??= Math.max(LOWEST, Math.floor(share * lane.weight));
     lane.top = top;
     top += lane.height;
   }
@@ -50,19 +55,22 @@ function gainButton(signal, text, factor) {
   return element("button", { onclick, title, ariaLabel: title }, text);
 }
 
-function label({ kind, scoring, signal }) {
+function label({ kind, scoring, signal, moved }) {
+  const buttons = (of) => (of ? [gainButton(of, "−", 1 / GAIN_STEP), gainButton(of, "+", GAIN_STEP)] : []);
   if (kind === "signal") {
-    const name = element("span", { title: signal.label }, signal.label, element("small", {}, signal.source.name));
-    return [name, gainButton(signal, "−", 1 / GAIN_STEP), gainButton(signal, "+", GAIN_STEP)];
+    const { name, clock } = signal.source;
+    const origin = name + ({ manual: ", set by hand", unaligned: ", unaligned" }[clock.status] ?? "");
+    return [element("span", { title: `${signal.label} (${origin})` }, signal.label, element("small", {}, origin)), ...buttons(signal)];
   }
-  return [element("span", {}, { time: "", stage: "Stage", overlay: "Overlay" }[kind] ?? scoring.name)];
+  return [element("span", {}, { time: "", stage: "Stage", overlay: "Overlay" }[kind] ?? scoring.name), ...buttons(moved)];
 }
 
 export function showLabels(lanes) {
   const labels = lanes.map((lane) => {
     const active = lane.kind === "events" && lane.scoring.name === state.scoring;
     const node = element("div", { className: active ? "lane active" : "lane" }, ...label(lane));
-    node.style.height = `${lane.height}px`;
+    node.classList.toggle("pinned", !lane.weight);
+    Object.assign(node.style, { height: `${lane.height}px`, top: `${lane.top}px` });
     return node;
   });
   $("lane-labels").replaceChildren(...labels);

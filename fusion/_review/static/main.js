@@ -9,7 +9,7 @@ import { startOverview } from "./overview.js";
 import { startPlayer } from "./player.js";
 import { startPointer } from "./pointer.js";
 import { startResults } from "./results.js";
-import { getJson } from "./server.js";
+import { catchUp, getJson, latest } from "./server.js";
 import { epochStart, hypnogram, isAligned, show, state, update } from "./state.js";
 import { startTraces } from "./traces.js";
 
@@ -39,6 +39,7 @@ async function start() {
   const asleep = hypnogram()?.stages.find(([label]) => label !== "W" && label !== "unscored");
   const from = epochStart(asleep?.[1] ?? 0);
   show(from, state.length, from);
+  window.addEventListener("focus", latest(catchUp));
   const unaligned = study.sources.filter((source) => !isAligned(source)).map(({ name }) => name);
   if (unaligned.length) say(`Unaligned, and so not shown: ${unaligned.join(", ")}. See Alignment.`, true);
 }

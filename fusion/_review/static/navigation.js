@@ -3,6 +3,7 @@
 import { $, choices, say, words } from "./dom.js";
 import { TOOLS, isUsable, selectEvent } from "./editing.js";
 import { isBreathing } from "./paint.js";
+import { resultsSettled } from "./results.js";
 import {
   EPOCH, WINDOWS, centre, epochStart, firstEpoch, hypnogram, on, scoringNamed, show, startOfDay, state,
   timeText, update, zoom,
@@ -40,11 +41,12 @@ function nextEvent(direction) {
   say("");
 }
 
-function nextDisagreement(direction) {
+async function nextDisagreement(direction) {
   if (!state.against) return say("Choose a scoring to compare against.");
+  await resultsSettled();
   const all = state.results?.disagreements ?? [];
   const found = neighbour(all, (item) => item.onset_s, direction);
-  if (!found) return say("There is no further disagreement that way.");
+  if (!found) return say(all.length ? "There is no further disagreement that way." : "There is no disagreement.");
   const [from, to] = [found.onset_s, found.onset_s + found.duration_s];
   const overlaps = (event) => isBreathing(event) && event[1] < to + NEAR && event[2] > from - NEAR;
   const index = scoringNamed(state.scoring).events.findIndex(overlaps);
@@ -63,7 +65,7 @@ function nudgeCursor(seconds) {
 
 /** A time of day with colons, or plain seconds on the reference clock. */
 function goToTyped() {
-  const parts = $("time").value.trim().split(":").map((part) => Number(part.replace(",", ".")));
+  const parts = $("time").value.trim().split(":").map((part) => Number(part.replace(",", ".") || NaN));
   const ofDay = parts[0] * 3600 + parts[1] * 60 + (parts[2] ?? 0) - startOfDay();
   const time = parts.length === 1 ? parts[0] : (ofDay + 86400) % 86400;
   $("time").blur();
@@ -122,7 +124,7 @@ function press(event) {
 }
 
 export function startNavigation() {
-  on("study cursor", showPlace);
+  on("study scoring against cursor", showPlace);
   on("study length", showWindows);
   $("back").onclick = KEYS.arrowleft;
   $("forward").onclick = KEYS.arrowright;

@@ -1,11 +1,11 @@
 // The whole night: hypnogram, each scoring's events, snores, position and SpO2.
 
 import { $ } from "./dom.js";
-import { Axis, COLOURS, EVENT_COLOURS, isBreathing, prepare } from "./paint.js";
+import { Axis, COLOURS, EVENT_COLOURS, font, isBreathing, prepare } from "./paint.js";
 import { columns, latest } from "./server.js";
-import { EPOCH, allSignals, centre, hypnogram, isAligned, on, state } from "./state.js";
+import { EPOCH, allSignals, centre, hypnogram, isAligned, on, sourceNamed, state } from "./state.js";
 
-const LEFT = 168;
+const LEFT = 150;
 const RIGHT = 12;
 const GAP = 3;
 const STAGE_ORDER = ["W", "R", "N1", "sleep", "N2", "N3"];
@@ -20,7 +20,7 @@ function levels(spans, labels) {
   return (axis, top, height) => {
     const step = height / labels.length;
     labels.forEach((label, k) => {
-      axis.context.font = "9px system-ui, sans-serif";
+      axis.context.font = font(9.5);
       axis.text(label, LEFT - 5, top + (k + 0.5) * step, COLOURS.quiet, "right");
     });
     let before = null;
@@ -64,9 +64,23 @@ function snorogram(scoring) {
 function saturation(axis, top, height) {
   const range = state.scales[oxygen.key];
   axis.trace(oxygen.values, range, top, height, COLOURS.accent);
-  axis.context.font = "9px system-ui, sans-serif";
+  axis.context.font = font(9.5);
   axis.text(String(range[1]), LEFT - 5, top + 4, COLOURS.quiet, "right");
   axis.text(String(range[0]), LEFT - 5, top + height - 4, COLOURS.quiet, "right");
+}
+
+/** Where the signals have confirmed the clock that is being checked, and the marks set so far. */
+function confirmed(axis, top, height) {
+  const { clock, segments } = sourceNamed(state.aligning.source);
+  axis.bar(axis.from, axis.to, top, height, COLOURS.line);
+  for (const [from, to] of clock.verified) {
+    for (const s of segments.filter((s) => s.from_s < to && from < s.to_s)) {
+      const moved = (own) => s.offset_s + own * (1 + s.drift_ppm / 1e6);
+      axis.bar(moved(Math.max(from, s.from_s)), moved(Math.min(to, s.to_s)), top + 2, height - 4, COLOURS.grey);
+    }
+  }
+  axis.context.fillStyle = COLOURS.moving;
+  for (const { time } of state.aligning.marks) axis.context.fillRect(axis.x(time) - 2, top - 1, 4, height + 2);
 }
 
 function rows() {
@@ -78,7 +92,8 @@ function rows() {
     const labels = STAGE_ORDER.filter((stage) => staged.stages.some(([label]) => label === stage));
     found.push(["Stage", Math.max(2, labels.length) * unit, levels(staged.stages, labels)]);
   }
-  for (const scoring of scorings.filter((s) => s.breathing)) {
+  if (state.aligning) found.push(["Clock confirmed", unit + 1, confirmed]);
+  for (const scoring of scorings.filter((s) => s.breathing && !state.aligning)) {
     found.push([scoring.name, unit + 1, events(scoring)]);
   }
   const snoring = scorings.filter((s) => s.events.some(([type]) => type === "snore"));
@@ -86,7 +101,7 @@ function rows() {
   if (snores) found.push([`Snores (${snores.name})`, 1.7 * unit, snorogram(snores)]);
   const labels = [...new Set(positions.map(([label]) => label))].sort();
   if (labels.length) found.push(["Position", Math.max(1.4, labels.length) * unit, levels(positions, labels)]);
-  if (oxygen) found.push(["SpO₂ %", 3 * unit, saturation]);
+  if (oxygen) found.push(["SpO₂ %", 3.2 * unit, saturation]);
   return found;
 }
 
@@ -94,13 +109,12 @@ function drawNight() {
   const lanes = rows();
   const height = lanes.reduce((sum, [, tall]) => sum + tall + GAP, 22);
   const axis = axisOn(prepare(canvas, Math.ceil(height)));
-  const { font } = axis.context;
   let top = 5;
   for (const [label, tall, draw] of lanes) {
-    const text = label.length > 24 ? `${label.slice(0, 23)}…` : label;
+    const text = label.length > 22 ? `${label.slice(0, 21)}…` : label;
     axis.text(text, 12, top + tall / 2, label === state.scoring ? COLOURS.accent : COLOURS.ink);
     draw(axis, top, tall);
-    axis.context.font = font;
+    axis.context.font = font(11.5);
     top += tall + GAP;
   }
   axis.ticks(top + 8);
@@ -123,7 +137,7 @@ function drawWindow() {
 const load = latest(async () => {
   const sensors = allSignals().filter((s) => s.role === "spo2" && isAligned(s.source));
   const signal = sensors.find((s) => s.source.name === state.study.reference) ?? sensors[0];
-  const found = signal && (await columns([signal.key], 0, state.study.duration_s, plotWidth()));
+  const found = signal && (await columns([signal.key], 0, state.study.duration_s, plotWidth(), null));
   oxygen = signal && { key: signal.key, values: found.get(signal.key) };
   drawNight();
 });
@@ -135,7 +149,8 @@ function go(event) {
 }
 
 export function startOverview() {
-  on("study scoring", load);
+  on("study scoring against", load);
+  on("aligning", drawNight);
   on("from length", drawWindow);
   window.addEventListener("resize", load);
   canvas.addEventListener("pointerdown", go);

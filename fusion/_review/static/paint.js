@@ -4,13 +4,14 @@ import { startOfDay, timeText } from "./state.js";
 
 export const COLOURS = {
   ink: "#1f2933", quiet: "#52606d", grey: "#7b8794", line: "#e4e7eb", accent: "#0072b2",
-  moving: "#d55e00", wake: "#f6ecd0", invalid: "#e4e7eb", snore: "#009e73",
+  moving: "#d55e00", wake: "#f6ecd0", invalid: "#cbd2d9", snore: "#009e73",
 };
 export const EVENT_COLOURS = {
   obstructive_apnea: "#d55e00", central_apnea: "#0072b2", mixed_apnea: "#cc79a7",
   apnea: "#3e4c59", hypopnea: "#56b4e9",
 };
 export const isBreathing = (event) => event[0] in EVENT_COLOURS;
+export const font = (pixels) => `${pixels}px "Segoe UI", Helvetica, Arial, sans-serif`;
 const STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
 
 /** A canvas's context, cleared, sharp on any screen, and measured in CSS pixels. */
@@ -22,7 +23,7 @@ export function prepare(canvas, height) {
   const context = canvas.getContext("2d");
   context.setTransform(ratio, 0, 0, ratio, 0, 0);
   context.clearRect(0, 0, canvas.clientWidth, height);
-  context.font = '11px system-ui, "Segoe UI", sans-serif';
+  context.font = font(11.5);
   context.textBaseline = "middle";
   return context;
 }
@@ -73,7 +74,9 @@ export class Axis {
     for (const [label, from, to] of scoring.stages) {
       if (label === "W") this.bar(from, to, top, height, COLOURS.wake);
     }
-    for (const [from, to] of scoring.invalid) this.bar(from, to, top, height, COLOURS.invalid);
+    for (const [from, to] of scoring.invalid) {
+      if (to > this.from + 0.5 && from < this.to - 0.5) this.bar(from, to, top, height, COLOURS.invalid);
+    }
   }
 
   /** Columns of lowest and highest values, with `range` spread over the lane's height. */

@@ -1,11 +1,12 @@
 // Video and sound, locked to the cursor. The server decodes both and applies the clock map.
 
 import { $, choices, say } from "./dom.js";
-import { get, latest, post } from "./server.js";
-import { isAligned, on, show, sourceNamed, state, update } from "./state.js";
+import { get, getJson, latest, post } from "./server.js";
+import { adopt, isAligned, on, show, sourceNamed, state, timeText, update } from "./state.js";
 
 const SOUND_PIECE = 6; // seconds
 const FRAME_MS = 40;
+const PATIENCE_MS = 1000; // after this, the picture of another moment would mislead
 let audio = null;
 let run = null; // {began, cursor, last, sounds} while playing
 
@@ -19,12 +20,24 @@ function note(text) {
   if (text) delete $("frame").dataset.time;
 }
 
+/** A file may go, or turn out to be another, while the page is open. */
+async function recheck() {
+  if ($("locate").hidden) showMissing(await getJson("study"));
+}
+
+function showMissing({ sources }) {
+  const names = sources.flatMap((source) => source.missing);
+  $("locate").hidden = !names.length;
+  $("missing").textContent = `Not found: ${names[0]}${names.length > 1 ? ` and ${names.length - 1} more` : ""}.`;
+}
+
 const loadFrame = latest(async () => {
   const source = sourceNamed($("camera").value);
   if (!source) return;
   if (!isPlaced(source)) return note(`${source.name} is unaligned, so its picture cannot follow the cursor. Set its clock under Alignment.`);
   const { cursor } = state;
   const query = { source: source.name, from_s: unshifted(source.name, cursor), motion: $("motion").checked };
+  const slow = setTimeout(note, PATIENCE_MS, "Finding this moment in the video…");
   const pause = state.playing && new Promise((done) => setTimeout(done, FRAME_MS));
   try {
     const response = await get("frame", query);
@@ -34,9 +47,13 @@ const loadFrame = latest(async () => {
     canvas.getContext("2d").drawImage(picture, 0, 0);
     picture.close();
     Object.assign(canvas.dataset, { time: response.headers.get("X-Time"), cursor });
+    $("frame-time").textContent = timeText(Number(canvas.dataset.time) + cursor - query.from_s, 1);
     note("");
   } catch (error) {
     note(error.message);
+    if (error.status === 400) await recheck();
+  } finally {
+    clearTimeout(slow);
   }
   await pause;
 });
@@ -78,7 +95,10 @@ function restart() {
   run = own;
   $("play").textContent = own ? "Pause" : "Play";
   if (!own) return;
-  playSound(own).catch((error) => say(error.message, true));
+  playSound(own).catch((error) => {
+    say(error.message, true);
+    if (error.status === 400) recheck();
+  });
   requestAnimationFrame(() => tick(own));
 }
 
@@ -91,7 +111,7 @@ function showSources() {
   $("camera").hidden = cameras.length < 2;
   $("microphone").hidden = !sounds.length;
   $("screen").hidden = $("motion-label").hidden = !cameras.length;
-  $("locate").hidden = !sources.some((source) => source.missing.length);
+  showMissing(state.study);
 }
 
 async function locate(event) {
@@ -99,14 +119,17 @@ async function locate(event) {
   say("Looking for the files, and checking that they are this study's…");
   const study = await post("locate", { folder: $("folder").value });
   if (!study) return;
-  update({ study });
-  say("Found.");
+  adopt(study);
+  $("folder").blur();
+  if ($("locate").hidden) say("Found.");
+  else say(`${$("missing").textContent} Only an unchanged copy of the merged file counts; its name may differ.`, true);
 }
 
 export function startPlayer() {
   on("study", showSources);
   on("study cursor aligning", loadFrame);
   on("playing", restart);
+  on("aligning", () => run && restart());
   on("cursor", () => run && Math.abs(state.cursor - run.last) > 1e-6 && restart());
   $("play").onclick = () => update({ playing: !state.playing });
   $("speed").onchange = $("microphone").onchange = restart;

@@ -27,8 +27,7 @@ function press(event) {
   const time = timeOf(event);
   const lane = laneAt(event.offsetY);
   const anchor = anchorFor(time);
-  const index = anchor === null ? undefined : state.selection.index;
-  drag = { time, lane, index, anchor: anchor ?? time, shift: state.aligning?.shift, moved: false };
+  drag = { time, lane, resizing: anchor !== null, anchor: anchor ?? time, shift: state.aligning?.shift, moved: false };
   canvas.setPointerCapture(event.pointerId);
 }
 
@@ -46,7 +45,7 @@ function move(event) {
     if (drag.lane?.kind === "overlay") update({ aligning: { ...state.aligning, shift } });
   } else {
     const [from, to] = [drag.anchor, time].sort((a, b) => a - b);
-    update({ selection: { from, to, index: drag.index } });
+    update({ selection: { from, to, index: drag.resizing ? state.selection?.index : undefined } });
   }
 }
 
@@ -63,7 +62,7 @@ function click(time, lane) {
 
 function release() {
   if (drag && !drag.moved) click(drag.time, drag.lane);
-  else if (drag?.index !== undefined) edit("resize");
+  else if (drag?.resizing && state.selection?.index !== undefined) edit("resize");
   drag = null;
 }
 

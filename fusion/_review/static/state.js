@@ -63,9 +63,20 @@ export function zoom(length, anchor = state.cursor) {
   show(anchor - ((anchor - state.from) / state.length) * length, length);
 }
 
+/** The scoring whose stages are drawn: the same as the one behind the table of stages. */
 export function hypnogram() {
-  const staged = state.study.scorings.filter((scoring) => scoring.stages.length);
-  return staged.find((scoring) => scoring.name === "reference") ?? staged[0];
+  const staged = [...[state.scoring, state.against, "reference"].map(scoringNamed), ...state.study.scorings].filter(
+    (scoring) => scoring?.stages.length,
+  );
+  return staged.find(({ stages }) => stages.some(([label]) => /^(N.|R)$/.test(label))) ?? staged[0];
+}
+
+/** Take in a newer state of the study, in which scorings may have come or gone. */
+export function adopt(study, changes = {}) {
+  const present = (name) => study.scorings.some((scoring) => scoring.name === name) && name;
+  const scoring = present(changes.scoring) || present(state.scoring) || (study.scorings[0]?.name ?? "");
+  const against = (state.against !== scoring && present(state.against)) || "";
+  update({ selection: null, ...changes, study, scoring, against });
 }
 
 /** Where epoch 1 begins: with the reference's hypnogram, if there is one. */

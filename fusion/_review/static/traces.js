@@ -4,16 +4,24 @@ import { $, words } from "./dom.js";
 import { layout, range, showLabels } from "./lanes.js";
 import { Axis, COLOURS, EVENT_COLOURS, isBreathing, prepare } from "./paint.js";
 import { columns, latest } from "./server.js";
-import { EPOCH, allSignals, epochStart, on, scoringNamed, state } from "./state.js";
+import { EPOCH, allSignals, clamp, epochStart, on, scoringNamed, state } from "./state.js";
 
 const SHORT = { obstructive_apnea: "OA", central_apnea: "CA", mixed_apnea: "MA", apnea: "A", hypopnea: "H" };
+const TURN = 1.5; // per cent of saturation
 const canvas = $("traces");
 let lanes = [];
 let loaded = null; // the window that the signals in hand belong to
 let picture = null;
 
-export const laneAt = (y) => lanes.find((lane) => y >= lane.top && y < lane.top + lane.height);
 const height = () => lanes.at(-1).top + lanes.at(-1).height;
+const pinnedHeight = () => lanes.find((lane) => lane.weight)?.top ?? height(); // time, stage and events
+
+export function laneAt(y) {
+  const seen = y - $("scroller").scrollTop;
+  const place = seen < pinnedHeight() ? seen : y;
+  return lanes.find((lane) => place >= lane.top && place < lane.top + lane.height);
+}
+
 const axisOn = (context) => new Axis(context, loaded.from, loaded.length, 0, canvas.clientWidth);
 const brief = (value) => String(Number(value.toPrecision(3)));
 
@@ -38,13 +46,41 @@ function drawEvents(axis, { scoring, top, height }) {
   }
 }
 
+/** The saturation at each peak and nadir, since a hypopnea is judged by their difference. */
+function drawTurns(axis, values, [low, high], top, height) {
+  const turns = [];
+  let rising = true;
+  let best = null;
+  for (let k = 0; k < values.length; k++) {
+    const value = values[k];
+    if (Number.isNaN(value)) continue;
+    if (!best || (rising ? value >= best.value : value < best.value)) best = { k, value, rising };
+    else if (Math.abs(value - best.value) >= TURN) {
+      turns.push(best);
+      rising = !rising;
+      best = { k, value, rising };
+    }
+  }
+  const free = { true: 0, false: 0 };
+  for (const { k, value, rising } of best ? [...turns, best] : []) {
+    const x = clamp((k / values.length) * axis.width, 10, axis.width - 10);
+    const y = top + height * (1 - clamp((value - low) / (high - low), 0, 1));
+    if (x < free[rising] || (axis.length > 1800 && turns.length > 20)) continue;
+    const place = clamp(y + (rising ? 11 : -11), top + 7, top + height - 6);
+    axis.text(String(Math.round(value)), x, place, COLOURS.accent, "center");
+    free[rising] = x + 20;
+  }
+}
+
 function drawSignal(axis, { signal, top, height }) {
   const values = loaded.values.get(signal.key);
   if (!values) return;
+  if (values.every(Number.isNaN)) return axis.text("not recorded", 6, top + height / 2);
   const [low, high] = range(signal);
   const moving = signal.source.name === state.aligning?.source;
   axis.trace(values, [low, high], top + 2, height - 4, moving ? COLOURS.moving : "#323f4b");
-  if (signal.unit) {
+  if (signal.role === "spo2") drawTurns(axis, values, [low, high], top, height);
+  else if (signal.unit) {
     const text = `${brief(low)} to ${brief(high)} ${signal.unit}`;
     const width = axis.context.measureText(text).width + 6;
     Object.assign(axis.context, { fillStyle: "#ffffffcc" }).fillRect(axis.width - width, top + height - 14, width, 13);
@@ -63,10 +99,11 @@ function drawOverlay(axis, { top, height }) {
 }
 
 function drawGround(axis) {
-  const top = lanes.find((lane) => lane.weight)?.top ?? height();
+  const top = pinnedHeight();
+  axis.bar(axis.from, axis.to, 0, height(), "#fff");
   const scoring = !state.aligning && scoringNamed(state.scoring);
   if (scoring) {
-    for (const [from, to] of scoring.invalid) axis.bar(from, to, top, height(), "#f0f2f5");
+    for (const [from, to] of scoring.invalid) axis.bar(from, to, top, height(), `${COLOURS.invalid}66`);
     for (const [type, from, to] of scoring.events.filter(isBreathing)) {
       axis.bar(from, to, top, height(), `${EVENT_COLOURS[type]}22`);
     }
@@ -98,15 +135,19 @@ function drawCursor() {
   if (!picture) return;
   const axis = axisOn(prepare(canvas, height()));
   axis.context.drawImage(picture, 0, 0, canvas.clientWidth, height());
+  const { scrollTop } = $("scroller");
+  const pinned = pinnedHeight() * window.devicePixelRatio;
+  axis.context.drawImage(picture, 0, 0, picture.width, pinned, 0, scrollTop, canvas.clientWidth, pinnedHeight());
   const { selection } = state;
-  const bar = selection && axis.bar(selection.from, selection.to, 0, height(), "#1f293312");
+  const top = scrollTop + lanes[0].height;
+  const bar = selection && axis.bar(selection.from, selection.to, top, height(), "#1f29330a");
   if (bar) {
     Object.assign(axis.context, { strokeStyle: COLOURS.ink, lineWidth: 1 }).setLineDash([4, 3]);
-    axis.context.strokeRect(bar.left, -1, bar.width, height() + 2);
+    axis.context.strokeRect(bar.left, top, bar.width, height());
     axis.context.setLineDash([]);
   }
   axis.context.fillStyle = COLOURS.accent;
-  axis.context.fillRect(axis.x(state.cursor) - 1, 0, 2, height());
+  axis.context.fillRect(axis.x(state.cursor) - 1, top, 2, height());
 }
 
 const load = latest(async () => {
@@ -130,5 +171,6 @@ export function startTraces() {
   on("from length", load);
   on("gains", draw);
   on("cursor selection", drawCursor);
+  $("scroller").addEventListener("scroll", drawCursor);
   new ResizeObserver(() => state.study && arrange()).observe($("scroller"));
 }
