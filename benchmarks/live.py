@@ -1,6 +1,7 @@
 """The real-time detectors on rendered nights and on real airflow; the cost of a packet.
 
 python -m benchmarks.live SCRATCH [NIGHT ...]
+python -m benchmarks.live camera SCRATCH [NIGHT ...]
 python -m benchmarks.live speed
 """
 
@@ -15,10 +16,12 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+import fusion
 import importers
 from benchmarks import nights, scored
 from fusion._analysis.detections import Performance, performances
-from fusion._analysis.timeline import covered, on_reference
+from fusion._analysis.timeline import covered, moved, on_reference
+from fusion._intervals import Intervals
 from fusion._live.emulation import EmulatedRecorder, EmulatedStimulator
 from fusion._live.recorder import Recorder
 from fusion._live.session import Session
@@ -71,6 +74,32 @@ def accuracy() -> None:
         print(f"cpap_night, {name}: {found.apneas_detected} of 5 apneas, {found.false} further")
 
 
+def camera(hours: float = 3) -> None:
+    """The first hours of each night's video, played as a camera."""
+    sys.argv.pop(1)
+    (scratch, chosen), rows = scored.chosen(), []
+    for rendered in chosen:
+        night = scored.study(rendered, scratch, ())
+        with tempfile.TemporaryDirectory() as folder:
+            output = Path(folder) / "seen.edf"
+            fusion.live(output, replay=scratch / rendered.name / "video.mp4", speed=0, hours=hours)
+            states = importers.read([output])[0].with_role("stimulation")[0].values[:]
+        clock = night.alignments["video"].clock
+        times = clock.to_reference(Intervals.from_mask(states > 0, 10).starts)
+        time = moved([(0, hours * 3600)], clock)
+        found = performances(times, on_reference(night, "reference"), time)["asleep"]
+        rows.append(
+            [
+                rendered.name,
+                rendered.options,
+                found.events,
+                found.sensitivity.value,
+                found.ppv.value,
+            ]
+        )
+    scored.show(["night, asleep", "", "events", "sensitivity", "PPV"], rows)
+
+
 def speed(hours: int = 10) -> None:
     """From a frame's bytes to the command and the disk; the emulator's own time is left out."""
     emulated = EmulatedRecorder(Patient(hours * 3600, "partial"), DeviceClock(hours * 3600), 0)
@@ -102,4 +131,4 @@ def speed(hours: int = 10) -> None:
 
 
 if __name__ == "__main__":
-    speed() if sys.argv[1] == "speed" else accuracy()
+    {"speed": speed, "camera": camera}.get(sys.argv[1], accuracy)()

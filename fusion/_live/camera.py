@@ -71,9 +71,8 @@ def _by_tick(pictures: Pictures) -> Iterator[tuple[int, Floats] | None]:
 
 
 def _cells(grey: NDArray[Any]) -> Floats:
-    """As shares of the mean brightness, which a change of exposure leaves as they are."""
     cells = cv2.resize(grey.astype(np.float32), _CELLS, interpolation=cv2.INTER_AREA)
-    return np.asarray(cells.ravel() / (cells.mean() + 1), float)
+    return np.asarray(cells.ravel(), float)
 
 
 def from_device(number: int) -> Camera:
