@@ -39,16 +39,16 @@ def browser():
     lacking = pytest.fail if os.environ.get("SLEEP_FUSION_REQUIRE_BROWSER") == "1" else pytest.skip
     path = next(filter(None, map(shutil.which, _BROWSERS)), None)
     if not path:
-        lacking(f"the review page is not tested: none of {', '.join(_BROWSERS)} is on PATH")
+        lacking(
+            f"the review page is not tested: none of {', '.join(_BROWSERS)} is on PATH. "
+            "Install one, as with `apt-get install chromium`."
+        )
     try:
         from playwright.sync_api import expect, sync_playwright
     except ImportError:
-        lacking("the review page is not tested: the package playwright is not installed")
+        lacking("the review page is not tested: it needs `pip install playwright`.")
     expect.set_options(timeout=PATIENCE_S * 1000)
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0  # Chromium's sandbox refuses root
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=path, args=_OFFLINE, chromium_sandbox=not as_root
-        )
+        browser = playwright.chromium.launch(executable_path=path, args=_OFFLINE)
         yield browser
         browser.close()
