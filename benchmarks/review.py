@@ -12,55 +12,75 @@ import time
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 import fusion
 from benchmarks.processes import sleep_fusion
 from benchmarks.storage import write_psg
 
+# Pan, zoom in to 5 s, out to the whole night, and pan by hours.
 KEYS = ["PageDown"] * 10 + ["ArrowUp"] * 5 + ["ArrowDown"] * 9 + ["ArrowUp", "PageDown", "PageDown"]
-# From the key to the frame after the signals are drawn.
-_TIMED = """key => new Promise(done => {
+# From the key until the browser has drawn the frame in which an element changed.
+_TIMED = """([key, id, change]) => new Promise(done => {
   const began = performance.now();
   const watch = new MutationObserver(() => {
     watch.disconnect();
-    requestAnimationFrame(() => done(performance.now() - began));
+    requestAnimationFrame(() => setTimeout(() => done(performance.now() - began)));
   });
-  watch.observe(document.getElementById("traces"), {attributeFilter: ["data-window"]});
+  watch.observe(document.getElementById(id), change);
   document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
 })"""
+
+
+def timed(page: Page, name: str, keys: list[str], element: str, change: dict[str, object]) -> None:
+    times = []
+    for key in keys:
+        page.wait_for_timeout(300)
+        times.append(page.evaluate(_TIMED, [key, element, change]))
+    print(f"{name}: median {np.median(times):.0f} ms, most {max(times):.0f} ms")
+
+
+def measure(page: Page) -> None:
+    redrawn = {"attributeFilter": ["data-window"]}
+    timed(page, "pan or zoom, the usual channels", KEYS, "traces", redrawn)
+    page.select_option("#window", "300")
+    page.keyboard.press("Home")
+    page.click("#open-channels")
+    page.click("#channel-list >> text=All")
+    page.keyboard.press("Escape")
+    page.wait_for_timeout(5000)
+    timed(page, "pan or zoom, all 32 channels", KEYS, "traces", redrawn)
+    timed(page, "from an edit to the new index", ["w", "s"] * 3, "results", {"childList": True})
 
 
 def main() -> None:
     folder = Path(sys.argv[1]) / "_storage"
     folder.mkdir(parents=True, exist_ok=True)
-    study = fusion.merge(write_psg(folder / "psg8.edf", 8), folder / "review.h5", force=True).path
+    merged = folder / "review-merged.h5"
+    if not merged.exists():
+        fusion.merge(write_psg(folder / "psg8.edf", 8), merged)
+    study = shutil.copy(merged, folder / "review.h5")
     command = sleep_fusion("review", study, "--no-browser")
+    Path(f"{study}.edits").unlink(missing_ok=True)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
-            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+            executable_path=shutil.which("chromium"),
+            args=["--disable-background-networking", "--disable-gpu"],
         )
         page = browser.new_page(viewport={"width": 1920, "height": 1080})
         began = time.perf_counter()
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            address = server.stdout.readline().split()[-1]
-            served = time.perf_counter()
-            page.goto(address)
-            page.wait_for_selector("#traces[data-window]")
-            now = time.perf_counter()
-            print(f"first view: {now - served:.2f} s; {now - began:.2f} s with the server's start")
-            for shown in ("the usual", "all 32"):
-                times = [page.evaluate(_TIMED, key) for key in KEYS]
-                print(
-                    f"{shown} channels: median {np.median(times):.0f} ms, most {max(times):.0f} ms"
-                )
-                page.select_option("#window", "300")
-                page.click("#open-channels")
-                for box in page.query_selector_all("#channel-list input[type=checkbox]"):
-                    box.check()
-                page.keyboard.press("Escape")
-                time.sleep(2)
-            server.terminate()
+            try:
+                address = server.stdout.readline().split()[-1]
+                served = time.perf_counter()
+                page.goto(address)
+                page.wait_for_selector("#traces[data-window]")
+                page.wait_for_selector("#index")
+                now = time.perf_counter()
+                print(f"first view: {now - served:.2f} s; from the command: {now - began:.2f} s")
+                measure(page)
+            finally:
+                server.terminate()
 
 
 if __name__ == "__main__":
