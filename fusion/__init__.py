@@ -8,6 +8,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fusion._version import __version__ as __version__
+
 if TYPE_CHECKING:
     from fusion._api.comparison import Comparison
     from fusion._api.files import demo, draft_manifest, info, merge, methods
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
     from fusion._review.server import review
     from importers import Hints, InputError
 
-__version__ = "0.1.0"
 __all__ = [
     "Cohort",
     "Comparison",

@@ -87,10 +87,10 @@ class Live:
         codes, own = schedule.values[:], np.arange(int(recording.duration_s), dtype=float)
         periods = {p: Intervals.from_mask(codes == p, schedule.rate_hz) for p in Period}
         bursts = Intervals.from_mask(amplitude.values[:] > 0, amplitude.rate_hz)
-        spo2, beats = recording.with_role("spo2"), np.zeros(0)
+        spo2, rate = recording.with_role("spo2"), np.full(len(own), np.nan)
         for lead in recording.with_role("ecg")[:1]:
             beats = sync.beats(sync.Trace(lead.label, "ecg", lead.rate_hz, lead.values))
-        rate = sync.heart_rate(beats, recording.duration_s)[::10][: len(own)]
+            rate[:] = sync.heart_rate(beats, recording.duration_s)[::10][: len(own)]
         return cls(
             recording,
             clock,
@@ -120,8 +120,8 @@ def _episodes(signal: Signal, clock: sync.ClockMap) -> list[tuple[float, float, 
     states = np.nan_to_num(np.append(signal.values[:], np.nan), nan=State.NO_DATA).round()
     edges = np.flatnonzero(np.diff(states > 0, prepend=False)).reshape(-1, 2)
     return [
-        (*times, State(int(states[stop - 1])), State(int(states[stop])))
-        for (first, stop), times in zip(
+        (onset, end, State(int(states[stop - 1])), State(int(states[stop])))
+        for (first, stop), (onset, end) in zip(
             edges, clock.to_reference(edges / signal.rate_hz).tolist(), strict=True
         )
         if first == 0 or states[first - 1] != State.NO_DATA

@@ -62,17 +62,9 @@ def view(status: LiveStatus, width: int) -> RenderableType:
     rows.add_column(width=_LABEL, style="dim")
     rows.add_column(no_wrap=True)
     rows.add_row("\n\nBreathing", Text(_plot(_bins(traces["breathing"], columns), 6), "cyan"))
-    for label, name, marks, colour in (
-        (
-            "Detection",
-            "detection",
-            lambda v: "A" if v == 2 else "h" if v == 1 else "·" * (v < 0),
-            "yellow",
-        ),
-        ("Bursts", "stimulation", lambda v: "█" * (v > 0), "magenta"),
-    ):
-        strip = [marks(max(part)) if part else "" for part in _bins(traces[name], columns)]
-        rows.add_row(label, Text("".join(mark or " " for mark in strip), f"bold {colour}"))
+    for name, mark, colour in (("detection", _state, "yellow"), ("stimulation", _burst, "magenta")):
+        strip = (mark(max(part)) if part else " " for part in _bins(traces[name], columns))
+        rows.add_row(name.capitalize(), Text("".join(strip), f"bold {colour}"))
     if spo2 := [value for value in traces["spo2"] if not math.isnan(value)]:
         label = f"SpO2 {spo2[-1]:.0f} %" if not math.isnan(traces["spo2"][-1]) else "SpO2 invalid"
         rows.add_row(label, Text(_plot(_bins(traces["spo2"], columns), 2, (84, 100)), "blue"))
@@ -96,6 +88,14 @@ def view(status: LiveStatus, width: int) -> RenderableType:
     return Panel(
         Group(states, "", rows, "", counts, key), title="sleep-fusion live", subtitle=NOTICE
     )
+
+
+def _state(code: float) -> str:
+    return "·" if code < 0 else " hA"[int(code)]
+
+
+def _burst(amplitude: float) -> str:
+    return "█" if amplitude else " "
 
 
 def _bins(trace: Sequence[float], columns: int) -> list[list[float]]:

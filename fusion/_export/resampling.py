@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from sync import ClockMap
 
 # Levels and envelopes: a spline would overshoot to an SpO2 of 101 or to negative loudness.
 _LEVEL_ROLES = ("spo2", "pulse", "movement", "sound", "quality", "posture_change", "feature")
-_SPLINE_ORDER = 5
+_SPLINE_ORDER: Final = 5
 _SPLINE_REACH = 32  # samples after which a block's edge has no effect
 _FILTER_REACH = 16  # in output samples
 _CUTOFF = 0.42  # of the output rate; with the Kaiser window, 80 dB down from 0.5 on

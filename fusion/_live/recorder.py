@@ -54,7 +54,9 @@ class Recorder:
         while True:
             frames = self._decoder.feed(self._port.read())
             packets = [packet for frame in frames if (packet := self._packet(frame))]
-            yield from packets or [None]
+            yield from packets
+            if not packets:
+                yield None
 
     def _packet(self, frame: Frame) -> Packet | None:
         count = samples_before(frame.number + 1, RATE_HZ) - samples_before(frame.number, RATE_HZ)

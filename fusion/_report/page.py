@@ -13,7 +13,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from fusion import __version__
+from fusion._version import __version__
 
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart
 BLUE, SKY, GREEN, ORANGE, RED, PINK = (

@@ -80,7 +80,9 @@ def observed(
     # A restless spell hides the breathing, but it is wake, not time that is lost.
     for start, stop in stretches((trust == 0) & present):
         trust[start:stop] = 0.3 * (moving[start:stop].mean() > 0.25 and stop - start < 60 * RATE_HZ)
-    return Breathing(wave / level, depth, effort, trust, moving, period, period_s is not None)
+    return Breathing(
+        wave / level, depth, effort, np.asarray(trust, float), moving, period, period_s is not None
+    )
 
 
 def _effort(wave: Floats, apart: Floats, period_s: float) -> Floats:

@@ -67,7 +67,7 @@ def fuse(night: Night, parameters: FusedParameters) -> Scoring | None:
     ends = [night.clock(s).to_reference([0, night.recordings[s].duration_s]) for s in sources]
     start_s = float(np.floor(np.min(ends) / EPOCH_S) * EPOCH_S)
     times = np.arange(start_s, np.max(ends), 1 / RATE_HZ)
-    sensors = [found for source in sources if (found := _sensor(night, source, times))]
+    sensors = [sensor for source in sources if (sensor := _sensor(night, source, times))]
     oximeters = _oximeters(night, sources, times[::RATE_HZ])
     if not sensors or len({*(s.source for s in sensors), *oximeters}) < 2:
         return None

@@ -38,7 +38,7 @@ class Oxygen:
         """From the channel with the most valid time; None if none has a minute."""
         best = None
         for signal in recording.with_role("spo2"):
-            hours = np.array_split(np.arange(signal.duration_s), signal.duration_s // 3600 + 1)
+            hours = np.array_split(np.arange(signal.duration_s), int(signal.duration_s // 3600) + 1)
             values = np.concatenate([signal.at(times) for times in hours])
             if signal.rate_hz < 1:
                 values = resampled(signal, rate_hz=1)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from fusion._version import __version__
 from importers import InputError, Recording, Scoring
 from sync import Alignment, ClockMap
 
@@ -82,8 +83,6 @@ class Night:
 
     def logged(self, action: str, **details: Any) -> Night:
         """This night with one more line in its history."""
-        from fusion import __version__
-
         now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
         line = {"time": now, "version": __version__, "action": action, **details}
         return replace(self, history=(*self.history, line))

@@ -32,7 +32,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield file
-    except (OSError, KeyError, RuntimeError, isal_zlib.error) as error:
+    except (OSError, KeyError, RuntimeError, isal_zlib.IsalError) as error:
         remedy = "Restore it from a copy, or merge the night again from its original files."
         raise InputError(path, f"the study is damaged or cut short ({error})", remedy) from error
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import av
 import cv2
@@ -56,7 +56,7 @@ def _luma(frame: av.VideoFrame) -> NDArray[np.uint8]:
     if frame.format.name not in _PLANAR_LUMA:
         frame = frame.reformat(format="gray")
     plane = frame.planes[0]
-    rows = np.frombuffer(plane, np.uint8, plane.line_size * plane.height)
+    rows = np.frombuffer(cast(memoryview, plane), np.uint8, plane.line_size * plane.height)
     return rows.reshape(plane.height, -1)[:, : plane.width]
 
 

@@ -84,8 +84,8 @@ def as_signals(pieces: Sequence[Piece], tiles: Table) -> tuple[Signal, ...]:
 
     missing = joined(lambda piece: piece.missing, 1) > 0
     bed = _bed(pieces, tiles)
-    unrest = joined(lambda piece: piece.unrest @ bed)
-    unrest = (unrest + np.append(unrest[1:], unrest[-1])) / 2  # a step ends at its row
+    steps = joined(lambda piece: piece.unrest @ bed)
+    unrest = (steps + np.append(steps[1:], steps[-1])) / 2  # a step ends at its row
     background, overall = joined(lambda p: p.liveliness[:, 0]), joined(lambda p: p.liveliness[:, 1])
     frozen = _frozen(background, overall, missing)
     calm = _calm(unrest, ~missing & ~frozen)
