@@ -11,11 +11,12 @@ from __future__ import annotations
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from benchmarks import nights, scored
@@ -23,6 +24,8 @@ from fusion._analysis.agreement import match
 from fusion._scoring import snore
 from importers import Event, Recording
 from importers._sound import streams, waveform_signals
+
+Marks = list[tuple[str, float, float]]
 
 RATE_HZ = 5000
 PAUSE_S = 6
@@ -44,26 +47,34 @@ def spoken(folder: Path, *, held_out: bool) -> list[Path]:
     return sorted(folder.iterdir())
 
 
-def in_rooms(*, held_out: bool) -> Iterator[tuple[Recording, list[tuple[str, float, float]]]]:
-    """The clips one after another in each room, and each one's folder, onset and end."""
+def laid_in_room(
+    paths: Sequence[Path], colour: float, snr_db: float, seed: int | list[int]
+) -> tuple[Recording, Marks]:
+    """The clips one after another, and each one's folder, onset and end."""
+    parts, marks = [], []
+    for path in paths:
+        wave = np.concatenate(list(streams.decoded(streams.describe(path)[0], streams.Timing())))
+        onset_s = sum(map(len, parts)) / RATE_HZ + PAUSE_S
+        marks.append((path.parent.name, onset_s, onset_s + len(wave) / RATE_HZ))
+        parts += [np.zeros(PAUSE_S * RATE_HZ), 0.05 * wave / max(wave.std(), 1e-3)]
+    sound = np.concatenate([*parts, np.zeros(PAUSE_S * RATE_HZ)])
+    noise = signal.lfilter([1], [1, -colour], np.random.default_rng(seed).normal(size=len(sound)))
+    sound += noise * 0.05 / noise.std() * 10 ** (-snr_db / 20)
+    return Recording("room", "", None, len(sound) / RATE_HZ, waveform_signals(sound)), marks
+
+
+def in_rooms(*, held_out: bool) -> Iterator[tuple[Recording, Marks]]:
     paths = sorted((nights.SHARED / "data/audio").glob("*/*/*"))[held_out::2]
     with TemporaryDirectory() as folder:
         paths += spoken(Path(folder) / "speech", held_out=held_out)
-        waves = [
-            np.concatenate(list(streams.decoded(streams.describe(path)[0], streams.Timing())))
-            for path in paths
-        ]
-    for seed, (colour, snr_db) in enumerate(ROOMS):
-        parts, marks = [], []
-        for path, wave in zip(paths, waves, strict=True):
-            onset_s = sum(map(len, parts)) / RATE_HZ + PAUSE_S
-            marks.append((path.parent.name, onset_s, onset_s + len(wave) / RATE_HZ))
-            parts += [np.zeros(PAUSE_S * RATE_HZ), 0.05 * wave / max(wave.std(), 1e-3)]
-        sound = np.concatenate([*parts, np.zeros(PAUSE_S * RATE_HZ)])
-        white = np.random.default_rng([seed, held_out]).normal(size=len(sound))
-        noise = signal.lfilter([1], [1, -colour], white)
-        sound += noise * 0.05 / noise.std() * 10 ** (-snr_db / 20)
-        yield Recording("room", "", None, len(sound) / RATE_HZ, waveform_signals(sound)), marks
+        for seed, (colour, snr_db) in enumerate(ROOMS):
+            yield laid_in_room(paths, colour, snr_db, [seed, held_out])
+
+
+def heard_in(room: Recording, marks: Marks) -> NDArray[np.bool_]:
+    """Whether a snore is found in each clip."""
+    found = snore.score(room, snore.SnoreParameters()).events
+    return np.array([any(e.onset_s < b and a < e.end_s for e in found) for _, a, b in marks])
 
 
 def true_snores(night: nights.Night, scratch: Path) -> list[Event]:
@@ -73,8 +84,7 @@ def true_snores(night: nights.Night, scratch: Path) -> list[Event]:
 def real_figures(*, held_out: bool) -> None:
     rows = []
     for (colour, snr_db), (room, marks) in zip(ROOMS, in_rooms(held_out=held_out), strict=True):
-        found = snore.score(room, snore.SnoreParameters()).events
-        heard = np.array([any(e.onset_s < b and a < e.end_s for e in found) for _, a, b in marks])
+        heard = heard_in(room, marks)
         true = np.array([folder == "snoring" for folder, _, _ in marks])
         speech = np.array([folder == "speech" for folder, _, _ in marks])
         name = f"{'white' if colour == 0 else f'low-passed ({colour})'}, {snr_db} dB"

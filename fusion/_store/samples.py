@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -24,6 +24,7 @@ _CHUNKS_IN_FLIGHT = 64
 SUMMARY_BIN = 256  # samples to one lowest and highest value, from which a whole night is drawn
 _SUMMARY_FROM_HZ = 8
 _SUMMARY_CHUNK = 1 << 15
+_DAMAGE = (OSError, KeyError, RuntimeError, cast(type[Exception], isal_zlib.error))
 
 
 @contextmanager
@@ -32,7 +33,7 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield file
-    except (OSError, KeyError, RuntimeError, isal_zlib.IsalError) as error:
+    except _DAMAGE as error:
         remedy = "Restore it from a copy, or merge the night again from its original files."
         raise InputError(path, f"the study is damaged or cut short ({error})", remedy) from error
 

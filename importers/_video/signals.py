@@ -85,7 +85,9 @@ def as_signals(pieces: Sequence[Piece], tiles: Table) -> tuple[Signal, ...]:
     missing = joined(lambda piece: piece.missing, 1) > 0
     bed = _bed(pieces, tiles)
     steps = joined(lambda piece: piece.unrest @ bed)
-    unrest = (steps + np.append(steps[1:], steps[-1])) / 2  # a step ends at its row
+    unrest: Table = (steps + np.append(steps[1:], steps[-1])).astype(np.float32) / np.float32(
+        2
+    )  # a step ends at its row
     background, overall = joined(lambda p: p.liveliness[:, 0]), joined(lambda p: p.liveliness[:, 1])
     frozen = _frozen(background, overall, missing)
     calm = _calm(unrest, ~missing & ~frozen)

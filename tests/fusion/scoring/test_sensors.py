@@ -1,0 +1,175 @@
+"""Airflow, oximeter, belts, bed sensor and fusion, on signals whose events are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import importers
+from fusion import _store
+from fusion._analysis.agreement import agreement
+from fusion._api.scorings import with_default_scorings, with_derived
+from fusion._intervals import Intervals
+from fusion._scoring import methods
+from fusion._scoring.fused import FusedParameters, fuse
+from fusion._scoring.oximetry import Oxygen
+from fusion._simulation.devices import DeviceClock, write_bed, write_home_test, write_psg
+from fusion._simulation.sleeper import Sleeper
+from importers import AHI_TYPES, Event, Recording, Scoring, Signal
+from sync import Alignment, ClockMap
+
+SECONDS = 900
+TIMES = np.arange(SECONDS * 25) / 25
+
+
+def breathing(*falls):
+    wave = np.sin(2 * np.pi * TIMES / 4)
+    for onset, length, left in falls:
+        wave[(onset <= TIMES) & (onset + length > TIMES)] *= left
+    return wave + np.random.default_rng(0).normal(0, 0.005, len(TIMES))
+
+
+def saturation(*dips):
+    seconds = np.arange(SECONDS)
+    falls = (np.interp(seconds, [at - 20, at, at + 12], [0, by, 0]) for at, by in dips)
+    return Signal("SpO2", 1, (96.0 - sum(falls, 0 * seconds)).round(), "spo2")
+
+
+def scored(method, *signals, scoring=None, **settings):
+    chosen = methods.method(method)
+    recording = Recording("test", "EDF", None, SECONDS, signals, scoring)
+    return methods.run(chosen, recording, methods.parameters(chosen.parameters, settings))
+
+
+def listed(scoring):
+    return [(round(e.onset_s, -2), e.type) for e in scoring.events if e.type in AHI_TYPES]
+
+
+def test_the_aasm_rules():
+    falls = [(200, 16, 0.03), (300, 7, 0), (400, 16, 0.5), (500, 16, 0.5), (600, 16, 0.5)]
+    flow = Signal("Flow", 25, breathing(*falls, (700, 16, 0.5), (800, 16, 0.85)), "flow")
+    spo2, arousal = saturation((435, 5), (535, 3), (835, 5)), Scoring((Event("arousal", 617, 5),))
+    three = scored("airflow", flow, spo2, scoring=arousal)
+    assert listed(three) == [(200, "apnea"), *((t, "hypopnea") for t in (400, 500, 600))]
+    assert (three.events[0].onset_s, three.events[0].end_s) == pytest.approx((200, 216), abs=2)
+    four = scored("airflow", flow, spo2, scoring=arousal, desaturation=4)
+    assert listed(four) == [(200, "apnea"), (400, "hypopnea")]
+    alone = scored("airflow", flow)
+    assert len(listed(alone)) == 5
+    assert "flow alone" in alone.origin["notes"][0]
+
+
+def test_effort_types_an_apnea():
+    flow = Signal("Flow", 25, breathing((200, 24, 0), (400, 24, 0), (600, 32, 0)), "flow")
+    belt = Signal("Thorax", 25, breathing((200, 24, 0.7), (400, 24, 0), (600, 16, 0)), "effort")
+    kinds = [kind for _, kind in listed(scored("airflow", flow, belt))]
+    assert kinds == ["obstructive_apnea", "central_apnea", "mixed_apnea"]
+
+
+def test_a_cannula_that_came_off_is_missing_data():
+    scoring = scored("airflow", Signal("Flow", 25, breathing((300, 300, 0)), "flow"))
+    assert listed(scoring) == []
+    assert Intervals(scoring.valid).seconds == pytest.approx(600, abs=20)
+
+
+def test_the_figures_of_an_oximeter():
+    signal = saturation((150, 3), (350, 4), (550, 10), (700, 2))
+    signal.samples[800:] = np.nan
+    oxygen = Oxygen.of(Recording("test", "EDF", None, SECONDS, (signal,)))
+    events = [Event("apnea", at - 35, 20) for at in (150, 350, 550)]
+    found, hours = oxygen.measures(events, Intervals([(0, SECONDS)])), 800 / 3600
+    assert (found["odi_3"], found["odi_4"], found["lowest_spo2"]) == (3 / hours, 2 / hours, 86)
+    assert found["under_90_min"] == pytest.approx((signal.samples < 90).sum() / 60, abs=0.01)
+    assert found["hypoxic_burden"] == pytest.approx(17 * 32 / 2 / 60 / hours, rel=0.08)
+
+
+@pytest.mark.parametrize("role", ["flow", "effort"])
+def test_guerrero_needs_half_the_amplitude_for_ten_seconds(role):
+    wave = breathing((200, 20, 0.1), (400, 20, 0.65), (600, 6, 0.1))
+    assert listed(scored("guerrero", Signal("Breath", 25, wave, role))) == [(200, "apnea")]
+
+
+def test_a_snore_sensor_gives_each_snore_and_no_long_noise():
+    times = np.arange(SECONDS * 200) / 200
+    loud = Intervals([*((100 + 4 * k, 101 + 4 * k) for k in range(10)), (300, 308)]).contains(times)
+    hiss = np.random.default_rng(0).normal(size=len(times)) * np.where(loud, 20, 1)
+    scoring = scored("snore", Signal("Snore", 200, hiss, "snore"))
+    assert [e.onset_s for e in scoring.events] == pytest.approx(range(100, 140, 4), abs=0.3)
+    assert not scoring.scores_breathing
+
+
+def test_real_snores_are_told_from_other_real_sounds(shared):
+    from benchmarks.snoring import heard_in, laid_in_room
+
+    paths = sorted((shared / "audio").glob("*/*/*"))[1::2]
+    heard = heard_in(*laid_in_room(paths, 0.9, 25, seed=7))
+    snores = np.array([path.parent.name == "snoring" for path in paths])
+    assert heard[snores].mean() >= 0.85
+    assert heard[~snores].mean() <= 0.15
+
+
+def test_the_five_apneas_of_real_airflow_and_no_other(shared):
+    (night,) = importers.read([shared / "cpap_night"])
+    ours = methods.run(methods.method("airflow"), night)
+    apneas = [
+        replace(s, events=tuple(e for e in s.events if e.type in importers.APNEA_TYPES))
+        for s in (replace(night.scoring, valid=ours.valid), ours)
+    ]
+    found = agreement(*apneas)
+    assert (found.matched, found.missed, found.extra) == (5, 0, 0)
+
+
+@pytest.fixture(scope="module")
+def devices(tmp_path_factory):
+    folder, sleeper = tmp_path_factory.mktemp("devices"), Sleeper(2400, 22, ahi=40)
+    write_psg(folder / "psg.edf", sleeper)
+    write_bed(folder / "bed.edf", sleeper, DeviceClock(2400))
+    write_home_test(folder / "hsat.edf", sleeper, DeviceClock(2400))
+    return sleeper, {recording.name: recording for recording in importers.read([folder])}
+
+
+def test_a_bed_sensor_gives_events_and_pulse_through_turns(devices):
+    sleeper, recordings = devices
+    bed = with_derived(recordings["bed"])
+    assert sleeper.pose[sleeper.part(0, 2400)].std() > 0
+    ours, published = (methods.run(methods.method(name), bed) for name in ("bed", "guerrero"))
+    assert agreement(sleeper.scoring, ours).f1 > 0.9
+    assert agreement(sleeper.scoring, published).f1 > 0.5
+    times = np.arange(60.0, 2300)
+    errors = bed.with_role("pulse")[0].at(times) - sleeper.at(sleeper.pulse, times)
+    assert np.nanmedian(np.abs(errors)) < 2
+
+
+def failing(recording, from_s, to_s):
+    signals = []
+    for signal in recording.signals:
+        values = signal.values[:]
+        values[int(from_s * signal.rate_hz) : int(to_s * signal.rate_hz)] = np.nan
+        signals.append(replace(signal, samples=values, calibration=None))
+    return with_derived(replace(recording, signals=tuple(signals)))
+
+
+def test_fusion_bridges_sensors_that_fail_in_turn_and_never_reads_the_reference(devices):
+    sleeper, found = devices
+    recordings = {
+        "psg": found["psg"],
+        "bed": failing(found["bed"], 300, 1100),
+        "hsat": failing(found["hsat"], 1300, 2100),
+    }
+    clocks = dict.fromkeys(recordings, Alignment("manual", ClockMap.straight(2400)))
+    night = _store.Night("psg", recordings, clocks, {"reference": sleeper.scoring})
+    night = with_default_scorings(night, ["bed", "hsat"], importers.no_progress)
+    f1 = {
+        name: agreement(sleeper.scoring, replace(scoring, valid=((0, 2400),))).f1
+        for name, scoring in night.scorings.items()
+    }
+    assert f1["fused"] > max(0.9, f1["bed"] + 0.1, f1["hsat"] + 0.1)
+    events = [event for event in night.scorings["fused"].events if event.type in AHI_TYPES]
+    assert {e.support for e in events if 1350 < e.onset_s < 2000} == {("bed",)}
+    assert ("bed", "hsat") in {e.support for e in events}
+
+    own = {name: night.scorings[name] for name in ("bed", "hsat")}
+    blind = replace(night, recordings=recordings | {"psg": None}, scorings=own)
+    assert repr(fuse(blind, FusedParameters()).events) == repr(night.scorings["fused"].events)
+    told = fuse(night, FusedParameters(use_reference=True))
+    assert any("psg" in event.support for event in told.events)
