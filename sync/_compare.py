@@ -18,6 +18,7 @@ from sync._search import Guide, Match
 _FEWEST_LAGS = 3
 _CONFIRMED = 8.0  # log odds that the measured lags must add to the search's
 _DECISIVE = 20.0  # log odds to spare, with which a search needs no second kind of cue
+_MOST = 0.7  # of the matched time; if less is verified, other drifts are tried
 _JUMP_REACH = 20  # blocks beyond its neighbouring lags in which a jump is looked for
 
 
@@ -69,7 +70,10 @@ def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignmen
     fast = fast_pairs(own, other)
     found = _fitted(fast, match.guides, own.duration_s)
     matched_s = sum(float(np.ptp(guide.knots_s)) for guide in match.guides)
-    share = _verdict.length(found.alignment.verified) / matched_s if found else 0
+    if fast and match.margin >= _DECISIVE and _verified_s(found) < _MOST * matched_s:
+        guides = [_best_tilt(fast, guide) for guide in match.guides]
+        found = max(found, _fitted(fast, guides, own.duration_s), key=_verified_s)
+    share = _verified_s(found) / matched_s
     if match.margin < _DECISIVE and share < 0.5 and any(pair.kind.rhythmic for pair in fast):
         return None
     if share < 0.3:
@@ -82,6 +86,15 @@ def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignmen
     confirmed = _audit.confirmed(found.pairs, found.guides, alignment.uncertainty_s or 0)
     verified = _verdict.both(alignment.verified, confirmed)
     return replace(alignment, via=other.name, verified=verified) if verified else None
+
+
+def _verified_s(found: _Candidate | None) -> float:
+    return _verdict.length(found.alignment.verified) if found else 0.0
+
+
+def _best_tilt(pairs: Sequence[Pair], guide: Guide) -> Guide:
+    """The search takes a small jump in a short stretch for drift, which breaths cannot follow."""
+    return max([guide, *guide.tilted()], key=lambda g: _refine.measure(pairs, [g]).evidence)
 
 
 def _fitted(pairs: Sequence[Pair], guides: Sequence[Guide], duration_s: float) -> _Candidate | None:

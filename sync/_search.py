@@ -23,6 +23,7 @@ _TILE = 2048  # lags over which chance is judged locally
 _BLOCK_S, _REACH_S = 12 * 3600, 3600  # searched at a time, and around an expected lag
 _ALIKE = 10  # neighbouring lines of offset and drift that are one and the same try
 _PEAK_S = 15  # half the width of a match
+_TILT_PPM = 800  # between the drifts that are tried; the refinement follows half of that with ease
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,16 @@ class Guide:
         beyond = early * np.minimum(own_s - self.knots_s[0], 0)
         beyond += late * np.maximum(own_s - self.knots_s[-1], 0)
         return np.asarray(np.interp(own_s, self.knots_s, self.lags_s) + beyond)
+
+    def tilted(self) -> Iterator[Guide]:
+        """The same stretch at each other drift that small jumps could have disguised."""
+        ends = self.knots_s[[0, -1]]
+        lags, half = self.lag(ends), np.array([-0.5, 0.5]) * np.ptp(ends)
+        steps = STEEPEST_PPM // _TILT_PPM
+        for drift in np.arange(-steps, steps + 1) * _TILT_PPM / 1e6:
+            turned = lags.mean() + drift * half
+            if (apart := float(abs(turned[0] - lags[0]))) <= _PEAK_S:
+                yield replace(self, knots_s=ends, lags_s=turned, slack_s=self.slack_s + apart)
 
 
 @dataclass(frozen=True)
