@@ -9,7 +9,6 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._report.page import data_address
 from importers import Recording
 
 _MOST = 6
@@ -27,6 +26,8 @@ class MotionPicture:
 
 def motion_pictures(recording: Recording, *, pictures: bool) -> list[MotionPicture]:
     """The longest poses, in order of time. Without `pictures` the map stands on plain grey."""
+    from fusion._report.page import data_address  # loads matplotlib, which `tinted` does not need
+
     if "motion_maps" not in recording.arrays:
         return []
     onsets, maps = recording.arrays["picture_onsets_s"], recording.arrays["motion_maps"]
