@@ -24,8 +24,8 @@ def review(
     """See the night with its video in the browser, and correct its scoring and its clocks."""
 
     def ready(address: str) -> None:
-        print(
-            f"Reviewing {path} at {address}\nEach edit is saved at once. Ctrl+C stops.", flush=True
-        )
+        print(f"Reviewing {path} at {address}")
+        print("Each edit is saved at once. Leave this window open while you work.")
+        print("Ctrl+C here brings the report up to date, and stops.", flush=True)
 
     fusion.review(path, port=port, browser=not no_browser, media=media, ready=ready)

@@ -32,6 +32,8 @@ class Session:
         self._frames: dict[str, media.Frames] = defaultdict(media.Frames)
         self._scales: dict[str, tuple[float, float]] = {}
         self._edited, self._settling = False, threading.Lock()
+        with suppress(OSError):  # a killed server leaves the report behind the study
+            self._edited = reports.beside(path).stat().st_mtime < path.stat().st_mtime
 
     @property
     def night(self) -> Night:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -47,14 +49,17 @@ def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
 def _ranges(
     signal: Signal, starts: NDArray[np.int64], stop: int, coarse: bool
 ) -> NDArray[np.float32]:
-    stored = signal.samples
-    if coarse and isinstance(stored, StoredSamples):
+    if coarse and (summary := _summary(signal)) is not None:
+        lows, highs = summary[: -(-stop // SUMMARY_BIN)].T
         bins = starts // SUMMARY_BIN
-        summary = stored.summary(int(bins[0]), -(-stop // SUMMARY_BIN))
-        if summary is not None:
-            lows, highs, edges = summary[:, 0], summary[:, 1], bins - bins[0]
-            return np.stack([np.fmin.reduceat(lows, edges), np.fmax.reduceat(highs, edges)], 1)
-    return extremes(signal, stored[int(starts[0]) : stop], starts - starts[0])
+        return np.stack([np.fmin.reduceat(lows, bins), np.fmax.reduceat(highs, bins)], 1)
+    return extremes(signal, signal.samples[int(starts[0]) : stop], starts - starts[0])
+
+
+@lru_cache(maxsize=64)  # 230 kB each for 8 h at 256 Hz
+def _summary(signal: Signal) -> NDArray[np.float32] | None:
+    stored = signal.samples
+    return stored.summary(0, len(stored)) if isinstance(stored, StoredSamples) else None
 
 
 def scale(signal: Signal) -> tuple[float, float]:

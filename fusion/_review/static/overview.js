@@ -1,7 +1,7 @@
 // The whole night: hypnogram, each scoring's events, snores, position and SpO2.
 
 import { $ } from "./dom.js";
-import { Axis, COLOURS, EVENT_COLOURS, font, isBreathing, prepare } from "./paint.js";
+import { Axis, COLOURS, EVENT_COLOURS, columnCount, font, isBreathing, prepare } from "./paint.js";
 import { columns, latest } from "./server.js";
 import { EPOCH, allSignals, centre, hypnogram, isAligned, on, sourceNamed, state } from "./state.js";
 
@@ -137,7 +137,7 @@ function drawWindow() {
 const load = latest(async () => {
   const sensors = allSignals().filter((s) => s.role === "spo2" && isAligned(s.source));
   const signal = sensors.find((s) => s.source.name === state.study.reference) ?? sensors[0];
-  const found = signal && (await columns([signal.key], 0, state.study.duration_s, plotWidth(), null));
+  const found = signal && (await columns([signal.key], 0, state.study.duration_s, columnCount(plotWidth()), null));
   oxygen = signal && { key: signal.key, values: found.get(signal.key) };
   drawNight();
 });

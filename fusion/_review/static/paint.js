@@ -12,6 +12,7 @@ export const EVENT_COLOURS = {
 };
 export const isBreathing = (event) => event[0] in EVENT_COLOURS;
 export const font = (pixels) => `${pixels}px "Segoe UI", Helvetica, Arial, sans-serif`;
+export const columnCount = (width) => Math.max(50, Math.min(4096, Math.round(width * window.devicePixelRatio)));
 const STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
 
 /** A canvas's context, cleared, sharp on any screen, and measured in CSS pixels. */
@@ -79,24 +80,32 @@ export class Axis {
     }
   }
 
-  /** Columns of lowest and highest values, with `range` spread over the lane's height. */
+  /**
+   * Columns of lowest and highest values, with `range` spread over the lane's height.
+   * Setting the pixels is several times faster than a stroke, or a rectangle for each column.
+   */
   trace(values, [low, high], top, height, colour) {
-    const { context } = this;
-    const count = values.length / 2;
-    const step = this.width / count;
-    const y = (value) => top + height * (1 - Math.max(0, Math.min(1, (value - low) / (high - low))));
-    context.fillStyle = colour;
+    const ratio = window.devicePixelRatio;
+    const [count, rows] = [values.length / 2, Math.round((height + 1) * ratio)];
+    const pixels = new Uint8ClampedArray(4 * count * rows);
+    const rgb = [1, 3, 5].map((place) => parseInt(colour.slice(place, place + 2), 16));
+    new Uint32Array(pixels.buffer).fill(new Uint32Array(Uint8Array.of(...rgb, 0).buffer)[0]);
+    const y = (value) => (rows - ratio) * (1 - Math.max(0, Math.min(1, (value - low) / (high - low))));
     let above = NaN;
     let below = NaN;
     for (let k = 0; k < count; k++) {
-      const [upper, lower] = [y(values[2 * k + 1]), y(values[2 * k])];
-      // Each column reaches to its neighbour. Rectangles fill far faster than a zigzag strokes.
-      let [start, end] = upper <= lower ? [upper, lower] : [lower, upper];
-      const [first, last] = [start, end];
-      if (below < start) start = below;
-      if (above > end) end = above;
-      if (!Number.isNaN(start)) context.fillRect(this.left + k * step, start - 0.5, step, end - start + 1);
-      [above, below] = [first, last];
+      const upper = Math.min(y(values[2 * k]), y(values[2 * k + 1]));
+      const lower = Math.max(y(values[2 * k]), y(values[2 * k + 1]));
+      const start = below < upper ? below : upper; // each column reaches to its neighbour
+      const end = (above > lower ? above : lower) + ratio;
+      for (let row = Math.floor(start); row < end; row++) {
+        pixels[4 * (row * count + k) + 3] = 255 * (Math.min(end, row + 1) - Math.max(start, row));
+      }
+      above = upper;
+      below = lower;
     }
+    const strip = new OffscreenCanvas(count, rows);
+    strip.getContext("2d", { willReadFrequently: true }).putImageData(new ImageData(pixels, count), 0, 0);
+    this.context.drawImage(strip, this.left, Math.round(top * ratio) / ratio, this.width, rows / ratio);
   }
 }

@@ -2,7 +2,7 @@
 
 import { $, words } from "./dom.js";
 import { layout, range, showLabels } from "./lanes.js";
-import { Axis, COLOURS, EVENT_COLOURS, isBreathing, prepare } from "./paint.js";
+import { Axis, COLOURS, EVENT_COLOURS, columnCount, isBreathing, prepare } from "./paint.js";
 import { columns, latest } from "./server.js";
 import { EPOCH, allSignals, clamp, epochStart, on, scoringNamed, state } from "./state.js";
 
@@ -63,7 +63,7 @@ function drawTurns(axis, values, [low, high], top, height) {
   }
   const free = { true: 0, false: 0 };
   for (const { k, value, rising } of best ? [...turns, best] : []) {
-    const x = clamp((k / values.length) * axis.width, 10, axis.width - 10);
+    const x = clamp((k / values.length) * axis.width - (rising ? 10 : 0), 10, axis.width - 10);
     const y = top + height * (1 - clamp((value - low) / (high - low), 0, 1));
     if (x < free[rising] || (axis.length > 1800 && turns.length > 20)) continue;
     const place = clamp(y + (rising ? 11 : -11), top + 7, top + height - 6);
@@ -83,7 +83,7 @@ function drawSignal(axis, { signal, top, height }) {
   else if (signal.unit) {
     const text = `${brief(low)} to ${brief(high)} ${signal.unit}`;
     const width = axis.context.measureText(text).width + 6;
-    Object.assign(axis.context, { fillStyle: "#ffffffcc" }).fillRect(axis.width - width, top + height - 14, width, 13);
+    Object.assign(axis.context, { fillStyle: "#ffffffe6" }).fillRect(axis.width - width, top + height - 14, width, 13);
     axis.text(text, axis.width - 3, top + height - 7, COLOURS.quiet, "right");
   }
 }
@@ -154,8 +154,7 @@ const load = latest(async () => {
   const { from, length, aligning } = state;
   const shown = lanes.filter((lane) => lane.signal).map((lane) => lane.signal.key);
   const keys = [...new Set([...shown, aligning?.own, aligning?.other])].filter(Boolean);
-  const width = Math.max(50, Math.min(4096, Math.round(canvas.clientWidth * window.devicePixelRatio)));
-  loaded = { from, length, values: await columns(keys, from, length, width) };
+  loaded = { from, length, values: await columns(keys, from, length, columnCount(canvas.clientWidth)) };
   draw();
   canvas.dataset.window = `${from} ${length}`;
 });

@@ -3,12 +3,16 @@ import json
 import os
 import shutil
 import time
-import wave
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.io import wavfile
 
+import sync
 from fusion import _store
+from importers import Hints, no_progress
+from importers._sound.reader import read_sound
 from tests.fusion.review.making import (
     BEEP_EVERY_S,
     FPS,
@@ -19,10 +23,18 @@ from tests.fusion.review.making import (
     write_film,
     write_study,
 )
+from tests.support import two_device_night
 
 
 def missing(client):
     return client.json("study")["sources"][2]["missing"]
+
+
+def first_sound_s(client, source, from_s):
+    content = client.get("sound", source=source, from_s=from_s, seconds=2).content
+    rate, samples = wavfile.read(io.BytesIO(content))
+    assert len(samples) == 2 * rate
+    return np.argmax(abs(samples) > 8000) / rate
 
 
 def test_the_frame_follows_the_drifting_clock_forwards_and_backwards(client):
@@ -70,11 +82,26 @@ def test_motion_is_drawn_where_it_was_found_and_only_on_request(client):
 
 @pytest.mark.parametrize("own_s", [2 * BEEP_EVERY_S, 58 * BEEP_EVERY_S])
 def test_sound_follows_the_drifting_clock(client, own_s):
-    content = client.get("sound", source="camera", from_s=reference_s(own_s) - 1, seconds=2).content
-    with wave.open(io.BytesIO(content)) as file:
-        rate, samples = file.getframerate(), np.frombuffer(file.readframes(10**6), "<i2")
-    assert len(samples) == 2 * rate
-    assert np.argmax(abs(samples) > 8000) / rate == pytest.approx(1, abs=0.02)
+    assert first_sound_s(client, "camera", reference_s(own_s) - 1) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["microphone.wav", "microphone.raw"])
+def test_a_microphone_is_heard_on_its_own_clock(tmp_path, name):
+    path, samples = tmp_path / name, np.zeros(30 * 8000, "<i2")
+    samples[20 * 8000 : 21 * 8000] = 16000 * np.sin(np.arange(8000))
+    if path.suffix == ".wav":
+        wavfile.write(path, 8000, samples)
+    else:
+        samples.tofile(path)
+    hints = Hints(sample_format="<i2", rate_hz=8000)
+    microphone, night = read_sound([path], "microphone", hints, no_progress), two_device_night()
+    night = replace(
+        night,
+        recordings={**night.recordings, "microphone": microphone},
+        alignments={**night.alignments, "microphone": sync.from_offset(30, 100, 10_000)},
+    )
+    with serving(_store.create(tmp_path / "night.h5", night).path) as client:
+        assert first_sound_s(client, "microphone", 119) == pytest.approx(1.2, abs=0.005)
 
 
 def test_a_moved_and_renamed_video_is_found_by_its_content(study, tmp_path):

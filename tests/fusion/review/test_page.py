@@ -117,6 +117,7 @@ def test_the_keys_page_zoom_visit_and_play(client, open_tab):
     screen.shows("#play", "Play")
     cursor = screen.page.evaluate("import('./state.js').then(({state}) => String(state.cursor))")
     assert screen.frame_number(cursor) == pytest.approx(frame_at(float(cursor)), abs=1)
+    screen.expect("#status").to_be_empty()
     screen.seek("25:99")
     screen.shows("#status", "Type a time from 23:30:00 to 23:35:00")
 

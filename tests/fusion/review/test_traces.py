@@ -31,6 +31,13 @@ def test_a_spike_of_one_sample_shows_at_any_zoom(tmp_path, width):
     assert highs.max() == 7
 
 
+def test_a_summarised_window_shows_nothing_from_outside_it(tmp_path):
+    night = two_device_night(signals=(Signal("EEG", 256, np.arange(300 * 256) // 256 * 1.0),))
+    (signal,) = _store.create(tmp_path / "night.h5", night).recordings["psg"].signals
+    found = traces.columns(signal, ClockMap.straight(300), 100, 130, 3)
+    assert found.tolist() == [[100, 109], [110, 119], [120, 129]]
+
+
 @pytest.mark.parametrize("rate_hz", [0.5, 50])
 def test_time_that_a_device_lacks_is_blank_and_not_zero(rate_hz):
     clock = ClockMap((Segment(0, 40, 10, 0), Segment(40, 80, 30, 0)))
