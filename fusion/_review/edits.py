@@ -78,7 +78,7 @@ def corrected(night: Night, edit: Edit) -> tuple[str, Scoring]:
     else:
         after = _edited(night, before, edit)
     time = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-    line = {"time": time, "action": edit.action, **_difference(before, after)}
+    line: dict[str, Any] = {"time": time, "action": edit.action, **_difference(before, after)}
     if edit.action in ("stage", "artifact"):
         line["marked"] = [edit.label or edit.action, *_own(night, before, edit)]
     log = [*before.origin["log"], line]

@@ -68,7 +68,8 @@ class Library:
                 return
             with suppress(OSError):
                 alike = file.is_file() and file.stat().st_size in sizes
-                if alike and wanted.pop(digest := self._hash(file), None):
+                if alike and (digest := self._hash(file)) in wanted:
+                    del wanted[digest]
                     self._found[digest] = file
 
     def clips(self, night: Night, source: str, from_s: float, to_s: float) -> list[Clip]:

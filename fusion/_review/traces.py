@@ -80,7 +80,8 @@ def scale(signal: Signal) -> tuple[float, float]:
         low, high = np.percentile(found, [0.5, 99.5]).tolist()
     else:
         share = 3 if signal.role == "snore" else 25
-        low, high = np.percentile(found[:, 0], share), np.percentile(found[:, 1], 100 - share)
-        middle, half = float(low + high) / 2, float(high - low) / 2 * _ROOM
+        low = float(np.percentile(found[:, 0], share))
+        high = float(np.percentile(found[:, 1], 100 - share))
+        middle, half = (low + high) / 2, (high - low) / 2 * _ROOM
         low, high = middle - half, middle + half
     return (low, high) if high > low else (low - 1, high + 1)

@@ -26,6 +26,7 @@ export function prepare(canvas, height) {
   context.clearRect(0, 0, canvas.clientWidth, height);
   context.font = font(11.5);
   context.textBaseline = "middle";
+  context.imageSmoothingEnabled = false; // a display scaled to 125 % would blur each copy
   return context;
 }
 
