@@ -1,4 +1,4 @@
-"""Pairs from different nights, of which none may be called aligned.
+"""Pairs from different nights or hours, of which none may be called aligned.
 
     python -m benchmarks.alignment_unrelated SCRATCH [NIGHT ...]
 
@@ -16,11 +16,14 @@ from pathlib import Path
 
 import numpy as np
 
+import importers
 import sync
 from benchmarks.alignment_cases import Case, aligned, cases, chosen, two_clocks
+from benchmarks.nights import SHARED
+from fusion._api.clocks import device
 from importers import Floats
 
-CYCLE_S = 60
+CYCLE_S, HOUR = 60, 3600
 SINGLE_CUES = ("effort", "spo2", "pulse", "position")
 
 
@@ -46,19 +49,34 @@ def simulated(scratch: Path, names: list[str]) -> Iterator[tuple[str, Case, Case
             for name, case in own.items():
                 if name != "psg":
                     yield "whole nights", case, psg
-                    part = (3600 * (1 + turn), 3600 * (1 + turn) + 1800)
+                    part = (HOUR * (1 + turn), HOUR * (1 + turn) + HOUR // 2)
                     yield "30 min of each", case.spliced(part), psg.spliced(part)
             for role in SINGLE_CUES[turn::2]:
                 yield "one cue alone", own["hsat"].only(role), psg
             source = "audio" if turn and "audio" in own else "hsat"
             yield "periodic breathing", periodic(own[source]), periodic(psg)
-            part = (3600, 7200)
+            part = (HOUR, 2 * HOUR)
             yield "periodic breathing", *(periodic(c.spliced(part)) for c in (own["hsat"], psg))
 
 
 def real() -> Iterator[tuple[str, Case, Case]]:
     for (bed, _), (_, psg) in permutations(two_clocks().values(), 2):
         yield "real heartbeats", bed, psg
+    for hours in real_breathing():
+        for first, second in permutations(hours, 2):
+            yield "real breathing, two hours of one patient", first, second
+
+
+def real_breathing() -> Iterator[list[Case]]:
+    """Each whole hour of an apnea patient's chest and oximeter, and of a CPAP user's airflow."""
+    table = np.loadtxt(SHARED / "data/breathing/santa_fe_b.txt", comments="%", encoding="utf-8")
+    roles = ("pulse", "effort", "spo2")
+    table[:, 2] = np.interp(table[:, 2], [table[:, 2].min(), table[:, 2].max()], [70, 100])
+    traces = tuple(sync.Trace(role, role, 2, v) for role, v in zip(roles, table.T, strict=True))
+    (cpap,) = importers.read([SHARED / "data/cpap_night"])
+    for whole in (sync.Device("chest", len(table) / 2, traces), device(cpap, cpap)):
+        starts = range(0, int(whole.duration_s) - HOUR, HOUR)
+        yield [Case(whole, lambda own: own).spliced((start, start + HOUR)) for start in starts]
 
 
 def main() -> int:
@@ -69,7 +87,7 @@ def main() -> int:
             case = replace(case, device=replace(case.device, header_offset_s=0.0))
             tried[kind] += 1
             accepted[kind] += aligned(case, reference).clock is not None
-    print("| pairs from different nights | tried | called aligned |\n|---|---|---|")
+    print("| unrelated pairs | tried | called aligned |\n|---|---|---|")
     for kind, count in tried.items():
         print(f"| {kind} | {count} | {accepted[kind]} |")
     print(f"| all | {tried.total()} | {accepted.total()} |")
