@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 
@@ -12,6 +11,7 @@ import pandas as pd
 from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
 from fusion._cohort import diagnostic, paired
 from fusion._cohort.estimates import Estimate, Subjects
+from fusion._cohort.order import in_time
 from fusion._cohort.schemas import SCHEMAS
 from importers import Floats
 
@@ -19,7 +19,6 @@ STAGES = ("N1", "N2", "N3", "NREM", "REM")
 FIRST_NIGHT = "first night"
 _SHORTEST_STAGE_H = 5 / 60  # an index over less time is noise
 _KEY = ["subject", "night"]
-_EARLY = ("pre", "base", "before", "first")
 _OTHERS = {  # a column of the nights, and its measure and group
     "sleep_h": ("sleep_h", "all"),
     "events": ("event_count", "all"),
@@ -70,20 +69,11 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
         flat = table.reset_index("night")
         labels = flat["night"].tolist()
         own = [rows for rows in flat.groupby(level="subject").indices.values() if len(rows) > 1]
-        places = [rows[_in_time([labels[row] for row in rows])] for rows in map(np.asarray, own)]
+        places = [rows[in_time([labels[row] for row in rows])] for rows in map(np.asarray, own)]
         first, second = (flat.iloc[[rows[k] for rows in places]] for k in (0, 1))
         if places:
             found.append(Pair(name, FIRST_NIGHT, first, second))
     return found
-
-
-def _in_time(labels: list[str]) -> list[int]:
-    """Numbered nights and ISO dates sort, and pre comes first. Others stay as they were given."""
-    keys = [re.split(r"(\d+)", label.casefold()) for label in labels]
-    numbered = all(len(key) == 3 for key in keys) and len({key[0] for key in keys}) == 1
-    if not (numbered or all(re.match(r"\d{4}-\d\d?-\d", label) for label in labels)):
-        return sorted(range(len(labels)), key=lambda k: not keys[k][0].startswith(_EARLY))
-    return sorted(range(len(keys)), key=lambda k: [part.zfill(12) for part in keys[k]])
 
 
 def agreement_table(found: list[Pair]) -> pd.DataFrame:

@@ -23,7 +23,7 @@ def demo_cohort(
     folder: PathLike, *, force: bool = False, progress: Progress | None = None
 ) -> Cohort:
     """Ten subjects with a PSG and a bed sensor, five of them on two nights."""
-    target, rng, rows = Path(folder), np.random.default_rng(0), []
+    target, rng, rows = Path(folder), np.random.default_rng(0), list[dict[str, object]]()
     claim_folder(target, DEMO_MARKER, force=force)
     for k, ahi in enumerate(_AHIS):
         person = {"age": rng.integers(35, 75), "bmi": round(24 + ahi / 7 + rng.normal(0, 2), 1)}

@@ -13,6 +13,7 @@ import pandas as pd
 from fusion._analysis.indices import severity
 from fusion._cohort.entries import Entry, covariate
 from fusion._cohort.folders import from_folder
+from fusion._cohort.order import sortable
 from importers import InputError
 from importers._listing import read_listing
 from importers._tables.table import MISSING, Column, Table
@@ -135,7 +136,8 @@ def _entries(table: Table, names: _Names, files: list[Column], values: _Values) 
 def _names(table: Table, subject: Column | None, night: Column | None, *, repeats: bool) -> _Names:
     """Without a subject column each row is another subject; without nights, they are counted."""
     subjects = subject.texts() if subject else [f"row {k + 1}" for k in range(len(table.lines))]
-    nights, counts, names = night.texts() if night else None, Counter[str](), _Names()
+    nights = sortable(table, subjects, night.texts()) if night else None
+    counts, names = Counter[str](), _Names()
     spellings: dict[str, str] = {}
     for row, name in enumerate(subjects):
         if (other := spellings.setdefault(name.casefold(), name)) != name:
