@@ -9,9 +9,11 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from playwright.sync_api import Page, sync_playwright
 
 import fusion
@@ -32,12 +34,22 @@ _TIMED = """([key, id, change]) => new Promise(done => {
 })"""
 
 
+def cpu_s() -> float:
+    """Of server and browser together. Other work on the machine changes it less than wall time."""
+    total = 0.0
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            total += sum(child.cpu_times()[:2])
+    return total
+
+
 def timed(page: Page, name: str, keys: list[str], element: str, change: dict[str, object]) -> None:
-    times = []
+    times, before = [], cpu_s()
     for key in keys:
         page.wait_for_timeout(300)
         times.append(page.evaluate(_TIMED, [key, element, change]))
-    print(f"{name}: median {np.median(times):.0f} ms, most {max(times):.0f} ms")
+    cpu = (cpu_s() - before) / len(keys) * 1000
+    print(f"{name}: median {np.median(times):.0f} ms, most {max(times):.0f} ms; CPU {cpu:.0f} ms")
 
 
 def measure(page: Page) -> None:
