@@ -58,7 +58,7 @@ def emptied(folder: Path) -> Path:
     return folder
 
 
-def workers(scratch: Path, count: int = 12) -> bool:
+def workers(scratch: Path, count: int = 20) -> bool:
     source, folder = simulated(scratch), emptied(scratch / "copies")
     for k in range(count):
         shutil.copytree(source, folder / f"s{k:02}", copy_function=os.link)
@@ -74,7 +74,7 @@ def workers(scratch: Path, count: int = 12) -> bool:
         wall[number] = time.perf_counter() - began
         whole = sum(psutil.Process().cpu_times()[2:4]) - sum(before[2:4])
         print(
-            f"{number} worker(s): {wall[number]:.1f} s; CPU {whole:.1f} s, {own:.1f} s not in one"
+            f"{number} worker(s): {wall[number]:.1f} s; CPU {whole:.1f} s, {own:.1f} s in the parent"
         )
     print(f"{count} nights: two workers are {wall[1] / wall[2]:.2f} times as fast as one")
     return wall[1] / wall[2] >= LEAST_SPEED_UP

@@ -58,10 +58,10 @@ def figures(pair: Pair, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
         yield "sleep-time", _bland_altman(x, y, found, pair.names, "sleep time (h)", 2)
 
 
-def _axes(width: float = 0.76, **labels: Any) -> tuple[Figure, Axes]:
+def _axes(width: float = 0.73, **labels: Any) -> tuple[Figure, Axes]:
     """Fixed margins: panels line up side by side, and a layout engine would double the time."""
     figure = Figure((_COLUMN_IN, _COLUMN_IN * 0.92))
-    axes = figure.add_axes((0.21, 0.18, width, 0.79), **labels)
+    axes = figure.add_axes((0.24, 0.18, width, 0.79), **labels)
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     return figure, axes
 
@@ -88,17 +88,18 @@ def _points(axes: Axes, x: Floats, y: Floats) -> None:
 def _bland_altman(
     x: Floats, y: Floats, found: Any, names: tuple[str, str], quantity: str, digits: int
 ) -> Figure:
-    figure, axes = _axes(0.6, xlabel=f"Mean {quantity}", ylabel=_difference(names, quantity))
+    figure, axes = _axes(0.57, xlabel=f"Mean {quantity}", ylabel=_difference(names, quantity))
     _points(axes, (x + y) / 2, y - x)
     axes.axhline(0, color=GREY, linewidth=0.5)
     margin, lines = axes.get_yaxis_transform(), found.loc[list(_LIMITS)].dropna(subset="value")
     for name, line in lines.iterrows():
         axes.axhline(line["value"], color=INK, ls="-" if name == "bias" else "--", lw=0.9, zorder=4)
         ends = [line["low"], line["high"]]
-        axes.plot([1, 1], ends, "_-", color=INK, lw=0.9, ms=4, transform=margin, clip_on=False)
+        side = [0.975 if name == "bias" else 1] * 2  # with few nights the intervals overlap
+        axes.plot(side, ends, "_-", color=INK, lw=0.9, ms=4, transform=margin, clip_on=False)
     bias, gap = lines.loc["bias", "value"], _LABEL_HEIGHT * np.ptp(axes.get_ylim())
-    for (name, value), side in zip(lines["value"].items(), (0, -1, 1), strict=False):
-        place = bias + side * max(abs(value - bias), gap)
+    for (name, value), sign in zip(lines["value"].items(), (0, -1, 1), strict=False):
+        place = bias + sign * max(abs(value - bias), gap)
         text = f"{_LIMITS[name]}\n{number(value, digits)}"
         axes.text(1.03, place, text, transform=margin, va="center", size=8)
     return figure
@@ -115,7 +116,7 @@ def _scatter(x: Floats, y: Floats, found: Any, names: tuple[str, str]) -> Figure
     axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=0.8, label="identity")
     slope, intercept, ccc = found.loc[["slope", "intercept", "Lin's CCC"], "value"]
     if np.isfinite(slope):
-        label = f"y = {number(slope, 2)} x {'+−'[int(intercept < 0)]} {abs(intercept):.1f}"
+        label = f"y = {number(slope, 2)} x {'+−'[int(intercept < -0.05)]} {abs(intercept):.1f}"
         axes.plot(ends, intercept + slope * ends, color=INK, linewidth=0.9, label=label, zorder=4)
     axes.set(xlim=ends, ylim=ends, aspect="equal")
     title = f"n = {len(x):,}" + (f", CCC = {number(ccc, 3)}" if np.isfinite(ccc) else "")
