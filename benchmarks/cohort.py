@@ -73,9 +73,7 @@ def workers(scratch: Path, count: int = 20) -> bool:
         assert child.returncode == 0
         wall[number] = time.perf_counter() - began
         whole = sum(psutil.Process().cpu_times()[2:4]) - sum(before[2:4])
-        print(
-            f"{number} worker(s): {wall[number]:.1f} s; CPU {whole:.1f} s, {own:.1f} s in the parent"
-        )
+        print(f"--workers {number}: {wall[number]:.1f} s; CPU {whole:.1f} s, {own:.1f} s in parent")
     print(f"{count} nights: two workers are {wall[1] / wall[2]:.2f} times as fast as one")
     return wall[1] / wall[2] >= LEAST_SPEED_UP
 

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from fusion._analysis.indices import SEVERITY_CUTS
 from fusion._cohort.agreement import FIRST_NIGHT, STAGES, Pair
 from fusion._cohort.diagnostic import Roc
-from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, SKY, number
+from fusion._cohort.sections import number
+from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, SKY
 from importers import Floats
 
 CAPTIONS = {
@@ -116,7 +117,9 @@ def _scatter(x: Floats, y: Floats, found: Any, names: tuple[str, str]) -> Figure
     axes.plot(ends, ends, color=GREY, linestyle="--", linewidth=0.8, label="identity")
     slope, intercept, ccc = found.loc[["slope", "intercept", "Lin's CCC"], "value"]
     if np.isfinite(slope):
-        label = f"y = {number(slope, 2)} x {'+−'[int(intercept < -0.05)]} {abs(intercept):.1f}"
+        label = (
+            f"y = {number(slope, 2)} x {'+−'[int(intercept < -0.05)]} {number(abs(intercept), 1)}"
+        )
         axes.plot(ends, intercept + slope * ends, color=INK, linewidth=0.9, label=label, zorder=4)
     axes.set(xlim=ends, ylim=ends, aspect="equal")
     title = f"n = {len(x):,}" + (f", CCC = {number(ccc, 3)}" if np.isfinite(ccc) else "")
@@ -132,7 +135,7 @@ def _roc(x: Floats, y: Floats, table: Any) -> Figure:
         area = table.loc[("diagnosis", f"AHI {cut:g}", "AUC"), "value"]
         if np.isfinite(area):
             false, true = Roc(x >= cut, y).rates(np.ones((1, len(x))))
-            label = f"AHI ≥ {cut:g}: AUC {area:.3f}"
+            label = f"AHI ≥ {cut:g}: AUC {number(area, 3)}"
             axes.plot(false[0], true[0], style, color=colour, linewidth=1.4, label=label)
     axes.legend(loc="lower right", fontsize=8)
     return figure

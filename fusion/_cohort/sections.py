@@ -24,7 +24,11 @@ _TABLES = {
 }
 _IN_UNITS = ("bias", "lower limit of agreement", "upper limit of agreement", "intercept")
 _HEADLINE = ("bias", "ICC(A,1)", "Lin's CCC")
-_PAST_HALF = 1 + 1e-12  # 13 of 16 is 0.813, as papers round it
+
+
+def number(value: float, digits: int) -> str:
+    """Half rounds up, as in papers: 13 of 16 is 0.813."""
+    return page.number(value * (1 + 1e-12), digits)
 
 
 def section(pair: Pair, rows: pd.DataFrame) -> dict[str, Any]:
@@ -67,7 +71,7 @@ def _shown(row: Mapping[Any, Any]) -> dict[str, str]:
         digits = 0
     elif row["statistic"] in ("LR+", "LR-"):
         digits = 2
-    value, low, high = (page.number(row[k] * _PAST_HALF, digits) for k in ("value", "low", "high"))
+    value, low, high = (number(row[k], digits) for k in ("value", "low", "high"))
     return {
         "value": "not defined" if math.isnan(row["value"]) else value,
         "interval": "" if math.isnan(row["low"]) else f"({low} to {high})",
