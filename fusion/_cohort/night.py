@@ -14,12 +14,13 @@ from typing import Any
 
 import pyarrow.parquet as pq
 
-from fusion import __version__, _store
+from fusion import _store
 from fusion._api import pipeline, reports, scorings
 from fusion._cohort import rows, schemas
 from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
 from fusion._scoring import methods
+from fusion._version import __version__
 from importers import InputError, no_progress
 
 Record = dict[str, Any]
