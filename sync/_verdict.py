@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from sync._delay import sensor_delay
 from sync._fit import Fit
@@ -20,6 +21,9 @@ BY_HAND = "set its clock by hand, with an offset or with marks such as a clap or
 _BRIDGED_S = 1200  # between two agreeing lags this close, the clock counts as verified
 _COVERAGE = 3.0  # standard errors
 _STRETCHES = 16  # in which the residuals are checked for wander
+# Blocks in a row, and the standard errors by which chance does not put them all to one side.
+_SWAY_ERRORS = {3: 3.0, 9: 1.5}
+_SWAY_PEAK = 1.5  # a median of three cuts a third off the peaks of a brisk sawtooth
 _MOST_LAGS = 240  # reported for each cue
 
 
@@ -73,7 +77,8 @@ def aligned(
     counts = np.bincount(fit.points.pair[fit.used], minlength=len(pairs))
     telling = counts >= min(3, counts.max())
     cues = [pair.kind.cue for pair, counted in zip(pairs, telling, strict=True) if counted]
-    scatter, delay = _scatter(fit), max(_delay(fit, pairs, np.flatnonzero(telling)), doubt_s)
+    scatter = max(_scatter(fit), _sway(fit, verified))
+    delay = max(_delay(fit, pairs, np.flatnonzero(telling)), doubt_s)
     # A slow cue's delay is often as long as its bound, so there the two errors add up in full.
     slow = pairs[0].rate_hz < RATE_HZ
     return Alignment(
@@ -99,6 +104,30 @@ def _scatter(fit: Fit) -> float:
     excess = excess if count == _STRETCHES else max(1.0, excess)
     wander = max(0.0, float(np.max(np.abs(means) - _COVERAGE / np.sqrt(weight))))
     return float(np.hypot(_COVERAGE * excess * fit.standard_error(own).max(), wander))
+
+
+def _sway(fit: Fit, verified: Spans) -> float:
+    """How far the best cues leave the clock together for some minutes, outliers included.
+
+    Losses that are too small or too frequent to be fitted one by one pass for drift, and leave a
+    sawtooth that a mean over a long stretch hides.
+    """
+    points = fit.points
+    share = np.bincount(points.pair, fit.weights)
+    best = share >= 0.2 * share.max()
+    chosen = best[points.pair] & (np.searchsorted(np.ravel(verified), points.own_s) % 2 == 1)
+    residuals, sway = fit.residuals[chosen], 0.0
+    scores = residuals / points.error_s[chosen]
+    for blocks, least in _SWAY_ERRORS.items():
+        if (size := blocks * int(best.sum()) | 1) <= len(residuals):
+            # Nearly all must agree: lags that slip to the next beat have right ones among them.
+            low, high = (
+                ndimage.rank_filter(scores, k, size, mode="mirror")
+                for k in (size // 5, -1 - size // 5)
+            )
+            off = np.abs(ndimage.median_filter(residuals, size, mode="mirror"))
+            sway = max(sway, float(off[(low > least) | (high < -least)].max(initial=0)))
+    return _SWAY_PEAK * sway
 
 
 def _delay(fit: Fit, pairs: Sequence[Pair], telling: Iterable[int]) -> float:

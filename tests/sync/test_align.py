@@ -178,3 +178,13 @@ def test_an_unknown_method_or_reference_is_refused():
         sync.align([psg()], "psg", method="guess")
     with pytest.raises(ValueError, match="must be one of psg"):
         sync.align([psg()], "video")
+
+
+@pytest.mark.parametrize(
+    ("sensor", "lost_s", "every_s"),
+    [("camera", 1, 300), ("camera", 0.4, 3500), ("microphone", 0.1, 600), ("thorax", 0.12, 3500)],
+)
+def test_losses_that_pass_for_drift_are_in_the_uncertainty(sensor, lost_s, every_s):
+    truth = clock(10, 50, 7000, [(at, lost_s) for at in range(every_s, 7000, every_s)])
+    found = aligned(device("other", truth, sensor))
+    assert error(found, truth) <= found.uncertainty_s <= 1.5 * lost_s
