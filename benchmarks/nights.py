@@ -77,6 +77,12 @@ HELD_OUT = (
     Night("h13", "ucddb020", 113, f"--hours 4.5 {REAL_CHEST}", "video,hsat"),
 )
 
+# The snore detector has seen the sound of HELD_OUT, so its figures come from these.
+SOUNDS = tuple(
+    Night(f"s{k:02d}", night.record, 200 + k, devices="audio")
+    for k, night in enumerate(HELD_OUT[:12], 1)
+)
+
 
 def main() -> None:
     scratch, names = Path(sys.argv[1]), sys.argv[2:] or ["held-out"]

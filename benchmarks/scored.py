@@ -16,10 +16,12 @@ from importers import Scoring
 from sync import Alignment, ClockMap, Segment
 
 
-def chosen(*, real_chest: bool = False) -> tuple[Path, list[nights.Night]]:
+def chosen(
+    *, real_chest: bool = False, default: Sequence[nights.Night] = nights.HELD_OUT
+) -> tuple[Path, list[nights.Night]]:
     """The scratch folder and the nights of the command line; by default those held out."""
     known = {night.name: night for night in nights.TUNING + nights.HELD_OUT}
-    named = [known[name] for name in sys.argv[2:]] or nights.HELD_OUT
+    named = [known[name] for name in sys.argv[2:]] or default
     return Path(sys.argv[1]), [night for night in named if night.real_chest == real_chest]
 
 

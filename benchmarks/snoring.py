@@ -28,7 +28,7 @@ from importers._sound import streams, waveform_signals
 Marks = list[tuple[str, float, float]]
 
 RATE_HZ = 5000
-PAUSE_S = 6
+PAUSE_S = 8  # longer than a breath, so that a clip learns nothing from its neighbours
 SAID = (
     "Good night|What time is it|Turn on your left side|I need some water|Are you awake|No|"
     "The cable came off|Try to sleep now|Yes please|It is too warm in here|Hello|Close your eyes|"
@@ -100,7 +100,7 @@ def real_figures(*, held_out: bool) -> None:
 
 
 def simulated_figures() -> None:
-    scratch, chosen = scored.chosen()
+    scratch, chosen = scored.chosen(default=nights.SOUNDS)
     rows = []
     for night in chosen:
         study = scored.study(night, scratch, ["audio"])

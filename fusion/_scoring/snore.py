@@ -2,13 +2,15 @@
 
 Speech changes its spectrum from syllable to syllable, a cough or a knock starts at its loudest, a
 cry is high, and rain or rustling does not repeat. `python -m benchmarks.snoring --fit` gives the
-weights of these traits.
+weights of these traits. A burst is also likelier a snore if a like one comes a breath before or
+after it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage, special
@@ -30,6 +32,9 @@ _BACKGROUND_S = 30
 _EDGE_DB, _TAIL_DB = 4.0, 25.0  # a burst ends so near the background, or so far below its peak
 _BREAK_S = 0.28  # a shorter pause does not end it
 _LOW_PITCH_MS = 5.5  # periods longer than this are below 180 Hz
+_BREATH_S = (2.0, 7.0)
+_ALIKE = 1.0  # distance between the traits of two bursts
+_IN_TRAIN = 1.0  # log odds against noise, for each like neighbour
 _WAVEFORM_HZ = 30  # a slower snore channel holds a level
 
 
@@ -139,15 +144,24 @@ def _traits(power: Floats, repeats: Floats) -> Floats:
 
 
 def score(recording: Recording, parameters: SnoreParameters) -> Scoring:
-    sensor, found = _sensors(recording)[0], []
-    for burst in bursts(recording, parameters):
+    sensor, found, heard = _sensors(recording)[0], [], list(bursts(recording, parameters))
+    repeats = [False, *(_repeats(*pair) for pair in pairwise(heard)), False]
+    for k, burst in enumerate(heard):
         sure = np.nan
         if burst.traits is not None:
-            sure = special.expit(np.array([AGAINST_NOISE, AGAINST_VOICE]) @ burst.traits).min()
+            noise, voice = np.array([AGAINST_NOISE, AGAINST_VOICE]) @ burst.traits
+            sure = special.expit(min(noise + _IN_TRAIN * sum(repeats[k : k + 2]), voice))
         if not sure < parameters.threshold:
             times = burst.onset_s, burst.duration_s
             found.append(Event("snore", *times, "", sensor.label, round(sure, 3), burst.level_db))
     return Scoring(tuple(found), valid=tuple(_heard(sensor)), scores_breathing=False)
+
+
+def _repeats(first: Burst, second: Burst) -> bool:
+    if first.traits is None or second.traits is None:
+        return False
+    apart_s, distance = second.onset_s - first.onset_s, np.linalg.norm(first.traits - second.traits)
+    return bool(_BREATH_S[0] <= apart_s <= _BREATH_S[1] and distance < _ALIKE)
 
 
 def _heard(sensor: Signal) -> Intervals:
