@@ -46,7 +46,8 @@ def ours(case: Case, reference: Case) -> tuple[float, float]:
 def report(scratch: Path) -> bool:
     """Print the best of a few runs, and return whether both targets are met."""
     short, long = pair(scratch, 8), pair(scratch, 80)
-    night, nights = (min(ours(*cases) for _ in range(REPEATS)) for cases in (short, long))
+    runs = [(ours(*short), ours(*long)) for _ in range(REPEATS)]  # in turn, so under a like load
+    night, nights = map(min, zip(*runs, strict=True))
     luna = min((alignment_luna.insert(*short) for _ in range(REPEATS)), key=lambda r: r.cpu_s)
     print("| pair | CPU time, s | largest error, s |\n|---|---|---|")
     print(f"| 8 h, Luna | {luna.cpu_s:.2f} | {short[0].errors(luna.clock)[1].max():.4f} |")

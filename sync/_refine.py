@@ -16,6 +16,7 @@ from sync._search import Guide
 from sync._series import Series, sampled
 
 BLOCK = 300  # samples: 30 s of a fast cue, 5 min of a slow one
+_AT_ONCE = 256  # blocks, whose transforms then stay in the processor's cache
 _BAND_S = {1: 60, 10: 15}  # searched on either side of a guide, by the cues' rate
 _STEP_COST, _JUMP_COST, _SWITCH_COST = 1.0, 18.0, 5.0
 _RHYTHM = 2.5  # times dearer, for steps and switches, where a cue is rhythmic
@@ -136,6 +137,9 @@ def warped(series: Series, rate: int, guide: Guide, first: int, stop: int) -> Se
 
 def correlations(pair: Pair, guide: Guide, first: int, count: int, size: int, band: int) -> Series:
     """For each block of `size` samples, the correlation at each lag within `band` of the guide."""
+    if count > _AT_ONCE:
+        parts = [(first + k * size, min(_AT_ONCE, count - k)) for k in range(0, count, _AT_ONCE)]
+        return np.concatenate([correlations(pair, guide, *part, size, band) for part in parts])
     mine = blocks_of(pair.own, first, count, size)
     other = warped(pair.other, pair.rate_hz, guide, first - band, first + count * size + band)
     theirs = sliding_window_view(other, size + 2 * band)[::size]

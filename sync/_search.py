@@ -81,7 +81,9 @@ def search(pairs: Sequence[Pair], duration_s: float, hint_s: float | None) -> Ma
     window = int(np.clip(min(own_size, other_size) / 40, 40, 180))
     window = max(window, int(20 * min(pair.resolution_s for pair in pairs)))
     weighted = [replace(pair, own=pair.own * _weight(pair)) for pair in pairs]
-    edges = np.linspace(0, own_size, -(-own_size // _BLOCK_S) + 1).astype(int).tolist()
+    # A block's cost grows faster than its length squared, and days on both sides offer plenty.
+    block_s = _BLOCK_S // 2 if min(own_size, other_size) > 2 * _BLOCK_S else _BLOCK_S
+    edges = np.linspace(0, own_size, -(-own_size // block_s) + 1).astype(int).tolist()
     matches = []
     for own in map(range, edges, edges[1:]):
         matches.append(match := _search_block(weighted, own, other_size, window, hint_s or 0.0))

@@ -188,3 +188,18 @@ def test_losses_that_pass_for_drift_are_in_the_uncertainty(sensor, lost_s, every
     truth = clock(10, 50, 7000, [(at, lost_s) for at in range(every_s, 7000, every_s)])
     found = aligned(device("other", truth, sensor))
     assert error(found, truth) <= found.uncertainty_s <= 1.5 * lost_s
+
+
+def test_days_of_activity_are_followed_across_a_loss():
+    rng, days_s = np.random.default_rng(0), 30 * 3600
+    stirs = np.convolve(rng.random(days_s + 20_000) < 0.004, np.hanning(9))
+
+    def counts(name, truth):
+        level = np.interp(truth.to_reference(np.arange(days_s)), np.arange(len(stirs)), stirs)
+        trace = sync.Trace("counts", "movement", 1, level + rng.exponential(0.02, days_s))
+        return sync.Device(name, days_s, (trace,))
+
+    truth = clock(9000, 700, days_s, [(50_000, 40)])
+    found = aligned(counts("tag", truth), counts("psg", clock(0, 0, days_s)))
+    assert error(found, truth) <= found.uncertainty_s < 1
+    assert verified_s(found) > 25 * 3600
