@@ -2,14 +2,14 @@
 
 Where the paper is silent, these choices are made:
 
-- The pixel rule is not public. A cell of the reduced picture counts if it changed by three times
-  the mean change of its half minute, and about ten frames a second are compared, not thirty.
-- The envelopes are the count's maximum and minimum over 4 s, smoothed over 2 s.
+- The pixel rule is not public. A cell of the reduced picture counts if it changed, over 1.2 s and
+  apart from exposure and key frames, by five times the median change of its half minute.
+- The envelopes are the count's maximum and minimum over 4 s, smoothed over 2 s. They are bridged
+  across body movements.
 - Av is the mean airflow of the preceding 3 minutes.
-- A fall runs from a maximum of the airflow to its lowest value before it regains Av. T is the
-  time from that maximum until nine tenths of the drop are done, in units of 10 s; the unit is not
-  given, and this one puts the paper's examples (0.2 and 3.2) near a slight fall and an apnea.
-- An event lasts while the airflow stays under the midpoint of its fall, and under Av.
+- A fall lasts while the airflow stays under 0.8 Av. T is the time from the maximum before it until
+  nine tenths of the drop are done, in units of 10 s; the unit is not given, and this one puts the
+  paper's examples (0.2 and 3.2) near a slight fall and an apnea.
 """
 
 from __future__ import annotations
@@ -21,11 +21,23 @@ from scipy import ndimage
 
 from fusion._intervals import Intervals
 from fusion._scoring.method import Method
-from fusion._scoring.traces import RATE_HZ, filled, resampled, samples, smooth, stretches
+from fusion._scoring.traces import (
+    RATE_HZ,
+    Mask,
+    filled,
+    resampled,
+    samples,
+    smooth,
+    stretches,
+    widened,
+)
 from importers import Event, Floats, Recording, Scoring, Span
 
 _ENVELOPE_S = 4
 _LOOK_BACK_S = 10
+_FALLEN = 0.8  # of Av
+_SPAN_S = 1.2  # over which a cell's change is taken
+_NOTE = "It is a reconstruction of the published method, and overcounts where the motion is faint."
 
 
 @dataclass(frozen=True)
@@ -45,44 +57,39 @@ def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
         for site in ("changed cells", "picture change")
     )
     size = samples(_ENVELOPE_S)
-    whole = smooth(filled(count), 0.3)
-    airflow = smooth(
-        ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size), 2
-    )
+    whole = smooth(np.roll(filled(count), -samples(_SPAN_S / 2)), 0.5)
+    spread = ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size)
+    moving = filled(change) > parameters.movement_factor * filled(change).mean()
+    airflow = filled(np.where(widened(moving, _ENVELOPE_S), np.nan, smooth(spread, 2)))
     valid = Intervals.from_mask(np.isfinite(count), RATE_HZ)
-    wake = _wake(filled(change), parameters) & valid
+    wake = _wake(moving, parameters) & valid
     stages = [Span("W", low, high - low) for low, high in wake]
     stages += [Span("sleep", low, high - low) for low, high in valid - wake]
     found = [event for event in _events(airflow, parameters) if valid.contains(event.onset_s)]
     stages.sort(key=lambda span: span.onset_s)
-    return Scoring(tuple(found), tuple(stages), valid=tuple(valid))
+    return Scoring(tuple(found), tuple(stages), valid=tuple(valid), origin={"notes": [_NOTE]})
 
 
 def _events(airflow: Floats, parameters: SleepWiseParameters) -> list[Event]:
     size = samples(parameters.average_s)
     average = ndimage.uniform_filter1d(airflow, size, origin=size // 2, mode="reflect") + 1e-9
     found = []
-    for start, stop in stretches(airflow < average).tolist():
+    for start, stop in stretches(airflow < _FALLEN * average).tolist():
         first = max(0, start - _LOOK_BACK_S * RATE_HZ)
         peak = first + int(np.argmax(airflow[first : start + 1]))
         high, low = airflow[peak], airflow[start:stop].min()
         fall_s = max(1, int(np.argmax(airflow[peak:stop] <= low + 0.1 * (high - low)))) / RATE_HZ
         ratio = (high - low) / (fall_s / parameters.time_unit_s * average[start])
-        under = start + np.flatnonzero(airflow[start:stop] <= (high + low) / 2)
-        if len(under) and ratio > parameters.threshold:
-            onset_s, duration_s = under[0] / RATE_HZ, (under[-1] + 1 - under[0]) / RATE_HZ
-            if duration_s >= parameters.shortest_s:
-                text = "respiratory event"
-                found.append(Event("apnea", float(onset_s), float(duration_s), text))
+        duration_s = (stop - start) / RATE_HZ
+        if ratio > parameters.threshold and duration_s >= parameters.shortest_s:
+            found.append(Event("apnea", start / RATE_HZ, duration_s, "respiratory event"))
     return found
 
 
-def _wake(change: Floats, parameters: SleepWiseParameters) -> Intervals:
+def _wake(moving: Mask, parameters: SleepWiseParameters) -> Intervals:
     """From a long movement until the last of those that follow it closely."""
     spells: list[tuple[float, float]] = []
-    for low, high in Intervals.from_mask(
-        change > parameters.movement_factor * change.mean(), RATE_HZ
-    ):
+    for low, high in Intervals.from_mask(moving, RATE_HZ):
         if spells and low - spells[-1][1] <= parameters.wake_pause_s:
             spells[-1] = spells[-1][0], high
         elif high - low > parameters.wake_movement_s:

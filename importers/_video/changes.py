@@ -21,7 +21,8 @@ _BLANK = 1.5  # grey levels of contrast; a picture with less shows nothing
 _JOLT = 3.0  # times the largest usual change nearby
 _NEARBY = 21  # frames
 _SAMPLED = 5  # every such cell tells the exposure
-_CHANGED = 3.0  # times the usual change of a cell, for the published count
+_CHANGED = 5.0  # times the usual change of a cell, for the published count
+_APART = 12  # rows over which that change is taken; from frame to frame it drowns in noise
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Changes:
     stills: NDArray[np.float16]  # the cells themselves
     missing: NDArray[np.bool_]
     jolted: NDArray[np.bool_]
-    changed: Table  # how many cells changed, with nothing corrected
+    changed: Table  # how many cells changed
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -54,6 +55,7 @@ class Differ:
     def __init__(self) -> None:
         self._last: tuple[float, Table] | None = None
         self._owed: Table | float = 0.0  # the change from the last row to the last frame
+        self._recent = np.zeros((_APART, 1), np.float32)  # the latest rows, less the last
 
     def changes(self, batch: Batch) -> Changes:
         if self._last is None or batch.times_s[0] - self._last[0] > LONGEST_HOLE_S:
@@ -61,8 +63,6 @@ class Differ:
         times = np.append(self._last[0], batch.times_s)
         cells = np.vstack([self._last[1], batch.cells])
         raw, periods = np.diff(cells, axis=0), np.diff(times)
-        size = np.abs(raw)
-        changed = (size > _CHANGED * size[:, ::_SAMPLED].mean()).sum(axis=1).astype(np.float32)
         steps = _without_exposure(raw, cells)
         blank = cells[:, ::_SAMPLED].std(axis=1) < _BLANK
         holes = (periods > BRIDGED_S) | blank[1:] | blank[:-1]
@@ -79,7 +79,14 @@ class Differ:
         self._last, self._owed = (times[-1], cells[-1]), level[-1] - path[-1]
         jolts = np.diff(np.cumsum(jolted)[frame], prepend=0) > 0
         stills = cells[frame + 1].astype(np.float16)
-        return Changes(first, np.diff(path, axis=0), stills, holes[frame], jolts, changed[frame])
+        changed = self._count(path)
+        return Changes(first, np.diff(path, axis=0), stills, holes[frame], jolts, changed)
+
+    def _count(self, path: Table) -> Table:
+        rows = np.vstack([self._recent + path[0], path[1:]])
+        self._recent, size = rows[-_APART:] - rows[-1], np.abs(rows[_APART:] - rows[:-_APART])
+        usual = np.median(size[::_APART, ::_SAMPLED]) if len(size) else 0.0
+        return np.asarray(np.count_nonzero(size > _CHANGED * usual, axis=1), np.float32)
 
 
 def running_sum(table: Table) -> Table:

@@ -134,3 +134,9 @@ def test_real_clips_give_their_breathing_rate(shared, name, rate):
     (recording,) = importers.read([shared / "video" / name])
     scoring = methods.run(methods.method("video"), recording)
     assert scoring.origin["measures"]["breathing_rate_per_min"] == pytest.approx(rate, abs=2)
+
+
+def test_sleepwise_finds_plain_apneas_and_no_event_at_each_key_frame(tmp_path):
+    sleeper, recording, _ = filmed(tmp_path, reach_px=1.5)
+    found = agreement(sleeper.scoring, methods.run(methods.method("sleepwise"), recording))
+    assert found.f1 > 0.7
