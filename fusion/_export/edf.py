@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from fusion._export.edf_annotations import Annotation, AnnotationSignal, all_annotations
-from fusion._export.edf_channels import Track, field_text, record_duration, track
+from fusion._export.edf_channels import Digital, Track, field_text, record_duration, track
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from importers import InputError, Progress
@@ -148,11 +148,8 @@ def _write(
                 digital = written.read(first * written.per_record, stop * written.per_record)
                 octets = digital.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :width]
                 block[:, low:high] = octets.reshape(stop - first, -1)
-                if first in checked:  # pyedflib clips to the stated range
-                    scale = written.calibration
-                    checks.append(
-                        zlib.crc32(digital.clip(scale.digital_min, scale.digital_max).data)
-                    )
+                if first in checked:
+                    checks.append(_checksum(digital, written))
             texts = b"".join(marks.record(index) for index in range(first, stop))
             block[:, edges[-2] :] = np.frombuffer(texts, np.uint8).reshape(stop - first, -1)
             file.write(block.data)
@@ -160,6 +157,12 @@ def _write(
                 sums[first, stop] = checks
     progress("Exporting", 1, 1)
     return sums
+
+
+def _checksum(digital: Digital, written: Track) -> int:
+    """Within the stated range: some releases of pyedflib clip to it, and others do not."""
+    scale = written.calibration
+    return zlib.crc32(digital.astype(np.int32).clip(scale.digital_min, scale.digital_max).data)
 
 
 def _read_back(
@@ -185,6 +188,6 @@ def _read_back(
             for index, (written, check) in enumerate(zip(layout.tracks, checks, strict=True)):
                 count = written.per_record
                 digital = reader.readSignal(index, first * count, (stop - first) * count, True)
-                if zlib.crc32(digital.astype(np.int32).data) != check:
+                if _checksum(digital, written) != check:
                     return f"the samples of {written.channel.name} differ"
     return None

@@ -100,7 +100,9 @@ def _untouched(
         block[lead : lead + len(known)] = np.where(np.isnan(known), filler, known)
         return block
 
-    return Track(channel, per_record, signal.unit, scale, Intervals(signal.spans), read)
+    coded_invalid = signal.invalid_values or signal.valid_range
+    valid = _survey(signal)[-1] if coded_invalid else Intervals(signal.spans)
+    return Track(channel, per_record, signal.unit, scale, valid, read)
 
 
 def _resampled(

@@ -39,8 +39,11 @@ _EVENTS = {  # ProFusion's name, NSRR's concept and NSRR's type
 
 def write_xml(selection: Selection, path: Path, *, nsrr: bool) -> None:
     night = selection.night
-    if len(selection.scorings) != 1:
-        remedy = f"Choose it with --scoring: {', '.join(selection.scorings) or 'there is none'}."
+    if not selection.scorings:
+        remedy = "Export its signals instead, to .edf, .h5 or .parquet."
+        raise InputError(night.path, "the study has no scoring to write as XML", remedy)
+    if len(selection.scorings) > 1:
+        remedy = f"Choose it with --scoring: {', '.join(selection.scorings)}."
         raise InputError(night.path, "an XML file holds exactly one scoring", remedy)
     (scoring,) = selection.scorings.values()
     events = [event for event in scoring.events if event.onset_s >= 0]

@@ -164,3 +164,11 @@ def test_a_level_does_not_overshoot_and_an_invalid_code_does_not_leak():
     grid = resampled(signal, ClockMap.straight(65, 0.3), 0, 4, 260).samples[:]
     assert (np.nanmin(grid), np.nanmax(grid)) == (90, 100)
     assert np.isnan(grid[162:181]).all()
+
+
+def test_an_invalid_code_below_the_stated_range_passes_the_read_back(tmp_path):
+    samples, scale = np.full(300, -1, np.int16), Calibration(18, 300, 18, 300)
+    pulse = Signal("Pulse", 1, samples, calibration=scale, invalid_values=(-1.0,))
+    reader, _ = exported(tmp_path, two_device_night(signals=(pulse,)))
+    with reader:
+        assert (0, 300, "No data: psg/Pulse") in marks(reader)
