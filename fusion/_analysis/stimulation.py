@@ -159,16 +159,21 @@ def compare_periods(night: Night, source: str, live: Live) -> Stimulation | None
     name = next((n for n, s in scorings.items() if s.scores_breathing), "")
     stages = next((s.stages for s in scorings.values() if timeline.is_staged(s)), ())
     detections = _detections(live, timeline.labels_at(stages, np.array([f[0] for f in live.found])))
-    arms, chosen = [], []
+    # A burst that shakes the movement sensor ends a detection too, but restores no breathing.
+    breathed = {round(time, 2) for time, _, _, after in live.found if after == State.BREATHING}
+    arms, chosen, ended = [], [], []
     for period in (Period.ON, Period.OFF):
         time = live.periods[period]
         time = time & timeline.sleep_time(stages) if stages else time
         chosen.append([d for d in detections if time.contains(d.time_s)])
-        arms.append(_arm(live, time, scorings.get(name, Scoring(valid=())), chosen[-1]))
+        ended.append([d for d in chosen[-1] if d.time_s in breathed])
+        scoring = scorings.get(name, Scoring(valid=()))
+        arms.append(_arm(live, time, scoring, chosen[-1], ended[-1]))
     stimulated = [d.response for d in chosen[0] if d.response is not None]
-    on, off = ([d.to_breathing_s for d in group] for group in chosen)
+    on, off = ([d.to_breathing_s for d in group] for group in ended)
     responses = Share.of(sum(stimulated), len(stimulated))
-    verdict = _verdict(on, off) if len(stimulated) >= _FEWEST else (None, None, None)
+    enough = sum(d.bursts > 0 for d in ended[0]) >= _FEWEST
+    verdict = _verdict(on, off) if enough else (None, None, None)
     return Stimulation(name, arms[0], arms[1], responses, *verdict, detections)
 
 
@@ -199,7 +204,10 @@ def _detections(live: Live, stages: Sequence[str]) -> tuple[Detection, ...]:
     return tuple(detections)
 
 
-def _arm(live: Live, time: Intervals, scoring: Scoring, found: Sequence[Detection]) -> Arm:
+def _arm(
+    live: Live, time: Intervals, scoring: Scoring, found: list[Detection], ended: list[Detection]
+) -> Arm:
+    """`ended` are those of `found` that a breath ended, and not a movement."""
     scored = time & timeline.valid_time(scoring)
     events = [e for e in scoring.events if e.type in AHI_TYPES and scored.contains(e.onset_s)]
     inside = time.contains(live.times_s)
@@ -210,8 +218,8 @@ def _arm(live: Live, time: Intervals, scoring: Scoring, found: Sequence[Detectio
         len(events) / scored.hours if scored else None,
         _mean(event.duration_s for event in events),
         len(found),
-        _mean(d.to_breathing_s for d in found),
-        Share.of(sum(d.to_breathing_s <= _BURSTS_S for d in found), len(found)),
+        _mean(d.to_breathing_s for d in ended),
+        Share.of(sum(d.to_breathing_s <= _BURSTS_S for d in ended), len(ended)),
         _mean(d.desaturation for d in found),
         _mean(100.0 * (spo2 < 89.95)),
         _mean(live.heart_rate[inside]),

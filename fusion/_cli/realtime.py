@@ -11,7 +11,7 @@ import typer
 
 import fusion
 from fusion._cli import options, summary
-from fusion._cli.console import NOT_DEFINED, clock_time, number, say, show_json, show_table
+from fusion._cli.console import NOT_DEFINED, clock_time, number, say, show_json, show_table, warn
 from fusion._cli.monitor import NOTICE, monitor
 
 _ROWS = {
@@ -97,6 +97,13 @@ def live(
         f"{clock_time(status.time_s)} in all: {status.detections} detections, "
         f"{status.bursts} bursts, {status.lost_s:.1f} s lost."
     )
+    if status.stimulator == "faulty":
+        warn(
+            "the stimulator reported an output that was not asked for, and got no burst after "
+            "that. Disconnect it, and have it checked."
+        )
+    elif status.stimulator == "no answer":
+        warn("the stimulator was not answering at the end. Check its port, --baud and its power.")
     if output:
         say(f"Recording: {output.resolve()}")
     if output and emulate:
@@ -151,7 +158,10 @@ def _show_night(name: str, night: dict[str, Any], each: bool) -> None:
         show_table("", headings, listed, text_columns=4)
     say(f"Breathing returned during or right after a burst: {_share(night['responses'])} %")
     if night["shortening"] is None:
-        say("Class: not defined. It needs 10 stimulated detections and 10 in off periods.")
+        say(
+            "Class: not defined. It needs 10 stimulated detections and 10 in off periods, "
+            "each ended by a breath."
+        )
     else:
         change = f"time to breathing {-night['shortening']:+.0%}, p = {night['p_value']:.2g}"
         say(f"Class: {night['responder_class'] or 'not defined'} ({change})")

@@ -73,6 +73,10 @@ def live(
         if method not in _METHODS:
             raise ValueError(f"the method is {method!r}, but must be {' or '.join(_METHODS)}")
         values = methods.parameters(methods.method(method).parameters, parameters or {})
+        if replay is None and (source or values.channel):
+            raise ValueError("only a replay has a --source or a channel to choose")
+        if seed < 0:
+            raise ValueError("the seed is a number from 0 up")
         schedule = Schedule(lead_in_min, on_min, off_min)
         check_amplitude(amplitude)
     except ValueError as error:
@@ -140,7 +144,7 @@ def _run(
     watched_s = -math.inf
     for packet in source.packets():
         session.take(packet)
-        if session.time_s >= end_s:
+        if session.elapsed_s >= end_s:
             return
         if watch and time.monotonic() - watched_s >= _WATCH_S:
             watched_s = time.monotonic()
@@ -188,6 +192,8 @@ def _emulated(
             check_target(path, force=force)
 
         def write() -> None:
+            if not target.exists():
+                return
             patient.finish(max(0.0, recorder.now()))
             write_psg(psg, patient)
 

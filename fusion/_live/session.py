@@ -31,7 +31,7 @@ class LiveStatus:
     time_s: float
     state: str  # breathing, apnea, hypopnea, or why detection is held
     link: str  # waiting, receiving, late or lost
-    stimulator: str  # not armed, ready, bursting or no answer
+    stimulator: str  # not armed, ready, bursting, no answer or faulty
     period: str  # lead in, on, off or on without link
     detections: int
     bursts: int
@@ -59,12 +59,18 @@ class Session:
         self._journal: Journal | None = None
         self._tick = self._lost = self._detections = 0
         self._heard_s, self._late = -math.inf, False
-        self._burst_tick = -TICKS_HZ
+        self._began_s, self._burst_tick = now(), -TICKS_HZ
         self._recent: deque[tuple[float, ...]] = deque(maxlen=_SHOWN_S * TICKS_HZ)
 
     @property
     def time_s(self) -> float:
         return self._tick / TICKS_HZ
+
+    @property
+    def elapsed_s(self) -> float:
+        """`time_s` and the silence since, which goes on when the data does not."""
+        silence_s = self._now() - (self._heard_s if self._tick else self._began_s)
+        return self.time_s + (silence_s if silence_s > _SILENCE_S else 0)
 
     def take(self, packet: Packet | None) -> None:
         if packet:
@@ -93,6 +99,7 @@ class Session:
         if device := self._stimulator:
             stimulator = "bursting" if device.output(now) else "ready"
             stimulator = stimulator if device.linked(now) else "no answer"
+            stimulator = "faulty" if device.faulty else stimulator
         link = self._link(now)
         recent = np.array(self._recent, float).reshape(-1, len(_TRACES))
         return LiveStatus(

@@ -20,22 +20,26 @@ def check_amplitude(amplitude: int) -> None:
 
 
 class Stimulator:
-    """Between bursts the heartbeat is STOP itself, so a lost STOP is soon made good."""
+    """Between bursts the heartbeat is STOP itself, so a lost STOP is soon made good.
+
+    One that reports more than it was told, or runs on after its burst, is `faulty` for good: it
+    gets nothing but STOP.
+    """
 
     def __init__(self, port: Port, amplitude: int) -> None:
         check_amplitude(amplitude)
-        self.bursts = 0
+        self.bursts, self.faulty = 0, False
         self._port, self._amplitude, self._decoder = port, int(amplitude), Decoder()
         self._number = self._reported = 0
         self._sent_s = self._heard_s = self._wanted_until_s = self._latest_end_s = -math.inf
         self._unanswered: dict[int, float] = {}
 
     def linked(self, now_s: float) -> bool:
-        return now_s - self._heard_s < WATCHDOG_S
+        return now_s - self._heard_s < WATCHDOG_S and not self.faulty
 
     def output(self, now_s: float) -> int:
         """The amplitude that the stimulator itself last reported, until its burst must be over."""
-        return self._reported if now_s < self._latest_end_s - 1e-6 else 0
+        return self._reported if self.faulty or now_s < self._latest_end_s - 1e-6 else 0
 
     def burst(self, now_s: float) -> None:
         self.bursts += 1
@@ -56,6 +60,8 @@ class Stimulator:
             if frame.kind == Kind.ACK and frame.payload and frame.number in self._unanswered:
                 self._heard_s = self._unanswered.pop(frame.number)
                 self._reported = frame.payload[0]
+                over = self._heard_s > self._latest_end_s + WATCHDOG_S
+                self.faulty |= self._reported > (0 if over else self._amplitude)
 
     def _send(self, now_s: float, kind: Kind, payload: bytes = b"") -> None:
         self._number += 1

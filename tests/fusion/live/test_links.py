@@ -169,3 +169,20 @@ def test_losses_repeats_and_a_restart_keep_every_sample_at_its_time(tmp_path):
     assert recording.signals[2].spans == [(0, 10), (10.5, 30), (50, 60)]
     assert not recording.warnings
     assert bench.session.status().lost_s == pytest.approx(20.1)
+
+
+@pytest.mark.parametrize(("reported", "after_s"), [(80, 20), (100, 0)])
+def test_a_stimulator_that_runs_unasked_is_shown_and_gets_no_further_burst(reported, after_s):
+    bench = Bench().run(60).run(4.5, 0).run(after_s)
+    bench.read = lambda: bytes(Frame(Kind.ACK, bench.commands[-1][1].number, bytes([reported])))
+    status = bench.run(1, after_s > 0).session.status()
+    assert (status.stimulator, status.traces["stimulation"][-1]) == ("faulty", reported)
+    assert bench.commands[-1][1].kind == Kind.STOP
+    del bench.read
+    assert len(bench.run(30).run(20, 0).times(Kind.BURST)) == 1
+
+
+@pytest.mark.parametrize("heard_s", [0, 10])
+def test_the_hours_of_a_session_pass_while_the_link_is_lost(heard_s):
+    session = Bench().run(heard_s).run(30, heard=False).session
+    assert session.elapsed_s == pytest.approx(heard_s + 30)

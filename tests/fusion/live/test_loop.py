@@ -1,5 +1,7 @@
 """The closed loop on an emulated patient, replays, the camera, and refusals."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -7,8 +9,10 @@ from rich.console import Console
 
 import fusion
 import importers
+from fusion import _store
 from fusion._analysis.detections import performances
-from fusion._analysis.stimulation import _episodes
+from fusion._analysis.states import Period, State
+from fusion._analysis.stimulation import Live, _episodes, compare_periods
 from fusion._cli.monitor import view
 from fusion._intervals import Intervals
 from fusion._scoring import pasithea
@@ -65,6 +69,19 @@ def test_events_that_end_by_themselves_make_no_responder(tmp_path):
     night = stimulated(tmp_path, "non-responder")[1].stimulation()["stimulation"]["live"]
     assert night["responses"]["value"] > 0
     assert night["responder_class"] == "non-responder"
+
+
+def test_bursts_that_only_shake_the_movement_sensor_make_no_responder(responder):
+    night = _store.load(responder[1].path)
+    live = Live.of(night, "live")
+    on = live.periods[Period.ON]
+    found = [
+        (a, a + 0.4, c, State.MOVING) if on.contains(a) else (a, b, c, d)
+        for a, b, c, d in live.found
+    ]
+    result = compare_periods(night, "live", replace(live, found=found))
+    assert result.on.detections >= 10
+    assert (result.responder_class, result.on.to_breathing_s) == (None, None)
 
 
 def test_nothing_stimulates_unless_armed(tmp_path):
@@ -143,6 +160,9 @@ def test_a_camera_device_is_read_until_the_time_is_up(tmp_path, monkeypatch):
         ({"emulate": "partial", "parameters": {"apnea_s": 20}}, "from 3 to 10"),
         ({"port": "no-port"}, "no-port: this serial port cannot be opened"),
         ({"replay": "no-file.edf"}, "no-file.edf"),
+        ({"emulate": "partial", "seed": -1}, "the seed"),
+        ({"emulate": "partial", "speed": 0, "hours": 1e-4}, "no data arrived"),
+        ({"port": "no-port", "parameters": {"channel": "ECG 1"}}, "only a replay"),
         ({}, "exactly one input"),
     ],
 )
