@@ -29,7 +29,11 @@ from importers import POSITIONS, Scoring, Span
 _NREM = ("N1", "N2", "N3")
 _FEW_HOURS = 4.0  # the published video studies leave out shorter nights
 _HOURS_FOR_SEVERITY = 0.25
-_MUCH_EXCLUDED = 0.1  # share of the hypnogram's sleep
+MUCH_EXCLUDED = 0.1  # share of the hypnogram's sleep
+_HOURS_UNKNOWN = (
+    "It comes with neither signals nor stages, so its hours are only the span of its marks, and "
+    "the REI can be far too high. Merge it with its recording or its hypnogram."
+)
 
 
 @dataclass(frozen=True)
@@ -103,13 +107,14 @@ def compare_night(
     for name, scoring in night.scorings.items():
         if only and name not in (*only, against):
             continue
+        recording = night.recordings[scoring.source]
         if name in scorings:
-            results[name] = assess(
-                scorings[name], baseline, stages, positions, count_wake=count_wake
-            )
+            result = assess(scorings[name], baseline, stages, positions, count_wake=count_wake)
         else:
-            own = with_valid(scoring, night.recordings[scoring.source])
-            unaligned[name] = _own_figures(own, count_wake)
+            result = _own_figures(with_valid(scoring, recording), count_wake)
+        if result.ahi is not None and not (recording.signals or scoring.stages or scoring.valid):
+            result = replace(result, severity=None, notes=(*result.notes, _HOURS_UNKNOWN))
+        (results if name in scorings else unaligned)[name] = result
     return Results(against, hypnogram, position_source or None, count_wake, results, unaligned)
 
 
@@ -190,7 +195,7 @@ def _broken_down(
     nrem = [by_stage[stage] for stage in _NREM]
     sleep = sleep_time(stages)
     excluded, notes = (sleep - valid).hours, result.notes
-    if excluded > _MUCH_EXCLUDED * sleep.hours:
+    if excluded > MUCH_EXCLUDED * sleep.hours:
         share = excluded / sleep.hours
         notes += (f"It could not score {share:.0%} of the hypnogram's sleep ({excluded:.1f} h).",)
     return replace(

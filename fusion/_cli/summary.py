@@ -76,9 +76,15 @@ def show_indices(comparison: dict[str, Any]) -> None:
         if result["events"] is not None
     ]
     if not rows:
-        say("No source has a breathing signal or scored breathing events, so there is no AHI.\n")
+        say(
+            "There is no AHI: no source has scored breathing events, or a breathing signal that "
+            "is sampled fast enough to score.\n"
+        )
     else:
-        against = f", against {comparison['baseline']}" if comparison["baseline"] else ""
+        baseline = comparison["baseline"]
+        against = f", against {baseline}" if baseline else ""
+        if baseline in results and results[baseline]["events"] is None:
+            against += ", in which none are scored"
         headings = ("scoring", "index", "severity", "per h", "hours", "by hypnogram")
         agreement = ("sens.", "PPV", "F1", "kappa")
         show_table(f"Breathing events{against}", (*headings, *agreement), rows, text_columns=3)
@@ -87,7 +93,7 @@ def show_indices(comparison: dict[str, Any]) -> None:
         if rate := measures.get("breathing_rate_per_min"):
             facts.append(f"{rate:.1f} breaths a minute.")
         if snores := result["event_types"].get("snore"):
-            facts.append(f"{snores} snores.")
+            facts.append(f"{snores} snore{'s' * (snores > 1)}.")
         if "odi_3" in measures:
             facts.append(
                 f"ODI {measures['odi_3']:.1f}; {measures['under_90_min']:.0f} min under 90 %."

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from fusion._analysis.comparison import Result, Results
+from fusion._analysis.comparison import MUCH_EXCLUDED, Result, Results
 from fusion._intervals import Intervals
 from fusion._report.page import number
 from fusion._store import Night
@@ -86,17 +86,25 @@ def _against(name: str, result: Result, baseline: Result) -> Finding:
             f"It found {found.matched} of {found.matched + found.missed} events "
             f"and added {found.extra}."
         )
+    shared = result.baseline_same_time
+    unseen = 1 - shared.hours / baseline.hours if shared else 0.0
+    if unseen > MUCH_EXCLUDED:
+        parts.append(f"It could not score {unseen:.0%} of the reference's hours.")
     if result.by_hypnogram and result.by_hypnogram.ahi is not None:
-        by_events = result.by_hypnogram.ahi - baseline.ahi
+        same_time = baseline.ahi if shared is None or shared.ahi is None else shared.ahi
+        by_events, by_gaps = result.by_hypnogram.ahi - same_time, same_time - baseline.ahi
         by_hours = result.ahi - result.by_hypnogram.ahi
         parts.append(f"By the reference hypnogram its AHI is {number(result.by_hypnogram.ahi)}.")
-        if max(abs(by_events), abs(by_hours)) >= _NOTABLE_PER_H:
+        if max(abs(by_events), abs(by_gaps), abs(by_hours)) >= _NOTABLE_PER_H:
             hours = "its own sleep time" if result.index == "AHI" else "counting time awake"
+            gaps = f", {_signed(by_gaps)} from the time that it could not score"
             parts.append(
-                f"Of the difference, {_signed(by_events)} comes from its events "
+                f"Of the difference, {_signed(by_events)} comes from its events"
+                f"{gaps if round(by_gaps, 1) else ''} "
                 f"and {_signed(by_hours)} from {hours}."
             )
-    return Finding("good" if same else "caution", f"{headline}.", " ".join(parts))
+    good = same and unseen <= MUCH_EXCLUDED
+    return Finding("good" if good else "caution", f"{headline}.", " ".join(parts))
 
 
 def _signed(value: float) -> str:

@@ -161,6 +161,11 @@ def as_scoring(
     lost_s, notes = len(breathing.quality) / RATE_HZ - valid.seconds, list(notes)
     if lost_s >= max(60, 0.01 * valid.seconds) or not len(valid):
         notes.append(f"{lost_s / 60:.0f} min without a usable breathing signal are left out.")
+    if len(valid) and lost_s > max(LONGEST_EVENT_S, valid.seconds / 4):
+        notes.append(
+            f"That is {lost_s / (lost_s + valid.seconds):.0%} of the recording. Look at it: very "
+            "irregular breathing is left out too, and with it its events."
+        )
     if breathing.rhythmic and len(valid):
         measures["breathing_rate_per_min"] = round(60 / breathing.period_s, 1)
     return Scoring(

@@ -14,6 +14,7 @@ from fusion._analysis.epochs import epoch_table
 from fusion._analysis.indices import rate, severity, sleep_summary
 from fusion._analysis.snoring import snores_by_stage
 from fusion._analysis.timeline import body_positions, move_scoring, on_reference
+from fusion._report.verdict import _against
 from importers import Event, Scoring, Span
 from sync import Alignment, ClockMap, Segment
 from tests.support import stages, two_device_night
@@ -135,3 +136,23 @@ def test_the_epoch_table_marks_unseen_epochs_as_missing():
     assert table["reference.events"].tolist() == [0, 0, 1, 0, 1, 0, 0, 0, 0, 0]
     assert table["belt.events"].isna().tolist() == [True] * 2 + [False] * 8
     assert table["position"].tolist()[2:6] == ["left", "left", "left", "supine"]
+
+
+def test_a_bare_list_of_events_gets_no_severity():
+    night = two_device_night(1800, signals=())
+    assert compare_night(night).scorings["reference"].severity
+    bare = replace(night.scorings["reference"], stages=())
+    result = compare_night(replace(night, scorings={"reference": bare})).scorings["reference"]
+    assert result.severity is None
+    assert "span of its marks" in result.notes[-1]
+
+
+def test_the_verdict_tells_unscored_time_from_missed_events():
+    hypnogram = stages(*["N2"] * 120)
+    events = hypopneas(*((60 * k, 15) for k in range(45)), (3500, 15))
+    baseline = Scoring(events, hypnogram)
+    half = Scoring(events[:30], hypnogram, valid=((0.0, 1790.0),))
+    finding = _against("video", *(assess(s, baseline, hypnogram, ()) for s in (half, baseline)))
+    assert (finding.level, finding.headline[-12:]) == ("caution", "both severe.")
+    assert "could not score 50%" in finding.detail
+    assert "0.0 comes from its events, +14.3 from the time that it could not" in finding.detail

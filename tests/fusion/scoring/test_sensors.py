@@ -70,6 +70,7 @@ def test_a_cannula_that_came_off_is_missing_data():
     scoring = scored("airflow", Signal("Flow", 25, breathing((300, 300, 0)), "flow"))
     assert listed(scoring) == []
     assert Intervals(scoring.valid).seconds == pytest.approx(600, abs=20)
+    assert "% of the recording" in scoring.origin["notes"][-1]
 
 
 def test_the_figures_of_an_oximeter():
