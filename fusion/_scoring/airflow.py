@@ -17,6 +17,7 @@ from fusion._scoring.traces import RATE_HZ, USUAL_PERIOD_S, breath_period, resam
 from importers import Event, Floats, Recording, Scoring, Signal
 
 _AROUSAL_S = 5  # after the end of an event, by which its arousal has begun
+_NOTABLE_PER_H = 5
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,13 @@ def score(recording: Recording, parameters: AirflowParameters) -> Scoring:
     time = Intervals.from_mask(breathing.quality > 0, RATE_HZ)
     measures = oxygen.measures(found, time) if oxygen else {}
     notes = _notes(parameters, oxygen, arousals.tolist(), unchecked)
+    if (dropped := len(falls) - len(found)) > max(len(found), _NOTABLE_PER_H * time.hours):
+        notes.append(
+            f"{dropped} more falls in flow were not confirmed, and do not count. Check the "
+            "oximeter; --set flow_alone=true counts them."
+        )
+    if not time and effort.belts(recording):
+        notes.append("The flow shows no breathing; --method effort scores the belts instead.")
     return events.as_scoring(breathing, found + dips, (), notes, **measures)
 
 

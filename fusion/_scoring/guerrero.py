@@ -9,6 +9,7 @@ Where the paper is silent, these choices are made:
 - Amplitude is the distance between the lines through the maxima and through the minima, and at
   most the range of the surrounding 6 s, so that a flat line has none.
 - The 60 s of the baseline precede each moment; mu forgets in the same time.
+- A line that does not change at all for longer than any apnea is missing data.
 """
 
 from __future__ import annotations
@@ -21,12 +22,14 @@ from scipy import signal as filters
 
 from fusion._intervals import Intervals
 from fusion._scoring import airflow, bed, effort
+from fusion._scoring.depth import LONGEST_EVENT_S
 from fusion._scoring.method import Method
 from fusion._scoring.traces import (
     RATE_HZ,
     Mask,
     breath_band,
     filled,
+    lasting,
     resampled,
     samples,
     smooth,
@@ -48,12 +51,14 @@ class GuerreroParameters:
 
 def score(recording: Recording, parameters: GuerreroParameters) -> Scoring:
     channel, values, kept = _respiration(recording, parameters)
-    amplitude = _amplitude(breath_band(filled(values)))
+    unchanged = np.isclose(values, np.roll(values, 1), rtol=1e-9, atol=0)
+    seen = np.isfinite(values) & ~lasting(unchanged, LONGEST_EVENT_S)
+    amplitude, kept = _amplitude(breath_band(filled(values))), kept & seen
     low = kept & (amplitude < parameters.threshold * _baseline(amplitude, kept, parameters))
     found = Intervals.from_mask(low, RATE_HZ).at_least(parameters.shortest_s)
     return Scoring(
         tuple(Event("apnea", a, b - a, "respiratory event", channel) for a, b in found),
-        valid=tuple(Intervals.from_mask(np.isfinite(values), RATE_HZ)),
+        valid=tuple(Intervals.from_mask(seen, RATE_HZ)),
     )
 
 

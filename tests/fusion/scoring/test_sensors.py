@@ -90,6 +90,23 @@ def test_guerrero_needs_half_the_amplitude_for_ten_seconds(role):
     assert listed(scored("guerrero", Signal("Breath", 25, wave, role))) == [(200, "apnea")]
 
 
+@pytest.mark.parametrize("level", [0, 0.003])
+def test_guerrero_does_not_call_a_dead_channel_normal(level):
+    assert scored("guerrero", Signal("Flow", 25, level + 0 * TIMES, "flow")).valid == ()
+
+
+def test_many_falls_that_an_oximeter_never_confirms_are_told():
+    flow = Signal("Flow", 25, breathing(*((t, 16, 0.5) for t in (200, 400, 600))), "flow")
+    scoring = scored("airflow", flow, saturation())
+    assert listed(scoring) == []
+    assert "3 more falls" in scoring.origin["notes"][-1]
+
+
+def test_a_dead_cannula_points_to_the_belts():
+    flow, belt = Signal("Flow", 25, 0 * TIMES, "flow"), Signal("Chest", 25, breathing(), "effort")
+    assert "--method effort" in " ".join(scored("airflow", flow, belt).origin["notes"])
+
+
 def test_a_snore_sensor_gives_each_snore_and_no_long_noise():
     times = np.arange(SECONDS * 200) / 200
     loud = Intervals([*((100 + 4 * k, 101 + 4 * k) for k in range(10)), (300, 308)]).contains(times)
