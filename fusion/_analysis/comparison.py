@@ -103,7 +103,7 @@ def compare_night(
     position_source, positions = body_positions(night)
     for name in only:
         night.scoring(name)
-    results, unaligned = {}, {}
+    results, unaligned = dict[str, Result](), dict[str, Result]()
     for name, scoring in night.scorings.items():
         if only and name not in (*only, against):
             continue

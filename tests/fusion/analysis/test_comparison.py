@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from sklearn.metrics import cohen_kappa_score
 
+import fusion
+from fusion import _store
 from fusion._analysis.agreement import agreement, kappa, match
 from fusion._analysis.comparison import assess, compare_night
 from fusion._analysis.epochs import epoch_table
@@ -156,3 +158,11 @@ def test_the_verdict_tells_unscored_time_from_missed_events():
     assert (finding.level, finding.headline[-12:]) == ("caution", "both severe.")
     assert "could not score 50%" in finding.detail
     assert "0.0 comes from its events, +14.3 from the time that it could not" in finding.detail
+
+
+def test_the_report_splits_a_table_that_is_too_wide_for_the_page(tmp_path):
+    night = two_device_night()
+    more = {f"belt{k}": night.scorings["belt"] for k in range(4)}
+    _store.create(tmp_path / "six.h5", replace(night, scorings={**night.scorings, **more}))
+    fusion.Study(tmp_path / "six.h5").report()
+    assert (tmp_path / "six.html").read_text(encoding="utf-8").count("<th>All sleep</th>") == 2
