@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 import sync
 from fusion._analysis import timeline
@@ -235,6 +234,8 @@ def _mean(values: Iterable[float | None]) -> float | None:
 
 def _verdict(on: list[float], off: list[float]) -> tuple[float | None, float | None, str | None]:
     """Many events end during a burst by themselves, so the class rests on the off periods."""
+    from scipy import stats
+
     if len(off) < _FEWEST:
         return None, None, None
     shortening = 1 - float(np.mean(on) / np.mean(off))

@@ -70,6 +70,8 @@ def _options(
 
 
 def main() -> None:
+    # The matrices are small, and BLAS threads that spin idly take a core from the video decoder.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot hold every label

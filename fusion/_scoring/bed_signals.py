@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
-from scipy import signal as filters
 
 from fusion._scoring.movement import jolts, movements
 from fusion._scoring.traces import (
@@ -98,6 +97,8 @@ def _add_pulse(
         return
     rows = np.array([filled(resampled(s, from_s, to_s, _HEART_HZ)) for s in sensors])
     calm = still[np.minimum(np.arange(rows.shape[1]) * RATE_HZ // _HEART_HZ, len(still) - 1)]
+    from scipy import signal as filters  # slow to load, and every merge asks if a source is a bed
+
     design = filters.butter(4, _HEART_BAND_HZ, "bandpass", fs=_HEART_HZ, output="sos")
     band = filters.sosfiltfilt(design, rows) * calm
     low, high = (round(60 * _HEART_HZ / rate) for rate in _BEATS_PER_MIN[::-1])
