@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fusion._analysis.comparison import MUCH_EXCLUDED, Result, Results
+from fusion._analysis.indices import SEVERITIES
 from fusion._intervals import Intervals
 from fusion._report.page import number
 from fusion._store import Night
@@ -34,6 +35,7 @@ def verdict(night: Night, results: Results) -> list[Finding]:
     elif any(result.ahi is not None for result in results.scorings.values()):
         detail = "These figures are automatic, and nothing was there to check them against."
         findings.append(Finding("caution", "No reference scoring of breathing.", detail))
+        findings += _at_odds(results)
     else:
         detail = "No aligned source has a breathing signal, or scored events with their hours."
         findings.append(Finding("caution", "No AHI.", detail))
@@ -69,6 +71,16 @@ def _clocks(night: Night) -> list[Finding]:
         headline = "Aligned from the signals:" if findings else "All clocks are aligned:"
         findings.append(Finding("good", headline, f"{', '.join(sound)}."))
     return findings
+
+
+def _at_odds(results: Results) -> list[Finding]:
+    """Scorings two or more classes apart, where no reference says which is right."""
+    graded = {n: SEVERITIES.index(r.severity) for n, r in results.scorings.items() if r.severity}
+    if not graded or max(graded.values()) - min(graded.values()) < 2:
+        return []
+    listed = ", ".join(f"{name} says {SEVERITIES[grade]}" for name, grade in graded.items())
+    detail = f"{listed}. Read the notes below, and review the signals before using any figure."
+    return [Finding("problem", "The scorings disagree.", detail)]
 
 
 def _against(name: str, result: Result, baseline: Result) -> Finding:

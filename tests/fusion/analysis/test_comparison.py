@@ -16,7 +16,7 @@ from fusion._analysis.epochs import epoch_table
 from fusion._analysis.indices import rate, severity, sleep_summary
 from fusion._analysis.snoring import snores_by_stage
 from fusion._analysis.timeline import body_positions, move_scoring, on_reference
-from fusion._report.verdict import _against
+from fusion._report.verdict import _against, verdict
 from importers import Event, Scoring, Span
 from sync import Alignment, ClockMap, Segment
 from tests.support import stages, two_device_night
@@ -166,3 +166,12 @@ def test_the_report_splits_a_table_that_is_too_wide_for_the_page(tmp_path):
     _store.create(tmp_path / "six.h5", replace(night, scorings={**night.scorings, **more}))
     fusion.Study(tmp_path / "six.h5").report()
     assert (tmp_path / "six.html").read_text(encoding="utf-8").count("<th>All sleep</th>") == 2
+
+
+@pytest.mark.parametrize(("count", "level"), [(4, "caution"), (20, "problem")])
+def test_the_verdict_tells_when_sensors_without_a_reference_disagree(count, level):
+    night = two_device_night(1800)
+    few = night.scorings["belt"]
+    many = replace(few, events=hypopneas(*((60 * k, 15) for k in range(count))))
+    night = replace(night, scorings={"few": few, "many": many})
+    assert verdict(night, compare_night(night))[-1].level == level
