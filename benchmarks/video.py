@@ -40,14 +40,13 @@ def scored_nights() -> None:
     ]
     scored.show(["night", "reference AHI", *headings], rows)
     true, ours, published = np.array([[row[k] for k in (1, 2, 5)] for row in rows]).T
-    print(
-        f"Lin's CCC: video {concordance(true, ours):.3f}, sleepwise {concordance(true, published):.3f}"
-    )
+    print(f"Lin's CCC: video {concordance(true, ours):.3f}", end=", ")
+    print(f"sleepwise {concordance(true, published):.3f}")
     kinds = [*TYPED, "mixed_apnea", "hypopnea"]
     table = [[kind, *(types[kind, other] for other in kinds)] for kind in kinds]
     scored.show(["matched events: reference, by video's type", *kinds], table, medians=False)
-    strict = np.mean([types[k, k] / sum(types[k, other] for other in kinds) for k in TYPED])
-    told = np.mean([types[k, k] / sum(types[k, other] for other in TYPED) for k in TYPED])
+    strict = np.mean([types[k, k] / max(1, sum(types[k, other] for other in kinds)) for k in TYPED])
+    told = np.mean([types[k, k] / max(1, sum(types[k, other] for other in TYPED)) for k in TYPED])
     print(
         f"Balanced accuracy: {strict:.3f} with any other type as wrong, {told:.3f} between the two"
     )

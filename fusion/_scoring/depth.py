@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from fusion._scoring.traces import (
     RATE_HZ,
@@ -18,6 +19,7 @@ from fusion._scoring.traces import (
     filled,
     lasting,
     running_quantile,
+    samples,
     smooth,
     stretches,
     widened,
@@ -31,6 +33,8 @@ _FULL = 0.7  # of the deepest breaths nearby
 _SILENT = 0.12  # of the night's usual breath
 _FLAT = 0.15  # of the baseline
 _RHYTHMIC = 0.2
+_IRREGULAR = 0.125  # rhythm enough for a trace as large as the regular breaths; noise has 0.09
+_WAXING = 2.8  # large breaths over small ones; steady noise reaches about 2
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def observed(
     wave = breath_band(whole, period)
     size = excursion(wave, period)
     present = np.isfinite(values)
-    seen = present & ~_dead(wave, size, present & ~moving, period)
+    seen = present & ~_dead(whole, wave, size, present & ~moving, period)
     trust = seen * (1.0 if quality is None else np.nan_to_num(quality))
     trust[trust < 0.3] = 0
     usable = (trust > 0) & ~widened(moving, 0.5)
@@ -85,6 +89,11 @@ def observed(
     )
 
 
+def shows_breathing(values: Floats) -> Mask:
+    """Where a trace is neither missing, flat nor noise."""
+    return observed(values, np.zeros(len(values), bool)).quality > 0
+
+
 def _effort(wave: Floats, apart: Floats, period_s: float) -> Floats:
     """The excursion of both halves together, less the noise, which shows in their difference."""
     wave, apart = (smooth(values, period_s / 4) for values in (wave, apart))
@@ -96,7 +105,7 @@ def _effort(wave: Floats, apart: Floats, period_s: float) -> Floats:
     return np.asarray(np.pi * np.sqrt(np.maximum(power, 0)))
 
 
-def _dead(wave: Floats, size: Floats, usable: Mask, period_s: float) -> Mask:
+def _dead(whole: Floats, wave: Floats, size: Floats, usable: Mask, period_s: float) -> Mask:
     """Where, for longer than any apnea, the trace is almost flat or is noise without a rhythm."""
     if not usable.any():
         return ~usable
@@ -107,10 +116,26 @@ def _dead(wave: Floats, size: Floats, usable: Mask, period_s: float) -> Mask:
     for factor in (0.65, 0.8, 1.0, 1.25, 1.5):
         lag = round(factor * period_s * RATE_HZ)
         swing = np.roll(signs, lag // 2) * (np.roll(signs, -(lag // 2)) - signs) / 2
-        likeness = np.maximum(likeness, smooth(swing, LONGEST_EVENT_S))
+        likeness = np.maximum(likeness, ndimage.uniform_filter1d(swing, samples(LONGEST_EVENT_S)))
     slow = smooth(np.abs(wave), 60) > 0.2 * smooth(np.abs(np.gradient(wave)), 60) * period_s
     noise = lasting((likeness < _RHYTHMIC) | ~slow, LONGEST_EVENT_S)
-    return widened(flat, 5) | widened(noise, 30)
+    regular = usable & (likeness > 2 * _RHYTHMIC)
+    breath = np.median(size[regular]) if regular.mean() > 0.02 else np.inf
+    large = running_quantile(size, 0.9, 60) > 0.6 * breath
+    irregular = large & slow & (smooth(likeness, 300) > _IRREGULAR)
+    bare = lasting(noise & ~irregular & ~_waxes_and_wanes(whole, wave, size, period_s), 40)
+    dead = widened(flat, 5) | (widened(noise, 30) & widened(bare, 75))
+    faint = running_quantile(size, 0.5, 15) < 0.5 * min(breath, 2 * usual)
+    for start, stop in stretches(dead | (faint & widened(dead, LONGEST_EVENT_S))).tolist():
+        dead[start:stop] = dead[start:stop].any()  # up to the first breath, or the rest is an event
+    return dead
+
+
+def _waxes_and_wanes(whole: Floats, wave: Floats, size: Floats, period_s: float) -> Mask:
+    """A run of apneas has little rhythm either, but it is smooth, and its size is not steady."""
+    hiss = whole - denoised(whole, period_s)
+    low, high = (running_quantile(size, share, LONGEST_EVENT_S) for share in (0.2, 0.9))
+    return np.asarray((smooth(wave**2, 60) > smooth(hiss**2, 60)) & (high > _WAXING * low))
 
 
 def baseline(size: Floats, usable: Mask) -> Floats:

@@ -8,8 +8,8 @@ Where the paper is silent, these choices are made:
 - An extreme is small, and ignored, if its prominence is under a twentieth of the usual breath.
 - Amplitude is the distance between the lines through the maxima and through the minima, and at
   most the range of the surrounding 6 s, so that a flat line has none.
+- Time in which the sensor shows no breathing at all is left out.
 - The 60 s of the baseline precede each moment; mu forgets in the same time.
-- A line that does not change at all for longer than any apnea is missing data.
 """
 
 from __future__ import annotations
@@ -22,14 +22,13 @@ from scipy import signal as filters
 
 from fusion._intervals import Intervals
 from fusion._scoring import airflow, bed, effort
-from fusion._scoring.depth import LONGEST_EVENT_S
+from fusion._scoring.depth import shows_breathing
 from fusion._scoring.method import Method
 from fusion._scoring.traces import (
     RATE_HZ,
     Mask,
     breath_band,
     filled,
-    lasting,
     resampled,
     samples,
     smooth,
@@ -51,8 +50,7 @@ class GuerreroParameters:
 
 def score(recording: Recording, parameters: GuerreroParameters) -> Scoring:
     channel, values, kept = _respiration(recording, parameters)
-    unchanged = np.isclose(values, np.roll(values, 1), rtol=1e-9, atol=0)
-    seen = np.isfinite(values) & ~lasting(unchanged, LONGEST_EVENT_S)
+    seen = shows_breathing(values)
     amplitude, kept = _amplitude(breath_band(filled(values))), kept & seen
     low = kept & (amplitude < parameters.threshold * _baseline(amplitude, kept, parameters))
     found = Intervals.from_mask(low, RATE_HZ).at_least(parameters.shortest_s)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from fusion._analysis.states import State
 from fusion._intervals import Intervals
 from fusion._scoring import airflow
 from fusion._scoring.causal import Change, Detector, V1Parameters, V2Parameters
+from fusion._scoring.depth import shows_breathing
 from fusion._scoring.method import Method
+from fusion._scoring.traces import RATE_HZ, resampled
 from importers import Event, Floats, Recording, Scoring, Signal
 
 _SHORTEST_S = 10.0  # a shorter detection is kept, but counts in no index
@@ -43,7 +46,9 @@ def score(recording: Recording, parameters: V1Parameters) -> Scoring:
         values = signal.values[first : first + size]
         times = (first + np.arange(len(values))) / signal.rate_hz
         changes += detector.feed(values, movement(times) if movement else None)
-    return as_scoring(changes, signal.duration_s, signal.label)
+    scoring = as_scoring(changes, signal.duration_s, signal.label)
+    seen = Intervals.from_mask(shows_breathing(resampled(signal)), RATE_HZ)
+    return replace(scoring, valid=tuple(Intervals(scoring.valid or ()) & seen))
 
 
 def as_scoring(changes: Sequence[Change], end_s: float, channel: str) -> Scoring:

@@ -6,6 +6,7 @@ Where the paper is silent, these choices are made:
   apart from exposure and key frames, by five times the median change of its half minute.
 - The envelopes are the count's maximum and minimum over 4 s, smoothed over 2 s. They are bridged
   across body movements.
+- Time without visible breathing is left out, as by the `video` method.
 - Av is the mean airflow of the preceding 3 minutes.
 - A fall lasts while the airflow stays under 0.8 Av. T is the time from the maximum before it until
   nine tenths of the drop are done, in units of 10 s; the unit is not given, and this one puts the
@@ -20,6 +21,7 @@ import numpy as np
 from scipy import ndimage
 
 from fusion._intervals import Intervals
+from fusion._scoring import video
 from fusion._scoring.method import Method
 from fusion._scoring.traces import (
     RATE_HZ,
@@ -61,7 +63,9 @@ def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
     spread = ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size)
     moving = filled(change) > parameters.movement_factor * filled(change).mean()
     airflow = filled(np.where(widened(moving, _ENVELOPE_S), np.nan, smooth(spread, 2)))
-    valid = Intervals.from_mask(np.isfinite(count), RATE_HZ)
+    valid = Intervals.from_mask(
+        np.isfinite(count) & (video.observe(recording).quality > 0), RATE_HZ
+    )
     wake = _wake(moving, parameters) & valid
     stages = [Span("W", low, high - low) for low, high in wake]
     stages += [Span("sleep", low, high - low) for low, high in valid - wake]

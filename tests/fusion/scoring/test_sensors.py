@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import lfilter
 
 import importers
 from fusion import _store
@@ -191,3 +193,28 @@ def test_fusion_bridges_sensors_that_fail_in_turn_and_never_reads_the_reference(
     assert repr(fuse(blind, FusedParameters()).events) == repr(night.scorings["fused"].events)
     told = fuse(night, FusedParameters(use_reference=True))
     assert any("psg" in event.support for event in told.events)
+
+
+@pytest.mark.parametrize("colour", [0, 0.99, 0.998])
+def test_noise_from_a_sensor_that_came_off_is_missing_data(colour):
+    noise = lfilter([1], [1, -colour], np.random.default_rng(1).normal(size=len(TIMES)))
+    noise *= 0.15 / (noise - uniform_filter1d(noise, 150)).std()
+    off = (TIMES > 300) & (TIMES < 700)
+    for values, left_s in ((np.where(off, noise, breathing()), 500), (noise, 100)):
+        assert (
+            Intervals(scored("airflow", Signal("Flow", 25, values, "flow")).valid).seconds < left_s
+        )
+
+
+@pytest.mark.parametrize("method", ["airflow", "guerrero", "pasithea-v2"])
+def test_pure_noise_gives_no_time_to_count_in(method):
+    noise = Signal("Flow", 25, np.random.default_rng(2).normal(size=len(TIMES)), "flow")
+    assert Intervals(scored(method, noise).valid).seconds < 100
+
+
+def test_a_real_patients_run_of_apneas_is_not_taken_for_noise(shared):
+    chest = np.loadtxt(shared / "breathing" / "santa_fe_b.txt", comments="%")[: 2 * 1200, 1]
+    recording = Recording("real", "", None, 1200, (Signal("Chest", 2, chest, "effort"),))
+    scoring = methods.run(methods.method("effort"), recording)
+    assert Intervals(scoring.valid).seconds > 1150
+    assert len(listed(scoring)) >= 18
