@@ -113,6 +113,6 @@ def _cautioned(alignment: Alignment, device: Device, reference: Cues) -> Alignme
         if abs(off) > _HEADER_OFF_S:
             notes.append(
                 f"Its stated start is {abs(off) / 3600:.1f} h too {'late' if off > 0 else 'early'}"
-                ": check the device's date and time zone."
+                ": check the date and time zone of this device and of the reference."
             )
     return replace(alignment, reason=" ".join(notes))

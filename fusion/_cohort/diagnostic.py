@@ -80,7 +80,7 @@ def kappa_at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> Estima
 
 def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Estimate]:
     ill, called = x >= cut, y >= cut
-    tp, fn, fp, tn = (1.0 * (a & b) for a in (ill, ~ill) for b in (called, ~called))
+    tp, fn, fp, tn = ((a & b).astype(np.float64) for a in (ill, ~ill) for b in (called, ~called))
     roc, why = Roc(ill, y), _why(x)
     best = subjects.bootstrap(roc.best_cut, why)
     found, missed = y >= best.value, y < best.value  # both all False where there is no best

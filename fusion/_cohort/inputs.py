@@ -190,9 +190,11 @@ def _paired(table: Table, names: _Names, values: _Values, against: str | None) -
             raise table.error(int(wrong[0]), cause, "Correct it, or leave a missing value empty.")
         if name == baseline and np.isnan(cells).all():
             raise InputError(table.path, f"the column {name} is empty", "Fill it in.")
-    wide = pd.DataFrame(names, columns=["subject", "night"]).assign(
-        **{covariate(name): cells for name, cells in values.items() if name not in indices}
-    )
-    nights = pd.concat([wide.assign(scoring=n, ahi=values[n]) for n in indices], ignore_index=True)
+    wide = pd.DataFrame(names, columns=["subject", "night"])
+    for name, given in values.items():
+        if name not in indices:
+            wide[covariate(name)] = pd.Series(given)
+    parts = [wide.assign(scoring=name, ahi=np.array(values[name], float)) for name in indices]
+    nights = pd.concat(parts, ignore_index=True)
     grades = nights["ahi"].map(severity, na_action="ignore")
     return nights.assign(baseline=baseline, severity=grades.astype("string"))

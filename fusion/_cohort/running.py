@@ -93,7 +93,7 @@ def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Rec
         remedy = "Give the address that the scheduler printed, such as tcp://node1:8786."
         raise InputError(scheduler, "no Dask scheduler answers there", remedy) from error
     with client:
-        sent = {client.submit(night.run, job, pure=False): k for k, job in jobs.items()}  # type: ignore[no-untyped-call]
+        sent = {client.submit(night.run, job, pure=False): k for k, job in jobs.items()}
         for done in distributed.as_completed(sent, loop=client.loop):  # type: ignore[no-untyped-call]
             try:
                 record = done.result()

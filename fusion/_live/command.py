@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
+import sys
 import time
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -105,7 +107,7 @@ def live(
         session = Session(
             bench.source, values, bench.now, output=target, stimulator=device, schedule=schedule
         )
-        with closing(session), suppress(KeyboardInterrupt):
+        with _kept_awake(), closing(session), suppress(KeyboardInterrupt):
             _run(session, bench.source, (hours or math.inf) * 3600, watch)
         status = session.status()
     if status.time_s < 1:
@@ -136,6 +138,20 @@ def _check_use(
     for fault, found in faults.items():
         if found:
             raise ValueError(fault)
+
+
+@contextmanager
+def _kept_awake() -> Iterator[None]:
+    """Windows goes to sleep when nobody touches it, whatever is being recorded."""
+    if sys.platform == "win32":
+        set_state = ctypes.windll.kernel32.SetThreadExecutionState
+        set_state(ctypes.c_uint(0x80000001))  # continuously, the system is required
+        try:
+            yield
+        finally:
+            set_state(ctypes.c_uint(0x80000000))
+    else:
+        yield
 
 
 def _run(

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from serial import Serial
 
 _RETRY_S = 0.5
-_WRITE_S = 0.02
+_WRITE_S = 0.25
 
 
 class Port(Protocol):

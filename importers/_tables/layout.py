@@ -144,7 +144,8 @@ def from_cells(path: Path, rows: Iterable[Row]) -> Table | None:
     try:
         table = from_rows(path, headings, data)
     except InputError:
-        if any(describe(heading)[0] for heading in headings):
+        known = [bool(describe(heading)[0]) for heading in headings]
+        if any(known[:3]) or sum(known) > 1:  # one such word further on may be prose
             raise
         return None
     table.above = [" ".join(filter(None, cells)) for _, cells in opening[:top]]

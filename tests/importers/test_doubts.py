@@ -5,6 +5,7 @@ import zipfile
 
 import pytest
 
+import importers
 from importers._formats import archives, parquet
 from tests.importers.making import (
     START,
@@ -172,3 +173,14 @@ def test_an_archive_whose_size_cannot_be_bounded_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.mmrx", "w", zipfile.ZIP_BZIP2) as archive:
         archive.writestr("a.edf", bytes(100))
     assert "packed in a way" in refusal(tmp_path / "a.mmrx")
+
+
+def test_prose_that_looks_a_little_like_a_table_is_skipped_in_a_folder(tmp_path):
+    (tmp_path / "pulse.csv").write_text("time_s,Pulse\n" + "".join(f"{k},60\n" for k in range(90)))
+    lines = [f"- clip {k} was taken from tape {k}" for k in range(200)]
+    (tmp_path / "notes.txt").write_text(
+        "\n".join(["- this clip was taken from the tape", *lines, "and 7 more " * 5])
+    )
+    batch = importers.load([tmp_path], {})
+    assert [recording.name for recording in batch.recordings] == ["pulse"]
+    assert "notes.txt" in batch.warnings[0]
