@@ -54,6 +54,8 @@ class Pair:
 
 def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pair]:
     """Each scoring against the baseline; then each one's second night against its first."""
+    if nights["ahi"].isna().all():
+        return []
     long = stages[stages["hours"] >= _SHORTEST_STAGE_H]
     by_stage = long.pivot(index=[*_KEY, "scoring"], columns="stage", values="ahi")
     wide = nights[nights["ahi"].notna()].join(

@@ -74,7 +74,8 @@ def _groupings(
     for name, rows in scored.groupby("scoring", sort=False):
         means = rows.groupby("subject")[list(_FIGURES)].mean().dropna(axis=1, how="all")
         means.columns = pd.Index([_label(str(name), figure) for figure in means.columns])
-        variables = variables.join(means, how="outer", lsuffix=", as given")
+        variables = variables.rename(columns={label: f"{label}, as given" for label in means})
+        variables = variables.join(means, how="outer")
     yield SEVERITY, variables, SEVERITY_CUTS, SEVERITIES
     edges = [f"AHI {low:g} to {high:g}" for low, high in pairwise(_SNORE_CUTS)]
     labels = [f"AHI under {_SNORE_CUTS[0]:g}", *edges, f"AHI from {_SNORE_CUTS[-1]:g}"]
