@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 
@@ -14,12 +15,14 @@ def sleep_fusion(*arguments: object) -> list[str]:
 
 
 def measured(command: list[str]) -> tuple[float, float]:
-    """Seconds of wall time, and the most megabytes that it held, looked at 50 times a second."""
+    """Seconds of wall time, and the most megabytes that it and its children held at once."""
     began, peak = time.perf_counter(), 0
     child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while child.poll() is None:
-        peak = max(peak, child.memory_info().rss)
-        time.sleep(0.02)
+        with suppress(psutil.NoSuchProcess):
+            family = [child, *child.children(recursive=True)]
+            peak = max(peak, sum(process.memory_info().rss for process in family))
+        time.sleep(0.1)
     if child.returncode not in (0, 3):
         raise subprocess.CalledProcessError(child.returncode, command)
     return time.perf_counter() - began, peak / 1e6

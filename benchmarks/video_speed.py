@@ -17,7 +17,7 @@ import av
 from benchmarks.nights import SHARED
 from benchmarks.processes import measured, sleep_fusion
 
-CASES = ((320, 120, 1), (1280, 20, 0.25), (320, 120, 10))  # width, seconds rendered, hours
+CASES = ((320, 120, 1), (320, 120, 10), (1280, 20, 0.5))  # width, seconds rendered, hours
 _RENDER = """
 import sys, datetime, numpy, pathlib
 sys.path.insert(0, sys.argv[1])
@@ -64,10 +64,8 @@ def main() -> None:
             sleep_fusion("merge", path, "-o", path.with_suffix(".h5"), "--force")
         )
         line = f"{width}x{width * 3 // 4}, {hours:g} h: merge {merge_s:.1f} s, {megabytes:.0f} MB"
-        if hours < 10:
-            bare_s = bare_decode(path)
-            line += f"; bare decode {bare_s:.1f} s; ratio {merge_s / bare_s:.2f}"
-        print(line, flush=True)
+        bare_s = bare_decode(path)
+        print(f"{line}; bare decode {bare_s:.1f} s; ratio {merge_s / bare_s:.2f}", flush=True)
 
 
 if __name__ == "__main__":

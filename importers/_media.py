@@ -27,7 +27,7 @@ _DATED_FOLDER = re.compile(r"[\d_ -]+")
 def medium_of(path: Path, hints: Hints) -> Medium | None:
     if hints.sample_format:
         return "sound"
-    from importers._video import is_video
+    from importers._video.clips import is_video
 
     if is_video(path):
         return "video"
@@ -38,7 +38,7 @@ def medium_of(path: Path, hints: Hints) -> Medium | None:
 
 def read_media(source: Source, hints: Hints, progress: Progress, *, decode: bool) -> Recording:
     if source.medium == "video":
-        from importers._video import read_video
+        from importers._video.reader import read_video
 
         return read_video(source.clips, source.name, hints, progress, decode=decode)
     from importers._sound import read_sound

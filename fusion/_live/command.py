@@ -172,7 +172,7 @@ def _filmed_or_stored(
 ) -> Input:
     from fusion._live import camera as cameras
     from fusion._live.replay import Replay, recording_in
-    from importers._video import is_video
+    from importers._video.clips import is_video
 
     if replay is None:
         return cameras.from_device(camera or 0)

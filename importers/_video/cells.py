@@ -17,7 +17,7 @@ Region = tuple[float, float, float, float]
 LONGEST_HOLE_S = 60.0  # after a longer one, the picture is taken as new
 _CELLS = 1200  # about: 40 by 30
 _FINEST_CELL = 4  # pixels across after halving; bytes are too coarse to be halved further
-_SHORTEST_STEP_S = 0.06
+_TICK_S, _SHORT_STEP_S = 0.1, 0.08  # of frames so close, one a tick is enough
 _BATCH = 300
 _PICTURE_WIDTH = 160
 _PLANAR_LUMA = frozenset(
@@ -38,15 +38,16 @@ def batches(
     frames: Iterable[tuple[float, av.VideoFrame]], region: Region | None
 ) -> Iterator[Batch]:
     """All batches have the first frame's grid, whatever the size of later frames."""
-    reducer, last_s = None, -np.inf
+    reducer, last_s, key = None, -1.0, False
     for time_s, frame in frames:
-        if time_s - last_s < _SHORTEST_STEP_S:
+        key = key or frame.key_frame
+        if time_s - last_s < _SHORT_STEP_S and time_s // _TICK_S == last_s // _TICK_S:
             continue
         reducer = reducer or _Reducer(_luma(frame), region)
         if len(reducer.times_s) == _BATCH or (reducer.times_s and time_s - last_s > LONGEST_HOLE_S):
             yield reducer.take()
-        reducer.add(time_s, frame.key_frame, _luma(frame))
-        last_s = time_s
+        reducer.add(time_s, key, _luma(frame))
+        last_s, key = time_s, False
     if reducer:
         yield reducer.take()
 

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import av
 import cv2
 import numpy as np
 from numpy.typing import NDArray
@@ -20,14 +18,11 @@ from importers._placing import with_time
 from importers._recording import Clip, Hints, Progress, Recording
 from importers._sound import sound_signals
 from importers._sound.starts import is_utc, lay_out, stated_start
-from importers._video import cells, signals
+from importers._video import cells, decoding, signals
 from importers._video.changes import RATE_HZ, Differ
-from importers._video.clips import Damage, describe, open_video, timed_frames
+from importers._video.clips import describe
 from importers._video.tracking import Piece, Tracker
 
-_CUT_SHORT_S = 2.0
-_AHEAD = 12  # batches that decoding may run ahead of the analysis
-_THREADED_PIXELS = 70_000  # with smaller frames, decoder threads cost more than they save
 _SHOWN_POSE_S = 30  # a pose that is held for less gets no picture
 _PICTURE_EVERY_S = 60
 
@@ -92,7 +87,10 @@ def _tracked(
     total_s = clips[-1].onset_s + clips[-1].duration_s
     differ, tracker, shown_s = Differ(), None, -np.inf
     progress(task, 0, total_s)
-    for batch in _ahead(cells.batches(_frames(clips, decoded), hints.region)):
+    for batch in decoding.decoded(clips, hints.region):
+        if isinstance(batch, decoding.Ending):
+            decoded.clips, decoded.warnings = batch.clips, batch.warnings
+            continue
         tracker = tracker or Tracker(batch.shape)
         tracker.feed(differ.changes(batch))
         if batch.times_s[-1] - shown_s >= _PICTURE_EVERY_S:
@@ -106,41 +104,6 @@ def _tracked(
         raise InputError(clips[0].path, cause, "Copy it again from the camera.")
     progress(task, total_s, total_s)
     return tracker
-
-
-def _ahead(batches: Iterator[cells.Batch]) -> Iterator[cells.Batch]:
-    """The same batches, decoded on another core while this one analyses."""
-    pool = ThreadPoolExecutor(1)
-    try:
-        coming = [pool.submit(next, batches, None) for _ in range(_AHEAD)]
-        while batch := coming.pop(0).result():
-            coming.append(pool.submit(next, batches, None))
-            yield batch
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _frames(clips: Sequence[Clip], decoded: _Decoded) -> Iterator[tuple[float, av.VideoFrame]]:
-    for clip in clips:
-        damage, last_s, step_s = Damage(), clip.onset_s, 0.0
-        with open_video(clip.path) as container:
-            stream = container.streams.video[0]
-            stream.thread_type = "AUTO"
-            stream.thread_count = int(stream.width * stream.height < _THREADED_PIXELS)
-            for time_s, frame in timed_frames(container, clip, damage, thinned=True):
-                last_s, step_s = time_s, time_s - last_s
-                yield time_s, frame
-        duration_s, name = last_s + min(step_s, 1) - clip.onset_s, clip.path.name
-        decoded.clips.append(replace(clip, duration_s=duration_s))
-        if duration_s < 0.99 * clip.duration_s - _CUT_SHORT_S:
-            decoded.warnings.append(
-                f"{name} is cut short: it holds {duration_s:.0f} s of the "
-                f"{clip.duration_s:.0f} s that its header states."
-            )
-        elif damage.packets:
-            decoded.warnings.append(f"Parts of {name} are damaged and could not be decoded.")
-        if damage.restarts:
-            decoded.warnings.append(f"The timestamps of {name} restart; its parts are joined.")
 
 
 def _doubts(pieces: Sequence[Piece]) -> list[str]:
