@@ -26,7 +26,7 @@ from importers._video.clips import Damage, open_video, timed_frames
 
 _CUT_SHORT_S = 2.0
 _AHEAD = 12  # batches that decoding may run ahead of the analysis
-_THREADED_PIXELS = 400_000  # with smaller frames, decoder threads cost more than they save
+_THREADED_PIXELS, _THREADED_BITS = 400_000, 500_000  # a frame, and a second
 _OWN_PROCESS_S = 1200  # of video, which repays the start of a process
 
 
@@ -88,10 +88,16 @@ def _from_process(clips: Sequence[Clip], region: cells.Region | None) -> Items:
 def serve() -> None:
     cv2.setNumThreads(1)
     with open(sys.stdout.fileno(), "wb", closefd=False) as pipe, ThreadPoolExecutor(1) as sender:
-        sent = sender.submit(pipe.flush)
+        sent = sender.submit(pipe.write, b"")
         for item in _items(*pickle.load(sys.stdin.buffer)):
             sent.result()  # a pipe is narrow, so a batch goes out while the next is decoded
             sent = sender.submit(pipe.write, pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+
+
+def _repays_threads(stream: av.VideoStream, bit_rate: int | None) -> bool:
+    """Frames that are small, or nearly empty and half of them skipped, cost more to hand over."""
+    light = stream.codec_context.has_b_frames and 0 < (bit_rate or 0) < _THREADED_BITS
+    return stream.width * stream.height >= _THREADED_PIXELS and not light
 
 
 def _frames(clips: Sequence[Clip], ending: Ending) -> Iterator[tuple[float, av.VideoFrame]]:
@@ -100,7 +106,7 @@ def _frames(clips: Sequence[Clip], ending: Ending) -> Iterator[tuple[float, av.V
         with open_video(clip.path) as container:
             stream = container.streams.video[0]
             stream.thread_type = "AUTO"
-            stream.thread_count = int(stream.width * stream.height < _THREADED_PIXELS)
+            stream.thread_count = 0 if _repays_threads(stream, container.bit_rate) else 1
             for time_s, frame in timed_frames(container, clip, damage, thinned=True):
                 last_s, step_s = time_s, time_s - last_s
                 yield time_s, frame
