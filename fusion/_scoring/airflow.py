@@ -56,8 +56,11 @@ def observe(recording: Recording, channel: str = "") -> Breathing:
         parts = ("wave", "depth", "quality")
         wave, depth, quality = (np.where(off, getattr(other, p), getattr(flow, p)) for p in parts)
         flow = replace(flow, wave=wave, depth=depth, quality=quality)
-    belts = effort.each_belt(recording, duration_s, moving, flow.period_s)
-    work = np.fmax.reduce([belt.depth for belt in belts]) if belts else None
+    del traces
+    work = None
+    for belt in effort.belts(recording):
+        depth = observed(resampled(belt, 0, duration_s), moving, period_s=flow.period_s).depth
+        work = depth if work is None else np.fmax(work, depth, out=work)
     return replace(flow, effort=work, moving=moving)
 
 

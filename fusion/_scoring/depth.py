@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -27,6 +28,7 @@ from fusion._scoring.traces import (
 from importers import Floats
 
 LONGEST_EVENT_S = 120  # a longer silence is a sensor that sees nothing
+_LONGEST_BLOCK_S, _MARGIN_S = 12 * 3600, 900  # days of recording pass a night at a time
 _SIDE_S = 120  # on either side, in which full breaths are looked for
 _STEADY_S = 45  # of full breaths on either side, that make the baseline
 _FULL = 0.7  # of the deepest breaths nearby
@@ -65,7 +67,25 @@ def observed(
 ) -> Breathing:
     """From a breathing trace; `opposed` is chest less abdomen, halved, in the same unit."""
     period_s = period_s or breath_period(np.where(moving, np.nan, values))
-    period = period_s or USUAL_PERIOD_S
+    period, count = period_s or USUAL_PERIOD_S, len(values)
+    found = [np.empty(count) for _ in range(3 if opposed is None else 4)]
+    blocks = -(-count // (_LONGEST_BLOCK_S * RATE_HZ))
+    edges = [count * k // blocks // RATE_HZ * RATE_HZ for k in range(blocks)]
+    for first, stop in pairwise([*edges, count]):
+        wide = slice(max(0, first - _MARGIN_S * RATE_HZ), stop + _MARGIN_S * RATE_HZ)
+        given = (None if trace is None else trace[wide] for trace in (quality, opposed))
+        for into, part in zip(
+            found, _block(values[wide], moving[wide], period, *given), strict=True
+        ):
+            into[first:stop] = part[first - wide.start : stop - wide.start]
+    wave, depth, trust, *effort = found
+    return Breathing(wave, depth, next(iter(effort), None), trust, moving, period, bool(period_s))
+
+
+def _block(
+    values: Floats, moving: Mask, period: float, quality: Floats | None, opposed: Floats | None
+) -> list[Floats]:
+    """The wave, the depth, the quality and, with `opposed`, the effort."""
     whole = filled(np.where(moving, np.nan, values))
     wave = breath_band(whole, period)
     size = excursion(wave, period)
@@ -77,16 +97,14 @@ def observed(
     level = baseline(size, usable)
     flat = excursion(denoised(whole, period), period, 0.8)  # no filter echoes a large breath here
     size = np.where(lasting(flat < _FLAT * level, 1.5 * period), np.minimum(size, flat), size)
-    depth, effort = np.where(usable, size / level, np.nan), None
+    depth, effort = np.where(usable, size / level, np.nan), []
     if opposed is not None:
         apart = breath_band(filled(np.where(moving, np.nan, opposed)), period)
-        effort = np.where(usable, _effort(wave, apart, period) / level, np.nan)
+        effort = [np.where(usable, _effort(wave, apart, period) / level, np.nan)]
     # A restless spell hides the breathing, but it is wake, not time that is lost.
     for start, stop in stretches((trust == 0) & present):
         trust[start:stop] = 0.3 * (moving[start:stop].mean() > 0.25 and stop - start < 60 * RATE_HZ)
-    return Breathing(
-        wave / level, depth, effort, np.asarray(trust, float), moving, period, period_s is not None
-    )
+    return [wave / level, depth, np.asarray(trust, float), *effort]
 
 
 def shows_breathing(values: Floats) -> Mask:

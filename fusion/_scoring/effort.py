@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -37,20 +38,11 @@ def body_movements(recording: Recording, duration_s: float, period_s: float) -> 
     """From a movement sensor, or else from the jolts in the belts."""
     if sensors := [s for s in recording.with_role("movement") if s.rate_hz >= 1]:
         return movements(resampled(sensors[0], 0, duration_s))
-    quick = [resampled(s, 0, duration_s) for s in belts(recording) if s.rate_hz >= _JOLT_HZ]
+    quick = [s for s in belts(recording) if s.rate_hz >= _JOLT_HZ]
     if not quick:
         return np.zeros(round(duration_s * RATE_HZ), bool)
-    levels = [jolts(values, period_s) for values in quick]
-    return movements(np.mean([level / (np.median(level) + 1e-30) for level in levels], axis=0))
-
-
-def each_belt(
-    recording: Recording, duration_s: float, moving: Mask, period_s: float
-) -> list[Breathing]:
-    return [
-        observed(resampled(belt, 0, duration_s), moving, period_s=period_s)
-        for belt in belts(recording)
-    ]
+    levels = (jolts(resampled(belt, 0, duration_s), period_s) for belt in quick)
+    return movements(reduce(np.add, (v / (np.median(v) + 1e-30) / len(quick) for v in levels)))
 
 
 def observe(recording: Recording) -> Breathing:
@@ -61,7 +53,10 @@ def observe(recording: Recording) -> Breathing:
     moving = body_movements(recording, first.duration_s, period or USUAL_PERIOD_S)
     if len(belts(recording)) == 1:
         return observed(values, moving, period_s=period)
-    chest, belly = each_belt(recording, first.duration_s, moving, period or USUAL_PERIOD_S)
+    chest, belly = (
+        observed(resampled(belt, 0, first.duration_s), moving, period_s=period or USUAL_PERIOD_S)
+        for belt in belts(recording)
+    )
     one, other = (belt.wave * (belt.quality > 0) for belt in (chest, belly))
     other *= 1 if np.sign(one) @ np.sign(other) >= 0 else -1
     working: Floats = (chest.quality > 0) * 1.0 + (belly.quality > 0)

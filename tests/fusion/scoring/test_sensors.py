@@ -218,3 +218,16 @@ def test_a_real_patients_run_of_apneas_is_not_taken_for_noise(shared):
     scoring = methods.run(methods.method("effort"), recording)
     assert Intervals(scoring.valid).seconds > 1150
     assert len(listed(scoring)) >= 18
+
+
+def test_a_recording_of_days_is_scored_in_blocks_without_a_seam(monkeypatch):
+    flow = Signal("Flow", 25, breathing((200, 20, 0), (290, 20, 0), (590, 20, 0.4)), "flow")
+    whole = scored("airflow", flow)
+    monkeypatch.setattr("fusion._scoring.depth._LONGEST_BLOCK_S", 300)
+    monkeypatch.setattr("fusion._scoring.depth._MARGIN_S", 150)
+    parts = scored("airflow", flow)
+    assert len(whole.events) == 3
+    assert [e.end_s for e in parts.events] == pytest.approx(
+        [e.end_s for e in whole.events], abs=0.2
+    )
+    assert (listed(parts), parts.valid) == (listed(whole), whole.valid)
