@@ -20,5 +20,5 @@ $(BIN)/python:
 
 # One stamp for each optional group of pyproject.toml
 .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	touch $@
