@@ -26,8 +26,8 @@ from fusion._live.emulation import EmulatedRecorder, EmulatedStimulator
 from fusion._live.recorder import Recorder
 from fusion._live.session import Session
 from fusion._live.stimulator import Stimulator
-from fusion._scoring import pasithea
-from fusion._scoring.causal import V1Parameters, V2Parameters
+from fusion._scoring.causal.detectors import V1Parameters, V2Parameters
+from fusion._scoring.published import pasithea
 from fusion._simulation.devices import DeviceClock
 from fusion._simulation.patient import Patient
 from importers import Floats, Recording

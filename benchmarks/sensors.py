@@ -16,7 +16,8 @@ from benchmarks import scored
 from fusion._analysis.agreement import agreement
 from fusion._analysis.timeline import on_reference
 from fusion._api.scorings import with_default_scorings, with_derived
-from fusion._scoring import airflow, methods
+from fusion._scoring import registry
+from fusion._scoring.defaults import airflow
 from fusion._store import Night
 from importers import Event, Recording, Scoring, no_progress
 
@@ -77,7 +78,7 @@ def main() -> None:
     for rendered in chosen:
         night = scored.study(rendered, scratch, SOURCES)
         mat = night.recordings["mat"]
-        ours, published = (methods.run(methods.method(m), mat) for m in ("bed", "guerrero"))
+        ours, published = (registry.run(registry.method(m), mat) for m in ("bed", "guerrero"))
         found = scored.agreed(night, "mat", ours)
         pulse = mat.with_role("pulse")[0].values[:]
         times = night.clock("mat").to_reference(np.arange(len(pulse)) * 2.0)

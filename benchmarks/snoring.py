@@ -21,9 +21,9 @@ from scipy import signal
 
 from benchmarks import nights, scored
 from fusion._analysis.agreement import match
-from fusion._scoring import snore
+from fusion._scoring.defaults import snore
 from importers import Event, Recording
-from importers._sound import streams, waveform_signals
+from importers.sound import streams, waveform_signals
 
 Marks = list[tuple[str, float, float]]
 

@@ -15,7 +15,8 @@ from fusion._analysis import indices
 from fusion._analysis.agreement import agreement, pair_events
 from fusion._analysis.timeline import on_reference
 from fusion._cohort.paired import concordance
-from fusion._scoring import effort, methods
+from fusion._scoring import registry
+from fusion._scoring.defaults import effort
 
 TYPED = ("central_apnea", "obstructive_apnea")
 
@@ -28,7 +29,7 @@ def scored_nights() -> None:
         reference = on_reference(night, "reference")
         rows.append([f"{rendered.name} {rendered.options}", indices.rate(reference).ahi])
         for name in ("video", "sleepwise"):
-            own = methods.run(methods.method(name), night.recordings["video"])
+            own = registry.run(registry.method(name), night.recordings["video"])
             found = scored.agreed(night, "video", own)
             rows[-1] += [indices.rate(own).ahi, found.f1, found.sleep_wake_kappa]
             if name == "video":
@@ -59,7 +60,7 @@ def real_chests() -> None:
         psg = night.recordings["psg"]
         belt = replace(psg, signals=tuple(psg.with_role("effort", "thorax")))
         theirs = effort.score(belt, effort.EffortParameters())
-        ours = methods.run(methods.method("video"), night.recordings["video"])
+        ours = registry.run(registry.method("video"), night.recordings["video"])
         found = agreement(theirs, scored.placed(night, "video", ours), ())
         print(f"{rendered.name}, a real chest: F1 {found.f1:.3f} against the belt's", end=" ")
         print(f"{found.matched + found.missed} events")

@@ -1,11 +1,10 @@
 """Files become recordings. Private to sleep-fusion: `import fusion` is the public API."""
 
-from importers._draft import draft_manifest
-from importers._errors import InputError
-from importers._identify import is_manifest
-from importers._load import Batch, load, read
-from importers._recording import Clip, Hints, Progress, Recording, no_progress
-from importers._scoring import (
+from importers.formats.identify import is_manifest
+from importers.manifest.draft import draft_manifest
+from importers.model.errors import InputError
+from importers.model.recording import Clip, Hints, Progress, Recording, no_progress
+from importers.model.scoring import (
     AHI_TYPES,
     APNEA_TYPES,
     EPOCH_S,
@@ -17,7 +16,8 @@ from importers._scoring import (
     Scoring,
     Span,
 )
-from importers._signal import Calibration, Floats, Role, Samples, Signal
+from importers.model.signal import Calibration, Floats, Role, Samples, Signal
+from importers.sources.batch import Batch, load, read
 
 __all__ = [
     "AHI_TYPES",

@@ -1,11 +1,11 @@
 """Arrays in, clock maps out. Private to sleep-fusion: `import fusion` is the public API."""
 
-from sync._align import METHODS, align
-from sync._clock import ClockMap, Segment
-from sync._heart import beats, heart_rate
-from sync._manual import from_header, from_marks, from_offset
-from sync._model import Alignment, Device, Lag, Overlay, Trace
-from sync._overlays import overlays
+from sync.aligning import METHODS, align
+from sync.clock import ClockMap, Segment
+from sync.cues.heart import beats, heart_rate
+from sync.cues.overlays import overlays
+from sync.methods.manual import from_header, from_marks, from_offset
+from sync.model import Alignment, Device, Lag, Overlay, Trace
 
 __all__ = [
     "METHODS",

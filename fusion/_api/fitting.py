@@ -18,7 +18,7 @@ from fusion._analysis.agreement import agreement
 from fusion._analysis.timeline import aligned_sources, move_scoring, on_reference, with_valid
 from fusion._api.study import PathLike, as_paths
 from fusion._files import check_target, write_text
-from fusion._scoring import methods
+from fusion._scoring import registry
 from fusion._scoring.method import Method
 from importers import InputError, Progress, no_progress
 
@@ -99,13 +99,13 @@ def fit(
 def _trials(name: str, vary: Mapping[str, Sequence[float]]) -> tuple[Method[Any], list[Any]]:
     """The defaults come first, and so win a tie."""
     try:
-        chosen = methods.method(name)
+        chosen = registry.method(name)
         if not 0 < math.prod(map(len, vary.values())) <= _MOST_TRIALS or not vary:
             raise ValueError(f"give from 1 to {_MOST_TRIALS} combinations with --vary")
         grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-        return chosen, [methods.parameters(chosen.parameters, each) for each in [{}, *grid]]
+        return chosen, [registry.parameters(chosen.parameters, each) for each in [{}, *grid]]
     except ValueError as error:
-        raise InputError("fit", str(error), methods.WHERE_LISTED) from error
+        raise InputError("fit", str(error), registry.WHERE_LISTED) from error
 
 
 def _tried(

@@ -8,8 +8,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from fusion._scoring import methods
-from fusion._scoring.methods import Settings
+from fusion._scoring import registry
+from fusion._scoring.registry import Settings
 from fusion._store import REFERENCE_SCORING, Night, free_name
 from importers import InputError, Progress, Recording, Scoring
 
@@ -22,7 +22,7 @@ def automatic_name(source: str) -> str:
 
 def with_derived(recording: Recording) -> Recording:
     """A bed sensor's recording with its respiration, activity and pulse beside the raw channels."""
-    from fusion._scoring import bed, bed_signals
+    from fusion._scoring.defaults import bed, bed_signals
 
     if not bed.accepts(recording):
         return recording
@@ -46,8 +46,8 @@ def with_default_scorings(night: Night, sources: Collection[str], progress: Prog
     for done, source in enumerate(sources):
         progress("Scoring", done, len(sources) + 1)
         recording = night.recordings[source]
-        if chosen := methods.default_method(recording):
-            scorings[free_name(automatic_name(source), scorings)] = methods.run(chosen, recording)
+        if chosen := registry.default_method(recording):
+            scorings[free_name(automatic_name(source), scorings)] = registry.run(chosen, recording)
     night = with_fusion_renewed(replace(night, scorings=scorings))
     progress("Scoring", 1, 1)
     return night
@@ -68,7 +68,7 @@ def rescored(
         else:
             fresh = _run_all(night, source, method, settings, name, progress)
     except ValueError as error:
-        raise InputError(night.path, str(error), methods.WHERE_LISTED) from error
+        raise InputError(night.path, str(error), registry.WHERE_LISTED) from error
     for key, scoring in fresh.items():
         old = night.scorings.get(key)
         if key == REFERENCE_SCORING or (old and old.origin.get("kind") != "automatic"):
@@ -90,9 +90,9 @@ def _run_all(
     name: str | None,
     progress: Progress,
 ) -> dict[str, Scoring]:
-    asked = methods.method(method) if method else None
+    asked = registry.method(method) if method else None
     recordings = [night.recording(source)] if source else list(night.recordings.values())
-    jobs = [(r, asked or methods.default_method(r)) for r in recordings]
+    jobs = [(r, asked or registry.default_method(r)) for r in recordings]
     usable = [(r, chosen) for r, chosen in jobs if chosen and chosen.accepts(r)]
     if not usable:
         which = f"source {source!r} lacks" if source else "every source lacks"
@@ -105,8 +105,8 @@ def _run_all(
     fresh = {}
     for done, (recording, chosen) in enumerate(usable):
         progress("Scoring", done, len(usable))
-        values = methods.parameters(chosen.parameters, settings)
-        fresh[name or automatic_name(recording.name)] = methods.run(chosen, recording, values)
+        values = registry.parameters(chosen.parameters, settings)
+        fresh[name or automatic_name(recording.name)] = registry.run(chosen, recording, values)
     progress("Scoring", 1, 1)
     return fresh
 
@@ -126,11 +126,11 @@ def with_fusion_renewed(night: Night) -> Night:
 def _fused(night: Night, settings: Settings) -> Scoring | None:
     if len(night.recordings) < 2:
         return None
-    from fusion._scoring import fused
+    from fusion._scoring.defaults import fused
 
-    values = methods.parameters(fused.FusedParameters, settings)
+    values = registry.parameters(fused.FusedParameters, settings)
     scoring = fused.fuse(night, values)
-    return methods.signed(scoring, night.reference, FUSED, values) if scoring else None
+    return registry.signed(scoring, night.reference, FUSED, values) if scoring else None
 
 
 def _fused_or_error(night: Night, settings: Settings) -> Scoring:
@@ -153,9 +153,11 @@ def read_parameters(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def methods_listed() -> dict[str, dict[str, Any]]:
-    from fusion._scoring.fused import FusedParameters
+    from fusion._scoring.defaults.fused import FusedParameters
 
-    found = [(m.name, m.summary, m.needs, m.parameters) for m in map(methods.method, methods.NAMES)]
+    found = [
+        (m.name, m.summary, m.needs, m.parameters) for m in map(registry.method, registry.NAMES)
+    ]
     summary = "All aligned sensors together, each weighed by its quality at that moment."
     found.append((FUSED, summary, "two aligned sources besides the reference", FusedParameters))
     return {

@@ -16,7 +16,7 @@ from fusion._cohort.entries import MARKER
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
 from fusion._files import claim_folder
-from fusion._scoring import methods
+from fusion._scoring import registry
 from fusion._store import REFERENCE_SCORING
 from importers import InputError, Progress, no_progress
 
@@ -110,9 +110,9 @@ def _protect(source: Path, folder: Path) -> None:
 def _fitted(path: Path) -> tuple[str, dict[str, object]]:
     method, values = read_parameters(path)
     try:
-        methods.parameters(methods.method(method).parameters, values)
+        registry.parameters(registry.method(method).parameters, values)
     except ValueError as error:
-        raise InputError(path, str(error), methods.WHERE_LISTED) from error
+        raise InputError(path, str(error), registry.WHERE_LISTED) from error
     return method, values
 
 

@@ -12,7 +12,7 @@ import h5py
 
 from fusion._cohort.entries import MARKER, Entry, split
 from importers import InputError, is_manifest
-from importers._identify import RECORDING_SUFFIXES
+from importers.formats.identify import RECORDING_SUFFIXES
 
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
 _DEVICE = (

@@ -15,8 +15,8 @@ from fusion._cohort.entries import Entry, covariate
 from fusion._cohort.folders import from_folder
 from fusion._cohort.order import sortable
 from importers import InputError
-from importers._listing import read_listing
-from importers._tables.table import MISSING, Column, Table
+from importers.tables.roster import read_listing
+from importers.tables.table import MISSING, Column, Table
 
 _NUMBER = "(?: ?(?:id|no|nr|number|code))?"
 _SUBJECT = (

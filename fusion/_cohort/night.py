@@ -19,7 +19,7 @@ from fusion._api import pipeline, reports, scorings
 from fusion._cohort import rows, schemas
 from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
-from fusion._scoring import methods
+from fusion._scoring import registry
 from fusion._version import __version__
 from importers import InputError, no_progress
 
@@ -168,7 +168,7 @@ def _rescored(night: _store.Night, settings: Settings) -> _store.Night:
     """With the lab's own thresholds, in memory: the study keeps what it has."""
     if not settings.method:
         return night
-    chosen = methods.method(settings.method)
+    chosen = registry.method(settings.method)
     if not any(chosen.accepts(recording) for recording in night.recordings.values()):
         return night
     return scorings.rescored(night, None, settings.method, settings.parameters, None, no_progress)

@@ -6,7 +6,7 @@ import re
 from contextlib import suppress
 from datetime import datetime
 
-from importers._tables.table import Table
+from importers.tables.table import Table
 
 _EARLY = ("pre", "base", "before", "first")
 _DATE = re.compile(r"(\d{1,4})[ ./-](\d\d?|[a-z]{3})[a-z]*[ ./-](\d{1,4})(?: .*)?", re.IGNORECASE)

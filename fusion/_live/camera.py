@@ -19,7 +19,7 @@ import importers
 from fusion._live.motion import Motion
 from fusion._live.packets import MOVEMENT, TICKS_HZ, Channel, Pace, Packet
 from importers import Floats, InputError
-from importers._video.clips import open_video, timed_frames
+from importers.video.clips import open_video, timed_frames
 
 Pictures = Generator[tuple[float, Floats] | None]  # seconds and cells; None while none comes
 

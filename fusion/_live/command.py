@@ -19,7 +19,7 @@ from fusion._live.ports import Port, SerialPort
 from fusion._live.recorder import Recorder
 from fusion._live.session import LiveStatus, Session
 from fusion._live.stimulator import Stimulator, check_amplitude
-from fusion._scoring import methods
+from fusion._scoring import registry
 from importers import InputError
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def live(
         _check_use(output, replay, emulate, speed, hours, stimulator, arm)
         if method not in _METHODS:
             raise ValueError(f"the method is {method!r}, but must be {' or '.join(_METHODS)}")
-        values = methods.parameters(methods.method(method).parameters, parameters or {})
+        values = registry.parameters(registry.method(method).parameters, parameters or {})
         if replay is None and (source or values.channel):
             raise ValueError("only a replay has a --source or a channel to choose")
         if seed < 0:
@@ -172,7 +172,7 @@ def _filmed_or_stored(
 ) -> Input:
     from fusion._live import camera as cameras
     from fusion._live.replay import Replay, recording_in
-    from importers._video.clips import is_video
+    from importers.video.clips import is_video
 
     if replay is None:
         return cameras.from_device(camera or 0)

@@ -14,7 +14,7 @@ from fusion._analysis.stimulation import Live
 from fusion._intervals import Intervals
 from fusion._report import page
 from fusion._report.overview import draw_hypnogram, time_axis
-from fusion._scoring import airflow
+from fusion._scoring.defaults import airflow
 from fusion._store import Night
 from importers import Signal
 

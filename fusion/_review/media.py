@@ -19,9 +19,9 @@ from fusion._report.motion import tinted
 from fusion._review.library import MOVED, Library
 from fusion._store import Night
 from importers import Clip, Floats, InputError, Recording
-from importers._sound.streams import SLIP_S, full_scale
-from importers._sound.streams import _open as open_sound
-from importers._video.clips import open_video, timed_frames
+from importers.sound.streams import SLIP_S, full_scale
+from importers.sound.streams import _open as open_sound
+from importers.video.clips import open_video, timed_frames
 from sync import ClockMap
 
 SOUND_HZ = 16000

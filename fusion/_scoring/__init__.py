@@ -1,1 +1,1 @@
-"""Signals become scorings: one module a method, listed in `methods`."""
+"""Signals become scorings: one module a method, listed in `registry`."""

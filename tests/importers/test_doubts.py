@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 import importers
-from importers._formats import archives, parquet
+from importers.formats import archives, parquet
 from tests.importers.making import (
     START,
     counts,

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import importers
-from importers._manifest import Settings
+from importers.manifest.settings import Settings
 from tests.importers.making import (
     START,
     channel,

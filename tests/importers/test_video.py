@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import importers
-from importers._video import decoding
+from importers.video import decoding
 
 BED = 120 + 900 * cv2.GaussianBlur(np.random.default_rng(0).normal(size=(48, 64)), (0, 0), 3) / 4
 LIFT = np.gradient(BED, axis=0) * np.outer(np.hanning(48), np.hanning(64))

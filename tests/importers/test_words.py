@@ -1,7 +1,7 @@
 import pytest
 
-from importers._roles import role_of
-from importers._vocabulary import meaning
+from importers.reading.roles import role_of
+from importers.reading.vocabulary import meaning
 from tests.importers.making import edf, one, refusal
 
 LABELS = {

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sync
 from sync import ClockMap, Device, Segment
-from sync._chain import composed
+from sync.fit.chain import composed
 from tests.sync.making import clock
 
 DURATION_S = 30_000

@@ -9,8 +9,8 @@ import importers
 from fusion._analysis.detections import performances
 from fusion._analysis.states import State
 from fusion._intervals import Intervals
-from fusion._scoring import pasithea
-from fusion._scoring.causal import Detector, V1Parameters, V2Parameters
+from fusion._scoring.causal.detectors import Detector, V1Parameters, V2Parameters
+from fusion._scoring.published import pasithea
 from importers import Event, Scoring
 from tests.support import stages
 

@@ -15,8 +15,8 @@ from fusion._analysis.states import Period, State
 from fusion._analysis.stimulation import Live, _episodes, compare_periods
 from fusion._cli.monitor import view
 from fusion._intervals import Intervals
-from fusion._scoring import pasithea
-from fusion._scoring.causal import V2Parameters
+from fusion._scoring.causal.detectors import V2Parameters
+from fusion._scoring.published import pasithea
 from fusion._simulation.camera import write_video
 from fusion._simulation.devices import DeviceClock, write_psg
 from fusion._simulation.sleeper import Sleeper

@@ -22,7 +22,7 @@ from fusion import _store
 from fusion._review.routes import application
 from fusion._review.session import Session
 from importers import Event, Hints, Scoring, Signal, Span, no_progress
-from importers._video.reader import read_video
+from importers.video.reader import read_video
 from sync import Alignment, ClockMap
 from tests.support import START, two_device_night, wave
 

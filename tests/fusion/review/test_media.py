@@ -12,7 +12,7 @@ from scipy.io import wavfile
 import sync
 from fusion import _store
 from importers import Hints, no_progress
-from importers._sound.reader import read_sound
+from importers.sound.reader import read_sound
 from tests.fusion.review.making import (
     BEEP_EVERY_S,
     FPS,

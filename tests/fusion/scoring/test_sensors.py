@@ -12,9 +12,9 @@ from fusion import _store
 from fusion._analysis.agreement import agreement
 from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._intervals import Intervals
-from fusion._scoring import methods
-from fusion._scoring.fused import FusedParameters, fuse
-from fusion._scoring.oximetry import Oxygen
+from fusion._scoring import registry
+from fusion._scoring.defaults.fused import FusedParameters, fuse
+from fusion._scoring.defaults.oximetry import Oxygen
 from fusion._simulation.devices import DeviceClock, write_bed, write_home_test, write_psg
 from fusion._simulation.sleeper import Sleeper
 from importers import AHI_TYPES, Event, Recording, Scoring, Signal
@@ -38,9 +38,9 @@ def saturation(*dips):
 
 
 def scored(method, *signals, scoring=None, **settings):
-    chosen = methods.method(method)
+    chosen = registry.method(method)
     recording = Recording("test", "EDF", None, SECONDS, signals, scoring)
-    return methods.run(chosen, recording, methods.parameters(chosen.parameters, settings))
+    return registry.run(chosen, recording, registry.parameters(chosen.parameters, settings))
 
 
 def listed(scoring):
@@ -130,7 +130,7 @@ def test_real_snores_are_told_from_other_real_sounds(shared):
 
 def test_the_five_apneas_of_real_airflow_and_no_other(shared):
     (night,) = importers.read([shared / "cpap_night"])
-    ours = methods.run(methods.method("airflow"), night)
+    ours = registry.run(registry.method("airflow"), night)
     apneas = [
         replace(s, events=tuple(e for e in s.events if e.type in importers.APNEA_TYPES))
         for s in (replace(night.scoring, valid=ours.valid), ours)
@@ -152,7 +152,7 @@ def test_a_bed_sensor_gives_events_and_pulse_through_turns(devices):
     sleeper, recordings = devices
     bed = with_derived(recordings["bed"])
     assert sleeper.pose[sleeper.part(0, 2400)].std() > 0
-    ours, published = (methods.run(methods.method(name), bed) for name in ("bed", "guerrero"))
+    ours, published = (registry.run(registry.method(name), bed) for name in ("bed", "guerrero"))
     assert agreement(sleeper.scoring, ours).f1 > 0.9
     assert agreement(sleeper.scoring, published).f1 > 0.5
     times = np.arange(60.0, 2300)
@@ -215,7 +215,7 @@ def test_pure_noise_gives_no_time_to_count_in(method):
 def test_a_real_patients_run_of_apneas_is_not_taken_for_noise(shared):
     chest = np.loadtxt(shared / "breathing" / "santa_fe_b.txt", comments="%")[: 2 * 1200, 1]
     recording = Recording("real", "", None, 1200, (Signal("Chest", 2, chest, "effort"),))
-    scoring = methods.run(methods.method("effort"), recording)
+    scoring = registry.run(registry.method("effort"), recording)
     assert Intervals(scoring.valid).seconds > 1150
     assert len(listed(scoring)) >= 18
 
@@ -223,8 +223,8 @@ def test_a_real_patients_run_of_apneas_is_not_taken_for_noise(shared):
 def test_a_recording_of_days_is_scored_in_blocks_without_a_seam(monkeypatch):
     flow = Signal("Flow", 25, breathing((200, 20, 0), (290, 20, 0), (590, 20, 0.4)), "flow")
     whole = scored("airflow", flow)
-    monkeypatch.setattr("fusion._scoring.depth._LONGEST_BLOCK_S", 300)
-    monkeypatch.setattr("fusion._scoring.depth._MARGIN_S", 150)
+    monkeypatch.setattr("fusion._scoring.shared.depth._LONGEST_BLOCK_S", 300)
+    monkeypatch.setattr("fusion._scoring.shared.depth._MARGIN_S", 150)
     parts = scored("airflow", flow)
     assert len(whole.events) == 3
     assert [e.end_s for e in parts.events] == pytest.approx(

@@ -9,7 +9,7 @@ import importers
 from fusion._analysis.agreement import agreement, pair_events
 from fusion._analysis.timeline import time_of
 from fusion._intervals import Intervals
-from fusion._scoring import methods
+from fusion._scoring import registry
 from fusion._simulation import disturbances as bedroom
 from fusion._simulation.camera import Scene, write_video
 from fusion._simulation.devices import DeviceClock
@@ -24,7 +24,7 @@ def filmed(folder, *, hints=None, sleeper=None, **scene):
     sleeper = sleeper or Sleeper(SECONDS, seed=3, ahi=45)
     write_video(folder / "v.mp4", sleeper, DeviceClock(SECONDS), replace(SMALL, **scene))
     (recording,) = importers.read([folder / "v.mp4"], {"*": hints or importers.Hints()})
-    return sleeper, recording, methods.run(methods.method("video"), recording)
+    return sleeper, recording, registry.run(registry.method("video"), recording)
 
 
 def likeness(sleeper, recording, from_s, to_s):
@@ -132,11 +132,11 @@ def test_a_given_region_is_all_that_is_looked_at(tmp_path):
 @pytest.mark.parametrize(("name", "rate"), [("chest_15bpm.mp4", 15), ("cloth_16bpm.avi", 16)])
 def test_real_clips_give_their_breathing_rate(shared, name, rate):
     (recording,) = importers.read([shared / "video" / name])
-    scoring = methods.run(methods.method("video"), recording)
+    scoring = registry.run(registry.method("video"), recording)
     assert scoring.origin["measures"]["breathing_rate_per_min"] == pytest.approx(rate, abs=2)
 
 
 def test_sleepwise_finds_plain_apneas_and_no_event_at_each_key_frame(tmp_path):
     sleeper, recording, _ = filmed(tmp_path, reach_px=1.5)
-    found = agreement(sleeper.scoring, methods.run(methods.method("sleepwise"), recording))
+    found = agreement(sleeper.scoring, registry.run(registry.method("sleepwise"), recording))
     assert found.f1 > 0.7

@@ -1,0 +1,1 @@
+"""Detectors that know only the past, for live use."""

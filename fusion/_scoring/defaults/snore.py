@@ -1,0 +1,181 @@
+"""Snores: bursts of sound of a breath's length, low, steady, and buzzing with flapping tissue.
+
+Speech changes its spectrum from syllable to syllable, a cough or a knock starts at its loudest, a
+cry is high, and rain or rustling does not repeat. `python -m benchmarks.snoring --fit` gives the
+weights of these traits. A burst is also likelier a snore if a like one comes a breath before or
+after it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage, special
+
+from fusion._intervals import Intervals
+from fusion._scoring.method import Method
+from fusion._scoring.shared.traces import filled, smooth, stretches
+from importers import Event, Floats, Recording, Scoring, Signal
+
+FRAME_HZ = 25
+# Log odds that a burst is a snore rather than a noise, and rather than a voice: a weight for each
+# of low pitch, high pitch, flutter, its period, bass, treble, change, roughness and length, and
+# a constant.
+AGAINST_NOISE = (0.03, 0.17, 4.9, 0.18, 0.31, -0.46, 0.01, -0.83, -1.1, 6.14)
+AGAINST_VOICE = (-1.1, -0.41, -1.29, 1.03, 0.79, -0.64, -1.72, -2.37, 1.26, 1.42)
+_BANDS = 7
+_BLOCK_S, _MARGIN_S = 600, 30
+_BACKGROUND_S = 30
+_EDGE_DB, _TAIL_DB = 4.0, 25.0  # a burst ends so near the background, or so far below its peak
+_BREAK_S = 0.28  # a shorter pause does not end it
+_LOW_PITCH_MS = 5.5  # periods longer than this are below 180 Hz
+_BREATH_S = (2.0, 7.0)
+_ALIKE = 1.0  # distance between the traits of two bursts
+_IN_TRAIN = 1.0  # log odds against noise, for each like neighbour
+_WAVEFORM_HZ = 30  # a slower snore channel holds a level
+
+
+@dataclass(frozen=True)
+class SnoreParameters:
+    above_background_db: float = 9.0
+    shortest_s: float = 0.3
+    longest_s: float = 3.5
+    threshold: float = 0.5
+
+
+@dataclass(frozen=True)
+class Burst:
+    onset_s: float
+    duration_s: float
+    level_db: float
+    traits: Floats | None  # None from a sensor that keeps no spectrum
+
+
+def _features(recording: Recording) -> list[Signal]:
+    return [s for s in recording.with_role("feature") if s.site.startswith("sound ")]
+
+
+def _sensors(recording: Recording) -> list[Signal]:
+    return [s for role in ("sound", "snore") for s in recording.with_role(role) if s.rate_hz >= 4]
+
+
+def bursts(recording: Recording, parameters: SnoreParameters) -> Iterator[Burst]:
+    """The sounds that are loud enough and of the right length, a block of the night at a time."""
+    features, sensor = _features(recording), _sensors(recording)[0]
+    for block_s in range(0, int(sensor.duration_s) + 1, _BLOCK_S):
+        from_s, to_s = max(0, block_s - _MARGIN_S), block_s + _BLOCK_S + _MARGIN_S
+        table = np.array([s.values[from_s * FRAME_HZ : to_s * FRAME_HZ] for s in features])
+        bands = table[:_BANDS] if features else _level(sensor, from_s, to_s)[None]
+        if not np.isfinite(bands).any():
+            continue
+        power = 10 ** (np.array([filled(band) for band in bands]) / 10)
+        noise = _background(power)
+        excess = 10 * np.log10((power / noise).mean(axis=0))
+        for start, stop in _spans(excess, parameters):
+            if block_s <= from_s + start / FRAME_HZ < block_s + _BLOCK_S:
+                own = np.maximum(power[:, start:stop] - noise[:, start:stop], noise[:, start:stop])
+                traits = _traits(own, table[_BANDS:, start:stop]) if features else None
+                level = round(float(10 * np.log10(power[:, start:stop].sum(axis=0).mean())), 1)
+                yield Burst(from_s + start / FRAME_HZ, (stop - start) / FRAME_HZ, level, traits)
+
+
+def _level(sensor: Signal, from_s: int, to_s: int) -> Floats:
+    """Decibels at FRAME_HZ, from a waveform or from a level."""
+    rate = sensor.rate_hz
+    values = sensor.values[round(from_s * rate) : round(to_s * rate)]
+    if len(values) < 2:
+        return np.zeros(0)
+    if "db" not in sensor.unit.lower():
+        wave = sensor.role == "snore" and rate >= _WAVEFORM_HZ
+        values = filled(values) - (smooth(filled(values), 0.1, rate) if wave else 0)
+        power = np.maximum(smooth(values**2, 0.25, rate), 0)
+        values = 10 * np.log10(power + 1e-3 * power.mean() + 1e-30)
+    times = np.arange(int(len(values) / rate * FRAME_HZ)) / FRAME_HZ
+    return np.asarray(np.interp(times * rate, np.arange(len(values)), values))
+
+
+def _background(power: Floats) -> Floats:
+    """Each band's power in the quiet between sounds."""
+    step = FRAME_HZ // 5
+    coarse = smooth(power, 0.2, FRAME_HZ)[:, ::step]
+    quiet = [ndimage.percentile_filter(row, 25, 5 * _BACKGROUND_S + 1) for row in coarse]
+    return np.asarray(np.repeat(quiet, step, axis=1)[:, : power.shape[1]].clip(1e-13))
+
+
+def _spans(excess: Floats, parameters: SnoreParameters) -> Iterator[tuple[int, int]]:
+    excess = smooth(excess, 0.12, FRAME_HZ)
+    peaks = ndimage.maximum_filter1d(excess, 2 * FRAME_HZ + 1)
+    audible = excess > np.maximum(_EDGE_DB, peaks - _TAIL_DB)
+    joined = audible | ndimage.binary_closing(audible, np.ones(round(_BREAK_S * FRAME_HZ), bool))
+    for start, stop in stretches(joined).tolist():
+        loud = np.quantile(excess[start:stop], 0.75) >= parameters.above_background_db
+        if loud and parameters.shortest_s <= (stop - start) / FRAME_HZ <= parameters.longest_s:
+            yield start, stop
+
+
+def _traits(power: Floats, repeats: Floats) -> Floats:
+    """What the weights apply to, each of about unit size."""
+    periodicity, period_ms, flutter, flutter_ms = np.nan_to_num(repeats)
+    total = power.sum(axis=0)
+    level = 10 * np.log10(total)
+    weights = np.sqrt(total) / np.sqrt(total).sum()
+    low = period_ms > _LOW_PITCH_MS
+    shape = 10 * np.log10(smooth(power, 0.12, FRAME_HZ) / smooth(total, 0.12, FRAME_HZ) + 3e-3)
+    usual = shape @ weights
+    shares = np.log10(power.sum(axis=1) / total.sum() + 3e-3)
+    wobble = np.abs(level - ndimage.median_filter(level, 7, mode="nearest"))
+    ripple = np.diff(level, 2, prepend=level[0], append=level[-1])
+    values = [
+        np.log(weights @ (periodicity * low) + 0.05),
+        np.log(weights @ (periodicity * ~low) + 0.05),
+        np.log(weights @ flutter + 0.05),
+        (weights * flutter**2) @ np.log(flutter_ms.clip(6)) / (weights @ flutter**2 + 1e-9),
+        np.logaddexp(*shares[1:3] * np.log(10)),
+        shares[-2:].mean(),
+        np.log(np.abs(shape - usual[:, None]).mean(axis=0) @ weights + 0.3),
+        np.log(np.median(np.abs(ripple)) + wobble.mean() + 0.3),
+        np.log((level > level.max() - 6).sum() / FRAME_HZ + 0.05),
+        1.0,
+    ]
+    return np.array(values)
+
+
+def score(recording: Recording, parameters: SnoreParameters) -> Scoring:
+    sensor, found, heard = _sensors(recording)[0], [], list(bursts(recording, parameters))
+    repeats = [False, *(_repeats(*pair) for pair in pairwise(heard)), False]
+    for k, burst in enumerate(heard):
+        sure = np.nan
+        if burst.traits is not None:
+            noise, voice = np.array([AGAINST_NOISE, AGAINST_VOICE]) @ burst.traits
+            sure = special.expit(min(noise + _IN_TRAIN * sum(repeats[k : k + 2]), voice))
+        if not sure < parameters.threshold:
+            times = burst.onset_s, burst.duration_s
+            found.append(Event("snore", *times, "", sensor.label, round(sure, 3), burst.level_db))
+    return Scoring(tuple(found), valid=tuple(_heard(sensor)), scores_breathing=False)
+
+
+def _repeats(first: Burst, second: Burst) -> bool:
+    if first.traits is None or second.traits is None:
+        return False
+    apart_s, distance = second.onset_s - first.onset_s, np.linalg.norm(first.traits - second.traits)
+    return bool(_BREATH_S[0] <= apart_s <= _BREATH_S[1] and distance < _ALIKE)
+
+
+def _heard(sensor: Signal) -> Intervals:
+    seconds = np.arange(0.0, sensor.duration_s)
+    hours = np.array_split(seconds, len(seconds) // _BLOCK_S + 1)
+    return Intervals.from_mask(np.isfinite(np.concatenate([sensor.at(t) for t in hours])), 1)
+
+
+METHOD = Method(
+    "snore",
+    "Each snore with its time, length and loudness. A snore sensor's are judged by length alone.",
+    "sound, or a snore channel",
+    SnoreParameters,
+    lambda recording: bool(_sensors(recording)),
+    score,
+    "snoring",
+)

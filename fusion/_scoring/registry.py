@@ -1,0 +1,92 @@
+"""The scoring methods by name, and running them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from importlib import import_module
+from typing import Any, TypeVar
+
+from fusion._scoring.method import Method
+from importers import Recording, Scoring
+
+P = TypeVar("P")
+Settings = Mapping[str, float | bool | str]
+
+# Each method's name, and where its `Method` is. A module is imported when it is first needed.
+_HOMES = {
+    "video": "defaults.video:METHOD",
+    "airflow": "defaults.airflow:METHOD",
+    "bed": "defaults.bed:METHOD",
+    "effort": "defaults.effort:METHOD",
+    "oximetry": "defaults.oximetry:METHOD",
+    "snore": "defaults.snore:METHOD",
+    "sleepwise": "published.sleepwise:METHOD",
+    "guerrero": "published.guerrero:METHOD",
+    "pasithea-v1": "published.pasithea:V1",
+    "pasithea-v2": "published.pasithea:V2",
+}
+NAMES = tuple(_HOMES)
+_DEFAULTS = ("video", "airflow", "bed", "effort", "oximetry")  # the first that fits is taken
+_SNORE = "snore"
+WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def method(name: str) -> Method[Any]:
+    if name not in NAMES:
+        raise ValueError(f"there is no method {name!r}; the methods are {', '.join(NAMES)}")
+    module, _, attribute = _HOMES[name].partition(":")
+    found: Method[Any] = getattr(import_module(f"fusion._scoring.{module}"), attribute)
+    return found
+
+
+def default_method(recording: Recording) -> Method[Any] | None:
+    candidates = (method(name) for name in (*_DEFAULTS, _SNORE))
+    return next((candidate for candidate in candidates if candidate.accepts(recording)), None)
+
+
+def parameters(kind: type[P], settings: Settings) -> P:
+    """A method's parameters with some changed; text is converted to the default's type."""
+    defaults: Any = kind()
+    known = [field.name for field in fields(defaults)]
+    if unknown := [name for name in settings if name not in known]:
+        choices = f"it has {', '.join(known)}" if known else "it has none"
+        raise ValueError(f"the method has no parameter {unknown[0]!r}; {choices}")
+    return kind(**{k: _converted(k, v, getattr(defaults, k)) for k, v in settings.items()})
+
+
+def _converted(name: str, value: float | bool | str, default: object) -> object:
+    if isinstance(default, str):
+        return str(value)
+    if isinstance(default, bool):
+        if str(value).lower() not in _FLAGS:
+            raise ValueError(f"{name} is {value!r}, but must be true or false")
+        return _FLAGS[str(value).lower()]
+    try:
+        number = float(value)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} is {value!r}, but must be a number from 0 up, such as {default}")
+    return int(number) if isinstance(default, int) and number.is_integer() else number
+
+
+def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scoring:
+    """Score a recording, adding its snores if it has sound and the method finds none."""
+    values = values or chosen.parameters()
+    scoring, finds = chosen.run(recording, values), [chosen.finds]
+    snore = method(_SNORE)
+    if chosen.finds != snore.finds and snore.accepts(recording):
+        snores = snore.run(recording, snore.parameters()).events
+        events = sorted((*scoring.events, *snores), key=lambda event: event.onset_s)
+        scoring = replace(scoring, events=tuple(events))
+        finds.append(snore.finds)
+    return signed(scoring, recording.name, chosen.name, values, finds=finds)
+
+
+def signed(scoring: Scoring, source: str, name: str, values: Any, **more: Any) -> Scoring:
+    """The scoring with its source, method and parameters filled in."""
+    origin = {"kind": "automatic", "method": name, "parameters": asdict(values), **more}
+    return replace(scoring, source=source, origin={**scoring.origin, **origin})

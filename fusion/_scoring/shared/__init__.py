@@ -1,0 +1,1 @@
+"""What all sensors share: breaths, their depth, events, movement and wake."""

@@ -1,6 +1,0 @@
-"""EDF, EDF+ and BDF, read leniently and lazily."""
-
-from importers._edf.header import is_edf
-from importers._edf.reader import read_edf
-
-__all__ = ["is_edf", "read_edf"]

@@ -1,0 +1,88 @@
+"""What a file is, by its content."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from importers.formats import read_binary, read_text, wfdb
+from importers.formats.edf import is_edf, read_edf
+from importers.formats.edf.devices import CPAP_FILE
+from importers.model.errors import InputError
+from importers.model.recording import Hints
+from importers.reading.part import NotARecording, Part
+from importers.reading.text import open_text
+from importers.sources.media import Medium, medium_of
+
+HEAD_BYTES = 4096
+FORMATS = "docs/formats.md lists what can be read."
+RECORDING_SUFFIXES = {
+    *(".edf", ".bdf", ".rec", ".rml", ".mmrx", ".annot", ".eannot", ".spo2", ".parquet"),
+    *(".mp4", ".m4v", ".mkv", ".avi", ".mov", ".ts", ".mts", ".m2ts", ".webm"),
+    *(".wav", ".flac", ".mp3", ".m4a", ".aac", ".ogg", ".opus"),
+}
+_DATA_SUFFIXES = RECORDING_SUFFIXES | {".xml", ".csv", ".tsv", ".xlsx"}
+_OTHER_KINDS = {
+    b"\x89HDF": ("an HDF5 file, such as a study", "Give the files that it was made from."),
+    b"%PDF": ("a PDF document", "Export the signals as EDF and the scoring as XML or text."),
+    b"\xd0\xcf\x11\xe0": ("an old Office file (.xls, .doc)", "Save it as .xlsx or CSV."),
+    b"SQLite format": ("a database", "Export the signals as EDF and the events as CSV."),
+    b"\x1f\x8b": ("a gzip archive", "Unpack it first."),
+    b"\x89PNG": ("a picture", FORMATS),
+    b"\xff\xd8\xff\xe1": ("a picture", FORMATS),
+}
+
+
+def is_manifest(path: Path) -> bool:
+    """Whether a path is that of a manifest, rather than of a recording or a folder."""
+    return Path(path).suffix.lower() == ".toml" and not Path(path).is_dir()
+
+
+def identify(path: Path, hints: Hints) -> list[Part] | Medium:
+    """Read a file, or say that it is video or sound, which are decoded later."""
+    try:
+        return _identify(path, hints)
+    except FileNotFoundError as error:
+        raise InputError(path, "there is no such file or folder", "Check the name.") from error
+    except OSError as error:
+        cause = f"the file cannot be read ({error.strerror or error})"
+        remedy = "Check that you may open it, and close any program that holds it."
+        raise InputError(path, cause, remedy) from error
+
+
+def _identify(path: Path, hints: Hints) -> list[Part] | Medium:
+    if path.exists() and not path.is_file():
+        raise NotARecording(path, "not an ordinary file", "Save its content to a file first.")
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    suffix = path.suffix.lower()
+    if not head:
+        damaged = suffix in _DATA_SUFFIXES and not CPAP_FILE.fullmatch(path.stem)
+        error = InputError if damaged else NotARecording
+        raise error(path, "the file is empty", "Copy or export it again, or leave it out.")
+    if is_manifest(path):
+        raise NotARecording(path, "a manifest is read only where it is named", "Name it.")
+    if is_edf(head):
+        return [read_edf(path)]
+    if annotations := wfdb.read(path, head):
+        return [annotations]
+    for magic, (kind, remedy) in _OTHER_KINDS.items():
+        if head.startswith(magic):
+            raise NotARecording(path, f"{kind}, not a recording", remedy)
+    if path.name.lower().endswith(".toml.txt"):
+        raise NotARecording(path, "a manifest's name must end in .toml", "Remove the .txt.")
+    text = None if hints.sample_format and _is_eight_bit(head) else open_text(path, head)
+    parts = read_text(text, hints) if text else read_binary(path, head, hints)
+    if parts:
+        return parts
+    if not text and (medium := medium_of(path, hints)):
+        return medium
+    if suffix in RECORDING_SUFFIXES:
+        cause = f"the content is not that of a {suffix} file: it is damaged or of an unknown format"
+        raise InputError(path, cause, "Copy or export it again, or leave it out.")
+    raw = "" if text else " Sound without a header needs sample_format and rate_hz in a manifest."
+    raise NotARecording(path, "not a recording or scoring of any known format", FORMATS + raw)
+
+
+def _is_eight_bit(head: bytes) -> bool:
+    """Unsigned 8-bit sound swings about 128, so that half of it looks like letters."""
+    return 0 not in head and b"\n" not in head and sum(b > 126 for b in head) > len(head) / 4

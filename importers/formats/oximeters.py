@@ -1,0 +1,77 @@
+"""The binary files of Wellue (Viatom) and Contec oximeters. Their CSV is an ordinary table."""
+
+from __future__ import annotations
+
+import datetime as dt
+import struct
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from importers.model.errors import InputError
+from importers.model.signal import Signal
+from importers.reading.part import Part
+
+_WELLUE = struct.Struct("<HH5BII")  # version, year to second, file size, duration
+_WELLUE_VERSION, _WELLUE_DATA, _WELLUE_RECORD = 3, 40, 5
+_WELLUE_STEPS_S = (1, 2, 4)
+_CONTEC = struct.Struct("<7I")  # year to second, count
+_CONTEC_AT = 0x420
+
+
+def _date(fields: Sequence[int]) -> dt.datetime | None:
+    year, month, day, hour, minute, second = fields
+    try:
+        return dt.datetime(year, month, day, hour, minute, second) if 2000 <= year < 2100 else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def read_wellue(path: Path, head: bytes) -> Part | None:
+    if len(head) < _WELLUE_DATA:
+        return None
+    version, *fields, size, duration_s = _WELLUE.unpack_from(head)
+    count = (size - _WELLUE_DATA) // _WELLUE_RECORD
+    if version != _WELLUE_VERSION or count < 1 or not (start := _date(fields)):
+        return None
+    if (step_s := round(duration_s / count)) not in _WELLUE_STEPS_S:
+        return None
+    part = Part(path, "Wellue binary", start)
+    rows = _rows(part, _WELLUE_DATA, count, _WELLUE_RECORD, step_s)
+    part.signals = [
+        Signal(label, 1 / step_s, rows[:, column].copy(), unit=unit, invalid_values=(255.0,))
+        for label, unit, column in (("SpO2", "%", 0), ("Pulse", "bpm", 1), ("Motion", "", 3))
+    ]
+    return part
+
+
+def read_contec(path: Path, head: bytes) -> Part | None:
+    data_at = _CONTEC_AT + _CONTEC.size
+    if len(head) < data_at:
+        return None
+    *fields, count = _CONTEC.unpack_from(head, _CONTEC_AT)
+    if not count or not (start := _date(fields)):
+        return None
+    if path.stat().st_size - data_at >= 3 * count:
+        cause = "this Contec model writes longer records, whose layout is not known"
+        raise InputError(path, cause, "Use the CSV file that SpO2 Assistant saves beside it.")
+    part = Part(path, "Contec binary", start)
+    rows = _rows(part, data_at, count, 2, 1)
+    part.signals = [
+        Signal(label, 1.0, rows[:, column].copy(), unit=unit)
+        for column, (label, unit) in enumerate((("SpO2", "%"), ("Pulse", "bpm")))
+    ]
+    return part
+
+
+def _rows(
+    part: Part, offset: int, count: int, width: int, step_s: float
+) -> np.typing.NDArray[np.int16]:
+    held = min(count, (part.path.stat().st_size - offset) // width)
+    if not held:
+        raise InputError(part.path, "the file is cut short after its header", "Copy it again.")
+    if held < count:
+        part.warn(f"The file is cut short: its last {(count - held) * step_s:,.0f} s are lost.")
+    data = np.fromfile(part.path, np.uint8, held * width, offset=offset)
+    return data.reshape(held, width).astype(np.int16)

@@ -1,0 +1,60 @@
+"""Compumedics ProFusion XML, and the NSRR's rewriting of it. Times count from the EDF's start."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from importers.formats.xml import Element, seconds, words
+from importers.model.scoring import EPOCH_S
+from importers.reading.part import Mark, Part
+from importers.reading.text import number
+from importers.reading.vocabulary import meaning
+
+STAGE_CODES = {
+    "0": "W",
+    "1": "N1",
+    "2": "N2",
+    "3": "N3",
+    "4": "N3",
+    "5": "R",
+    "6": "unscored",
+    "9": "unscored",
+}
+
+
+def read_profusion(root: Element, path: Path) -> Part:
+    part = Part(path, "ProFusion XML")
+    epoch_s = seconds(root, "EpochLength", path, EPOCH_S) or EPOCH_S
+    codes = [(stage.text or "").strip() for stage in root.iterfind("SleepStages/SleepStage")]
+    for epoch, code in enumerate(codes):
+        stage = STAGE_CODES.get(code) or meaning(code, "stage") or "unscored"
+        part.marks.append(Mark(code, epoch * epoch_s, epoch_s, "stage", stage))
+    if odd := sorted({c for c in codes if c not in STAGE_CODES and not meaning(c, "stage")}):
+        part.warn(f"Stage codes {', '.join(odd)} are not ProFusion's; they count as unscored.")
+    for event in root.iterfind("ScoredEvents/ScoredEvent"):
+        times = seconds(event, "Start", path), seconds(event, "Duration", path, 0.0)
+        channel, fall = words(event, "Input"), number(words(event, "Desaturation"))
+        part.marks.append(Mark(words(event, "Name"), *times, channel=channel, value=fall))
+    for steps in root.iterfind("StepChannels/StepChannel"):
+        labels = [(label.text or "").strip() for label in steps.iterfind("Labels/Label")]
+        part.codes[words(steps, "Input")] = {float(n): label for n, label in enumerate(labels)}
+    return part
+
+
+def read_nsrr(root: Element, path: Path) -> Part:
+    part = Part(path, "NSRR XML")
+    for event in root.iterfind("ScoredEvents/ScoredEvent"):
+        text = words(event, "EventConcept")
+        harmonised, _, original = text.partition("|")
+        times = seconds(event, "Start", path), seconds(event, "Duration", path, 0.0)
+        if harmonised.casefold() == "recording start time":
+            part.length_s = times[1]
+        elif words(event, "EventType").casefold().startswith("stages"):
+            stage = meaning(harmonised, "stage") or STAGE_CODES.get(original, "")
+            part.marks.append(Mark(text, *times, "stage", stage))
+        else:
+            fall = number(words(event, "SpO2Baseline")) - number(words(event, "SpO2Nadir"))
+            found = meaning(harmonised) or meaning(original) or ""
+            channel = words(event, "SignalLocation")
+            part.marks.append(Mark(text, *times, "", found, channel, round(fall, 6)))
+    return part

@@ -1,0 +1,70 @@
+"""Finding the hints that apply to a file or a source."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from importers.model.errors import InputError
+from importers.model.recording import Hints, Recording
+from importers.reading.daylight import is_zone
+from importers.reading.part import listing
+from importers.sources.grouping import Source
+
+
+def check(hints: Mapping[str, Hints]) -> None:
+    """Refuse settings that no file could be read with."""
+    for name, own in hints.items():
+        if any(value is not None and not value > 0 for value in (own.rate_hz, own.epoch_s)):
+            raise InputError(name, "its rate or epoch length is not above 0", "Correct it.")
+        if own.timezone and not is_zone(own.timezone):
+            cause = f"'{own.timezone}' is not a time zone"
+            raise InputError(name, cause, "Give a name such as Europe/Paris.")
+
+
+def combine(general: Hints, particular: Hints) -> Hints:
+    """Both together; the particular wins where they differ."""
+    changes: dict[str, Any] = {}
+    for name in (field.name for field in fields(Hints)):
+        value = getattr(particular, name)
+        if isinstance(value, Mapping):
+            changes[name] = {**getattr(general, name), **value}
+        elif value is not None:
+            changes[name] = value
+    return replace(general, **changes)
+
+
+def for_file(hints: Mapping[str, Hints], path: Path) -> Hints:
+    """Before sources exist, a file has the hints of the longest name that its own begins with."""
+    names = [name for name in hints if re.match(rf"{re.escape(name)}(?:[\W_]|$)", path.name)]
+    name = max(names, key=len, default=path.parent.name)
+    return combine(hints.get("*", Hints()), hints.get(name, Hints()))
+
+
+def for_source(hints: Mapping[str, Hints], source: Source) -> Hints:
+    result = hints.get("*", Hints())
+    stems = [] if source.name in hints else [path.stem for path in source.files]
+    for name in (*stems, source.name):
+        result = combine(result, hints.get(name, Hints()))
+    return result
+
+
+def unused(hints: Mapping[str, Hints], recordings: Sequence[Recording]) -> list[str]:
+    """Warn of settings that had no effect, which are usually misspelt."""
+    warnings = []
+    for name, own in hints.items():
+        meant = [r for r in recordings if name in ("*", r.name, *(p.stem for p in r.files))]
+        labels = [signal.label for recording in meant for signal in recording.signals]
+        known = {label.casefold() for label in labels}
+        if not meant:
+            sources = listing(recording.name for recording in recordings)
+            warnings.append(f"Settings for '{name}' were not used; the sources are {sources}.")
+        elif missing := [label for label in own.roles if label.casefold() not in known]:
+            warnings.append(
+                f"A role is given for {listing(map(repr, missing))}, but no channel has that "
+                f"label. The channels are: {listing(labels)}."
+            )
+    return warnings

@@ -1,0 +1,1 @@
+"""What all of the program shares: recording, signal, scoring, finding and error."""

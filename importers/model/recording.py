@@ -1,0 +1,84 @@
+"""What one device recorded in one night, and what a user may say about it."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from importers.model.scoring import Scoring
+from importers.model.signal import Floats, Role, Signal
+
+Progress = Callable[[str, float, float], None]
+"""Called with a task's name, how much of it is done, and its total."""
+
+
+def no_progress(task: str, done: float, total: float) -> None:
+    """The `Progress` that shows nothing."""
+
+
+@dataclass(frozen=True)
+class Clip:
+    """A video or sound file, which stays outside the study.
+
+    A frame or sample stamped t in the file lies at `onset_s + t - first_timestamp_s`.
+    """
+
+    path: Path
+    kind: Literal["video", "sound"]
+    onset_s: float
+    duration_s: float
+    first_timestamp_s: float = 0.0
+    codec: str = ""
+    has_sound: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """All of one device, in seconds since its first sample.
+
+    `start` is the device's own wall time, without a zone. `arrays` holds what is neither signal
+    nor scoring; a key that begins with `picture` shows the patient. `identity` holds header
+    text that may name the patient. `other_scorings` are further, independent scorings of the same
+    recording, by file stem.
+    """
+
+    name: str
+    format: str
+    start: dt.datetime | None
+    duration_s: float
+    signals: tuple[Signal, ...] = ()
+    scoring: Scoring | None = None
+    beats_s: Floats | None = None
+    files: tuple[Path, ...] = ()
+    clips: tuple[Clip, ...] = ()
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    identity: Mapping[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    other_scorings: Mapping[str, Scoring] = field(default_factory=dict)
+
+    def with_role(self, role: Role, site: str | None = None) -> list[Signal]:
+        """The signals of a role, and of a site if one is given, in the file's order."""
+        return [s for s in self.signals if s.role == role and site in (None, s.site)]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What files cannot say about one source; from a manifest or the command line."""
+
+    roles: Mapping[str, str] = field(default_factory=dict)  # label to "role" or "role:site"
+    position_codes: Mapping[float, str] = field(default_factory=dict)
+    stage_codes: Mapping[str, str] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # text to event type, stage, position
+    start: dt.datetime | None = None
+    rate_hz: float | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    sample_format: str | None = None  # of headerless sound, as numpy spells it: "<i2"
+    region: tuple[float, float, float, float] | None = None  # left, top, right, bottom; 0 to 1
+    start_time: dt.time | None = None  # the start, where its date is not known
+    timezone: str | None = None  # "Europe/Paris": settles daylight-saving changes
+    epoch_s: float | None = None  # of a list of stages that has no times

@@ -1,0 +1,107 @@
+"""What one file holds, before it is joined with the other files of its source."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from importers.model.errors import InputError
+from importers.model.signal import Floats, Signal
+
+DAY_S = 86_400.0
+HOUR_S = 3_600.0
+LONGEST_S = 60 * DAY_S
+LISTED = 8
+NOT_SCORABLE = "Not scorable"  # the text of a mark that takes time out of a scoring
+
+
+class NotARecording(InputError):
+    """A sound file of another kind: an error where the user named it, skipped in a folder."""
+
+
+class AmbiguousDate(InputError):
+    """Day and month could be either way round; the night's other files may settle it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """A stage, position or event, in the file's own words.
+
+    `kind` is set where the file says what the text is about, and `meaning` where the format
+    defines the text. `scorer` tells apart the independent scorings of one file.
+    """
+
+    text: str
+    onset_s: float
+    duration_s: float = 0.0
+    kind: Literal["stage", "position", ""] = ""
+    meaning: str = ""
+    channel: str = ""
+    value: float = math.nan
+    confidence: float = math.nan
+    scorer: str = ""
+
+
+@dataclass(eq=False)
+class Part:
+    """One file's content, in seconds since the file's own time zero.
+
+    Time zero is `time_of_day_s` if the file has no date to rely on, else `start`; with neither,
+    it is the first sample of the recording that the file belongs to. `wall_clock` says that the
+    marks were stamped by a clock that follows daylight-saving time. Parts of one `family` in one
+    folder, whose `session` began at about the same time, are one source, named by the family.
+    """
+
+    path: Path
+    format: str
+    start: dt.datetime | None = None
+    time_of_day_s: float | None = None
+    wall_clock: bool = False
+    signals: list[Signal] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    beats_s: Floats | None = None
+    first_s: float = 0.0  # time zero in the seconds of the file's own time column
+    length_s: float = 0.0  # where the file states it
+    family: str = ""
+    session: dt.datetime | None = None
+    scores_breathing: bool = False  # even if it has no respiratory event
+    codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
+    identity: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def recorded(self) -> bool:
+        """Whether it holds measurements, rather than only a scoring of them."""
+        return bool(self.signals) or self.beats_s is not None
+
+    @property
+    def duration_s(self) -> float:
+        if self.signals:
+            return max(signal.duration_s for signal in self.signals)
+        if self.beats_s is not None:
+            return float(self.beats_s[-1])
+        return max([self.length_s, *(mark.onset_s + mark.duration_s for mark in self.marks)])
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its extension, or its two, as in `psg.edf.XML`."""
+        inner = Path(self.path.stem)
+        return inner.stem if inner.suffix.lower() in (".edf", ".bdf", ".rec") else self.path.stem
+
+    def warn(self, sentence: str) -> None:
+        self.warnings.append(sentence)
+
+
+def listing(items: Iterable[str]) -> str:
+    """Join the first few items for a message."""
+    unique = list(dict.fromkeys(items))
+    rest = f" and {len(unique) - LISTED} more" if len(unique) > LISTED else ""
+    return ", ".join(unique[:LISTED]) + rest
+
+
+def seconds_of_day(time: dt.datetime | dt.time) -> float:
+    return time.hour * HOUR_S + time.minute * 60 + time.second + time.microsecond / 1e6

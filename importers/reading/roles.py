@@ -1,0 +1,145 @@
+"""What a channel measures, from its label or from what the user says."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import cast, get_args
+
+from importers.model.errors import InputError
+from importers.model.recording import Hints
+from importers.model.scoring import POSITIONS
+from importers.model.signal import Role, Signal
+from importers.reading.part import listing
+from importers.reading.vocabulary import fold, meaning
+
+ROLES: tuple[str, ...] = get_args(Role)
+WAVEFORM_HZ = 25.0  # slower than this, a channel cannot hold a snore or a pulse wave
+SPO2_RANGE = (25.0, 100.5)  # devices write 0, -1, 127 or 255 when the probe is off
+PULSE_RANGE = (20.0, 254.0)  # and here 0, -1, 255 or 511
+
+_ELECTRODE = r"(?:fp|af|fc|cp|po|[fcpot])(?:\d{1,2}|z)"
+_RULES = [
+    (re.compile(pattern), role)
+    for pattern, role in (
+        (
+            r"\bimp(?:ed\w*)?\b|^inductance|batter|voltage|\bstat(?:us)?\b|remind|exclude|\bphase"
+            r"|flow ?lim|flatten|resp\w* ?(?:rate|freq)|breath\w* rate|leak|\bptt\b|\bpwa\b"
+            r"|pat amp|transit|\bhrv\b|co2|desat",
+            "other",
+        ),
+        (r"posture change", "posture_change"),
+        (r"(?:sp|sa) ?[o0]2.*quality|quality.*(?:sp|sa) ?[o0]2", "other"),
+        (r"\bquality\b", "quality"),
+        (r"^live detection$", "stimulation:detection"),
+        (r"^stim schedule$", "stimulation:schedule"),
+        (r"\bstimulat", "stimulation"),
+        (r"pleth|\bppg\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
+        (r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat", "spo2"),
+        (r"\b(?:puls\w*|pouls|hr|h r|pr|hrate|bpm|herzfrequenz)\b|heart ?rate|cardia[cq]", "pulse"),
+        (r"\be[ck]g", "ecg"),
+        (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])\b", "eog"),
+        (r"emg|chin|\b[lr]?leg|\bbein|jambe|pierna|gamba|tibial|menton|\bkinn|^[12] [f2]$", "emg"),
+        (r"\beeg", "eeg"),
+        (r"pos\w* ?angle", "position:angle"),
+        (r"\b(?:h|body)?pos(?:ition|icion|izione|ture|sensor)?\b|^body$|lage\b", "position"),
+        (r"\bacc(?:el\w*)? ?[xyz]?\b|\b[xyz] axis|gravity", "acceleration"),
+        (r"activi|aktivit|attivit|actigra|mo[u]?vement|movim|motion|bewegung|\bhmov", "movement"),
+        (r"loudness|audio volume|volume audio|(?:sound|noise) level|\bdba?\b", "sound"),
+        (r"snor|ronfl|schnarch|ronqui|russ|\bmic(?:ro\w*)?\b|trache|\bsound\b|\baudio\b", "snore"),
+        (r"\b(?:rip|x|c|cpap|pap) ?flow", "flow"),
+        (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|new ?air", "flow:thermal"),
+        (r"nasal|can+ul|\bnasale?\b|\bptaf\b|\bn?pres\w* flow|\bp ?flow|lunette", "flow:pressure"),
+        (r"flow|\bdebit\b|\bflux\b|flusso|flujo|fluss", "flow"),
+        (r"\btho(?:r\w*)?\b|chest|\btora[xc]|brust|\bthx\b", "effort:thorax"),
+        (r"\babd|\baddom|bauch|belly", "effort:abdomen"),
+        (r"effort|\bsum(?:me)?\b|breath|\bresp(?:irat\w*)?\b|atmung|\brip\b", "effort"),
+        (r"\bpbs ?\d*\b|\bbcg\b|\bbed\b|\bmat ?\d+\b|mattress", "bed"),
+        (rf"(?:^|\s){_ELECTRODE}(?:\b|[am][12])", "eeg"),
+    )
+]
+
+
+def role_of(label: str) -> str:
+    """The "role" or "role:site" that a label suggests."""
+    words = fold(label)
+    return next((role for pattern, role in _RULES if pattern.search(words)), "other")
+
+
+def assign(signals: Sequence[Signal], hints: Hints, path: Path) -> list[Signal]:
+    """Give each signal its role, the range of its real readings, and the user's codes."""
+    stated = {label.casefold(): role for label, role in hints.roles.items()}
+    labels = {fold(signal.label) for signal in signals}
+    result = []
+    for signal in signals:
+        text = stated.get(signal.label.casefold()) or _recognise(signal, labels)
+        role, _, site = text.partition(":")
+        if role not in ROLES:
+            cause = f"'{text}', given for channel '{signal.label}', is not a role"
+            raise InputError(path, cause, f"Use one of: {', '.join(ROLES)}.")
+        signal = _limit(replace(signal, role=cast(Role, role), site=site))
+        if role == "position" and site != "angle" and hints.position_codes:
+            signal = replace(signal, codes=_position_codes(hints.position_codes, path))
+        result.append(signal)
+    return result
+
+
+def _recognise(signal: Signal, labels: set[str]) -> str:
+    if signal.role != "other":
+        return f"{signal.role}:{signal.site}"
+    words, unit = fold(signal.label), signal.unit.casefold()
+    if words.endswith(" cal") and words.removesuffix(" cal") in labels:
+        return "other"  # Nox's calibrated copy of a belt
+    role = role_of(signal.label)
+    if role == "snore" and (signal.rate_hz < WAVEFORM_HZ or unit.startswith("db")):
+        return "sound"
+    if role == "pulse" and signal.rate_hz >= WAVEFORM_HZ and _swings(signal):
+        return "pleth"
+    if role == "position" and unit in ("°", "deg", "degree", "degrees"):
+        return "position:angle"
+    if role == "flow" and "therm" in signal.notes.get("transducer", "").casefold():
+        return "flow:thermal"
+    return role
+
+
+def _swings(signal: Signal) -> bool:
+    """Whether a channel called "pulse" is a waveform rather than a rate."""
+    unit = signal.unit.casefold()
+    if "bpm" in unit or "min" in unit:
+        return False
+    below_zero = signal.calibration is not None and signal.calibration.physical_min < 0
+    return unit.endswith("v") or below_zero
+
+
+def _limit(signal: Signal) -> Signal:
+    if signal.role == "pulse":
+        return replace(signal, valid_range=PULSE_RANGE)
+    if signal.role != "spo2":
+        return signal
+    scale = signal.calibration
+    if scale and 0 < scale.physical_max <= 1.5:  # a fraction, where all others have per cent
+        scale = replace(
+            scale, physical_min=scale.physical_min * 100, physical_max=scale.physical_max * 100
+        )
+        signal = replace(signal, calibration=scale, unit="%")
+    return replace(signal, valid_range=SPO2_RANGE)
+
+
+def _position_codes(codes: Mapping[float, str], path: Path) -> dict[float, str]:
+    known = {float(code): meaning(word, "position") for code, word in codes.items()}
+    if wrong := [word for word in codes.values() if not meaning(word, "position")]:
+        cause = f"the position codes name {listing(wrong)}, which is not a position"
+        raise InputError(path, cause, f"Use: {', '.join(POSITIONS)}.")
+    return {code: position for code, position in known.items() if position}
+
+
+def with_codes(signal: Signal, codes: Mapping[str, Mapping[float, str]]) -> Signal:
+    """Add what a scoring file says that a channel's values mean, unless that is known."""
+    words = next((v for label, v in codes.items() if fold(label) == fold(signal.label)), None)
+    if not words or signal.codes:
+        return signal
+    if signal.role == "position":
+        words = {code: meaning(word, "position") or "unknown" for code, word in words.items()}
+    return replace(signal, codes=words)

@@ -1,0 +1,111 @@
+"""Text files as people, Windows and spreadsheets save them."""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from importers.model.errors import InputError
+
+LARGEST_BYTES = 1 << 30
+OPENING_LINES = 400
+LONGEST_LINE = 1 << 20
+STRAY_CONTROLS = 2
+LENIENT = "sleep-fusion-cp1252"
+_CHUNK = 1 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+_USUAL_LETTERS = re.compile(r"[a-zA-Z][éèêàâçîôùäöüßñáíóúìò]|[ÉÄÖÜéü][a-z]|[µ°]")
+_ACCENT_IN_UTF8 = re.compile(rb"\xc3[\x80-\xbf]")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_TIDY = str.maketrans(
+    {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": "", "\0": ""}
+)
+
+
+@dataclass(frozen=True)
+class Text:
+    path: Path
+    encoding: str
+
+    def lines(self) -> Iterator[str]:
+        """Every line, without its ending and without typographic spaces and minus signs."""
+        with self.path.open(encoding=self.encoding, errors=LENIENT) as file:
+            while line := file.readline(LONGEST_LINE):
+                line = line.rstrip("\n")
+                yield line if line.isascii() and line.isprintable() else line.translate(_TIDY)
+
+    @cached_property
+    def opening(self) -> list[str]:
+        """The first lines that are not blank."""
+        return list(islice(filter(str.strip, self.lines()), OPENING_LINES))
+
+
+def open_text(path: Path, head: bytes) -> Text | None:
+    """The file as text, or None if it is binary."""
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        guess = head.decode(encoding, "replace")
+        if "\n" not in guess.replace("\r", "\n") and "<" not in guess[:4]:
+            return None
+    start = head.decode(encoding or "latin-1", "replace")
+    start = start.rstrip("\0")
+    if len(_CONTROL.findall(start)) > STRAY_CONTROLS or not _has_lines(start):
+        return None
+    if path.stat().st_size > LARGEST_BYTES:
+        cause = f"the file is text of more than {LARGEST_BYTES >> 30} GB, which is the limit"
+        raise InputError(path, cause, "Save it as EDF or Parquet.")
+    return Text(path, encoding or _eight_bit(path))
+
+
+def _has_lines(start: str) -> bool:
+    """Quiet 8-bit sound has no control characters either, but nor has it words or numbers."""
+    return sum(letter.isascii() and letter.isalnum() for letter in start) > len(start) / 20
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Read a stray byte in UTF-8 as the letter that Windows means by it."""
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(LENIENT, _as_windows)
+
+
+def _eight_bit(path: Path) -> str:
+    """UTF-8 if the file is, but for stray bytes; else the likeliest Western code page."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK):
+            try:
+                decoder.decode(chunk)
+            except UnicodeDecodeError:
+                if _ACCENT_IN_UTF8.search(chunk):
+                    break
+                words = [
+                    len(_USUAL_LETTERS.findall(chunk.decode(p, "replace"))) for p in _CODE_PAGES
+                ]
+                return _CODE_PAGES[words.index(max(words))]
+    return "utf-8-sig"
+
+
+def number(text: str | None) -> float:
+    """A finite number with a decimal point or comma; NaN if the text is none."""
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan

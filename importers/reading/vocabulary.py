@@ -1,0 +1,169 @@
+"""One vocabulary for stages, positions and events, in five languages.
+
+A label is understood only if every word of it is known, so "apnea alarm" is no apnea.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from importers.model.scoring import EVENT_TYPES, POSITIONS, STAGES
+
+MEANINGS = (*EVENT_TYPES, *STAGES, *POSITIONS)
+
+
+def fold(text: str) -> str:
+    """Lower-case words without accents or punctuation: `Micro-éveil` is `micro eveil`."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(re.findall(r"[^\W_]+|\?", bare))
+
+
+def by_spelling(spellings: dict[str, str]) -> dict[str, str]:
+    """Invert {meaning: "one|another"}; the keys are folded and have no spaces."""
+    return {squeeze(one): name for name, many in spellings.items() for one in many.split("|")}
+
+
+def squeeze(text: str) -> str:
+    return fold(text).replace(" ", "")
+
+
+_STAGE_PREFIX = re.compile(r"(?:sleep|schlaf)?(?:stage|stade|stadium|stadio|estadio|fase)|sleep")
+_STAGES = by_spelling(
+    {
+        "W": "w|wk|wake|awake|wakefulness|s0|éveil|veille|wach|vigilia|despierto|veglia|sveglio",
+        "N1": "n1|nrem1|nonrem1|s1",
+        "N2": "n2|nrem2|nonrem2|s2",
+        "N3": "n3|n4|nrem3|nrem4|nonrem3|nonrem4|s3|s4|sws|deep|deep sleep|d. sleep|tiefschlaf"
+        "|sommeil profond|sueño profundo|sonno profondo",
+        "R": "r|rem|rem sleep|sommeil paradoxal|sueño rem|sonno rem|rem-schlaf|mor",
+        "sleep": "sleep|asleep|nrem|nonrem|light sleep|l. sleep|sommeil|sommeil léger|schlaf"
+        "|leichtschlaf|sueño|sueño ligero|sonno|sonno leggero",
+        "unscored": "?|unscored|not scored|unstaged|movement time|mt|non scoré|nicht bewertet"
+        "|sin clasificar|non classificato",
+    }
+)
+_NUMBERED_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3"}
+_AMONG_STAGES = by_spelling(
+    {
+        "sleep": "light|s",
+        "unscored": "a|u|m|l|ns|n/a|unknown|artefact|artifact|artefakt|artefatto|artefacto"
+        "|movement|mouvement|bewegung|movimiento|movimento|disconnected",
+    }
+)
+
+_POSITION_WORDS = re.compile(
+    r"\b(?:body|position|posicion|posizione|pos|korperlage|lage|side|lateral|laterale|cote|lado"
+    r"|lato|fianco|decubito|decubitus)\b"
+)
+_POSITIONS = by_spelling(
+    {
+        "supine": "supine|back|dos|dorsal|rücken|rückenlage|supino|supina|boca arriba",
+        "left": "left|gauche|links|linke seite|izquierda|izquierdo|sinistra|sinistro",
+        "right": "right|droite|droit|rechts|rechte seite|derecha|derecho|destra|destro",
+        "prone": "prone|front|ventre|ventral|bauch|bauchlage|prono|prona|boca abajo",
+        "upright": "upright|up|sitting|standing|debout|assis|aufrecht|de pie|sentado|in piedi"
+        "|eretta|seduto",
+    }
+)
+_AMONG_POSITIONS = by_spelling(
+    {"left": "l", "right": "r", "unknown": "unknown|n/a|?|inconnue|unbekannt|desconocida"}
+)
+
+_EVENT_WORDS = by_spelling(
+    {
+        "apnea": "apnea|apnoea|apnée|apnoe|apneas|apnoeas|apnées|apnoen",
+        "hypopnea": "hypopnea|hypopnoea|hypopnée|hypopnoe|hipopnea|ipopnea|hyp|hypopneas|低通气"
+        "|hypopnoeas|hypopnées|hypopnoen|hipopneas|ipopnee",
+        "obstructive": "obstructive|obstruktiv|obstruktive|obstructiva|ostruttiva|obs|obst|阻塞性"
+        "|obstr|obstructives|obstructivas|ostruttive",
+        "central": "central|centrale|zentral|zentrale|中枢性|centr|zentr|centrales|centrali",
+        "mixed": "mixed|mixte|gemischt|gemischte|mixta|mista|混合性|gem|mixtes|mixtas|miste",
+        "": "sleep|resp|respiratory|event|unclassified|unspecified",
+    }
+)
+_EVENTS = by_spelling(
+    {
+        "obstructive_apnea": "oa|apnea-o",
+        "central_apnea": "ca|apnea-c|clear airway",
+        "mixed_apnea": "apnea-m",
+        "hypopnea": "hyp-o|hyp-c|hyp-m",
+        "rera": "rera|resp-rera|respiratory effort related arousal|merler",
+        "desaturation": "desat|desaturation|spo2 desaturation|relative desaturation|desaturazione"
+        "|oxygen desaturation|o2 desaturation|desaturación|entsättigung|desättigung|spo2 desat"
+        "|absolute desaturation|desaturación de oxígeno|sauerstoffentsättigung",
+        "arousal": "micro-éveil|microarousal|microdespertar|microrisveglio|weckreaktion"
+        "|micro-réveil|micro-éveil respiratoire",
+        "snore": "snore|snoring|single snore|ronflement|schnarchen|ronquido|russamento",
+        "movement": "movement|body movement|mouvement|bewegung|movimiento|movimento|lm|mj|plm"
+        "|plm-lm|plms|leg movement|limb movement|periodic leg movement|beinbewegung",
+        "other": "other|lights off|lights on|lights out|recording starts|recording ends"
+        "|record start|analysis start|analysis stop|début de l'analyse|fin de l'analyse"
+        "|notification|avertissement|warning|comment|licht aus|licht an|body event|pb event"
+        "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise"
+        "|periodic respiration|flow limitation",
+    }
+)
+_ARTIFACT = re.compile(r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$")
+_AROUSAL = re.compile(r"^arousal\b|^(?:\w+ ){1,2}arousal$")
+_NEGATION = re.compile(r"\b(?:no|not|non|without|possible)\b")
+_QUALIFIER = re.compile(r"\((?:left|right|auto|manual|aasm|asda|\d+ ?%|)\)", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def meaning(text: str, kind: str = "") -> str | None:
+    """The stage, position or event type that a label names; None if it is not known.
+
+    `kind` is "stage" or "position" where the label is known to be one. A bare number names
+    nothing: makers number both differently.
+    """
+    if kind == "stage":
+        return _stage(text) or _AMONG_STAGES.get(squeeze(text))
+    if kind == "position":
+        return _position(text, known=True)
+    return _stage(text) or _event(text) or _position(text, known=False)
+
+
+def _stage(text: str) -> str | None:
+    key = squeeze(text)
+    if key in _STAGES:
+        return _STAGES[key]
+    if prefix := _STAGE_PREFIX.match(key):
+        rest = key[prefix.end() :]
+        rest = rest if rest in _STAGES else rest.removesuffix("sleep")
+        return _STAGES.get(rest) or _NUMBERED_STAGES.get(rest) or _AMONG_STAGES.get(rest)
+    return None
+
+
+def _position(text: str, *, known: bool) -> str | None:
+    rest, named = _POSITION_WORDS.subn("", fold(text))
+    key = rest.replace(" ", "")
+    return _POSITIONS.get(key) or (_AMONG_POSITIONS.get(key) if known or named else None)
+
+
+def _event(text: str) -> str | None:
+    words = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _QUALIFIER.sub("", text)))
+    if found := _EVENTS.get(words.replace(" ", "")) or _breathing(words):
+        return found
+    if _NEGATION.search(words):
+        return None
+    if _ARTIFACT.search(words):
+        return "artifact"
+    if _AROUSAL.search(words):
+        return "rera" if "rera" in words.split() else "arousal"
+    return None
+
+
+def _breathing(words: str) -> str | None:
+    """An apnea or hypopnea, its words in any order: `A. Mixte`, `APNEA-CENTRAL`, `Ipopnea`."""
+    words = re.sub(r"^h (?=\w)", "hypopnea ", re.sub(r"^a (?=\w)", "apnea ", words))
+    words = re.sub(r"(obstructive|central|mixed)(?=apn|hyp)", r"\1 ", words)
+    senses = {_EVENT_WORDS.get(word, "?") for word in words.split()} - {""}
+    kinds = senses & {"obstructive", "central", "mixed"}
+    if senses - kinds == {"hypopnea"}:
+        return "hypopnea"
+    if senses - kinds == {"apnea"} and len(kinds) <= 1:
+        return "_".join([*kinds, "apnea"])
+    return "apnea" if senses - kinds == {"apnea", "hypopnea"} else None

@@ -1,0 +1,1 @@
+"""Assembling files into sources: which belong together, and on what time line."""

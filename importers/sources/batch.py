@@ -1,0 +1,111 @@
+"""Files, folders and manifests become recordings."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import MappingProxyType
+
+from importers.formats.identify import is_manifest
+from importers.formats.raw import read_raw
+from importers.manifest.hints import check, combine, for_source, unused
+from importers.model.errors import InputError
+from importers.model.recording import Hints, Progress, Recording, no_progress
+from importers.sources.assemble import assemble
+from importers.sources.folders import Found, find
+from importers.sources.grouping import Source
+from importers.sources.media import read_media
+
+NO_HINTS: Mapping[str, Hints] = MappingProxyType({})
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The recordings of some inputs. `warnings` are about folders and hints, not one recording."""
+
+    recordings: list[Recording]
+    warnings: tuple[str, ...] = ()
+    reference: str | None = None
+    subject: str | None = None
+    night: str | None = None
+
+
+def read(
+    inputs: Sequence[Path],
+    hints: Mapping[str, Hints] = NO_HINTS,
+    *,
+    progress: Progress = no_progress,
+    decode: bool = True,
+) -> list[Recording]:
+    """The recordings of `load`."""
+    return load(inputs, hints, progress=progress, decode=decode).recordings
+
+
+def load(
+    inputs: Sequence[Path],
+    hints: Mapping[str, Hints] = NO_HINTS,
+    *,
+    progress: Progress = no_progress,
+    decode: bool = True,
+) -> Batch:
+    """Read files, folders and a manifest, all of which are checked before any is decoded.
+
+    `hints` is by source name, with "*" for all, and overrides a manifest. Without `decode`,
+    video and sound have their signals listed, but empty.
+    """
+    paths, hints, seen = [Path(path) for path in inputs], dict(hints), set[Path]()
+    check(hints)
+    manifests = [path for path in paths if is_manifest(path)]
+    batch, listed = _from_manifest(manifests, hints, seen) if manifests else (Batch([]), {})
+    loose = find([path for path in paths if path not in manifests], hints, seen)
+    groups = [*listed.values(), loose]
+    for found in groups:
+        while found.undated:
+            found.settle_date([part for other in groups for part in other.parts])
+    sources = [_listed(name, found, manifests[0]) for name, found in listed.items()]
+    sources += loose.sources(set(listed))
+    recordings = [_recording(source, hints, no_progress, decode=False) for source in sources]
+    for place, source in enumerate(sources):
+        if decode and source.medium:
+            recordings[place] = _recording(source, hints, progress, decode=True)
+    skipped = [warning for found in groups for warning in found.warnings]
+    return replace(batch, recordings=recordings, warnings=(*skipped, *unused(hints, recordings)))
+
+
+def _recording(
+    source: Source, hints: Mapping[str, Hints], progress: Progress, *, decode: bool
+) -> Recording:
+    own = for_source(hints, source)
+    media = read_media(source, own, progress, decode=decode) if source.medium else None
+    return assemble(source, own, media)
+
+
+def _from_manifest(
+    manifests: list[Path], hints: dict[str, Hints], seen: set[Path]
+) -> tuple[Batch, dict[str, Found]]:
+    """What a manifest says of the night, and each source's files. Adds to `hints` and `seen`."""
+    if len(manifests) > 1:
+        cause = f"this is a second manifest, after {manifests[0].name}"
+        raise InputError(manifests[1], cause, "Give one manifest for one night.")
+    from importers.manifest.settings import read_manifest
+
+    manifest, listed = read_manifest(manifests[0]), {}
+    for name, entry in manifest.sources.items():
+        overrides = combine(hints.get("*", Hints()), hints.get(name, Hints()))
+        hints[name] = combine(entry.hints, overrides)
+        own = {manifests[0].resolve(), *(path.resolve() for path, _ in entry.channels)}
+        listed[name] = found = find(entry.paths, {"*": hints[name]}, own)
+        found.parts += [read_raw(p, c.label, c.rate_hz, c.sample_format) for p, c in entry.channels]
+        seen |= own
+    return Batch([], (), manifest.reference, manifest.subject, manifest.night), listed
+
+
+def _listed(name: str, found: Found, manifest: Path) -> Source:
+    if len(media := {medium for _, medium, _ in found.clips}) > 1:
+        cause = f"source '{name}' has both video and sound files, each with its own clock"
+        raise InputError(manifest, cause, "Make them two sources.")
+    if not found.parts and not found.clips:
+        raise InputError(manifest, f"source '{name}' has no recording", "Check its files.")
+    clips = [path for path, _, _ in found.clips]
+    return Source(name, found.parts, clips, media.pop() if media else "")

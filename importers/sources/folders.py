@@ -1,0 +1,158 @@
+"""From the paths that a user names to sources: walking folders, and identifying every file."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from importers.formats.identify import identify
+from importers.manifest.hints import for_file
+from importers.model.errors import InputError
+from importers.model.recording import Hints
+from importers.reading.part import AmbiguousDate, NotARecording, Part, listing
+from importers.sources.grouping import Source, group, natural
+from importers.sources.media import Medium, group_clips
+
+SAME_NIGHT = dt.timedelta(hours=36)
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
+
+
+@dataclass
+class Found:
+    """Files that have been identified and checked. `order` has each one's place in the input."""
+
+    order: dict[Path, int] = field(default_factory=dict)
+    parts: list[Part] = field(default_factory=list)
+    clips: list[tuple[Path, Medium, Hints]] = field(default_factory=list)
+    undated: list[tuple[Path, Hints, AmbiguousDate]] = field(default_factory=list)
+    skipped: list[InputError] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return _skipped(self.skipped)
+
+    def add(self, path: Path, hints: Hints) -> None:
+        self.order[path] = len(self.order)
+        try:
+            content = identify(path, hints)
+        except AmbiguousDate as error:
+            self.undated.append((path, hints, error))
+            return
+        if isinstance(content, str):
+            self.clips.append((path, content, hints))
+        else:
+            self.parts += content
+
+    def settle_date(self, beside: list[Part]) -> None:
+        """Read the next file with a date such as 03/04 in the order that fits the other files."""
+        path, hints, error = self.undated.pop(0)
+        starts = [part.start for part in beside if part.start]
+        readings = [identify(path, replace(hints, date_order=order)) for order in ("dmy", "mdy")]
+        near = [
+            parts
+            for parts in readings
+            if not isinstance(parts, str)
+            and any(p.start and abs(p.start - s) < SAME_NIGHT for p in parts for s in starts)
+        ]
+        if len(near) != 1:
+            raise error
+        near[0][0].warn("Day and month could be either way round; read to match the other files.")
+        self.parts += near[0]
+
+    def sources(self, taken: set[str]) -> list[Source]:
+        """The files as sources, in the order given, under names that are not `taken`."""
+        parts = sorted(self.parts, key=lambda part: self.order[part.path])
+        sources = group(parts, group_clips(self.clips))
+        sources.sort(key=lambda source: self.order[source.files[0]])
+        return _named(sources, taken)
+
+
+def find(inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path]) -> Found:
+    """Identify the files that are not yet `seen`. In a folder, other kinds of file are skipped."""
+    found, named = Found(), {path.resolve() for path in inputs}
+    for given in inputs:
+        files, before = _below(given), len(found.skipped)
+        for path in files:
+            if (real := path.resolve()) in seen:
+                continue
+            seen.add(real)
+            try:
+                found.add(path, for_file(hints, path))
+            except NotARecording as error:
+                if real in named:
+                    raise
+                found.skipped.append(error)
+        if len(found.skipped) - before == len(files):
+            reasons = "".join(f" {line}" for line in _skipped(found.skipped[before:])[:3])
+            remedy = f"Give the folder that has the night's files.{reasons}"
+            raise InputError(given, "the folder holds no recording", remedy)
+    return found
+
+
+def survey(inputs: list[Path]) -> tuple[list[Source], list[InputError]]:
+    """The sources among some files, and why each of the other files cannot be read."""
+    found = Found()
+    for path in dict.fromkeys(path for given in inputs for path in _below(given)):
+        try:
+            found.add(path, Hints())
+        except InputError as error:
+            if not path.exists():
+                raise
+            found.skipped.append(error)
+    while found.undated:
+        try:
+            found.settle_date(found.parts)
+        except InputError as error:
+            found.skipped.append(error)
+    return found.sources(set()), found.skipped
+
+
+def _below(path: Path) -> list[Path]:
+    files = list(_walk(path, frozenset())) if path.is_dir() else [path]
+    if not files:
+        raise InputError(path, "the folder is empty", "Give the folder that has the night's files.")
+    return files
+
+
+def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
+    """All files below a folder, a recording before the files that are named after it."""
+    if folder.resolve() in above:
+        return
+    try:
+        entries = sorted(folder.iterdir(), key=_by_name)
+    except OSError as error:
+        cause = f"the folder cannot be read ({error.strerror})"
+        raise InputError(folder, cause, "Check that you may open it.") from error
+    for path in entries:
+        if path.name.startswith((".", "~$")) or path.name.casefold() in _SYSTEM_FILES:
+            continue
+        yield from _walk(path, above | {folder.resolve()}) if path.is_dir() else [path]
+
+
+def _by_name(path: Path) -> tuple[object, ...]:
+    return natural(Path(path.name.partition(".")[0])), path.name
+
+
+def _named(sources: list[Source], taken: set[str]) -> list[Source]:
+    """Make names unique, whatever their case. Signal files keep theirs before video does."""
+    used = {name.casefold() for name in taken}
+    for source in sorted(sources, key=lambda source: (bool(source.medium), not source.recorded)):
+        name, folder = source.name, source.files[0].parent
+        choices = [name]
+        if any(other.name == name and other.files[0].parent != folder for other in sources):
+            choices.append(f"{name}-{folder.resolve().name}")
+        if source.medium:
+            choices.append(f"{name}-{source.medium}")
+        choices += [f"{name}-{number}" for number in range(2, len(used) + 3)]
+        source.name = next(choice for choice in choices if choice.casefold() not in used)
+        used.add(source.name.casefold())
+    return sources
+
+
+def _skipped(errors: list[InputError]) -> list[str]:
+    names: dict[str, list[str]] = {}
+    for error in errors:
+        names.setdefault(error.cause, []).append(Path(error.path).name)
+    return [f"Skipped {listing(files)}: {cause}." for cause, files in names.items()]

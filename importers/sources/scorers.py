@@ -1,0 +1,100 @@
+"""Telling files that complete one scoring from the independent scorings of several scorers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import takewhile
+
+from importers.model.recording import Hints
+from importers.model.scoring import AHI_TYPES, STAGES, Scoring
+from importers.reading.part import NOT_SCORABLE, Mark, Part
+from importers.sources.labels import interpret, to_scoring
+
+_SUBJECTS = {
+    **dict.fromkeys(STAGES, "stages"),
+    **dict.fromkeys(AHI_TYPES, "breathing"),
+    "desaturation": "desaturations",
+    "arousal": "arousals",
+}
+
+
+@dataclass
+class Sheet:
+    """The marks of one scorer, from one file or from several that complete each other."""
+
+    name: str
+    parts: list[Part]
+    marks: list[Mark]
+
+    @property
+    def subjects(self) -> dict[str, tuple[float, float]]:
+        """From when to when it scores stages, breathing and so on."""
+        times: dict[str, list[float]] = {}
+        for mark in self.marks:
+            if subject := _SUBJECTS.get(mark.meaning):
+                times.setdefault(subject, []).append(mark.onset_s)
+        return {subject: (min(onsets), max(onsets)) for subject, onsets in times.items()}
+
+    def completes(self, other: Sheet) -> bool:
+        """Whether the two score different things, or are pieces of one device's night."""
+        mine, theirs, part = self.subjects, other.subjects, self.parts[0]
+        related = part.family and part.family == other.parts[0].family
+        pieces = related or (part.recorded and any(p.recorded for p in other.parts))
+        for subject in mine.keys() & theirs.keys():
+            apart = mine[subject][0] > theirs[subject][1] or theirs[subject][0] > mine[subject][1]
+            if not (pieces and (apart or subject == "arousals")):
+                return False
+        return True
+
+    def likeness(self, other: Sheet) -> int:
+        """How many letters their names begin with alike."""
+        pairs = zip(self.name, other.name, strict=False)
+        return len(list(takewhile(lambda pair: pair[0] == pair[1], pairs)))
+
+    def scoring(self, source: str, end_s: float) -> Scoring:
+        holes = [mark for mark in self.marks if mark.text == NOT_SCORABLE]
+        scoring = to_scoring([mark for mark in self.marks if mark.text != NOT_SCORABLE], end_s)
+        own = not any(mark.scorer for mark in self.marks)
+        looked = own and any(part.scores_breathing for part in self.parts)
+        files = list(dict.fromkeys(part.path.name for part in self.parts))
+        return replace(
+            scoring,
+            source=source,
+            valid=_outside(holes, end_s) if holes else None,
+            scores_breathing=looked or any(event.type in AHI_TYPES for event in scoring.events),
+            origin={"kind": "imported", "files": files},
+        )
+
+
+def _outside(holes: list[Mark], end_s: float) -> tuple[tuple[float, float], ...]:
+    edges = sorted((hole.onset_s, hole.onset_s + hole.duration_s) for hole in holes)
+    pairs = zip(
+        [0.0, *(high for _, high in edges)], [*(low for low, _ in edges), end_s], strict=True
+    )
+    return tuple((low, high) for low, high in pairs if high > low)
+
+
+def sort_out(placed: list[tuple[Part, list[Mark]]], hints: Hints) -> list[Sheet]:
+    """Independent scorings under distinct names, the main one first."""
+    sheets: list[Sheet] = []
+    further = []
+    for part, raw in placed:
+        marks, warnings = interpret(raw, hints, part.path)
+        part.warnings += warnings
+        for scorer in dict.fromkeys(mark.scorer for mark in marks if mark.scorer):
+            own = [mark for mark in marks if mark.scorer == scorer]
+            further.append(Sheet(f"{part.stem}-{scorer}", [part], own))
+        sheet = Sheet(part.stem, [part], [mark for mark in marks if not mark.scorer])
+        if not sheet.marks and not part.scores_breathing:
+            continue
+        if homes := [other for other in sheets if sheet.completes(other)]:
+            home = max(homes, key=sheet.likeness)
+            home.parts.append(part)
+            home.marks += sheet.marks
+        else:
+            sheets.append(sheet)
+    sheets += further
+    for place, sheet in enumerate(sheets):
+        if any(other.name == sheet.name for other in sheets[:place]):
+            sheet.name = f"{sheet.name}-{place + 1}"
+    return sheets

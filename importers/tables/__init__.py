@@ -1,0 +1,37 @@
+"""Tables of samples, beats, events or stages, from text, spreadsheets and Parquet."""
+
+from __future__ import annotations
+
+from importers.model.errors import InputError
+from importers.model.recording import Hints
+from importers.reading.part import Part
+from importers.tables.events import is_scoring, read_scoring
+from importers.tables.headerless import with_headings, with_kinds
+from importers.tables.samples import read_beats, read_samples
+from importers.tables.table import Table
+
+
+def read_table(table: Table, hints: Hints) -> Part | None:
+    """What a table holds, going by its headings; None if it is no recording or scoring."""
+    if not table.has_headings:
+        table = with_headings(table, hints)
+    if not len(table.lines):
+        return _without_rows(table)
+    table = with_kinds(table, hints)
+    if table.first("beat"):
+        part: Part | None = read_beats(table, hints)
+    elif is_scoring(table):
+        part = read_scoring(table, hints)
+    else:
+        part = read_samples(table, hints)
+    if part:
+        part.warnings += table.warnings
+    return part
+
+
+def _without_rows(table: Table) -> Part | None:
+    if not table.first("time", "onset", "beat"):
+        return None
+    if table.first("label"):
+        return Part(table.path, "event table", warnings=["It lists no events."])
+    raise InputError(table.path, "the table has headings but no rows", "Copy or export it again.")

@@ -1,0 +1,283 @@
+"""Tables with a row for each event or epoch: Nox, RemLogic, BIDS, our own and any other."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from importers.model.recording import Hints
+from importers.model.scoring import AHI_TYPES, EPOCH_S, EVENT_TYPES, STAGES
+from importers.model.signal import Floats
+from importers.reading.daylight import from_wall
+from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate, Mark, Part
+from importers.reading.roles import role_of
+from importers.reading.vocabulary import MEANINGS, meaning, squeeze
+from importers.tables.samples import runs_of
+from importers.tables.stamps import CLOCK, Stamps, read_dates
+from importers.tables.table import MISSING, Column, Table
+from importers.tables.times import durations, read_times, set_zero, timed_rows
+
+ALICE_CODES = {"11": "W", "12": "N1", "13": "N2", "14": "N3", "15": "R"}
+BOAS_CODES = {
+    "0": "W",
+    "1": "N1",
+    "2": "N2",
+    "3": "N3",
+    "4": "R",
+    "8": "unscored",
+    "-2": "unscored",
+}
+EVEN_STEP_S, UNEVEN_STEP_S = 5.0, 1.5  # the longest between two samples with labels
+_FEWEST_SAMPLES = 10
+_LOOKED_AT = 2_000  # rows
+_BOAS_COLUMNS = ("stagehum", "stageai")  # of OpenNeuro ds005555, whose README gives the codes
+_DATE = re.compile(r"\d{1,4}[/.-](?:\d\d?|[^\W\d]{3,})[/.-]\d{2,4}|\d\d? [^\W\d]{3,} \d{4}")
+
+
+def is_scoring(table: Table) -> bool:
+    """Whether rows are events or epochs, rather than samples with a label beside them."""
+    positions = _position_column(table)
+    if not table.first("label", "stage", "text") and not (positions and table.first("onset")):
+        return False
+    if table.first("onset", "duration", "end", "epoch"):
+        return bool(table.first("onset", "time") or table.first("stage"))
+    measured = [c for c in table.all("") if c.heading and c is not positions and c.is_numeric()]
+    if measured:
+        return bool(table.first("time")) and _lists_events(table)
+    return bool(table.first("time") or table.first("stage"))
+
+
+def _lists_events(table: Table) -> bool:
+    """Whether every row names an event of its own, as no table of samples does."""
+    if not (label := table.first("label")) or not all(texts := label.texts(_LOOKED_AT)):
+        return False
+    senses = [meaning(text) for text in texts]
+    scored = sum(sense in EVENT_TYPES for sense in senses)
+    return scored > 0 and senses.count(None) <= len(senses) / 2 and not _is_fast(table)
+
+
+def _is_fast(table: Table) -> bool:
+    """Whether rows follow each other sooner, or more evenly, than snores can."""
+    if not (time := table.first("time")) or len(table.lines) < _FEWEST_SAMPLES:
+        return False
+    first = replace(table, columns=[replace(time, cells=time.cells[:_LOOKED_AT])], warnings=[])
+    times = read_times(first, first.columns[0], Hints(date_order="dmy"))
+    steps = np.diff(times.wall if isinstance(times, Stamps) else times)
+    low, high = np.quantile(np.nan_to_num(steps), [0.05, 0.95])
+    limit_s = EVEN_STEP_S if high - low < 0.01 else UNEVEN_STEP_S
+    return bool(low >= 0 and 0 < high <= limit_s)
+
+
+def _position_column(table: Table) -> Column | None:
+    return next((c for c in table.all("") if role_of(c.heading) == "position"), None)
+
+
+def read_scoring(table: Table, hints: Hints) -> Part:
+    part = Part(table.path, _format(table))
+    onsets, lengths = _times(table, hints, part)
+    rows = [Mark("", *times) for times in zip(onsets.tolist(), lengths.tolist(), strict=True)]
+    if scorer := table.first("scorer"):
+        names = scorer.texts()
+        main = "reference" if "reference" in names else names[0]
+        rows = [replace(r, scorer=n * (n != main)) for r, n in zip(rows, names, strict=True)]
+    if not (scorer or lengths.any()) and len(table.all("label")) == 1 and _is_fast(table):
+        part.marks = _sampled(table, onsets)
+        part.warn("It has a row for every moment: each run of one label is one event.")
+        return part
+    events = _events(table, rows)
+    staged = any((mark.meaning or meaning(mark.text)) in STAGES for mark in events)
+    free = [
+        (meaning(mark.text) in STAGES) if staged else (not mark.text or _all_epochs(lengths))
+        for mark in events
+    ]
+    part.marks = [mark for mark in events if mark.text]
+    for place, column in enumerate([] if staged else _stage_columns(table)):
+        part.marks += _stages(table, column, rows, free, column.heading if place else "")
+    if positions := _position_column(table):
+        cells = zip(rows, positions.texts(), free, strict=True)
+        part.marks += [replace(r, text=t, kind="position") for r, t, own in cells if t and own]
+    if part.format == "RemLogic":
+        _remlogic(table, hints, part)
+    return part
+
+
+def _sampled(table: Table, times: Floats) -> list[Mark]:
+    steps = np.diff(times)
+    step_s = float(np.median(steps[steps > 0]))
+    marks = runs_of(table.all("label")[0], times, step_s)
+    if stages := table.first("stage"):
+        marks += [replace(mark, kind="stage") for mark in runs_of(stages, times, step_s)]
+    if positions := _position_column(table):
+        marks += [replace(mark, kind="position") for mark in runs_of(positions, times, step_s)]
+    return marks
+
+
+def _all_epochs(lengths: Floats) -> bool:
+    return bool(lengths[0] == lengths[-1] == EPOCH_S and (lengths == EPOCH_S).all())
+
+
+def _format(table: Table) -> str:
+    headings = [squeeze(column.heading) for column in table.columns]
+    if any("remlogic" in line.casefold() for line in table.above):
+        return "RemLogic"
+    if table.path.stem.endswith("_events") and headings[:2] == ["onset", "duration"]:
+        return "BIDS events"
+    return "event table" if table.first("label", "text") else "hypnogram"
+
+
+def _times(table: Table, hints: Hints, part: Part) -> tuple[Floats, Floats]:
+    """Each row's onset and duration; a duration that is not given is 0."""
+    if not (columns := table.all("onset", "time")):
+        return _epoch_times(table, hints)
+    times = timed_rows(table, max(columns, key=lambda c: c.heading == "onset_s"), hints)
+    onsets = times.wall if isinstance(times, Stamps) else times
+    lengths = _lengths(table, onsets, hints, clock=isinstance(times, Stamps))
+    if not isinstance(times, Stamps):
+        return onsets, lengths
+    if not times.has_seconds and table.first("duration", "end", "stage"):
+        cause = "its times have no seconds, which a spreadsheet drops when it saves a CSV"
+        raise table.error(0, cause, "Use the original export, or format the times as hh:mm:ss.")
+    part.wall_clock = not times.steady
+    set_zero(part, float(onsets.min()), dated=times.dated)
+    return np.round(onsets - onsets.min(), 6), lengths
+
+
+def _epoch_times(table: Table, hints: Hints) -> tuple[Floats, Floats]:
+    places = np.arange(len(table.lines), dtype=float)
+    if column := table.first("epoch"):
+        places = table.numbers(column)
+        if np.isnan(places).any():
+            row = int(np.isnan(places).argmax())
+            raise table.error(row, "the epoch's number is missing", "Number every row.")
+        places -= min(1, places.min())
+    elif (
+        skipped := np.flatnonzero(np.diff(table.lines) > np.diff(table.lines).min(initial=9))
+    ).size:
+        table.warnings.append(
+            f"Line {table.lines[skipped[0]] + 1} is blank, and is not counted as an epoch. "
+            "If it is one, write ? there."
+        )
+    epoch_s = hints.epoch_s or EPOCH_S
+    return np.asarray(places * epoch_s), np.full(len(places), epoch_s)
+
+
+def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floats:
+    if column := table.first("duration"):
+        lengths = durations(table, column)
+    elif column := table.first("end"):
+        ends = read_times(table, column, hints)
+        lengths = (ends.wall if isinstance(ends, Stamps) else ends) - onsets
+        if clock:
+            lengths = (lengths + HOUR_S) % DAY_S - HOUR_S
+            lengths[lengths < -HOUR_S / 2] += HOUR_S  # the clock went back during the event
+    else:
+        return np.zeros(len(onsets))
+    texts = column.texts()
+    for row in np.flatnonzero(~(lengths >= 0)).tolist():
+        if texts[row].casefold() not in MISSING:
+            cause = f"'{texts[row]}' under '{column.heading}' gives no duration of 0 s or more"
+            raise table.error(row, cause, "Correct it, or leave the cell empty.")
+    if not texts[-1] and all(texts[:-1]) and len(texts) > 1:
+        table.warnings.append(f"Line {table.lines[-1]}, the last, is incomplete: is the file cut?")
+    return np.asarray(np.round(np.nan_to_num(lengths), 6), np.float64)
+
+
+def _events(table: Table, rows: list[Mark]) -> list[Mark]:
+    """A mark for every row, whose text is empty where the row has no event."""
+    if not (columns := table.all("label", "text")):
+        return rows
+    label = max(columns, key=lambda c: sum(meaning(text) is not None for text in c.examples()))
+    ours = label.heading == "type" and any(c.heading == "onset_s" for c in table.columns)
+    original, channel = table.first("text"), table.first("channel")
+    blank, nothing = [""] * len(rows), np.full(len(rows), np.nan)
+    value, confidence = (table.first(kind) for kind in ("value", "confidence"))
+    cells = zip(
+        label.texts(),
+        original.texts() if original and ours else blank,
+        channel.texts() if channel else blank,
+        (table.numbers(value) if value and ours else nothing).tolist(),
+        (table.numbers(confidence) if confidence else nothing).tolist(),
+        strict=True,
+    )
+    return [
+        replace(
+            row,
+            text=text or ("" if word.casefold() == "n/a" else word),
+            meaning=word if ours and word in MEANINGS else "",
+            channel=where,
+            value=size,
+            confidence=sure,
+        )
+        for row, (word, text, where, size, sure) in zip(rows, cells, strict=True)
+    ]
+
+
+def _stage_columns(table: Table) -> list[Column]:
+    return sorted(table.all("stage"), key=lambda column: squeeze(column.heading) == "stageai")
+
+
+def _stages(
+    table: Table, column: Column, rows: list[Mark], free: list[bool], scorer: str
+) -> list[Mark]:
+    texts = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", text) for text in column.texts()]
+    codes = _levels(table, column)
+    if not codes and squeeze(column.heading) in _BOAS_COLUMNS:
+        codes = BOAS_CODES
+    elif not codes and len(set(texts) & set(ALICE_CODES)) > 1 and not set(texts) & set("012345"):
+        codes = ALICE_CODES
+    return [
+        replace(
+            row, text=text, kind="stage", meaning=codes.get(text, ""), scorer=scorer or row.scorer
+        )
+        for row, text, own in zip(rows, texts, free, strict=True)
+        if text and own
+    ]
+
+
+def _levels(table: Table, column: Column) -> dict[str, str]:
+    """The stage codes that a BIDS sidecar defines."""
+    try:
+        sidecar = json.loads(table.path.with_suffix(".json").read_bytes())
+        levels = {
+            code: meaning(w, "stage") for code, w in sidecar[column.heading]["Levels"].items()
+        }
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return {}
+    return {code: stage for code, stage in levels.items() if stage}
+
+
+def _remlogic(table: Table, hints: Hints, part: Part) -> None:
+    """Take the date and the patient from the lines above the table."""
+    part.scores_breathing = any(meaning(line) in AHI_TYPES for line in table.above)
+    fields = [line.partition(":") for line in table.above if line.casefold().startswith("patient")]
+    if patient := " ".join(value.strip() for _, _, value in fields).strip():
+        part.identity["patient"] = patient
+    lines = sorted(table.above, key=lambda line: "recordingdate" not in squeeze(line))
+    dates = [match[0] for line in lines if (match := _DATE.search(CLOCK.sub("", line)))]
+    if not dates or part.time_of_day_s is None:
+        return
+    try:
+        day = _first_date(dates, hints, table)
+    except AmbiguousDate:
+        day = read_dates(dates[:1], "dmy", table.path, 1)[0]
+        part.warn(f"The date {dates[0]} is read day first; date_order in a manifest changes that.")
+    if not np.isnan(day):
+        part.start = from_wall(day * DAY_S + part.time_of_day_s)
+
+
+def _first_date(dates: list[str], hints: Hints, table: Table) -> float:
+    """The recording's date; that of the scoring may show whether days come first."""
+    try:
+        return float(read_dates(dates[:1], hints.date_order, table.path, 1)[0])
+    except AmbiguousDate:
+        orders = [o for o in ("dmy", "mdy") if _all_valid(dates, o, table)]
+        if len(orders) != 1:
+            raise
+        return float(read_dates(dates[:1], orders[0], table.path, 1)[0])
+
+
+def _all_valid(dates: list[str], order: str, table: Table) -> bool:
+    return not np.isnan(read_dates(dates, order, table.path, 1)).any()

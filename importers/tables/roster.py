@@ -1,0 +1,63 @@
+"""A plain table that lists things, such as a cohort's nights, from text or a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from importers.formats import archives
+from importers.formats.identify import HEAD_BYTES
+from importers.model.errors import InputError
+from importers.reading.text import number, open_text
+from importers.tables.table import Row, Table, from_rows
+
+_DELIMITERS = ("\t", ";", ",", "|")
+_REMEDY = "Save it as CSV or .xlsx, with a row of headings and a row for each night."
+
+
+def read_listing(path: Path) -> Table:
+    """Headings are the first row of several words; title rows and empty rows are passed over."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+        readings = _sheet(path) if head.startswith(b"PK") else _texts(path, head)
+        tables = [(rows, found, sign) for rows, sign in readings if (found := _headings(rows))]
+    except OSError as error:
+        raise InputError(
+            path, f"it cannot be read ({error.strerror})", "Check the name."
+        ) from error
+    except (csv.Error, zipfile.BadZipFile) as error:
+        raise InputError(path, f"the table is damaged ({error})", _REMEDY) from error
+    if not tables:
+        raise InputError(path, "it is no table with headings and rows", _REMEDY)
+    rows, (line, headings), delimiter = max(tables, key=lambda table: len(table[1][1]))
+    table = from_rows(path, headings, (row for row in rows if row[0] > line and any(row[1])))
+    table.delimiter = delimiter
+    return table
+
+
+def _sheet(path: Path) -> Iterator[tuple[list[Row], str]]:
+    yield (
+        [(line, [cell.strip() for cell in cells]) for line, cells in archives.first_sheet(path)],
+        "",
+    )
+
+
+def _texts(path: Path, head: bytes) -> Iterator[tuple[list[Row], str]]:
+    if head and (text := open_text(path, head)):
+        for delimiter in _DELIMITERS:
+            reader = csv.reader(text.lines(), delimiter=delimiter, skipinitialspace=True)
+            rows: list[Row] = [(reader.line_num, [c.strip() for c in cells]) for cells in reader]
+            yield [row for row in rows if not "".join(row[1]).startswith("#")], delimiter
+
+
+def _headings(rows: list[Row]) -> tuple[int, list[str]] | None:
+    filled = [(line, list(cells)) for line, cells in rows if any(cells)]
+    widest = max((sum(map(bool, cells)) for _, cells in filled[:50]), default=0)
+    for line, cells in filled[:-1]:
+        named = [cell for cell in cells if cell]
+        if len(named) >= max(2, widest - 1) and all(number(cell) != number(cell) for cell in named):
+            return line, cells[: max(k for k, cell in enumerate(cells) if cell) + 1]
+    return None

@@ -1,0 +1,230 @@
+"""Tables with a row for each sample, such as an oximeter's, and lists of heartbeats."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from importers.model.errors import InputError
+from importers.model.recording import Hints
+from importers.model.scoring import POSITIONS
+from importers.model.signal import Floats, Signal
+from importers.reading.daylight import elapsed
+from importers.reading.part import HOUR_S, Mark, NotARecording, Part, listing
+from importers.reading.roles import role_of
+from importers.reading.vocabulary import meaning, squeeze
+from importers.tables.headings import split_unit
+from importers.tables.stamps import Stamps
+from importers.tables.table import MISSING, STRINGS, Column, Table
+from importers.tables.timeline import Timeline, spread, timeline
+from importers.tables.times import set_zero, timed_rows
+
+SHARED_STAMPS = 0.2  # with more repeats than this, stamps are coarser than the rows
+_MAKERS = (
+    (re.compile(r".*wpstages"), "WatchPAT CSV"),
+    (re.compile(r"time.*motion.*reminder"), "Wellue CSV"),
+    (re.compile(r"datetimespo2pulse(?:pi)?$"), "Contec CSV"),
+    (re.compile(r"datetimespo2prbpm(?:pi)?$"), "EMAY CSV"),
+)
+_WATCHPAT_FLAG = re.compile(r"a/h (obstructive|central|unclassified)\W*(\d)?", re.IGNORECASE)
+_SHORTEST_EVENT_S = 10.0
+_UNSET = ("false", "no", "faux", "falsch", "falso")
+
+
+def read_beats(table: Table, hints: Hints) -> Part:
+    part = Part(table.path, "beat list")
+    part.beats_s = np.unique(_seconds(table, table.all("beat")[0], hints, part))
+    if part.beats_s[0] < 0 or len(part.beats_s) < 2:
+        raise table.error(0, "beat times are negative, or all the same", "Give seconds from 0.")
+    return part
+
+
+def read_samples(table: Table, hints: Hints) -> Part | None:
+    headings = squeeze(" ".join(column.heading for column in table.columns))
+    maker = next((name for pattern, name in _MAKERS if pattern.match(headings)), "table")
+    part = Part(table.path, maker, family=table.path.stem if maker == "WatchPAT CSV" else "")
+    if maker == "EMAY CSV" and _has_twelve_hours(table):  # as the device's US software writes
+        hints = replace(hints, date_order=hints.date_order or "mdy")
+    if not any(column.is_numeric() or _is_position(column) for column in _signals(table)):
+        return None
+    if table.first("onset") and table.first("duration", "end"):
+        raise NotARecording(
+            table.path, "a table of times with no labels", "Head the column of event types 'Event'."
+        )
+    if time := _time_column(table):
+        times = _rising(table, _seconds(table, time, hints, part), part)
+        line = timeline(times, table.path)
+    elif hints.rate_hz:
+        times, line = np.arange(len(table.lines)) / hints.rate_hz, Timeline(hints.rate_hz)
+    else:
+        raise NotARecording(
+            table.path,
+            "a table with no column of times",
+            "If it holds samples, head their times 'Time', or give rate_hz in a manifest. "
+            "If it lists events, head its columns 'Start', 'Duration' and 'Event'.",
+        )
+    if line.times is not None:
+        part.warn(f"Its rows are unevenly spaced; interpolated to {line.rate_hz:g} Hz.")
+    for column in _signals(table):
+        if flag := _WATCHPAT_FLAG.match(column.heading):
+            part.marks += _flagged(table, column, times, flag)
+            part.scores_breathing = True
+        elif maker == "WatchPAT CSV" and squeeze(column.heading) == "desaturation":
+            runs = _raised(table, column, times, 1 / line.rate_hz)
+            part.marks += [Mark(column.heading, onset, end - onset) for onset, end in runs]
+        elif signal := _signal(table, column, line, hints, part):
+            part.signals.append(signal)
+    if stage := table.first("stage"):
+        part.marks += [replace(m, kind="stage") for m in runs_of(stage, times, 1 / line.rate_hz)]
+    if label := table.first("label"):
+        part.marks += runs_of(label, times, 1 / line.rate_hz)
+    if part.scores_breathing:
+        part.warn(
+            "WatchPAT marks only the end of an event, and does not tell apneas from hypopneas: "
+            "each is read as an apnea in the 10 s before its mark."
+        )
+    return part
+
+
+def _has_twelve_hours(table: Table) -> bool:
+    time = table.first("time")
+    return time is not None and time.texts(1)[0].upper().endswith("M")
+
+
+def _signals(table: Table) -> list[Column]:
+    columns = [c for c in table.columns if c.kind in ("", "value", "confidence") and c.heading]
+    return [column for column in columns if "reminder" not in column.heading.casefold()]
+
+
+def _time_column(table: Table) -> Column | None:
+    """Of several, the one with the finest steps, and then one with a date."""
+    if len(columns := table.all("time")) > 1:
+        return max(columns, key=lambda c: (len(set(c.texts(200))), not c.is_numeric()))
+    dated = [c for c in table.columns[:1] + table.all("date") if c.holds_stamps()]
+    return next(iter(columns + dated), None)
+
+
+def _seconds(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
+    """Each row's time since the part's zero, which is set here."""
+    times = timed_rows(table, column, hints)
+    if not isinstance(times, Stamps):
+        return times
+    wall = times.wall
+    if wall[0] > wall[-1] and (np.diff(wall) <= 0).all():  # the newest row first
+        table.keep(np.arange(len(wall))[::-1])
+        wall = wall[::-1]
+    if not times.steady:
+        wall, warnings = elapsed(wall, dated=times.dated, zone=hints.timezone)
+        part.warnings += warnings
+    set_zero(part, float(wall.min()), dated=times.dated)
+    return np.asarray(np.round(wall - wall.min(), 6))
+
+
+def _rising(table: Table, times: Floats, part: Part) -> Floats:
+    """Put the rows in order, each at a time of its own, the first at zero."""
+    if (back := np.flatnonzero(np.diff(times) < 0)).size:
+        if len(np.unique(times)) < len(times) - len(back) - (np.diff(times) == 0).sum():
+            cause = f"the time goes back by {times[back[0]] - times[back[0] + 1]:g} s"
+            remedy = "Split the file there. If the clocks changed, give timezone in a manifest."
+            raise table.error(int(back[0]) + 1, cause, remedy)
+        part.warn("Its rows are not in the order of time; they were sorted.")
+        table.keep(order := np.argsort(times, kind="stable"))
+        times = times[order]
+    if times[0] == times[-1]:
+        cause = "all rows have the same time, so there is no sampling rate"
+        raise InputError(table.path, cause, "Copy or export the file again, with its seconds.")
+    repeated = np.diff(times, prepend=-np.inf) == 0
+    if repeated.mean() > SHARED_STAMPS:
+        part.warn("Several rows share each time stamp; they are spaced evenly within it.")
+        times = spread(times)
+    elif repeated.any():
+        part.warn(f"Left out {repeated.sum():,} row(s) that repeat the time of the row before.")
+        table.keep(~repeated)
+        times = times[~repeated]
+    if (np.abs(np.diff(times) - HOUR_S) <= 2 * np.median(np.diff(times))).any():
+        part.warn("It has a gap of one hour. If the clocks changed, give timezone in a manifest.")
+    if part.start:
+        part.start += dt.timedelta(seconds=float(times[0]))
+    elif part.time_of_day_s is not None:
+        part.time_of_day_s += float(times[0])
+    else:
+        part.first_s = float(times[0])
+    return np.asarray(np.round(times - times[0], 9))
+
+
+def _is_position(column: Column) -> bool:
+    return role_of(column.heading) == "position"
+
+
+def _signal(
+    table: Table, column: Column, line: Timeline, hints: Hints, part: Part
+) -> Signal | None:
+    label, unit = split_unit(column.heading)
+    codes: dict[float, str] = {}
+    if column.is_numeric():
+        values = table.numbers(column)
+        absent = [] if column.typed else np.unique(column.cells[np.isnan(values)]).tolist()
+        if odd := [f"'{text}'" for text in absent if text.casefold() not in MISSING]:
+            part.warn(f"In '{label}', {listing(odd)} is no number and counts as missing.")
+        if np.isnan(values).all():
+            part.warn(f"The column '{column.heading}' has no values.")
+    elif _is_position(column):
+        values, codes = _position_words(column, hints, part)
+    else:
+        part.warn(f"Left out the column '{column.heading}', which holds no numbers.")
+        return None
+    role = hints.roles.get(label) or role_of(label)
+    if role == "spo2" and 0 < np.nanmax(values, initial=0) <= 1:
+        values, unit = values * 100, "%"
+    samples = line.samples(values, coded=role.startswith(("position", "spo2", "pulse", "stim")))
+    invalid = (255.0,) if part.format == "Wellue CSV" else ()
+    return Signal(
+        label, line.rate_hz, samples, unit=unit, runs=line.runs, codes=codes, invalid_values=invalid
+    )
+
+
+def _position_words(column: Column, hints: Hints, part: Part) -> tuple[Floats, dict[float, str]]:
+    stated = {text.casefold(): word for text, word in hints.labels.items()}
+    texts = column.texts()
+    found = {t: meaning(stated.get(t.casefold(), t), "position") for t in dict.fromkeys(texts)}
+    if odd := [f"'{t}'" for t, word in found.items() if not word and t.casefold() not in MISSING]:
+        part.warn(f"Unknown positions: {listing(odd)}. To map them, use labels in a manifest.")
+    known = POSITIONS[:-1]
+    code = {t: float(known.index(word)) if word in known else np.nan for t, word in found.items()}
+    return np.array([code[t] for t in texts]), {float(n): word for n, word in enumerate(known)}
+
+
+def runs_of(column: Column, times: Floats, step_s: float) -> list[Mark]:
+    """One mark for each stretch of rows that have the same text."""
+    texts = np.array(column.texts(), STRINGS)
+    changed = (texts[1:] != texts[:-1]) | (np.diff(times) > 2 * step_s)
+    firsts = np.flatnonzero(np.concatenate([[True], changed]))
+    ends = times[np.append(firsts[1:], len(times)) - 1] + step_s
+    runs = zip(texts[firsts].tolist(), times[firsts].tolist(), ends.tolist(), strict=True)
+    return [Mark(text, onset, round(end - onset, 9)) for text, onset, end in runs if text]
+
+
+def _raised(
+    table: Table, column: Column, times: Floats, step_s: float
+) -> list[tuple[float, float]]:
+    """From and to of each stretch in which a flag is set."""
+    worded = np.array([text.casefold() not in (*MISSING, *_UNSET) for text in column.texts()])
+    flags = worded & (table.numbers(column) != 0)
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    onsets, ends = times[edges[::2]], times[edges[1::2] - 1] + step_s
+    return list(zip(onsets.tolist(), ends.tolist(), strict=True))
+
+
+def _flagged(table: Table, column: Column, times: Floats, flag: re.Match[str]) -> list[Mark]:
+    """WatchPAT flags an event under the 3 % rule and again under the 4 % rule."""
+    by_three = any("3%" in other.heading for other in table.columns)
+    counted = flag[2] != "4" or not by_three
+    kind = "apnea" if flag[1].lower() == "unclassified" else f"{flag[1].lower()}_apnea"
+    sense = kind if counted else "other"
+    return [
+        Mark(column.heading, end - _SHORTEST_EVENT_S, _SHORTEST_EVENT_S, meaning=sense)
+        for _, end in _raised(table, column, times, 1.0)
+    ]

@@ -1,0 +1,160 @@
+"""A table's columns as text, and reading them as numbers."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice, zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from importers.model.errors import InputError
+from importers.model.signal import Floats
+from importers.reading.text import number
+from importers.tables.headings import describe
+
+STRINGS = np.dtypes.StringDType()
+MISSING = ("", "-", "--", "---", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none")
+CHUNK_ROWS = 20_000
+_GROUPED = {sign: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{sign}\d{{3}})+") for sign in ".,"}
+_DECIMAL = {
+    ".": re.compile(r"[+-]?[\d, ']*\.\d+(?:[eE][+-]?\d+)?"),
+    ",": re.compile(r"[+-]?[\d. ']*,\d+(?:[eE][+-]?\d+)?"),
+}
+_LOOKED_AT = 2_000  # cells of a column
+
+Row = tuple[int, Sequence[str]]
+"""A line number and the cells on that line."""
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    heading: str
+    cells: NDArray[Any]  # text, or numbers where the file has types
+    inferred: str = ""  # the kind that its content shows, where its heading is not known
+
+    @property
+    def kind(self) -> str:
+        return self.inferred or describe(self.heading)[0]
+
+    @property
+    def typed(self) -> bool:
+        return self.cells.dtype.kind == "f"
+
+    def texts(self, limit: int | None = None) -> list[str]:
+        cells = self.cells[:limit].tolist()
+        return [f"{c:.15g}" if c == c else "" for c in cells] if self.typed else list(cells)
+
+    def examples(self) -> list[str]:
+        """Some of the cells that are not missing, from all over the column."""
+        filled = self.cells if self.typed else self.cells[self.cells != ""]
+        spread = replace(self, cells=filled[:: max(1, len(filled) // _LOOKED_AT)])
+        return [text for text in spread.texts() if text.casefold() not in MISSING]
+
+    def holds_stamps(self) -> bool:
+        examples = [] if self.typed else self.examples()
+        return bool(examples) and all(re.search(r"\d:\d\d:\d\d", text) for text in examples)
+
+    def is_numeric(self) -> bool:
+        examples = [re.sub(r"[ ',.%]|s$", "", text) for text in self.examples()]
+        return self.typed or sum(not np.isnan(number(t)) for t in examples) >= len(examples) / 2
+
+
+@dataclass(eq=False)
+class Table:
+    """`above` is the text before the headings, and `lines` has each row's line in the file."""
+
+    path: Path
+    columns: list[Column]
+    lines: NDArray[np.int64]
+    above: list[str] = field(default_factory=list)
+    has_headings: bool = True
+    delimiter: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def all(self, *kinds: str) -> list[Column]:
+        return [column for kind in kinds for column in self.columns if column.kind == kind]
+
+    def first(self, *kinds: str) -> Column | None:
+        return next(iter(self.all(*kinds)), None)
+
+    def keep(self, rows: NDArray[Any]) -> None:
+        """Drop all other rows."""
+        self.columns = [replace(column, cells=column.cells[rows]) for column in self.columns]
+        self.lines = self.lines[rows]
+
+    def error(self, row: int, cause: str, remedy: str) -> InputError:
+        return InputError(self.path, f"line {self.lines[row]}: {cause}", remedy)
+
+    def numbers(self, column: Column) -> Floats:
+        """A column's values, whatever its decimal sign and grouping; NaN where it has none."""
+        if column.typed:
+            return np.where(np.isfinite(column.cells), column.cells, np.nan)
+        signs = [sign for sign in ".," if (np.strings.find(column.cells, sign) >= 0).any()]
+        return _floats(column.cells, self._decimal_sign(column, signs) if signs else ".")
+
+    def _decimal_sign(self, column: Column, signs: list[str]) -> str:
+        if len(proven := _proven_signs(column)) == 1:
+            return proven[0]
+        sign, other = signs[0], "," if signs[0] == "." else "."
+        if len(signs) == 1 and not proven:
+            steps = [np.diff(_floats(column.cells, s)) for s in (sign, other)]
+            rising = [not (step < 0).any() for step in steps]
+            if rising[0] != rising[1]:
+                return sign if rising[0] else other
+            others = {s for c in self.columns if not c.typed for s in _proven_signs(c)}
+            if len(others) == 1:
+                return others.pop()
+            if sign == "." or self.delimiter == ";":
+                return sign
+        if not any(_GROUPED[s].fullmatch(text) for s in signs for text in column.examples()):
+            return "either"
+        row = int(np.argmax(np.strings.find(column.cells, ",") >= 0))
+        cause = f"'{column.cells[row]}' is ambiguous: its comma may mark decimals or thousands"
+        raise self.error(row, cause, "Save the numbers with a decimal point and no grouping.")
+
+
+def _proven_signs(column: Column) -> list[str]:
+    """The signs that can only be decimal ones in some cell."""
+    examples = column.examples()
+    return [
+        sign
+        for sign in ".,"
+        if any(_DECIMAL[sign].fullmatch(t) and not _GROUPED[sign].fullmatch(t) for t in examples)
+    ]
+
+
+def _floats(cells: NDArray[Any], decimal: str) -> Floats:
+    grouping = {".": ",", ",": "."}.get(decimal, "")
+    for old, new in ((grouping, ""), (",", "."), (" ", ""), ("'", ""), ("%", "")):
+        if old and (np.strings.find(cells, old) >= 0).any():
+            cells = np.strings.replace(cells, old, new)
+    try:
+        values: Floats = cells.astype(np.float64)
+    except ValueError:
+        values = np.array([number(text.removesuffix("s")) for text in cells.tolist()])
+    values[~np.isfinite(values)] = np.nan
+    return values
+
+
+def from_rows(path: Path, headings: Sequence[str], rows: Iterable[Row]) -> Table:
+    """Gather rows into columns, a chunk at a time so that a long table stays small."""
+    width, rows = len(headings), iter(rows)
+    chunks: list[list[NDArray[Any]]] = [[np.empty(0, STRINGS)] for _ in headings]
+    lines: list[int] = []
+    while chunk := list(islice(rows, CHUNK_ROWS)):
+        lines += [line for line, _ in chunk]
+        for line, cells in chunk:
+            if len(cells) > width and any(cell.strip() for cell in cells[width:]):
+                cause = f"line {line} has {len(cells)} cells, but the table has {width} columns"
+                remedy = "Put quotes around cells that hold the separator, such as decimal commas."
+                raise InputError(path, cause, remedy)
+        columns = zip_longest(headings, *(cells for _, cells in chunk), fillvalue="")
+        for pieces, column in zip(chunks, columns, strict=False):
+            pieces.append(np.strings.strip(np.array(column[1:], STRINGS)))
+    made = [Column(h, np.concatenate(pieces)) for h, pieces in zip(headings, chunks, strict=True)]
+    return Table(path, made, np.array(lines, np.int64))

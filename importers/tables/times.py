@@ -1,0 +1,133 @@
+"""A table's column of times: seconds, clock times, Unix time or a spreadsheet's days."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from importers.model.recording import Hints
+from importers.model.signal import Floats
+from importers.reading.daylight import IN_UTC, ahead_of_utc_s, from_wall
+from importers.reading.part import DAY_S, Part, listing
+from importers.reading.vocabulary import fold
+from importers.tables.headings import SECONDS, describe
+from importers.tables.stamps import CLOCK, SPREADSHEET_1970, Stamps, read_stamps, unwrap
+from importers.tables.table import Column, Table
+
+UNIX_FROM_S, UNIX_TO_S = 6e8, 4e9  # 1989 to 2096
+SPREADSHEET_DAYS = (32_000, 73_000)  # 1987 to 2099
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")
+_DATE_LIKE = re.compile(r"\d[/-]\w+[/-]\d|\d{4}")
+_ONLY_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")  # how some write midnight
+_CLOCK_LIKE = re.compile(r"\d:\d\d|\d\.\d\d\.\d\d(?!\d)")
+
+
+def read_times(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
+    """Wall times, or plain seconds since the recording began."""
+    times = _as_written(table, column, hints)
+    named_utc = "utc" in fold(column.heading).split()
+    if not isinstance(times, Stamps) or not times.dated or np.isnan(times.wall).all():
+        return times
+    if not (times.utc or (named_utc and not times.steady)):
+        return times
+    if not hints.timezone:
+        table.warnings.append(IN_UTC)
+    ahead_s = ahead_of_utc_s(float(np.nanmin(times.wall)), hints.timezone)
+    return replace(times, wall=times.wall + ahead_s, steady=True)
+
+
+def _as_written(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
+    examples = column.examples()
+    if sum(bool(_CLOCK_LIKE.search(text)) for text in examples) <= len(examples) / 2:
+        return _from_numbers(table, column)
+    if (wall := _iso(column, examples)) is not None:
+        return Stamps(wall, dated=True)
+    texts, date = column.texts(), table.first("date")
+    if date and date is not column and not _DATE_LIKE.search(CLOCK.sub("", examples[0])):
+        days = [re.sub(r"[T ]0?0:00(?::00)?$", "", text) for text in date.texts()]
+        texts = [f"{day} {time}" for day, time in zip(days, texts, strict=True)]
+    else:
+        texts = [f"{t} 00:00:00" if _ONLY_DATE.fullmatch(t) else t for t in texts]
+    stamps = read_stamps(texts, hints.date_order, table.path, lambda row: int(table.lines[row]))
+    unit = describe(column.heading)[1]
+    if not stamps.dated and ("elapsed" in column.heading.casefold() or unit == "mm:ss"):
+        return durations(table, column)
+    return stamps
+
+
+def _iso(column: Column, examples: list[str]) -> Floats | None:
+    """The quick way, for the commonest spelling."""
+    if not all(map(_ISO.fullmatch, examples)) or np.ptp(np.strings.str_len(column.cells)):
+        return None
+    try:
+        wall = column.cells.astype(f"S{len(examples[0])}").astype("datetime64[us]").astype(np.int64)
+    except ValueError:
+        return None
+    return wall / 1e6 if np.diff(wall).min(initial=0) > -DAY_S * 1e6 / 2 else None
+
+
+def _from_numbers(table: Table, column: Column) -> Stamps | Floats:
+    values, unit = table.numbers(column), describe(column.heading)[1]
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return values
+    first = float(known[0])
+    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+        if UNIX_FROM_S < first * scale < UNIX_TO_S and SECONDS.get(unit, scale) == scale:
+            return Stamps(values * scale, dated=True, steady=True, utc=True)
+    if not unit and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1] and 0 < np.ptp(known) < 2:
+        return Stamps(np.round((values - SPREADSHEET_1970) * DAY_S, 2), dated=True)
+    if not unit and _are_day_shares(known):
+        table.warnings.append(f"'{column.heading}' is read as a spreadsheet's fractions of a day.")
+        return Stamps(unwrap(np.round(values * DAY_S, 2)), dated=False)
+    return values * SECONDS.get(unit, 1.0)
+
+
+def _are_day_shares(values: Floats) -> bool:
+    """A spreadsheet keeps 23:00:01 as 0.958344907; no night lasts under two seconds."""
+    long_decimals = np.abs(values - values.round(4)).max() > 1e-7
+    return bool(long_decimals and values.min() >= 0 and values.max() < 2)
+
+
+def durations(table: Table, column: Column) -> Floats:
+    """Seconds, from a number in the heading's unit, from `12 s`, or from `0:00:12`."""
+    if not column.typed and (np.strings.find(column.cells, ":") >= 0).any():
+        return np.array([_sexagesimal(text) for text in column.texts()])
+    return table.numbers(column) * SECONDS.get(describe(column.heading)[1], 1.0)
+
+
+def _sexagesimal(text: str) -> float:
+    try:
+        fields = [float(field) for field in text.replace(",", ".").split(":")]
+    except ValueError:
+        return np.nan
+    return sum(field * 60.0**place for place, field in enumerate(reversed(fields)))
+
+
+def timed_rows(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
+    """Read the times, and drop the rows that are remarks, or a last line cut short."""
+    times = read_times(table, column, hints)
+    seconds = times.wall if isinstance(times, Stamps) else times
+    lacking = np.isnan(seconds)
+    if not lacking.any():
+        return times
+    texts = column.texts()
+    last = int(np.flatnonzero(~lacking).max(initial=-1))
+    for row in np.flatnonzero(lacking).tolist():
+        if last < 0 or (row < last and re.match(r"[\d+-]*\d", texts[row])):
+            cause = f"'{texts[row]}' under '{column.heading}' is not a time"
+            raise table.error(row, cause, "Write times as seconds or like 2024-03-12 22:30:00.")
+    lines = listing(map(str, table.lines[lacking].tolist()))
+    table.warnings.append(f"Left out line(s) {lines}, which have no time.")
+    table.keep(~lacking)
+    return replace(times, wall=seconds[~lacking]) if isinstance(times, Stamps) else times[~lacking]
+
+
+def set_zero(part: Part, wall_s: float, *, dated: bool) -> None:
+    """Say at which wall time a part's time is zero."""
+    if dated:
+        part.start = from_wall(wall_s)
+    else:
+        part.time_of_day_s = wall_s % DAY_S

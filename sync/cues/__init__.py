@@ -1,0 +1,1 @@
+"""What two devices can be compared by: breathing, heartbeats, movement, sound."""

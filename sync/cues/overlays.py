@@ -1,0 +1,30 @@
+"""The cues of two devices in a form that can be compared by eye."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sync.cues.offered import Cues
+from sync.cues.pairs import Pair, fast_pairs, slow_pairs
+from sync.model import Device, Overlay
+
+
+def overlays(device: Device, other: Device, cues: Sequence[str] = ()) -> list[Overlay]:
+    """The named cues, or all that the two share, as they were compared: of about unit size.
+
+    A breathing waveform's sign is arbitrary, so breathing is shown by its depth.
+    """
+    own, theirs = Cues(device), Cues(other)
+    pairs = {pair.kind.cue: pair for pair in slow_pairs(own, theirs, oximeter=True)}
+    wanted = ["breathing depth" if cue.startswith("breathing (") else cue for cue in cues]
+    wanted = ["heart rate" if cue == "heartbeats" else cue for cue in wanted]
+    if not set(wanted) <= set(pairs):
+        pairs = {pair.kind.cue: pair for pair in fast_pairs(own, theirs)} | pairs
+    return [_overlay(pairs[cue]) for cue in dict.fromkeys(wanted or pairs) if cue in pairs]
+
+
+def _overlay(pair: Pair) -> Overlay:
+    own, other = np.asarray(pair.own, np.float64), np.asarray(pair.other, np.float64)
+    return Overlay(pair.kind.cue, float(pair.rate_hz), own, other)

@@ -1,0 +1,1 @@
+"""A clock through the measured lags, checked against the signals."""

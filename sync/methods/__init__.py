@@ -1,0 +1,1 @@
+"""The ways to a clock: from the signals, by hand, or as a paper has it."""

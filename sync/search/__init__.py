@@ -1,0 +1,1 @@
+"""Finding the lag: coarsely over the whole night, then block by block."""

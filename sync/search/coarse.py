@@ -1,0 +1,214 @@
+"""The coarse search: every offset and drift, with no need of a header, to about a second."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy import fft
+
+from sync.cues.pairs import Pair
+from sync.search import paths
+from sync.series import Series
+
+STEEPEST_PPM = 3300
+NEEDED = 10.0  # log odds over chance, after paying for every offset and drift that was tried
+_RIVAL_WEIGHT, _USUAL_RIVAL = 2.5, -4.0
+_STEP_COST, _JUMP_COST = 2.5, 24.0
+_SHARPNESS = 2.5  # log odds for each standard deviation of correlation
+_TILE = 2048  # lags over which chance is judged locally
+_BLOCK_S, _REACH_S = 12 * 3600, 3600  # searched at a time, and around an expected lag
+_ALIKE = 10  # neighbouring lines of offset and drift that are one and the same try
+_PEAK_S = 15  # half the width of a match
+_TILT_PPM = 800  # between the drifts that are tried; the refinement follows half of that with ease
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """A rough lag over a stretch without a jump: straight between its knots, good to `slack_s`."""
+
+    from_s: float
+    to_s: float
+    knots_s: Series
+    lags_s: Series
+    slack_s: float = 0.0
+
+    def lag(self, own_s: Series) -> Series:
+        early, late = np.diff(self.lags_s)[[0, -1]] / np.diff(self.knots_s)[[0, -1]]
+        beyond = early * np.minimum(own_s - self.knots_s[0], 0)
+        beyond += late * np.maximum(own_s - self.knots_s[-1], 0)
+        return np.asarray(np.interp(own_s, self.knots_s, self.lags_s) + beyond)
+
+    def tilted(self) -> Iterator[Guide]:
+        """The same stretch at each other drift that small jumps could have disguised."""
+        ends = self.knots_s[[0, -1]]
+        lags, half = self.lag(ends), np.array([-0.5, 0.5]) * np.ptp(ends)
+        steps = STEEPEST_PPM // _TILT_PPM
+        for drift in np.arange(-steps, steps + 1) * _TILT_PPM / 1e6:
+            turned = lags.mean() + drift * half
+            if (apart := float(abs(turned[0] - lags[0]))) <= _PEAK_S:
+                yield replace(self, knots_s=ends, lags_s=turned, slack_s=self.slack_s + apart)
+
+
+@dataclass(frozen=True)
+class Match:
+    """What a search found. `evidence` and `rival` are log odds over chance."""
+
+    guides: tuple[Guide, ...] = ()
+    evidence: float = -math.inf
+    rival: float = -math.inf
+
+    @property
+    def strong(self) -> bool:
+        return self.evidence >= NEEDED
+
+    @property
+    def margin(self) -> float:
+        """Evidence to spare. A good rival shows that these signals match by chance with ease."""
+        return self.evidence - NEEDED - _RIVAL_WEIGHT * max(0.0, self.rival - _USUAL_RIVAL)
+
+    @property
+    def clear(self) -> bool:
+        return self.margin >= 0 and bool(self.guides)
+
+
+def search(pairs: Sequence[Pair], duration_s: float, hint_s: float | None) -> Match:
+    """Find a device in the other's time. The hint only orders the search of long recordings."""
+    own_size, other_size = max(len(p.own) for p in pairs), max(len(p.other) for p in pairs)
+    window = int(np.clip(min(own_size, other_size) / 40, 40, 180))
+    window = max(window, int(20 * min(pair.resolution_s for pair in pairs)))
+    weighted = [replace(pair, own=pair.own * _weight(pair)) for pair in pairs]
+    # A block's cost grows faster than its length squared, and days on both sides offer plenty.
+    block_s = _BLOCK_S // 2 if min(own_size, other_size) > 2 * _BLOCK_S else _BLOCK_S
+    edges = np.linspace(0, own_size, -(-own_size // block_s) + 1).astype(int).tolist()
+    matches = []
+    for own in map(range, edges, edges[1:]):
+        matches.append(match := _search_block(weighted, own, other_size, window, hint_s or 0.0))
+        if match.clear:
+            hint_s = float(match.guides[-1].lags_s[-1])
+    best = max(matches, key=lambda match: (match.clear, match.evidence))
+    guides = [guide for match in matches if match.clear for guide in match.guides]
+    return replace(best, guides=_spread(guides, duration_s))
+
+
+def _weight(pair: Pair) -> np.float32:
+    """Less for a cue whose values repeat one another, since it matches by chance more easily."""
+
+    def likeness(series: Series) -> Series:
+        part = series[:_BLOCK_S]
+        products = np.array([part[k:] @ part[: len(part) - k] for k in range(min(40, len(part)))])
+        return np.asarray(products / max(products[0], 1e-9))
+
+    return np.float32(1 / max(1, 2 * float(likeness(pair.own) @ likeness(pair.other)) - 1))
+
+
+def _search_block(pairs: Sequence[Pair], own: range, size: int, window: int, hint: float) -> Match:
+    if size <= _BLOCK_S + 2 * _REACH_S:
+        return _match(pairs, own, range(size), window)
+
+    def around(lag: float) -> range:
+        first, stop = int(own.start + lag) - _REACH_S, int(own.stop + lag) + _REACH_S
+        return range(max(0, first), min(size, stop))
+
+    best = _match(pairs, own, around(hint), window)
+    for first in sorted(range(0, size, _BLOCK_S), key=lambda s: abs(s - own.start - hint)):
+        if best.clear:
+            break
+        match = _match(pairs, own, range(first, min(size, first + _BLOCK_S + _REACH_S)), window)
+        if match.clear:
+            match = _match(pairs, own, around(float(match.guides[0].lags_s[0])), window)
+        best = max(best, match, key=lambda match: (match.clear, match.evidence))
+    return best
+
+
+def _match(pairs: Sequence[Pair], own: range, other: range, window: int) -> Match:
+    count = round(len(own) / window)
+    if count < 2 or len(other) < 2 * window:
+        return Match()
+    scores = _scores(pairs, own, other, window, count)
+    sums = paths.line_sums(scores, STEEPEST_PPM / 1e6 * window)
+    rise, tried = int(sums.max(axis=1).argmax()) - len(sums) // 2, math.log(sums.size / _ALIKE)
+    del sums
+    shifts = np.rint(rise * np.arange(count) / count).astype(int)
+    for row, shift in zip(scores, shifts, strict=True):
+        row[:] = np.roll(row, -shift)
+    path, total = paths.best_path(scores, _STEP_COST, _JUMP_COST)
+    gains = scores[np.arange(count), path]
+    width = int(_PEAK_S + 2 * min(pair.resolution_s for pair in pairs))
+    for row, lag in zip(scores, path, strict=True):
+        near = row[max(0, lag - width) : lag + width + 1]
+        np.minimum(near, 0, out=near)
+    rival = float(paths.totals(scores, _STEP_COST, _JUMP_COST)[-1].max())
+    times = own.start + (np.arange(count) + 0.5) * window
+    lags = path + shifts + other.start - own.start - count * window
+    guides = [
+        _guide(times[run], lags[run].astype(float), gains[run], rise / (count * window), window)
+        for run in paths.runs(path)
+        if gains[run].sum() >= _JUMP_COST / 2
+    ]
+    return Match(tuple(guides), total - tried, rival - tried)
+
+
+def _scores(pairs: Sequence[Pair], own: range, other: range, window: int, count: int) -> Series:
+    """Evidence by window and lag; column k is a lag of k - count * window between the ranges."""
+    reach = len(other) + window
+    scores = np.zeros((count, len(other) + count * window), np.float32)
+    rows = list(_correlations(pairs, own, other, window, count))
+    spreads = np.array([math.sqrt(float(row @ row) / reach) for row in rows])
+    least = 0.3 * float(np.quantile(spreads, 0.9)) + 1e-6  # a silent window stays silent
+    tiles = np.linspace(0, reach, max(1, reach // _TILE) + 1).astype(int)
+    for index, (row, spread) in enumerate(zip(rows, spreads, strict=True)):
+        odds = np.exp(np.minimum(row * np.float32(_SHARPNESS / max(spread, least)), 60))
+        chance = np.maximum(np.add.reduceat(odds, tiles[:-1]) / np.diff(tiles), odds.mean())
+        odds /= np.repeat(chance.astype(np.float32), np.diff(tiles))
+        first = (count - 1 - index) * window
+        scores[index, first : first + reach] = paths.evidence(odds)
+    return scores
+
+
+def _correlations(
+    pairs: Sequence[Pair], own: range, other: range, window: int, count: int
+) -> Iterator[Series]:
+    """For each window, its cues' summed correlation with the other device, from -window on.
+
+    The other is cut into short overlapping frames, so a window needs only one short transform.
+    """
+    size = fft.next_fast_len(8 * window, real=True)
+    hop, reach = size - window, len(other) + window
+    frames = -(-reach // hop)
+    theirs, mine = [], []
+    for pair in pairs:
+        padded = np.zeros(frames * hop + window, np.float32)
+        part = pair.other[other.start : other.stop]
+        padded[window : window + len(part)] = part
+        theirs.append(fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]))
+        part = pair.own[own.start : own.start + count * window]
+        windows = np.pad(part, (0, count * window - len(part))).reshape(count, window)
+        mine.append(np.conj(fft.rfft(windows, size)))
+    for index in range(count):
+        product = theirs[0] * mine[0][index]
+        for spectra, spectrum in zip(theirs[1:], mine[1:], strict=True):
+            product += spectra * spectrum[index]
+        yield fft.irfft(product, size)[:, :hop].ravel()[:reach]
+
+
+def _guide(times: Series, lags: Series, gains: Series, drift: float, window: int) -> Guide:
+    """The straight line through a run, over the windows that bear it out."""
+    good = gains > min(1.0, gains.max() / 2)
+    times, lags = times[good], lags[good]
+    if np.ptp(times) > 3600:
+        drift = float(np.polyfit(times, lags, 1)[0])
+    rest = lags - drift * times
+    ends = np.array([times[0] - window / 2, times[-1] + window / 2])
+    middle = (rest.min() + rest.max()) / 2
+    return Guide(ends[0], ends[1], ends, middle + drift * ends, float(np.ptp(rest)) / 2)
+
+
+def _spread(guides: list[Guide], duration_s: float) -> tuple[Guide, ...]:
+    """Guides stretched to meet one another and the ends of the recording."""
+    meets = [(a.to_s + b.from_s) / 2 for a, b in pairwise(guides)]
+    cuts = zip([0.0, *meets], [*meets, duration_s], strict=True)
+    return tuple(replace(g, from_s=a, to_s=b) for g, (a, b) in zip(guides, cuts, strict=False))

@@ -1,0 +1,95 @@
+"""How much of a measured lag may be the sensors' doing instead of the clock's.
+
+A clock shifts all frequencies alike, while a filter, a slow sensor or the body shifts each by
+another amount. So the lag is measured twice, in the fundamental and in the harmonics. A
+low-pass filter shifts both nearly alike, but it also dulls the harmonics.
+
+A delay that changes no shape is the same thing as a clock offset, and no signal can reveal it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from sync.cues.pairs import Pair
+from sync.search.refine import BLOCK, blocks_of
+from sync.series import Series, sampled
+
+_GROUPS = 12  # of blocks, whose scatter gives the standard error
+_MOST_BLOCKS = 600
+_HARMONICS = (1.6, 3.5)  # times the fundamental
+_SIGNIFICANT = 4.5  # standard errors
+_LEAST_S = 0.0005
+_OWN_BLUR = 0.6  # samples: resampling here dulls a waveform as a filter with this delay would
+
+Spectra = np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
+
+
+def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
+    """A bound on the delay between a pair's sensors, from the blocks around the given times.
+
+    It is the pair's floor, unless the two waveforms prove to be shaped alike or unlike.
+    """
+    if not pair.kind.waveform or len(own_s) < 2 * _GROUPS:
+        return pair.floor_s
+    stride = -(-len(own_s) // _MOST_BLOCKS)
+    mine, theirs = _spectra(pair, own_s[::stride], lags_s[::stride])
+    spectra = mine * np.conj(theirs)
+    omega = 2 * np.pi * fft.rfftfreq(BLOCK, 1 / pair.rate_hz)
+    fundamental = omega[3 + np.argmax(spectra.real.sum(axis=0)[3:])]
+    high = omega > _HARMONICS[0] * fundamental
+    groups = np.array([part.sum(axis=0) for part in np.array_split(spectra, _GROUPS)])
+    bands = [~high, high & (omega < _HARMONICS[1] * fundamental)]
+    turn = np.array([groups.imag @ (omega * band) for band in bands])
+    power = np.array([groups.real @ (omega**2 * band) for band in bands])
+    size = np.array([np.abs(groups) @ (omega**2 * band) for band in bands]).sum(axis=1)
+    if not size.all():
+        return pair.floor_s
+    apart = np.diff(turn / size[:, None], axis=0)[0]
+    gap, error = abs(float(apart.sum())), float(apart.std(ddof=1) * np.sqrt(_GROUPS))
+    dulled = _low_pass_delay(mine, theirs, omega, fundamental) if pair.kind.worn else 0.0
+    dulled = dulled if dulled > _OWN_BLUR / pair.rate_hz else 0.0
+    if gap > _SIGNIFICANT * error:
+        # A high-pass filter moves the fundamental by 4/3 of the gap. A low-pass filter of delay d
+        # opens a gap of a little under d**3 * fundamental**2.
+        return max(pair.floor_s, dulled, 1.5 * gap, float(np.cbrt(2 * gap / fundamental**2)))
+    if pair.kind.provable and not dulled and np.all(power.sum(axis=1) > 0.8 * size):
+        return min(pair.floor_s, max(_LEAST_S, 4 / 3 * float(np.hypot(gap, error))))
+    return max(pair.floor_s, dulled)
+
+
+def _low_pass_delay(mine: Spectra, theirs: Spectra, omega: Series, fundamental: float) -> float:
+    """The longest delay of a filter that dulls one side's harmonics; zero if noise explains it.
+
+    A band's gain lies between its two regressions, of each side on the other.
+    """
+    shared = np.abs(np.sum(mine * np.conj(theirs), axis=0))
+    ratio = omega / fundamental
+    bands = np.array([(ratio > 0.7) & (ratio < 1.3), (ratio > 1.7) & (ratio < 2.3)]).astype(float)
+    both = bands @ shared
+    if not both.all():
+        return 0.0
+    own, other = (bands @ np.sum(np.abs(side) ** 2, axis=0) for side in (mine, theirs))
+    tilt = abs(float(np.diff(np.log(own / other))[0])) / 2
+    slack = float(np.log(own * other / both**2).sum()) / 2
+    if tilt <= slack:
+        return 0.0
+    # The gain of a first-order filter with delay d is 1 / sqrt(1 + (omega * d)**2).
+    low, high = bands @ (shared * omega**2) / both
+    fall = np.exp(2 * (tilt + slack))
+    return float(np.sqrt((fall - 1) / max(high - fall * low, low)))
+
+
+def _spectra(pair: Pair, own_s: Series, lags_s: Series) -> tuple[Spectra, Spectra]:
+    """Of each block on both sides, weighted by how clean it is and turned to the same sign."""
+    starts = np.maximum(np.rint(own_s * pair.rate_hz).astype(int) - BLOCK // 2, 0)
+    mine = np.concatenate([blocks_of(pair.own, start, 1, BLOCK) for start in starts])
+    places = (starts + lags_s * pair.rate_hz)[:, None] + np.arange(BLOCK)
+    theirs = np.array([sampled(pair.other, row) for row in places])
+    taper = np.hanning(BLOCK)
+    mine, theirs = mine * taper, theirs * taper
+    mine, theirs = (v / np.sqrt(np.sum(v**2, 1, keepdims=True) + 1e-9) for v in (mine, theirs))
+    match = np.sum(mine * theirs, axis=1, keepdims=True)
+    weight = np.sqrt(np.abs(match) / (1.002 - match**2))
+    return fft.rfft(mine * weight), fft.rfft(theirs * weight * np.sign(match))
