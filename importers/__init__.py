@@ -3,6 +3,7 @@
 from importers.formats.identify import is_manifest
 from importers.manifest.draft import draft_manifest
 from importers.model.errors import InputError
+from importers.model.finding import EARLIER_WARNING, LEVELS, Finding, FindingKind, gravest_first
 from importers.model.recording import Clip, Hints, Progress, Recording, no_progress
 from importers.model.scoring import (
     AHI_TYPES,
@@ -22,8 +23,10 @@ from importers.sources.batch import Batch, load, read
 __all__ = [
     "AHI_TYPES",
     "APNEA_TYPES",
+    "EARLIER_WARNING",
     "EPOCH_S",
     "EVENT_TYPES",
+    "LEVELS",
     "POSITIONS",
     "SLEEP_STAGES",
     "STAGES",
@@ -31,6 +34,8 @@ __all__ = [
     "Calibration",
     "Clip",
     "Event",
+    "Finding",
+    "FindingKind",
     "Floats",
     "Hints",
     "InputError",
@@ -42,6 +47,7 @@ __all__ = [
     "Signal",
     "Span",
     "draft_manifest",
+    "gravest_first",
     "is_manifest",
     "load",
     "no_progress",

@@ -149,7 +149,7 @@ def assess(
 def _own_figures(scoring: Scoring, count_wake: bool) -> Result:
     own, index = indices.rate(scoring, count_wake=count_wake), indices.index_name(scoring)
     ahi = own.ahi if scoring.scores_breathing else None
-    notes = list(scoring.origin.get("notes", ()))
+    notes = [*scoring.origin.get("notes", ()), *map(str, scoring.findings)]
     basis = "sleep" if index == "AHI" else "monitoring"
     if scoring.scores_breathing and ahi is None:
         notes.append(f"There is no valid {basis} time, and so no {index}.")

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from fusion._analysis.findings import night_findings
 from fusion._analysis.timeline import covered, time_of
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night
@@ -24,6 +25,7 @@ def describe_night(night: Night) -> dict[str, Any]:
         "reference": night.reference,
         "sources": sources,
         "warnings": [text for line in night.history for text in line.get("warnings", ())],
+        "findings": [asdict(found) for found in night_findings(night)],
         "format_version": FORMAT_VERSION,
         "subject": night.subject or None,
         "night": night.label or None,

@@ -36,7 +36,7 @@ def merged(
     batch = importers.load(inputs, hints, progress=progress)
     name = choose_reference(batch.recordings, reference or batch.reference, inputs[0])
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
-    night = _joined(night, batch.recordings, progress)
+    night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
     night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
     if anonymize:
         files = [(r.name, file) for r in batch.recordings for file in r.files]
@@ -54,6 +54,7 @@ def added(
     def change(night: Night) -> Night:
         _refuse_known(night, batch.recordings)
         names = [recording.name for recording in batch.recordings]
+        night = replace(night, findings=(*night.findings, *batch.findings))
         night = _joined(night, batch.recordings, progress)
         return night.logged("add", sources=names, warnings=list(batch.warnings))
 

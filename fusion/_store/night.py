@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fusion._version import __version__
-from importers import InputError, Recording, Scoring
+from importers import Finding, InputError, Recording, Scoring
 from sync import Alignment, ClockMap
 
 REFERENCE_SCORING = "reference"
@@ -46,6 +46,7 @@ class Night:
     subject: str = ""
     label: str = ""  # which of the subject's nights this is
     path: Path = Path("study")
+    findings: tuple[Finding, ...] = ()  # of no one source or scoring, or of several
 
     @property
     def start(self) -> dt.datetime | None:

@@ -15,7 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fusion._store.samples import StoredSamples, reading, write_samples
-from fusion._store.tables import read_json, write_array, write_json, write_rows
+from fusion._store.tables import (
+    read_findings,
+    read_json,
+    write_array,
+    write_findings,
+    write_json,
+    write_rows,
+)
 from importers import Calibration, Clip, Progress, Recording, Signal
 
 
@@ -53,9 +60,9 @@ def write_source(group: h5py.Group, recording: Recording, study: Path, progress:
         "files": [_relative(path, study) for path in recording.files],
         "clips": clips,
         "identity": dict(recording.identity),
-        "warnings": recording.warnings,
     }
     write_json(group, "details", details)
+    write_findings(group, recording.findings)
     if recording.beats_s is not None:
         write_array(group, "beats_s", recording.beats_s)
     arrays, runs = group.create_group("arrays"), group.create_group("runs")
@@ -119,7 +126,7 @@ def read_source(group: h5py.Group, study: Path) -> Recording:
         clips=tuple(Clip(**clip | {"path": located(clip["path"])}) for clip in details["clips"]),
         arrays=_StoredArrays(study, group["arrays"]),
         identity=details["identity"],
-        warnings=tuple(details["warnings"]),
+        findings=read_findings(group, details.get("warnings", ())),
     )
 
 

@@ -18,7 +18,7 @@ from fusion._store.sources import read_source, write_source
 from importers import InputError, Progress, Recording, Scoring, no_progress
 
 FORMAT = "sleep-fusion study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -46,6 +46,8 @@ def load(path: Path) -> Night:
             ]
             for key, group in file["sources"].items()
         }
+        history = tuple(tables.read_json(file["history"]))
+        warnings = [text for line in history for text in line.get("warnings", ())]
         return Night(
             reference=file.attrs["reference"],
             recordings={r.name: replace(r, scoring=imported.get(r.name)) for r in recordings},
@@ -53,7 +55,8 @@ def load(path: Path) -> Night:
             earlier_alignments={name: tuple(found[1:]) for name, found in clocks.items()},
             scorings=scorings,
             inputs=tables.read_records(file["inputs"], InputFile),
-            history=tuple(tables.read_json(file["history"])),
+            history=history,
+            findings=tables.read_findings(file, warnings),
             subject=file.attrs["subject"],
             label=file.attrs["night"],
             path=path,
@@ -181,6 +184,7 @@ def _write(
             for age, alignment in enumerate(versions):
                 tables.write_alignment(clocks.create_group(f"{key}/{age:03d}"), alignment)
         _write_scorings(scorings, night.scorings)
+        tables.write_findings(file, night.findings)
         tables.write_json(file, "history", night.history)
         tables.write_records(file, "inputs", InputFile, (*night.inputs, *inputs))
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any
 
 import h5py
 import numpy as np
 
-from importers import Event, Scoring, Span
+from importers import EARLIER_WARNING, Event, Finding, Scoring, Span
 from sync import Alignment, ClockMap, Lag, Segment
 
 _NUMBERS = {"float": "<f8", "int": "<i8", "bool": "u1"}
@@ -81,9 +81,21 @@ def read_json(dataset: h5py.Dataset) -> Any:
     return json.loads(dataset[()])
 
 
+def write_findings(group: h5py.Group, findings: Iterable[Finding]) -> None:
+    write_json(group, "findings", [asdict(found) for found in findings])
+
+
+def read_findings(group: h5py.Group, earlier: Iterable[str] = ()) -> tuple[Finding, ...]:
+    """Format 1 has no findings, but only the `earlier` sentences."""
+    if "findings" not in group:
+        return tuple(map(EARLIER_WARNING.found, earlier))
+    return tuple(Finding(**found) for found in read_json(group["findings"]))
+
+
 def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     group.attrs.update(source=scoring.source, scores_breathing=int(scoring.scores_breathing))
     write_json(group, "origin", dict(scoring.origin))
+    write_findings(group, scoring.findings)
     write_records(group, "events", Event, scoring.events)
     write_records(group, "stages", Span, scoring.stages)
     write_records(group, "positions", Span, scoring.positions)
@@ -100,6 +112,7 @@ def read_scoring(group: h5py.Group) -> Scoring:
         scores_breathing=bool(group.attrs["scores_breathing"]),
         source=group.attrs["source"],
         origin=read_json(group["origin"]),
+        findings=read_findings(group),
     )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from importers.model.errors import InputError
+from importers.model.finding import EARLIER_WARNING
 from importers.model.recording import Hints, Recording, no_progress
 from importers.model.scoring import EVENT_TYPES, POSITIONS, STAGES
 from importers.model.signal import Signal
@@ -65,7 +66,7 @@ def _look_at(source: Source) -> Recording:
             known.start if known else None,
             known.duration_s if known else 0.0,
             known.signals if known else (),
-            warnings=(f"{Path(error.path).name}: {error.cause}.",),
+            findings=(EARLIER_WARNING.found(f"{error.cause}.", file=Path(error.path).name),),
         )
 
 

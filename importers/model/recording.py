@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
+from importers.model.finding import Finding
 from importers.model.scoring import Scoring
 from importers.model.signal import Floats, Role, Signal
 
@@ -58,8 +59,13 @@ class Recording:
     clips: tuple[Clip, ...] = ()
     arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     identity: Mapping[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     other_scorings: Mapping[str, Scoring] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The findings as sentences."""
+        return tuple(map(str, self.findings))
 
     def with_role(self, role: Role, site: str | None = None) -> list[Signal]:
         """The signals of a role, and of a site if one is given, in the file's order."""

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from importers.model.finding import Finding
+
 EPOCH_S = 30.0
 SLEEP_STAGES = ("N1", "N2", "N3", "R", "sleep")
 STAGES = ("W", *SLEEP_STAGES, "unscored")
@@ -75,3 +77,4 @@ class Scoring:
     scores_breathing: bool = True
     source: str = ""
     origin: Mapping[str, Any] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Floats, Signal
 
 DAY_S = 86_400.0
@@ -72,6 +73,7 @@ class Part:
     codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
     identity: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     @property
     def recorded(self) -> bool:
@@ -91,6 +93,9 @@ class Part:
         """The file's name without its extension, or its two, as in `psg.edf.XML`."""
         inner = Path(self.path.stem)
         return inner.stem if inner.suffix.lower() in (".edf", ".bdf", ".rec") else self.path.stem
+
+    def report(self, kind: FindingKind, cause: str, remedy: str | None = None) -> None:
+        self.findings.append(kind.found(cause, remedy=remedy))
 
     def warn(self, sentence: str) -> None:
         self.warnings.append(sentence)

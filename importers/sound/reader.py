@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from importers.model.errors import InputError
+from importers.model.finding import EARLIER_WARNING
 from importers.model.recording import Clip, Hints, Progress, Recording
 from importers.model.signal import Signal
 from importers.reading.daylight import IN_UTC, ahead_of_utc_s, to_wall
@@ -75,7 +76,7 @@ def read_sound(
         _signals(clips, tracks),
         files=tuple(clip.path for clip in clips),
         clips=tuple(clips),
-        warnings=(*warnings, *remarks),
+        findings=tuple(map(EARLIER_WARNING.found, (*warnings, *remarks))),
     )
 
 

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from importers.model.errors import InputError
+from importers.model.finding import EARLIER_WARNING
 from importers.model.recording import Hints, Recording
 from importers.model.scoring import AHI_TYPES, STAGES
 from importers.reading import roles
@@ -52,9 +53,13 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
         scoring=main,
         other_scorings=found,
     )
-    told = [f"{p.path.name}: {warning}" for p in source.parts for warning in p.warnings]
-    warnings = [*base.warnings, *told, *_remarks(recording)]
-    return replace(recording, warnings=tuple(dict.fromkeys(warnings)))
+    told = [
+        replace(found, file=part.path.name)
+        for part in source.parts
+        for found in (*part.findings, *map(EARLIER_WARNING.found, part.warnings))
+    ]
+    findings = [*base.findings, *told, *map(EARLIER_WARNING.found, _remarks(recording))]
+    return replace(recording, findings=tuple(dict.fromkeys(findings)))
 
 
 def _after(media: Recording, table: Part) -> float:
@@ -93,7 +98,12 @@ def _measurements(
         beats_s=np.unique(np.concatenate(beats)) if beats else None,
         files=tuple(dict.fromkeys(part.path for part in every)),
         identity={key: text for part in every[::-1] for key, text in part.identity.items()},
-        warnings=(f"Joined {listing(p.path.name for p in parts)} into one recording.",) * split,
+        findings=(
+            EARLIER_WARNING.found(
+                f"Joined {listing(p.path.name for p in parts)} into one recording."
+            ),
+        )
+        * split,
     )
 
 

@@ -11,6 +11,7 @@ from importers.formats.identify import is_manifest
 from importers.formats.raw import read_raw
 from importers.manifest.hints import check, combine, for_source, unused
 from importers.model.errors import InputError
+from importers.model.finding import EARLIER_WARNING, Finding
 from importers.model.recording import Hints, Progress, Recording, no_progress
 from importers.sources.assemble import assemble
 from importers.sources.folders import Found, find
@@ -22,13 +23,18 @@ NO_HINTS: Mapping[str, Hints] = MappingProxyType({})
 
 @dataclass(frozen=True)
 class Batch:
-    """The recordings of some inputs. `warnings` are about folders and hints, not one recording."""
+    """The recordings of some inputs. `findings` are about folders and hints, not one recording."""
 
     recordings: list[Recording]
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     reference: str | None = None
     subject: str | None = None
     night: str | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The findings as sentences."""
+        return tuple(map(str, self.findings))
 
 
 def read(
@@ -70,7 +76,11 @@ def load(
         if decode and source.medium:
             recordings[place] = _recording(source, hints, progress, decode=True)
     skipped = [warning for found in groups for warning in found.warnings]
-    return replace(batch, recordings=recordings, warnings=(*skipped, *unused(hints, recordings)))
+    return replace(
+        batch,
+        recordings=recordings,
+        findings=tuple(map(EARLIER_WARNING.found, (*skipped, *unused(hints, recordings)))),
+    )
 
 
 def _recording(

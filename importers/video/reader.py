@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from importers.model.errors import InputError
+from importers.model.finding import EARLIER_WARNING
 from importers.model.recording import Clip, Hints, Progress, Recording
 from importers.reading.daylight import ahead_of_utc_s, to_wall
 from importers.sound import sound_signals
@@ -58,7 +59,7 @@ def read_video(
         files=tuple(clip.path for clip in clips),
         clips=tuple(clips),
         arrays=arrays,
-        warnings=tuple(warnings),
+        findings=tuple(map(EARLIER_WARNING.found, warnings)),
     )
 
 

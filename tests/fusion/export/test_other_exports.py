@@ -10,7 +10,7 @@ import fusion
 import importers
 from fusion import _store
 from fusion._export.anonymity import anonymized
-from importers import Clip, Event, InputError
+from importers import EARLIER_WARNING, Clip, Event, InputError
 from tests.support import check_layout, recorded, two_device_night, wave
 
 
@@ -90,7 +90,7 @@ def named_night(tmp_path):
         files=(file,),
         signals=(recorded("Flow Quixote", 10, 300, notes={"transducer": "Quixote's"}),),
         identity={"patient": "MRN77421 M 29-SEP-1947 Quixote_Alonso"},
-        warnings=("Quixote_1547.edf has a stray byte",),
+        findings=(EARLIER_WARNING.found("Quixote_1547.edf has a stray byte"),),
         clips=(Clip(file, "video", 0, 300),),
         arrays={"pictures": np.ones((1, 4, 4), np.uint8)},
     )
