@@ -55,8 +55,7 @@ def cohort(
 ) -> Cohort:
     """Run a folder or a table of nights, or take a table of paired AHIs, and write all results.
 
-    A night that fails raises nothing: see the table `flow`. Workers are new processes, so a script
-    must call this under `if __name__ == "__main__":`, or with `workers=1`.
+    A night that fails raises nothing: see the table `flow`.
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     method, values = _fitted(Path(parameters_file)) if parameters_file else ("", {})

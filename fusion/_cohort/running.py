@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import os
 from collections.abc import Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
 
 from fusion._api.extras import require
 from fusion._cohort import night
@@ -48,38 +46,37 @@ def _cores() -> int:
 
 def _in_processes(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Record]]:
     """Each worker is a pool of its own, so one that dies takes only its night with it."""
-    queue, context = list(jobs.items())[::-1], multiprocessing.get_context("spawn")
+    queue = list(jobs.items())[::-1]
     running: dict[futures.Future[Record], tuple[int, futures.Executor]] = {}
     idle: list[futures.Executor] = []
-    with _one_thread_each():
-        try:
-            while queue or running:
-                while queue and len(running) < workers:
-                    k, job = queue.pop()
-                    pool = idle.pop() if idle else futures.ProcessPoolExecutor(1, context)
-                    running[pool.submit(night.run, job)] = k, pool
-                for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                    k, pool = running.pop(done)
-                    if done.exception():
-                        pool.shutdown()
-                    else:
-                        idle.append(pool)
-                    yield k, _DIED if done.exception() else done.result()
-        finally:
-            for pool in (*idle, *(pool for _, pool in running.values())):
-                pool.shutdown(wait=False, cancel_futures=True)
-
-
-@contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """The workers fill the cores already; their libraries' own threads would only compete."""
-    unset = [name for name in _THREAD_LIMITS if name not in os.environ]
-    os.environ.update(dict.fromkeys(unset, "1"))
     try:
-        yield
+        while queue or running:
+            while queue and len(running) < workers:
+                k, job = queue.pop()
+                pool = idle.pop() if idle else _new_worker()
+                running[pool.submit(night.run, job)] = k, pool
+            for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                k, pool = running.pop(done)
+                if done.exception():
+                    pool.shutdown()
+                else:
+                    idle.append(pool)
+                yield k, _DIED if done.exception() else done.result()
     finally:
-        for name in unset:
-            del os.environ[name]
+        for pool in (*idle, *(pool for _, pool in running.values())):
+            pool.shutdown(wait=False)
+
+
+def _new_worker() -> futures.Executor:
+    """Unlike the standard library's, a loky process does not run the caller's script again.
+
+    The workers fill the cores already; their libraries' own threads would only compete.
+    """
+    import loky
+
+    limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
+    pool: futures.Executor = loky.ProcessPoolExecutor(1, env=limits)
+    return pool
 
 
 def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Record]]:

@@ -7,13 +7,19 @@ import socket
 import threading
 import webbrowser
 from collections.abc import Callable
+from concurrent import futures
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fusion._api.extras import require
 from fusion._api.study import PathLike
 from importers import InputError
 
+if TYPE_CHECKING:
+    import uvicorn
+
+_LISTEN_EVERY_S = 0.2  # Windows delivers Ctrl+C only between waits
 _SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
 
 
@@ -65,9 +71,21 @@ def review(
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         try:
-            uvicorn.Server(options).run([listener])
+            _serve(uvicorn.Server(options), listener)
         finally:
             timer.cancel()
+
+
+def _serve(server: uvicorn.Server, listener: socket.socket) -> None:
+    """On a thread of its own, since in a notebook the caller's has an event loop already."""
+    with server.capture_signals(), futures.ThreadPoolExecutor(1) as thread:
+        serving = thread.submit(server.run, [listener])
+        try:
+            while not serving.done():
+                futures.wait([serving], _LISTEN_EVERY_S)
+        finally:
+            server.should_exit = True
+        serving.result()
 
 
 def _listening(port: int) -> socket.socket:
