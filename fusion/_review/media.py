@@ -33,8 +33,8 @@ _UNSTAMPED = ("h264", "hevc")  # after a seek in a bare stream, nothing tells th
 
 class Shown(NamedTuple):
     own_s: float
-    picture: NDArray[np.uint8]  # BGR, as stored
-    turns: int  # the quarter turns to the left that set it upright
+    picture: NDArray[np.uint8]  # BGR, turned as the study's stills are
+    turns: int  # the quarter turns to the left that then set it upright
 
 
 class Frames:
@@ -64,7 +64,7 @@ class Frames:
             height = round(frame.height * width / frame.width)
             picture = frame.to_ndarray(width=width, height=height, format="bgr24")
             turns = round(getattr(frame, "rotation", 0) / 90)  # older PyAV does not tell
-            return Shown(time, np.asarray(picture, np.uint8), turns)
+            return Shown(time, np.rot90(picture, clip.turns).astype(np.uint8), turns - clip.turns)
 
     def close(self) -> None:
         with self._lock:

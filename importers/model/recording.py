@@ -36,6 +36,7 @@ class Clip:
     first_timestamp_s: float = 0.0
     codec: str = ""
     has_sound: bool = False
+    turns: int = 0  # quarter turns to the left that set the stored picture upright
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,12 +66,21 @@ def describe(path: Path) -> tuple[Clip, dict[str, str]]:
                 duration = _counted_duration(container, first)
             tags = {k.lower(): v for k, v in (stream.metadata | container.metadata).items()}
             codec, sound = stream.codec_context.name, bool(container.streams.audio)
+            turns = _turns(container)
     except (av.FFmpegError, IndexError) as error:
         cause = "this video is damaged or cut short, and cannot be opened"
         raise InputError(path, cause, _COPY_AGAIN) from error
     if not duration:
         raise InputError(path, "this video holds no frames", _COPY_AGAIN)
-    return Clip(path, "video", 0.0, duration, first, codec, sound), tags
+    return Clip(path, "video", 0.0, duration, first, codec, sound, turns), tags
+
+
+def _turns(container: InputContainer) -> int:
+    """Only a decoded frame tells its display matrix."""
+    with suppress(av.FFmpegError):
+        for frame in container.decode(video=0):
+            return round(getattr(frame, "rotation", 0) / 90) % 4  # older PyAV does not tell
+    return 0
 
 
 def _counted_duration(container: InputContainer, first_s: float) -> float:

@@ -10,32 +10,20 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass, replace
 from pathlib import Path
 
-import av
 import cv2
 
 from importers.model.errors import InputError
 from importers.model.recording import Clip
 from importers.video import cells
-from importers.video.clips import Damage, open_video, timed_frames
+from importers.video.footage import Ending, frames
 
-_CUT_SHORT_S = 2.0
 _AHEAD = 12  # batches that decoding may run ahead of the analysis
-_THREADED_PIXELS, _THREADED_BITS = 400_000, 500_000  # a frame, and a second
 _OWN_PROCESS_S = 1200  # of video, which repays the start of a process
-
-
-@dataclass(frozen=True)
-class Ending:
-    """What follows the last batch: the clips at their true lengths, and their faults."""
-
-    clips: list[Clip]
-    warnings: list[str]
 
 
 Items = Generator[cells.Batch | Ending]
@@ -56,8 +44,8 @@ def decoded(clips: Sequence[Clip], region: cells.Region | None) -> Items:
 
 
 def _items(clips: Sequence[Clip], region: cells.Region | None) -> Items:
-    ending = Ending([], [])
-    yield from cells.batches(_frames(clips, ending), region)
+    ending = Ending()
+    yield from cells.batches(frames(clips, ending), region)
     yield ending
 
 
@@ -92,32 +80,3 @@ def serve() -> None:
         for item in _items(*pickle.load(sys.stdin.buffer)):
             sent.result()  # a pipe is narrow, so a batch goes out while the next is decoded
             sent = sender.submit(pipe.write, pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
-
-
-def _repays_threads(stream: av.VideoStream, bit_rate: int | None) -> bool:
-    """Frames that are small, or nearly empty and half of them skipped, cost more to hand over."""
-    light = stream.codec_context.has_b_frames and 0 < (bit_rate or 0) < _THREADED_BITS
-    return stream.width * stream.height >= _THREADED_PIXELS and not light
-
-
-def _frames(clips: Sequence[Clip], ending: Ending) -> Iterator[tuple[float, av.VideoFrame]]:
-    for clip in clips:
-        damage, last_s, step_s = Damage(), clip.onset_s, 0.0
-        with open_video(clip.path) as container:
-            stream = container.streams.video[0]
-            stream.thread_type = "AUTO"
-            stream.thread_count = 0 if _repays_threads(stream, container.bit_rate) else 1
-            for time_s, frame in timed_frames(container, clip, damage, thinned=True):
-                last_s, step_s = time_s, time_s - last_s
-                yield time_s, frame
-        duration_s, name = last_s + min(step_s, 1) - clip.onset_s, clip.path.name
-        ending.clips.append(replace(clip, duration_s=duration_s))
-        if duration_s < 0.99 * clip.duration_s - _CUT_SHORT_S:
-            ending.warnings.append(
-                f"{name} is cut short: it holds {duration_s:.0f} s of the "
-                f"{clip.duration_s:.0f} s that its header states."
-            )
-        elif damage.packets:
-            ending.warnings.append(f"Parts of {name} are damaged and could not be ending.")
-        if damage.restarts:
-            ending.warnings.append(f"The timestamps of {name} restart; its parts are joined.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,13 +14,8 @@ from numpy.typing import NDArray
 from importers.model.errors import InputError
 from importers.model.finding import EARLIER_WARNING
 from importers.model.recording import Clip, Hints, Progress, Recording
-from importers.reading.daylight import ahead_of_utc_s, to_wall
-from importers.sound import sound_signals
-from importers.sound.starts import is_utc, lay_out, stated_start
-from importers.sources.time_zero import with_time
-from importers.video import cells, decoding, signals
+from importers.video import cells, decoding, footage, signals
 from importers.video.changes import RATE_HZ, Differ
-from importers.video.clips import describe
 from importers.video.tracking import Piece, Tracker
 
 _SHOWN_POSE_S = 30  # a pose that is held for less gets no picture
@@ -32,8 +26,7 @@ _PICTURE_EVERY_S = 60
 class _Decoded:
     """What reading the clips brings to light besides their frames."""
 
-    clips: list[Clip] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    ending: footage.Ending | None = None
     pictures: dict[float, NDArray[np.uint8]] = field(default_factory=dict)
 
 
@@ -41,56 +34,35 @@ def read_video(
     paths: Sequence[Path], name: str, hints: Hints, progress: Progress, *, decode: bool = True
 ) -> Recording:
     """One camera's clips as a recording; without `decode` its signals are empty."""
-    clips, start, warnings = _laid_out(paths, hints)
-    found, arrays = signals.empty_signals(), {}
+    filmed = footage.laid_out(paths, hints)
+    found, arrays, decoded, doubts = signals.empty_signals(), {}, _Decoded(), []
     if decode:
-        decoded = _Decoded()
-        tracker = _tracked(clips, hints, decoded, progress, f"Reading the frames of {name}")
+        region = footage.as_stored(hints.region, filmed.turns)
+        tracker = _tracked(filmed.clips, region, decoded, progress, f"Reading the frames of {name}")
         pieces = signals.without_machines(tracker.pieces)
         found = signals.as_signals(pieces, tracker.tiles)
-        arrays = _pictures(pieces, tracker.grid, decoded, hints.region)
-        clips, warnings = decoded.clips, warnings + decoded.warnings + _doubts(pieces)
-    return Recording(
-        name,
-        f"video ({clips[0].codec})",
-        hints.start or with_time(start, hints.start_time),
-        max(clip.onset_s + clip.duration_s for clip in clips),
-        (*found, *sound_signals(clips, progress, decode=decode)),
-        files=tuple(clip.path for clip in clips),
-        clips=tuple(clips),
-        arrays=arrays,
-        findings=tuple(map(EARLIER_WARNING.found, warnings)),
+        arrays = _pictures(pieces, tracker.grid, decoded, region)
+        for key in ("pictures", "motion_maps"):
+            arrays[key] = footage.upright(arrays[key], filmed.turns)
+        doubts = [EARLIER_WARNING.found(text) for text in _doubts(pieces)]
+    return footage.as_recording(
+        name, filmed, decoded.ending, hints, progress, signals=found, arrays=arrays, findings=doubts
     )
 
 
-def _laid_out(
-    paths: Sequence[Path], hints: Hints
-) -> tuple[list[Clip], dt.datetime | None, list[str]]:
-    """A clip that cannot be opened is left out, as long as another can."""
-    described, errors = [], []
-    for path in paths:
-        try:
-            described.append(describe(path))
-        except InputError as error:
-            errors.append(error)
-    if not described:
-        raise errors[0]
-    starts = [stated_start(clip.path, tags) for clip, tags in described]
-    clips, start, warnings = lay_out([clip for clip, _ in described], starts)
-    if start and all(is_utc(clip.path, tags) for clip, tags in described):
-        start += dt.timedelta(seconds=ahead_of_utc_s(to_wall(start), hints.timezone))
-    return clips, start, warnings + [f"Left out: {error}" for error in errors]
-
-
 def _tracked(
-    clips: Sequence[Clip], hints: Hints, decoded: _Decoded, progress: Progress, task: str
+    clips: Sequence[Clip],
+    region: cells.Region | None,
+    decoded: _Decoded,
+    progress: Progress,
+    task: str,
 ) -> Tracker:
     total_s = clips[-1].onset_s + clips[-1].duration_s
     differ, tracker, shown_s = Differ(), None, -np.inf
     progress(task, 0, total_s)
-    for batch in decoding.decoded(clips, hints.region):
-        if isinstance(batch, decoding.Ending):
-            decoded.clips, decoded.warnings = batch.clips, batch.warnings
+    for batch in decoding.decoded(clips, region):
+        if isinstance(batch, footage.Ending):
+            decoded.ending = batch
             continue
         tracker = tracker or Tracker(batch.shape)
         tracker.feed(differ.changes(batch))
