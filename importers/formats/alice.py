@@ -4,26 +4,40 @@ from __future__ import annotations
 
 import datetime as dt
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal
 
-from importers.formats.xml import Element, seconds, words
+from importers.formats.xml import Element, parse, seconds, words
+from importers.model.finding import FindingKind
 from importers.model.scoring import AHI_TYPES
+from importers.reading.file import File
+from importers.reading.losses import (
+    ASSUMED,
+    START_UNKNOWN,
+)
 from importers.reading.part import Mark, Part
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
 
 MACHINE = "machine"
 
+MACHINE_SCORED = FindingKind(
+    "scored-by-device",
+    "caution",
+    "The imported stages or events are those of the device's software, not of a person.",
+    "If a person has scored the night, export it again.",
+)
 
-def read(root: Element, path: Path) -> Part:
+
+def read(file: File) -> list[Part]:
+    root, path = parse(file.text), file.path
     part = Part(path, "Alice RML")
     sessions = root.findall("Acquisition/Sessions/Session")
     if sessions:
         _session(sessions[0], part)
     if len(sessions) > 1:
         part.length_s = 0.0
-        part.warn(f"It has {len(sessions)} sessions; all times are counted from the first.")
+        cause = f"It has {len(sessions)} sessions; all times are counted from the first."
+        part.report(ASSUMED, cause, "Check that the events of later sessions fit the signals.")
     channels = {
         words(channel, "EdfSignal"): words(channel, "Label")
         for channel in root.iterfind("ChannelConfig/Channels/*")
@@ -36,13 +50,15 @@ def read(root: Element, path: Path) -> Part:
         part.marks.append(Mark(words(event, "Type"), *times, channel=channel, value=fall))
     breathing = [event for event in events if meaning(words(event, "Type")) in AHI_TYPES]
     if breathing and all(words(event, "Machine") == "true" for event in breathing):
-        part.warn("All its respiratory events were scored by the device's software.")
+        part.report(
+            MACHINE_SCORED, "All its respiratory events were scored by the device's software."
+        )
     part.marks += _staging(root, part)
     positions = root.findall(".//BodyPositionItem")
     part.marks += _changes(positions, "Position", "position", part)
     names = [text.strip() for text in root.xpath("Patient//text()") if isinstance(text, str)]
     part.identity = {"patient": " ".join(filter(None, names))} if any(names) else {}
-    return part
+    return [part]
 
 
 def _session(session: Element, part: Part) -> None:
@@ -51,7 +67,8 @@ def _session(session: Element, part: Part) -> None:
         start = dt.datetime.fromisoformat(words(session, "RecordingStart"))
         part.start = start.replace(tzinfo=None)
     except ValueError:
-        part.warn("Its RecordingStart is no date; times are counted from the recording's start.")
+        cause = "Its RecordingStart is no date; times are counted from the recording's start."
+        part.report(START_UNKNOWN, cause)
     for name, text in (("LightsOff", "Lights off"), ("LightsOn", "Lights on")):
         if (time := number(words(session, name))) >= 0:
             part.marks.append(Mark(text, time))
@@ -66,7 +83,7 @@ def _staging(root: Element, part: Part) -> list[Mark]:
     if any(meaning(mark.text, "stage") != "unscored" for mark in user):
         return user + [replace(mark, scorer=MACHINE) for mark in machine]
     if machine:
-        part.warn("Its only sleep staging is that of the device's software.")
+        part.report(MACHINE_SCORED, "Its only sleep staging is that of the device's software.")
     return machine
 
 

@@ -13,6 +13,10 @@ from typing import Any
 from importers.formats.edf import read_edf
 from importers.model.errors import InputError
 from importers.model.recording import Hints
+from importers.reading.file import File
+from importers.reading.losses import (
+    READ_AS,
+)
 from importers.reading.part import NotARecording, Part
 from importers.tables import read_table
 from importers.tables.layout import from_cells
@@ -27,7 +31,8 @@ _BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # others can outgrow thei
 _APNEALINK = ("journal.dat", "device.parameters", "apnealink")
 
 
-def read_archive(path: Path, hints: Hints) -> list[Part]:
+def read(file: File) -> list[Part]:
+    path, hints = file.path, file.hints
     try:
         with zipfile.ZipFile(path) as archive:
             names = archive.namelist()
@@ -109,7 +114,8 @@ def _spreadsheet(path: Path, hints: Hints) -> list[Part]:
     if len(parts) > 1:
         for _, part in parts:
             part.family = path.stem
-        parts[0][1].warn(f"Read the sheets {', '.join(title for title, _ in parts)} as one source.")
+        titles = ", ".join(title for title, _ in parts)
+        parts[0][1].report(READ_AS, f"Read the sheets {titles} as one source.")
     return [part for _, part in parts]
 
 

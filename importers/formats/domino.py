@@ -13,6 +13,10 @@ from importers.model.errors import InputError
 from importers.model.recording import Hints
 from importers.model.signal import Floats, Signal
 from importers.reading.daylight import elapsed, from_wall, to_wall
+from importers.reading.file import File
+from importers.reading.losses import (
+    cut_short,
+)
 from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate, Mark, Part
 from importers.reading.roles import role_of
 from importers.reading.text import Text, number
@@ -32,11 +36,12 @@ _FLOW_EVENTS = re.compile(r"flow ?(?:d|events)\b", re.IGNORECASE)
 _HEADER_LINES = 15
 
 
-def read(text: Text, hints: Hints) -> Part | None:
+def read(file: File) -> list[Part]:
+    text, hints = file.text, file.hints
     matches = filter(None, map(_FIELD.fullmatch, text.opening[:_HEADER_LINES]))
     fields = {match[1].casefold(): match[2] for match in matches}
     if "start time" not in fields or not fields.keys() & {"signal id", "signal type"}:
-        return None
+        return []
     name = re.sub(
         r"(?i)_type$", "", fields.get("signal id") or fields.get("signal type") or "trace"
     )
@@ -56,8 +61,8 @@ def read(text: Text, hints: Hints) -> Part | None:
     elif not events:
         raise InputError(text.path, "the DOMINO export has no rows", "Export it again.")
     part.scores_breathing = events and bool(_FLOW_EVENTS.match(name))
-    part.warnings += table.warnings
-    return part
+    part.findings += table.findings
+    return [part]
 
 
 def _rows(text: Text) -> Iterator[Row]:
@@ -144,8 +149,8 @@ def _signal(
     part: Part,
 ) -> Signal:
     if stamps and len(stamps.wall) > 1:
-        wall, warnings = elapsed(stamps.wall, dated=stamps.dated, zone=hints.timezone)
-        part.warnings += warnings
+        wall, findings = elapsed(stamps.wall, dated=stamps.dated, zone=hints.timezone)
+        part.findings += findings
         times, values = _since(replace(stamps, wall=wall), part), table.numbers(table.columns[2])
         if (back := np.flatnonzero(np.diff(times) <= 0)).size:
             raise table.error(int(back[0]) + 1, "the time does not advance", "Export it again.")
@@ -155,8 +160,8 @@ def _signal(
         values, line = values[~np.isnan(values)], Timeline(number(fields.get("sample rate")))
         if not len(values) or not line.rate_hz > 0:
             raise InputError(text.path, "the DOMINO trace has no rate or rows", "Export it again.")
-    if (lost := number(fields.get("length")) - len(values)) > 0:
-        part.warn(f"The file is cut short: its last {lost / line.rate_hz:,.0f} s are lost.")
+    if (stated := number(fields.get("length"))) > len(values):
+        part.findings.append(cut_short(len(values), stated, 1 / line.rate_hz))
     if np.isnan(values).all():
         raise InputError(text.path, "the DOMINO trace has no numbers", "Export it again.")
     samples = line.samples(values, coded=True)

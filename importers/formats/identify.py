@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from importers.formats import read_binary, read_text, wfdb
-from importers.formats.edf import is_edf, read_edf
 from importers.formats.edf.devices import CPAP_FILE
+from importers.formats.registry import read_file
 from importers.model.errors import InputError
 from importers.model.recording import Hints
+from importers.reading.file import File
 from importers.reading.part import NotARecording, Part
-from importers.reading.text import open_text
 from importers.sources.media import Medium, medium_of
 
-HEAD_BYTES = 4096
 FORMATS = "docs/formats.md lists what can be read."
+_IF_SOUND = " Sound without a header needs sample_format and rate_hz in a manifest."
 RECORDING_SUFFIXES = {
     *(".edf", ".bdf", ".rec", ".rml", ".mmrx", ".annot", ".eannot", ".spo2", ".parquet"),
     *(".mp4", ".m4v", ".mkv", ".avi", ".mov", ".ts", ".mts", ".m2ts", ".webm"),
@@ -52,37 +51,25 @@ def identify(path: Path, hints: Hints) -> list[Part] | Medium:
 def _identify(path: Path, hints: Hints) -> list[Part] | Medium:
     if path.exists() and not path.is_file():
         raise NotARecording(path, "not an ordinary file", "Save its content to a file first.")
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    suffix = path.suffix.lower()
-    if not head:
+    file = File.at(path, hints)
+    suffix = file.suffix
+    if not file.head:
         damaged = suffix in _DATA_SUFFIXES and not CPAP_FILE.fullmatch(path.stem)
         error = InputError if damaged else NotARecording
         raise error(path, "the file is empty", "Copy or export it again, or leave it out.")
     if is_manifest(path):
         raise NotARecording(path, "a manifest is read only where it is named", "Name it.")
-    if is_edf(head):
-        return [read_edf(path)]
-    if annotations := wfdb.read(path, head):
-        return [annotations]
-    for magic, (kind, remedy) in _OTHER_KINDS.items():
-        if head.startswith(magic):
-            raise NotARecording(path, f"{kind}, not a recording", remedy)
     if path.name.lower().endswith(".toml.txt"):
         raise NotARecording(path, "a manifest's name must end in .toml", "Remove the .txt.")
-    text = None if hints.sample_format and _is_eight_bit(head) else open_text(path, head)
-    parts = read_text(text, hints) if text else read_binary(path, head, hints)
-    if parts:
+    if parts := read_file(file):
         return parts
-    if not text and (medium := medium_of(path, hints)):
+    for magic, (kind, remedy) in _OTHER_KINDS.items():
+        if file.head.startswith(magic):
+            raise NotARecording(path, f"{kind}, not a recording", remedy)
+    if not file.is_text and (medium := medium_of(path, hints)):
         return medium
     if suffix in RECORDING_SUFFIXES:
         cause = f"the content is not that of a {suffix} file: it is damaged or of an unknown format"
         raise InputError(path, cause, "Copy or export it again, or leave it out.")
-    raw = "" if text else " Sound without a header needs sample_format and rate_hz in a manifest."
+    raw = "" if file.is_text else _IF_SOUND
     raise NotARecording(path, "not a recording or scoring of any known format", FORMATS + raw)
-
-
-def _is_eight_bit(head: bytes) -> bool:
-    """Unsigned 8-bit sound swings about 128, so that half of it looks like letters."""
-    return 0 not in head and b"\n" not in head and sum(b > 126 for b in head) > len(head) / 4

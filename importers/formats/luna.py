@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass, replace
 
 from importers.model.errors import InputError
-from importers.model.recording import Hints
 from importers.model.scoring import EPOCH_S
+from importers.reading.file import File
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part
-from importers.reading.text import Text, number
+from importers.reading.text import number
 from importers.reading.vocabulary import meaning
 from importers.tables.stamps import time_of_day
 
@@ -41,10 +41,11 @@ class _Clock:
         return time_of_day(clock[0], part.path) if clock else number(text)
 
 
-def read(text: Text, hints: Hints) -> Part | None:
+def read(file: File) -> list[Part]:
+    text = file.text
     headed = any(_cells(line.casefold())[:5] == _HEADINGS for line in text.opening)
     if not headed and text.path.suffix.lower() != ".annot":
-        return None
+        return []
     rows = [(line, _cells(content)) for line, content in enumerate(text.lines(), 1)]
     rows = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
     top = next((n for n, (_, cells) in enumerate(rows, 1) if cells[0].casefold() == "class"), 0)
@@ -64,7 +65,7 @@ def read(text: Text, hints: Hints) -> Part | None:
         open_ended = following.onset_s - mark.onset_s if following else 0.0
         length = max(0.0, open_ended) if math.isnan(mark.duration_s) else mark.duration_s
         part.marks.append(replace(mark, duration_s=round(length, 6)))
-    return part
+    return [part]
 
 
 def _cells(line: str) -> list[str]:

@@ -11,6 +11,10 @@ import numpy as np
 
 from importers.model.errors import InputError
 from importers.model.signal import Signal
+from importers.reading.file import File
+from importers.reading.losses import (
+    cut_short,
+)
 from importers.reading.part import Part
 
 _WELLUE = struct.Struct("<HH5BII")  # version, year to second, file size, duration
@@ -18,6 +22,11 @@ _WELLUE_VERSION, _WELLUE_DATA, _WELLUE_RECORD = 3, 40, 5
 _WELLUE_STEPS_S = (1, 2, 4)
 _CONTEC = struct.Struct("<7I")  # year to second, count
 _CONTEC_AT = 0x420
+
+
+def read(file: File) -> list[Part]:
+    part = _wellue(file.path, file.head) or _contec(file.path, file.head)
+    return [part] if part else []
 
 
 def _date(fields: Sequence[int]) -> dt.datetime | None:
@@ -28,7 +37,7 @@ def _date(fields: Sequence[int]) -> dt.datetime | None:
         return None
 
 
-def read_wellue(path: Path, head: bytes) -> Part | None:
+def _wellue(path: Path, head: bytes) -> Part | None:
     if len(head) < _WELLUE_DATA:
         return None
     version, *fields, size, duration_s = _WELLUE.unpack_from(head)
@@ -46,7 +55,7 @@ def read_wellue(path: Path, head: bytes) -> Part | None:
     return part
 
 
-def read_contec(path: Path, head: bytes) -> Part | None:
+def _contec(path: Path, head: bytes) -> Part | None:
     data_at = _CONTEC_AT + _CONTEC.size
     if len(head) < data_at:
         return None
@@ -72,6 +81,6 @@ def _rows(
     if not held:
         raise InputError(part.path, "the file is cut short after its header", "Copy it again.")
     if held < count:
-        part.warn(f"The file is cut short: its last {(count - held) * step_s:,.0f} s are lost.")
+        part.findings.append(cut_short(held, count, step_s))
     data = np.fromfile(part.path, np.uint8, held * width, offset=offset)
     return data.reshape(held, width).astype(np.int16)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from importers.model.errors import InputError
-from importers.model.recording import Hints
+from importers.reading.file import File
 from importers.reading.part import Part
 from importers.tables import read_table
 from importers.tables.table import STRINGS, Column, Table
@@ -19,7 +19,12 @@ MOST_CELLS = 200_000_000
 LARGEST_UNPACKED = 2 << 30
 
 
-def read_parquet(path: Path, hints: Hints) -> Part | None:
+def read(file: File) -> list[Part]:
+    part = read_table(_table(file.path), file.hints)
+    return [part] if part else []
+
+
+def _table(path: Path) -> Table:
     try:
         with path.open("rb") as file:
             source = pq.ParquetFile(file)
@@ -38,7 +43,7 @@ def read_parquet(path: Path, hints: Hints) -> Part | None:
     except (pa.ArrowException, OSError, KeyError, UnicodeError) as error:
         cause = "the Parquet file is cut short or damaged"
         raise InputError(path, cause, "Copy or export the file again.") from error
-    return read_table(Table(path, columns, np.arange(source.metadata.num_rows) + 1), hints)
+    return Table(path, columns, np.arange(source.metadata.num_rows) + 1)
 
 
 def _refuse_huge(metadata: Any, path: Path) -> None:

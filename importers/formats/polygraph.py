@@ -12,9 +12,10 @@ from importers.model.errors import InputError
 from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES
 from importers.reading.daylight import from_wall
+from importers.reading.file import File
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part
 from importers.reading.roles import role_of
-from importers.reading.text import Text, number
+from importers.reading.text import number
 from importers.reading.vocabulary import meaning
 from importers.tables.stamps import CLOCK, read_dates, read_stamps, time_of_day
 
@@ -23,13 +24,11 @@ _ROW = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{2,4}")
-_TITLE_LINES = 15
 _NOT_THE_STUDY = re.compile(r"nascita|geburt|birth|naissance|nacimiento|export", re.IGNORECASE)
 
 
-def read(text: Text, hints: Hints) -> Part | None:
-    if not any("event-exportdatei" in line.casefold() for line in text.opening[:_TITLE_LINES]):
-        return None
+def read(file: File) -> list[Part]:
+    text, hints = file.text, file.hints
     part = Part(text.path, "polygraph export", wall_clock=True, scores_breathing=True)
     above: list[tuple[str, str]] = []  # each key with a line of its value
     rows: list[tuple[int, str, re.Match[str]]] = []
@@ -50,7 +49,7 @@ def read(text: Text, hints: Hints) -> Part | None:
                 above = []
     _set_start(part, [value for key, value in above if not _NOT_THE_STUDY.search(key)], hints)
     part.marks = _once(_marks(part, rows))
-    return part
+    return [part]
 
 
 def _set_start(part: Part, values: list[str], hints: Hints) -> None:

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from importers.formats.xml import Element, seconds, words
+from importers.formats.xml import Element, parse, seconds, words
 from importers.model.scoring import EPOCH_S
+from importers.reading.file import File
+from importers.reading.losses import (
+    lost,
+)
 from importers.reading.part import Mark, Part
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
+from importers.sources.unknown_labels import UNKNOWN_STAGE
 
 STAGE_CODES = {
     "0": "W",
@@ -22,7 +27,12 @@ STAGE_CODES = {
 }
 
 
-def read_profusion(root: Element, path: Path) -> Part:
+def read(file: File) -> list[Part]:
+    root = parse(file.text)
+    return [(_nsrr if root.tag == "PSGAnnotation" else _profusion)(root, file.path)]
+
+
+def _profusion(root: Element, path: Path) -> Part:
     part = Part(path, "ProFusion XML")
     epoch_s = seconds(root, "EpochLength", path, EPOCH_S) or EPOCH_S
     codes = [(stage.text or "").strip() for stage in root.iterfind("SleepStages/SleepStage")]
@@ -30,7 +40,8 @@ def read_profusion(root: Element, path: Path) -> Part:
         stage = STAGE_CODES.get(code) or meaning(code, "stage") or "unscored"
         part.marks.append(Mark(code, epoch * epoch_s, epoch_s, "stage", stage))
     if odd := sorted({c for c in codes if c not in STAGE_CODES and not meaning(c, "stage")}):
-        part.warn(f"Stage codes {', '.join(odd)} are not ProFusion's; they count as unscored.")
+        cause = f"Stage codes {', '.join(odd)} are not ProFusion's; they count as unscored."
+        part.findings.append(lost(UNKNOWN_STAGE, cause, sum(map(codes.count, odd)) / len(codes)))
     for event in root.iterfind("ScoredEvents/ScoredEvent"):
         times = seconds(event, "Start", path), seconds(event, "Duration", path, 0.0)
         channel, fall = words(event, "Input"), number(words(event, "Desaturation"))
@@ -41,7 +52,7 @@ def read_profusion(root: Element, path: Path) -> Part:
     return part
 
 
-def read_nsrr(root: Element, path: Path) -> Part:
+def _nsrr(root: Element, path: Path) -> Part:
     part = Part(path, "NSRR XML")
     for event in root.iterfind("ScoredEvents/ScoredEvent"):
         text = words(event, "EventConcept")

@@ -5,15 +5,17 @@ from __future__ import annotations
 import datetime as dt
 from pathlib import Path
 
-from importers.formats.xml import Element, words
+from importers.formats.xml import Element, parse, words
 from importers.model.errors import InputError
+from importers.reading.file import File
 from importers.reading.part import HOUR_S, Mark, Part
 
 
-def read(root: Element, path: Path) -> Part | None:
+def read(file: File) -> list[Part]:
+    root, path = parse(file.text), file.path
     events = [event for event in root.iter("Event") if words(event, "StartTime")]
     if not events:
-        return None
+        return []
     starts = [_stamp(event, "StartTime", path) for event in events]
     zero = min(starts)
     part = Part(path, "RemLogic XML", zero, wall_clock=True)
@@ -23,7 +25,7 @@ def read(root: Element, path: Path) -> Part | None:
         length = length % HOUR_S if length < 0 else length  # the clock went back during it
         onset, channel = (start - zero).total_seconds(), words(event, "Location")
         part.marks.append(Mark(words(event, "Type"), onset, length, channel=channel))
-    return part
+    return [part]
 
 
 def _stamp(event: Element, name: str, path: Path) -> dt.datetime:

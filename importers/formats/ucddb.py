@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from importers.model.errors import InputError
-from importers.model.recording import Hints
 from importers.model.scoring import EPOCH_S
+from importers.reading.file import File
+from importers.reading.losses import (
+    ASSUMED,
+)
 from importers.reading.part import Mark, Part
 from importers.reading.text import Text, number, open_text
 from importers.tables.stamps import read_stamps, time_of_day
@@ -29,14 +32,15 @@ _EVENT = re.compile(
 )
 
 
-def read(text: Text, hints: Hints) -> Part | None:
+def read(file: File) -> list[Part]:
+    text = file.text
     record, _, content = text.path.stem.rpartition("_")
     if any(_TITLE in " ".join(line.casefold().split()) for line in text.opening[:15]):
-        return _events(text, record if content.casefold() == "respevt" else "")
+        return [_events(text, record if content.casefold() == "respevt" else "")]
     beside = text.path.with_name(f"{record}_respevt.txt").exists()
     if content.casefold() == "stage" and (beside or re.fullmatch(r"(?i)ucddb\d+", record)):
         return _stages(text, record)
-    return None
+    return []
 
 
 def _events(text: Text, record: str) -> Part:
@@ -60,12 +64,12 @@ def _events(text: Text, record: str) -> Part:
     return part
 
 
-def _stages(text: Text, record: str) -> Part | None:
+def _stages(text: Text, record: str) -> list[Part]:
     lines = [(line, code.strip(' ",;\t')) for line, code in enumerate(text.lines(), 1)]
     lines = [(line, re.sub(r"[.,]0+$", "", code)) for line, code in lines if code]
     coded = np.flatnonzero([code in STAGE_CODES for _, code in lines])
     if len(coded) <= len(lines) / 2:
-        return None
+        return []
     part = Part(text.path, "UCDDB", family=record, time_of_day_s=_start(text.path, record))
     for epoch, (line, code) in enumerate(lines[coded[0] : coded[-1] + 1]):
         if code not in STAGE_CODES:
@@ -73,8 +77,9 @@ def _stages(text: Text, record: str) -> Part | None:
         part.marks.append(Mark(code, epoch * EPOCH_S, EPOCH_S, "stage", STAGE_CODES[code]))
     numbers = np.array([line for line, _ in lines])[coded]
     if numbers[0] > 1 or len(set(np.diff(numbers))) > 1:
-        part.warn("Lines without a stage code are not counted as epochs. If one is, write 8 there.")
-    return part
+        cause = "Lines without a stage code are not counted as epochs."
+        part.report(ASSUMED, cause, "If one is, write 8 there.")
+    return [part]
 
 
 def _start(path: Path, record: str) -> float | None:

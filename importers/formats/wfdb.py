@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from importers.model.errors import InputError
+from importers.model.finding import FindingKind
 from importers.model.scoring import EPOCH_S
+from importers.reading.file import File
 from importers.reading.part import Mark, NotARecording, Part
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
@@ -23,6 +25,12 @@ _RATE_NOTE = b"## time resolution:"
 _EPOCH = re.compile(r"([1-4WRM]|MT)(?: (.*))?")  # a stage, then the events of its epoch
 _WITH_DURATION = re.compile(r"([A-Z][\w-]+) (\d+(?:\.\d+)?)(?: .*)?")
 
+NO_SINGLE_EVENTS = FindingKind(
+    "no-single-events",
+    "note",
+    "A scoring marks minutes or epochs with apnea, not each event, so it has no AHI.",
+)
+
 
 @dataclass
 class _Annotation:
@@ -31,14 +39,15 @@ class _Annotation:
     text: str = ""
 
 
-def read(path: Path, head: bytes) -> Part | None:
+def read(file: File) -> list[Part]:
     """The format has no signature: it is known by its name, and its header file or rate note."""
+    path, head = file.path, file.head
     suffix, header = path.suffix.lower(), path.with_suffix(".hea")
     if suffix == ".hea" or (suffix == ".dat" and header.is_file()):
         cause = "WFDB signals are not read, only their annotation files"
         raise NotARecording(path, cause, "Convert the record to EDF.")
     if suffix not in SUFFIXES or not (header.is_file() or _RATE_NOTE in head[:64]):
-        return None
+        return []
     found = _annotations(path)
     rate_hz = _rate_hz(found, header)
     found = [a for a in found if a.type and not a.text.startswith("## ")]
@@ -47,12 +56,12 @@ def read(path: Path, head: bytes) -> Part | None:
     if suffix == ".apn":
         minutes = (a.sample / rate_hz for a in found if a.type == _APNEA_MINUTE)
         part.marks = [Mark("Minute with apnea", onset, 60.0, meaning="other") for onset in minutes]
-        part.warn("It marks minutes, not single events, so it gives no AHI.")
+        part.report(NO_SINGLE_EVENTS, "It marks minutes, not single events, so it gives no AHI.")
     elif len(beats) > max(1, len(found) / 2):
         part.beats_s = np.unique(beats)
     else:
         _notes([(a.sample / rate_hz, a.text) for a in found if a.text], part)
-    return part
+    return [part]
 
 
 def _annotations(path: Path) -> list[_Annotation]:
@@ -101,7 +110,7 @@ def _notes(notes: list[tuple[float, str]], part: Part) -> None:
             part.marks.append(Mark(epoch[1], onset, 0.0, "stage", stage))
             if epoch[2]:
                 part.marks.append(Mark(epoch[2], onset, EPOCH_S, meaning="other"))
-                part.warn("It names events by epoch, without their times, so it gives no AHI.")
+                part.report(NO_SINGLE_EVENTS, "It names events by epoch, so it gives no AHI.")
         elif text.startswith("("):
             opened[text[1:]] = len(part.marks)
             part.marks.append(Mark(text[1:], onset))

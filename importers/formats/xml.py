@@ -1,4 +1,4 @@
-"""Parsing XML safely, and choosing its reader by its root."""
+"""Parsing XML safely, for the formats that are written in it."""
 
 from __future__ import annotations
 

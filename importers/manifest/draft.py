@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from importers.model.errors import InputError
-from importers.model.finding import EARLIER_WARNING
+from importers.model.finding import FindingKind
 from importers.model.recording import Hints, Recording, no_progress
 from importers.model.scoring import EVENT_TYPES, POSITIONS, STAGES
 from importers.model.signal import Signal
@@ -34,6 +34,12 @@ _OPENING = """\
 # subject = "S01"
 # night = "1"
 # timezone = "Europe/Paris"  # only matters in a night in which the clocks change"""
+
+NEEDS_SETTING = FindingKind(
+    "setting-needed",
+    "doubt",
+    "In a drafted manifest: the source cannot be read until a setting is filled in.",
+)
 
 
 def draft_manifest(inputs: Sequence[Path], destination: Path) -> str:
@@ -66,15 +72,15 @@ def _look_at(source: Source) -> Recording:
             known.start if known else None,
             known.duration_s if known else 0.0,
             known.signals if known else (),
-            findings=(EARLIER_WARNING.found(f"{error.cause}.", file=Path(error.path).name),),
+            findings=(NEEDS_SETTING.found(f"{error.cause}.", file=Path(error.path).name),),
         )
 
 
 def _source(source: Source, recording: Recording, folder: Path) -> Iterator[str]:
     table = f"sources.{_key(source.name)}"
     yield f"[{table}]  # {recording.format}, {recording.duration_s / 3600:.1f} h"
-    for warning in recording.warnings:
-        yield from _comment(f"Note: {warning}")
+    for finding in recording.findings:
+        yield from _comment(f"{finding.level.capitalize()}: {finding}")
     paths = [_quoted(_relative(path, folder)) for path in source.files]
     yield f"files = [{', '.join(paths)}]" if len(paths) < 3 else _long_list(paths)
     if recording.start:

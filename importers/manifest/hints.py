@@ -9,10 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Hints, Recording
 from importers.reading.daylight import is_zone
 from importers.reading.part import listing
 from importers.sources.grouping import Source
+
+SETTING_UNUSED = FindingKind(
+    "setting-not-used",
+    "caution",
+    "A setting names a source or a channel that is not there.",
+    "Check its spelling.",
+)
 
 
 def check(hints: Mapping[str, Hints]) -> None:
@@ -52,19 +60,19 @@ def for_source(hints: Mapping[str, Hints], source: Source) -> Hints:
     return result
 
 
-def unused(hints: Mapping[str, Hints], recordings: Sequence[Recording]) -> list[str]:
-    """Warn of settings that had no effect, which are usually misspelt."""
-    warnings = []
+def unused(hints: Mapping[str, Hints], recordings: Sequence[Recording]) -> list[Finding]:
+    """The settings that had no effect, which are usually misspelt."""
+    causes = []
     for name, own in hints.items():
         meant = [r for r in recordings if name in ("*", r.name, *(p.stem for p in r.files))]
         labels = [signal.label for recording in meant for signal in recording.signals]
         known = {label.casefold() for label in labels}
         if not meant:
             sources = listing(recording.name for recording in recordings)
-            warnings.append(f"Settings for '{name}' were not used; the sources are {sources}.")
+            causes.append(f"Settings for '{name}' were not used; the sources are {sources}.")
         elif missing := [label for label in own.roles if label.casefold() not in known]:
-            warnings.append(
+            causes.append(
                 f"A role is given for {listing(map(repr, missing))}, but no channel has that "
                 f"label. The channels are: {listing(labels)}."
             )
-    return warnings
+    return [SETTING_UNUSED.found(cause) for cause in causes]

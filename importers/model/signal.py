@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 Role = Literal[
-    "flow",  # site: pressure, thermal or empty
+    "flow",  # site: pressure, thermal, cpap or empty
     "effort",  # site: thorax, abdomen, or empty for their sum or an unknown place
     "spo2",
     "pulse",  # beats a minute
@@ -28,6 +28,7 @@ Role = Literal[
     "posture_change",  # how much the sleeper's pose changed just now
     "quality",  # 0 to 1: how far the source's breathing signal can be trusted
     "stimulation",
+    "cpap_pressure",  # of a CPAP or other ventilator, set or in the mask
     "eeg",
     "eog",
     "emg",

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Floats
 from importers.reading.part import DAY_S, HOUR_S
 
@@ -21,8 +22,25 @@ FORWARD_MONTHS, BACKWARD_MONTHS = (3, 4, 9, 10), (3, 4, 10, 11)
 ROW_S = 60.0  # rows at most this far apart show a one-hour step for what it is
 SUNDAY = 6
 EARLY_S = 2.0  # headers and names hold whole seconds
-_NAME_ZONE = "name the timezone in a manifest"
-IN_UTC = f"Its times are in UTC, and may be hours off the local clock: {_NAME_ZONE}."
+
+IN_UTC = FindingKind(
+    "times-in-utc",
+    "note",
+    "A file's times are in UTC, while other devices keep local time.",
+    "To have local time, name the timezone in a manifest.",
+)
+CLOCK_CHANGED = FindingKind(
+    "daylight-saving-corrected",
+    "caution",
+    "A step of one hour in a file's times was taken out. With a timezone this is a note.",
+    "If that is wrong, name the timezone in a manifest.",
+)
+CLOCK_MAY_CHANGE = FindingKind(
+    "daylight-saving-possible",
+    "caution",
+    "The clocks may have changed during the night, and the file does not show whether they did.",
+    "To settle it, name the timezone in a manifest.",
+)
 
 
 def is_zone(name: str) -> bool:
@@ -78,24 +96,31 @@ class Change:
         return f"The clock went {way} by {abs(self.step_s) / 60:.0f} min at {when:%H:%M}"
 
 
-def elapsed(wall: Floats, *, dated: bool, zone: str | None) -> tuple[Floats, list[str]]:
-    """Take a change of the clock out of stamps that are in the order written; with warnings."""
+def elapsed(wall: Floats, *, dated: bool, zone: str | None) -> tuple[Floats, list[Finding]]:
+    """Take a change of the clock out of stamps that are in the order written."""
     if len(wall) < 2:
         return wall, []
     if zone and dated:
-        change, doubt = _in_zone(float(wall.min()), float(wall.max()), ZoneInfo(zone)), ""
+        change = _in_zone(float(wall.min()), float(wall.max()), ZoneInfo(zone))
         if change and _ignored(change, wall):
             return wall, []
     else:
-        change, doubt = _seen(wall, dated), f" If that is wrong, {_NAME_ZONE}."
+        change = _seen(wall, dated)
     if change:
-        told = f"{change}: taken as daylight-saving time, and later times are corrected.{doubt}"
+        cause = f"{change}: taken as daylight-saving time, and later times are corrected."
+        known = zone and dated
+        told = (
+            CLOCK_CHANGED.found(cause, level="note", remedy="")
+            if known
+            else CLOCK_CHANGED.found(cause)
+        )
         return wall - change.step_s * change.after(wall), [told]
     if dated and not zone and _could_hide_change(wall):
-        return wall, [
+        cause = (
             "Clocks changed during this night in Europe or North America, and these stamps are "
-            f"too sparse to show it. Later times may be an hour off: {_NAME_ZONE}."
-        ]
+            "too sparse to show it. Later times may be an hour off."
+        )
+        return wall, [CLOCK_MAY_CHANGE.found(cause)]
     return wall, []
 
 

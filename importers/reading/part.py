@@ -55,6 +55,7 @@ class Part:
     it is the first sample of the recording that the file belongs to. `wall_clock` says that the
     marks were stamped by a clock that follows daylight-saving time. Parts of one `family` in one
     folder, whose `session` began at about the same time, are one source, named by the family.
+    A file that holds several devices gives a part for each, and names it in `stream`.
     """
 
     path: Path
@@ -68,11 +69,11 @@ class Part:
     first_s: float = 0.0  # time zero in the seconds of the file's own time column
     length_s: float = 0.0  # where the file states it
     family: str = ""
+    stream: str = ""
     session: dt.datetime | None = None
     scores_breathing: bool = False  # even if it has no respiratory event
     codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
     identity: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
 
     @property
@@ -96,9 +97,6 @@ class Part:
 
     def report(self, kind: FindingKind, cause: str, remedy: str | None = None) -> None:
         self.findings.append(kind.found(cause, remedy=remedy))
-
-    def warn(self, sentence: str) -> None:
-        self.warnings.append(sentence)
 
 
 def listing(items: Iterable[str]) -> str:

@@ -21,6 +21,9 @@ SPO2_RANGE = (25.0, 100.5)  # devices write 0, -1, 127 or 255 when the probe is 
 PULSE_RANGE = (20.0, 254.0)  # and here 0, -1, 255 or 511
 
 _ELECTRODE = r"(?:fp|af|fc|cp|po|[fcpot])(?:\d{1,2}|z)"
+_PAP = r"(?:(?:[acievx]|bi)?pap|ppc)"
+_FLOW = r"(?:flow|debit|fluss?o?|flujo)"
+_PRESSURE = r"(?:pres\w*|druck)"
 _RULES = [
     (re.compile(pattern), role)
     for pattern, role in (
@@ -29,6 +32,12 @@ _RULES = [
             r"|flow ?lim|flatten|resp\w* ?(?:rate|freq)|breath\w* rate|leak|\bptt\b|\bpwa\b"
             r"|pat amp|transit|\bhrv\b|co2|desat",
             "other",
+        ),
+        (rf"\b(?:{_PAP}|c|mask) ?(?:pt )?{_FLOW}|{_FLOW} ?{_PAP}\b|^flow 40ms$", "flow:cpap"),
+        (
+            rf"\b(?:{_PAP}|c|mask\w*?|epr|therapy) ?{_PRESSURE}|{_PRESSURE} (?:{_PAP}|mas[kq])"
+            rf"|^{_PAP}$|^press (?:40ms|2s)$",
+            "cpap_pressure",
         ),
         (r"posture change", "posture_change"),
         (r"(?:sp|sa) ?[o0]2.*quality|quality.*(?:sp|sa) ?[o0]2", "other"),
@@ -40,20 +49,24 @@ _RULES = [
         (r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat", "spo2"),
         (r"\b(?:puls\w*|pouls|hr|h r|pr|hrate|bpm|herzfrequenz)\b|heart ?rate|cardia[cq]", "pulse"),
         (r"\be[ck]g", "ecg"),
-        (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])\b", "eog"),
-        (r"emg|chin|\b[lr]?leg|\bbein|jambe|pierna|gamba|tibial|menton|\bkinn|^[12] [f2]$", "emg"),
+        (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])\b|(?:left|right) ?eye", "eog"),
+        (
+            r"emg|chin|\b(?:[lr]|left|right)?leg|\bbein|jambe|pierna|gamba|tibial"
+            r"|menton|\bkinn|^[12] [f2]$",
+            "emg",
+        ),
         (r"\beeg", "eeg"),
         (r"pos\w* ?angle", "position:angle"),
         (r"\b(?:h|body)?pos(?:ition|icion|izione|ture|sensor)?\b|^body$|lage\b", "position"),
         (r"\bacc(?:el\w*)? ?[xyz]?\b|\b[xyz] axis|gravity", "acceleration"),
         (r"activi|aktivit|attivit|actigra|mo[u]?vement|movim|motion|bewegung|\bhmov", "movement"),
-        (r"loudness|audio volume|volume audio|(?:sound|noise) level|\bdba?\b", "sound"),
+        (r"loudness|audio volume|volume audio|(?:sound|noise) ?(?:level|env)|\bdba?\b", "sound"),
         (r"snor|ronfl|schnarch|ronqui|russ|\bmic(?:ro\w*)?\b|trache|\bsound\b|\baudio\b", "snore"),
-        (r"\b(?:rip|x|c|cpap|pap) ?flow", "flow"),
+        (r"\b(?:rip|x) ?flow", "flow"),
         (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|new ?air", "flow:thermal"),
         (r"nasal|can+ul|\bnasale?\b|\bptaf\b|\bn?pres\w* flow|\bp ?flow|lunette", "flow:pressure"),
         (r"flow|\bdebit\b|\bflux\b|flusso|flujo|fluss", "flow"),
-        (r"\btho(?:r\w*)?\b|chest|\btora[xc]|brust|\bthx\b", "effort:thorax"),
+        (r"\btho(?:r\w*)?\b|chest|\brib ?cage|\btora[xc]|brust|\bthx\b", "effort:thorax"),
         (r"\babd|\baddom|bauch|belly", "effort:abdomen"),
         (r"effort|\bsum(?:me)?\b|breath|\bresp(?:irat\w*)?\b|atmung|\brip\b", "effort"),
         (r"\bpbs ?\d*\b|\bbcg\b|\bbed\b|\bmat ?\d+\b|mattress", "bed"),

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from importers.model.errors import InputError
-from importers.model.finding import EARLIER_WARNING
+from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Hints, Recording
 from importers.model.scoring import AHI_TYPES, STAGES
 from importers.reading import roles
@@ -19,7 +19,35 @@ from importers.sources.scorers import sort_out
 from importers.sources.time_zero import OUTSIDE_S, Zero, find_zero, place, shifted, with_time
 
 FASTEST_HZ = 1e6
+FAR_OUTSIDE_SHARE = 0.1  # of the recording: more than a scorer's last page
 SHARED_S = 1.0  # stamps in whole seconds make neighbours overlap by less
+STRAY_SHARE, STRAY_COUNT = 0.02, 2  # scorers' own marks overlap now and then
+TWO_SCORERS_SHARE = 0.1  # no one scorer's overlap so often
+
+JOINED = FindingKind("files-joined", "note", "Several files are pieces of one recording.")
+OVERLAPPING = FindingKind(
+    "marks-overlap",
+    "caution",
+    "Events or stages of one scoring overlap. Under 2 % of them this is a note, from 10 % a doubt.",
+    "Check that the file holds one scoring, and lists nothing twice.",
+)
+SEVERAL_SCORINGS = FindingKind(
+    "several-scorings",
+    "note",
+    "A recording has independent scorings, of which the first is the main one.",
+)
+OUTSIDE = FindingKind(
+    "scoring-outside-recording",
+    "caution",
+    "A scoring reaches beyond its signals. By more than a tenth of their length, this is a doubt.",
+    "Check that they belong together.",
+)
+POSITIONS_UNCODED = FindingKind(
+    "position-codes-unknown",
+    "note",
+    "A position channel holds numbers, which makers use differently.",
+    "For figures by body position, give position_codes in a manifest.",
+)
 
 
 def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Recording:
@@ -40,7 +68,7 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
     sheets = sort_out(placed, hints)
     found = {sheet.name: sheet.scoring(source.name, end_s) for sheet in sheets}
     for sheet in sheets:
-        sheet.parts[0].warnings += _clashes(sheet.marks)
+        sheet.parts[0].findings += _clashes(sheet.marks)
     if not (found or recorded or media):
         cause = "it holds no signals, stages or events"
         raise InputError(source.files[0], cause, "Export it again, or leave it out.")
@@ -53,12 +81,8 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
         scoring=main,
         other_scorings=found,
     )
-    told = [
-        replace(found, file=part.path.name)
-        for part in source.parts
-        for found in (*part.findings, *map(EARLIER_WARNING.found, part.warnings))
-    ]
-    findings = [*base.findings, *told, *map(EARLIER_WARNING.found, _remarks(recording))]
+    told = [replace(found, file=part.path.name) for part in source.parts for found in part.findings]
+    findings = [*base.findings, *told, *_remarks(recording)]
     return replace(recording, findings=tuple(dict.fromkeys(findings)))
 
 
@@ -99,9 +123,7 @@ def _measurements(
         files=tuple(dict.fromkeys(part.path for part in every)),
         identity={key: text for part in every[::-1] for key, text in part.identity.items()},
         findings=(
-            EARLIER_WARNING.found(
-                f"Joined {listing(p.path.name for p in parts)} into one recording."
-            ),
+            JOINED.found(f"Joined {listing(p.path.name for p in parts)} into one recording."),
         )
         * split,
     )
@@ -118,23 +140,32 @@ def _refuse_absurd(source: Source, end_s: float) -> None:
             raise InputError(part.path, cause, "Check its record duration or its unit of time.")
 
 
-def _clashes(marks: list[Mark]) -> list[str]:
+def _clashes(marks: list[Mark]) -> list[Finding]:
     """Marks that cannot both be right, as when one table holds the work of two scorers."""
     remarks = []
     ordered = sorted(marks, key=lambda mark: mark.onset_s)
     breathing = {(m.text, m.onset_s, m.duration_s): m for m in ordered if m.meaning in AHI_TYPES}
     if doubled := [b for a, b in pairwise(breathing.values()) if _overlap(a, b)]:
-        remarks.append(
+        cause = (
             f"{len(doubled)} apnea(s) or hypopnea(s) overlap the one before, the first at "
-            f"{doubled[0].onset_s:,.0f} s. Each counts: check that none is listed twice."
+            f"{doubled[0].onset_s:,.0f} s. Each counts."
         )
-    stages = pairwise(mark for mark in ordered if mark.meaning in STAGES)
-    if torn := [b for a, b in stages if a.meaning != b.meaning and _overlap(a, b)]:
-        remarks.append(
+        remarks.append(_overlapping(cause, len(doubled), len(breathing)))
+    stages = [mark for mark in ordered if mark.meaning in STAGES]
+    if torn := [b for a, b in pairwise(stages) if a.meaning != b.meaning and _overlap(a, b)]:
+        cause = (
             f"{len(torn)} stage(s) overlap a different one, the first at {torn[0].onset_s:,.0f} s. "
-            "The later row is used: check that the file holds one scoring."
+            "The later row is used."
         )
+        remarks.append(_overlapping(cause, len(torn), len(stages)))
     return remarks
+
+
+def _overlapping(cause: str, count: int, among: int) -> Finding:
+    share = count / among
+    if share < STRAY_SHARE or count <= STRAY_COUNT:
+        return OVERLAPPING.found(cause, level="note")
+    return OVERLAPPING.found(cause, level="doubt" if share >= TWO_SCORERS_SHARE else "caution")
 
 
 def _overlap(first: Mark, second: Mark) -> bool:
@@ -142,27 +173,28 @@ def _overlap(first: Mark, second: Mark) -> bool:
     return first.onset_s == second.onset_s or left_s > SHARED_S
 
 
-def _remarks(recording: Recording) -> list[str]:
+def _remarks(recording: Recording) -> list[Finding]:
     """What a reader must know about how the scoring and the signals fit together."""
     if not (scoring := recording.scoring):
         return []
     remarks = []
     if recording.other_scorings:
-        remarks.append(
+        cause = (
             f"There is more than one scoring. The main one is from {scoring.origin['files'][0]}; "
             f"kept beside it: {listing(recording.other_scorings)}."
         )
+        remarks.append(SEVERAL_SCORINGS.found(cause))
     scored = [(e.onset_s, e.onset_s) for e in scoring.events if e.type != "other"]
     scored += [(s.onset_s, s.end_s) for s in scoring.stages if s.label != "unscored"]
     early = -min((first for first, _ in scored), default=0.0)
     late = max((last for _, last in scored), default=0.0) - recording.duration_s
     if recording.signals and max(early, late) > OUTSIDE_S:
         side = f"begins {early:,.0f} s before" if early > late else f"ends {late:,.0f} s after"
-        remarks.append(f"The scoring {side} the signals. Check that they belong together.")
+        far = max(early, late) > FAR_OUTSIDE_SHARE * recording.duration_s
+        cause = f"The scoring {side} the signals."
+        remarks.append(OUTSIDE.found(cause, level="doubt" if far else "caution"))
     uncoded = [s for s in recording.with_role("position", "") if not s.codes]
     if uncoded and scoring.stages and not scoring.positions:
-        remarks.append(
-            f"The files do not say what the values of '{uncoded[0].label}' mean. For figures by "
-            "body position, give position_codes in a manifest."
-        )
+        cause = f"The files do not say what the values of '{uncoded[0].label}' mean."
+        remarks.append(POSITIONS_UNCODED.found(cause))
     return remarks

@@ -11,7 +11,7 @@ from importers.formats.identify import is_manifest
 from importers.formats.raw import read_raw
 from importers.manifest.hints import check, combine, for_source, unused
 from importers.model.errors import InputError
-from importers.model.finding import EARLIER_WARNING, Finding
+from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording, no_progress
 from importers.sources.assemble import assemble
 from importers.sources.folders import Found, find
@@ -75,11 +75,11 @@ def load(
     for place, source in enumerate(sources):
         if decode and source.medium:
             recordings[place] = _recording(source, hints, progress, decode=True)
-    skipped = [warning for found in groups for warning in found.warnings]
+    skipped = [finding for found in groups for finding in found.findings]
     return replace(
         batch,
         recordings=recordings,
-        findings=tuple(map(EARLIER_WARNING.found, (*skipped, *unused(hints, recordings)))),
+        findings=(*skipped, *unused(hints, recordings)),
     )
 
 

@@ -13,7 +13,10 @@ from numpy.typing import NDArray
 
 from importers.model.errors import InputError
 from importers.model.signal import Signal
-from importers.reading.daylight import step_in_pause_s
+from importers.reading.daylight import CLOCK_CHANGED, step_in_pause_s
+from importers.reading.losses import (
+    ASSUMED,
+)
 from importers.reading.part import DAY_S, HOUR_S, Part, seconds_of_day
 
 HEADER_SLACK_S = 2.0  # headers hold whole seconds, and a device's files differ by one or two
@@ -71,14 +74,16 @@ def onsets_s(parts: Sequence[Part]) -> list[float]:
         alike = layout(before) == layout(part)
         if step := clock_step_s(before, part) if alike else 0.0:
             shift -= step
-            part.warn("Its start is an hour off the file before: taken as daylight-saving time.")
+            cause = "Its start is an hour off the file before: taken as daylight-saving time."
+            part.report(CLOCK_CHANGED, cause, "If that is wrong, make it a source of its own.")
         if part.start and first.start and (step or not alike or part.start != before.start):
             onsets.append((part.start - first.start).total_seconds() + shift)
         elif part.time_of_day_s is not None and zero is not None:
             onsets.append((part.time_of_day_s - zero + HOUR_S) % DAY_S - HOUR_S)
         elif alike and part.signals:
             onsets.append(onsets[-1] + before.duration_s)
-            part.warn("It has no start of its own, so it directly follows the file before.")
+            cause = "It has no start of its own, so it directly follows the file before."
+            part.report(ASSUMED, cause, "If there was a pause, make it a source of its own.")
         else:
             onsets.append(part.first_s - first.first_s)
     return onsets

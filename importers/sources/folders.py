@@ -10,13 +10,22 @@ from pathlib import Path
 from importers.formats.identify import identify
 from importers.manifest.hints import for_file
 from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Hints
 from importers.reading.part import AmbiguousDate, NotARecording, Part, listing
 from importers.sources.grouping import Source, group, natural
 from importers.sources.media import Medium, group_clips
+from importers.tables.stamps import DATE_ORDER
 
 SAME_NIGHT = dt.timedelta(hours=36)
 _SYSTEM_FILES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
+
+SKIPPED = FindingKind(
+    "file-skipped",
+    "note",
+    "A file in a folder is no recording or scoring of a known format.",
+    "If it should be read, name it alone to see why it is not.",
+)
 
 
 @dataclass
@@ -30,8 +39,8 @@ class Found:
     skipped: list[InputError] = field(default_factory=list)
 
     @property
-    def warnings(self) -> list[str]:
-        return _skipped(self.skipped)
+    def findings(self) -> list[Finding]:
+        return [SKIPPED.found(cause) for cause in _skipped(self.skipped)]
 
     def add(self, path: Path, hints: Hints) -> None:
         self.order[path] = len(self.order)
@@ -58,7 +67,8 @@ class Found:
         ]
         if len(near) != 1:
             raise error
-        near[0][0].warn("Day and month could be either way round; read to match the other files.")
+        cause = "Day and month could be either way round; read to match the other files."
+        near[0][0].report(DATE_ORDER, cause)
         self.parts += near[0]
 
     def sources(self, taken: set[str]) -> list[Source]:

@@ -12,6 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
+from importers.model.finding import FindingKind
 from importers.model.scoring import AHI_TYPES, STAGES
 from importers.reading.part import DAY_S, HOUR_S, Part, seconds_of_day
 from importers.reading.roles import role_of
@@ -27,6 +28,19 @@ _BIDS = re.compile(r"_i?eeg$")
 _CONTENT_WORD = re.compile(
     r"[ _.-]+(?:eeg|psg|ieeg|physio|signals?|events?|annotations?|scoring|hypnogram|hypno|stages?"
     r"|staging|respevt|nsrr|profusion|marks?)$"
+)
+
+PAIRED = FindingKind(
+    "scoring-paired",
+    "note",
+    "A scoring was joined to a recording by its times, or to video or sound by its name.",
+    "If that is wrong, list each source's files in a manifest.",
+)
+UNPAIRED = FindingKind(
+    "scoring-unpaired",
+    "caution",
+    "A scoring could not be joined to one recording.",
+    "Give it its recording's name, or list both as one source in a manifest.",
 )
 
 
@@ -80,10 +94,13 @@ def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
     """Sort parts into sources. The media are sources already, which a scoring may join."""
     families: dict[tuple[Path, object, str], list[Part]] = defaultdict(list)
     series: dict[object, list[Part]] = defaultdict(list)
+    streams: dict[tuple[Path, str], Source] = {}
     bundles = []
     for part in parts:
         numbered = _NUMBERED.fullmatch(part.stem) if part.signals else None
-        if family := part.family or (numbered and numbered[1]):
+        if part.stream:
+            streams.setdefault((part.path, part.stream), Source(part.stream)).parts.append(part)
+        elif family := part.family or (numbered and numbered[1]):
             families[part.path.parent, _session(part, parts), family].append(part)
         elif part.signals:
             series[pattern(part.path), layout(part), part.identity.get("patient")].append(part)
@@ -93,7 +110,7 @@ def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
         bundles.append(Source(family if len(members) > 1 else members[0].stem, members))
     for members in series.values():
         bundles += [Source(shared_name([p.stem for p in run]), run) for run in _nights(members)]
-    sources = [*(bundle for bundle in bundles if bundle.recorded), *media]
+    sources = [*(bundle for bundle in bundles if bundle.recorded), *streams.values(), *media]
     scorings = [bundle for bundle in bundles if not bundle.recorded]
     scorings.sort(key=lambda bundle: parts.index(bundle.parts[0]))
     return [*sources, *_attach(scorings, sources)]
@@ -133,7 +150,8 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
         ):
             owner.parts += scoring.parts
             if owner.medium:
-                scoring.parts[0].warn(f"By its name, its times are those of {owner.files[0].name}.")
+                cause = f"By its name, its times are those of {owner.files[0].name}."
+                scoring.parts[0].report(PAIRED, cause)
             continue
         first = scoring.parts[0]
         other = alone.setdefault((first.path.parent, _base(scoring.name)), scoring)
@@ -146,16 +164,14 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
         first = scoring.parts[0]
         if len(owners) == 1 and not _rivals(scoring, list(alone.values()), owners[0]):
             owners[0].parts += scoring.parts
-            first.warn(
-                f"Taken as the scoring of {owners[0].files[0].name}, the only recording that it "
-                "fits. If it is not, list each source's files in a manifest."
+            name = owners[0].files[0].name
+            first.report(
+                PAIRED, f"Taken as the scoring of {name}, the only recording that it fits."
             )
             continue
         if sources and not first.family:
-            first.warn(
-                "It is not clear which recording this scoring belongs to, so it is a source of "
-                "its own. Give it its recording's name, or list both as one source in a manifest."
-            )
+            cause = "It is not clear which recording this scoring belongs to."
+            first.report(UNPAIRED, f"{cause} It is a source of its own.")
         rest.append(scoring)
     return rest
 

@@ -10,44 +10,41 @@ from itertools import pairwise
 from pathlib import Path
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding
 from importers.model.recording import Hints
 from importers.model.scoring import EPOCH_S, POSITIONS, STAGES, Event, Scoring, Span
 from importers.reading.part import Mark, listing
 from importers.reading.vocabulary import MEANINGS, meaning
+from importers.sources.unknown_labels import judge
 
 TOUCHING_S = 0.002
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _FALLBACK = {"stage": "unscored", "position": "unknown", "": "other"}
 
 
-def interpret(marks: Sequence[Mark], hints: Hints, path: Path) -> tuple[list[Mark], list[str]]:
-    """Give every mark a meaning. Also returns a warning about labels that are not known."""
+def interpret(marks: Sequence[Mark], hints: Hints, path: Path) -> tuple[list[Mark], list[Finding]]:
+    """Give every mark a meaning. Also returns findings on labels that are not known."""
     labels = {text.casefold(): _stated(to, "", path) for text, to in hints.labels.items()}
     stages = {str(c).casefold(): _stated(to, "stage", path) for c, to in hints.stage_codes.items()}
     positions = {f"{c:g}": _stated(to, "position", path) for c, to in hints.position_codes.items()}
     codes = {"stage": stages, "position": positions, "": stages}
-    result, unknown = [], Counter[tuple[str, str]]()
+    result, unknown = [], []
     for mark in marks:
         key = mark.text.casefold()
         key = f"{float(key):g}" if mark.kind and _NUMBER.fullmatch(key) else key
         found = codes[mark.kind].get(key) or labels.get(key) or mark.meaning
         if not (found := found or meaning(mark.text, mark.kind) or ""):
-            unknown[mark.text, mark.kind] += 1
+            unknown.append(mark)
         result.append(replace(mark, meaning=found or _FALLBACK[mark.kind]))
-    if numbers := sorted(t for t, kind in unknown if kind == "stage" and _NUMBER.fullmatch(t)):
+    stage_texts = {mark.text for mark in unknown if mark.kind == "stage"}
+    if numbers := sorted(filter(_NUMBER.fullmatch, stage_texts)):
         raise InputError(
             path,
             f"the stage codes {listing(numbers)} are ambiguous: makers number the stages "
             "differently (REM is 1, 2, 4 or 5)",
             'Say what each means in a manifest, like stage_codes = { 0 = "W", 5 = "R" }.',
         )
-    if not unknown:
-        return result, []
-    counts = listing(f"'{text}' ({count})" for (text, _), count in unknown.most_common())
-    return result, [
-        f"Unknown labels are kept, but count as no event, stage or position: {counts}. "
-        "To map them, use labels in a manifest."
-    ]
+    return result, judge(unknown, marks)
 
 
 def _stated(word: str, kind: str, path: Path) -> str:

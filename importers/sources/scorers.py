@@ -79,8 +79,8 @@ def sort_out(placed: list[tuple[Part, list[Mark]]], hints: Hints) -> list[Sheet]
     sheets: list[Sheet] = []
     further = []
     for part, raw in placed:
-        marks, warnings = interpret(raw, hints, part.path)
-        part.warnings += warnings
+        marks, findings = interpret(raw, hints, part.path)
+        part.findings += findings
         for scorer in dict.fromkeys(mark.scorer for mark in marks if mark.scorer):
             own = [mark for mark in marks if mark.scorer == scorer]
             further.append(Sheet(f"{part.stem}-{scorer}", [part], own))

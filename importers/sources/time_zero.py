@@ -9,12 +9,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Hints
 from importers.reading import daylight
+from importers.reading.losses import (
+    ASSUMED,
+)
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part, seconds_of_day
 
 LONGEST_EVENT_S = 300.0
 OUTSIDE_S = 60.0  # marks may overhang their recording by this much without remark
+
+OTHER_DATE = FindingKind(
+    "scoring-of-another-date",
+    "caution",
+    "A scoring is dated otherwise than its recording, as when only one was anonymised.",
+    "Check that they are of the same night.",
+)
 
 
 @dataclass(frozen=True)
@@ -78,16 +89,16 @@ def _overhang(zero: Zero, length_s: float, parts: list[Part]) -> int:
 
 def place(part: Part, zero: Zero, length_s: float, hints: Hints) -> list[Mark]:
     """A scoring file's marks, in seconds since its source's zero."""
-    offset, warnings = _offset_s(part, zero, length_s)
-    part.warnings += warnings
+    offset, findings = _offset_s(part, zero, length_s)
+    part.findings += findings
     _doubt_clock_times(part, offset, length_s or DAY_S / 2)
     marks = shifted(part.marks, offset)
     if not part.wall_clock or zero.time_of_day_s is None:
         return marks
     origin = daylight.to_wall(zero.start) if zero.start else zero.time_of_day_s
     wall = np.array([0.0, *(mark.onset_s for mark in marks)]) + origin
-    steady, warnings = daylight.elapsed(wall, dated=bool(zero.start), zone=hints.timezone)
-    part.warnings += warnings
+    steady, findings = daylight.elapsed(wall, dated=bool(zero.start), zone=hints.timezone)
+    part.findings += findings
     moved = (steady - wall)[1:] - (steady - wall)[0]
     if not moved.any():
         return marks
@@ -105,7 +116,7 @@ def _doubt_clock_times(part: Part, offset_s: float, length_s: float) -> None:
     if not first_s or offset_s < -OUTSIDE_S or offset_s + part.duration_s > length_s + OUTSIDE_S:
         cause = "its times are ambiguous: they fit the recording better as elapsed than clock times"
         raise InputError(part.path, cause, f"{remedy} If not, add their date.")
-    part.warn(f"Its times are read as times of day. {remedy}")
+    part.report(ASSUMED, "Its times are read as times of day.", remedy)
 
 
 def _moved(mark: Mark, step_s: float) -> Mark:
@@ -115,19 +126,23 @@ def _moved(mark: Mark, step_s: float) -> Mark:
     return replace(mark, onset_s=round(mark.onset_s + step_s, 6), duration_s=length)
 
 
-def _offset_s(part: Part, zero: Zero, length_s: float) -> tuple[float, list[str]]:
-    time, warnings = part.time_of_day_s, []
+def _offset_s(part: Part, zero: Zero, length_s: float) -> tuple[float, list[Finding]]:
+    time, findings = part.time_of_day_s, []
     if time is None and part.start and zero.start:
         offset = (part.start - zero.start).total_seconds()
         if -part.duration_s - HOUR_S <= offset <= (length_s or DAY_S) + HOUR_S:
             return offset, []
-        warnings = ["Its date is not that of its recording, so it is placed by the time of day."]
+        findings = [
+            OTHER_DATE.found(
+                "Its date is not that of its recording, so it is placed by the time of day."
+            )
+        ]
     if time is None and part.start:
         time = seconds_of_day(part.start)
     if time is None or zero.time_of_day_s is None:
         return -zero.first_s, []
     ahead = (time - zero.time_of_day_s) % DAY_S
-    return ahead if ahead < max(length_s - HOUR_S, DAY_S / 2) else ahead - DAY_S, warnings
+    return ahead if ahead < max(length_s - HOUR_S, DAY_S / 2) else ahead - DAY_S, findings
 
 
 def shifted(marks: Sequence[Mark], by_s: float) -> list[Mark]:

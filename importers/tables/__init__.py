@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 from importers.model.errors import InputError
+from importers.model.finding import FindingKind
 from importers.model.recording import Hints
 from importers.reading.part import Part
 from importers.tables.events import is_scoring, read_scoring
 from importers.tables.headerless import with_headings, with_kinds
 from importers.tables.samples import read_beats, read_samples
 from importers.tables.table import Table
+
+NO_EVENTS = FindingKind(
+    "empty-scoring",
+    "caution",
+    "A table of events has headings and no rows.",
+    "If events were scored, export them again.",
+)
 
 
 def read_table(table: Table, hints: Hints) -> Part | None:
@@ -25,7 +33,7 @@ def read_table(table: Table, hints: Hints) -> Part | None:
     else:
         part = read_samples(table, hints)
     if part:
-        part.warnings += table.warnings
+        part.findings += table.findings
     return part
 
 
@@ -33,5 +41,5 @@ def _without_rows(table: Table) -> Part | None:
     if not table.first("time", "onset", "beat"):
         return None
     if table.first("label"):
-        return Part(table.path, "event table", warnings=["It lists no events."])
+        return Part(table.path, "event table", findings=[NO_EVENTS.found("It lists no events.")])
     raise InputError(table.path, "the table has headings but no rows", "Copy or export it again.")

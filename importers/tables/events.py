@@ -12,11 +12,16 @@ from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES, EPOCH_S, EVENT_TYPES, STAGES
 from importers.model.signal import Floats
 from importers.reading.daylight import from_wall
+from importers.reading.losses import (
+    ASSUMED,
+    CUT_SHORT,
+    READ_AS,
+)
 from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate, Mark, Part
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import MEANINGS, meaning, squeeze
 from importers.tables.samples import runs_of
-from importers.tables.stamps import CLOCK, Stamps, read_dates
+from importers.tables.stamps import CLOCK, DATE_ORDER, Stamps, read_dates
 from importers.tables.table import MISSING, Column, Table
 from importers.tables.times import durations, read_times, set_zero, timed_rows
 
@@ -63,7 +68,7 @@ def _is_fast(table: Table) -> bool:
     """Whether rows follow each other sooner, or more evenly, than snores can."""
     if not (time := table.first("time")) or len(table.lines) < _FEWEST_SAMPLES:
         return False
-    first = replace(table, columns=[replace(time, cells=time.cells[:_LOOKED_AT])], warnings=[])
+    first = replace(table, columns=[replace(time, cells=time.cells[:_LOOKED_AT])], findings=[])
     times = read_times(first, first.columns[0], Hints(date_order="dmy"))
     steps = np.diff(times.wall if isinstance(times, Stamps) else times)
     low, high = np.quantile(np.nan_to_num(steps), [0.05, 0.95])
@@ -85,7 +90,7 @@ def read_scoring(table: Table, hints: Hints) -> Part:
         rows = [replace(r, scorer=n * (n != main)) for r, n in zip(rows, names, strict=True)]
     if not (scorer or lengths.any()) and len(table.all("label")) == 1 and _is_fast(table):
         part.marks = _sampled(table, onsets)
-        part.warn("It has a row for every moment: each run of one label is one event.")
+        part.report(READ_AS, "It has a row for every moment: each run of one label is one event.")
         return part
     events = _events(table, rows)
     staged = any((mark.meaning or meaning(mark.text)) in STAGES for mark in events)
@@ -156,10 +161,8 @@ def _epoch_times(table: Table, hints: Hints) -> tuple[Floats, Floats]:
     elif (
         skipped := np.flatnonzero(np.diff(table.lines) > np.diff(table.lines).min(initial=9))
     ).size:
-        table.warnings.append(
-            f"Line {table.lines[skipped[0]] + 1} is blank, and is not counted as an epoch. "
-            "If it is one, write ? there."
-        )
+        cause = f"Line {table.lines[skipped[0]] + 1} is blank, and is not counted as an epoch."
+        table.report(ASSUMED, cause, "If it is one, write ? there.")
     epoch_s = hints.epoch_s or EPOCH_S
     return np.asarray(places * epoch_s), np.full(len(places), epoch_s)
 
@@ -181,7 +184,8 @@ def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floa
             cause = f"'{texts[row]}' under '{column.heading}' gives no duration of 0 s or more"
             raise table.error(row, cause, "Correct it, or leave the cell empty.")
     if not texts[-1] and all(texts[:-1]) and len(texts) > 1:
-        table.warnings.append(f"Line {table.lines[-1]}, the last, is incomplete: is the file cut?")
+        cause = f"Line {table.lines[-1]}, the last, is incomplete: is the file cut?"
+        table.findings.append(CUT_SHORT.found(cause, level="caution"))
     return np.asarray(np.round(np.nan_to_num(lengths), 6), np.float64)
 
 
@@ -263,7 +267,8 @@ def _remlogic(table: Table, hints: Hints, part: Part) -> None:
         day = _first_date(dates, hints, table)
     except AmbiguousDate:
         day = read_dates(dates[:1], "dmy", table.path, 1)[0]
-        part.warn(f"The date {dates[0]} is read day first; date_order in a manifest changes that.")
+        cause = f"The date {dates[0]} is read day first."
+        part.report(DATE_ORDER, cause)
     if not np.isnan(day):
         part.start = from_wall(day * DAY_S + part.time_of_day_s)
 

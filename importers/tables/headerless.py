@@ -8,6 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from importers.model.recording import Hints
+from importers.reading.losses import (
+    READ_AS,
+)
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import meaning
 from importers.tables.headings import split_unit
@@ -41,7 +44,7 @@ def with_kinds(table: Table, hints: Hints) -> Table:
         timed = [c for c in table.all("") if split_unit(c.heading)[1] == "s" and c.is_numeric()]
         if len(timed) == 1 and all(table.all("label")[0].texts()):
             kinds[timed[0]] = "duration"
-            table.warnings.append(f"The column '{timed[0].heading}' is read as the duration.")
+            table.report(READ_AS, f"The column '{timed[0].heading}' is read as the duration.")
     columns = [replace(column, inferred=kinds.get(column, "")) for column in table.columns]
     return replace(table, columns=columns)
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from importers.formats import archives
-from importers.formats.identify import HEAD_BYTES
 from importers.model.errors import InputError
+from importers.reading.file import HEAD_BYTES
 from importers.reading.text import number, open_text
 from importers.tables.table import Row, Table, from_rows
 

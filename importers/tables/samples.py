@@ -12,10 +12,16 @@ from importers.model.errors import InputError
 from importers.model.recording import Hints
 from importers.model.scoring import POSITIONS
 from importers.model.signal import Floats, Signal
-from importers.reading.daylight import elapsed
+from importers.reading.daylight import CLOCK_MAY_CHANGE, elapsed
+from importers.reading.losses import (
+    ASSUMED,
+    NOT_USED,
+    READ_AS,
+)
 from importers.reading.part import HOUR_S, Mark, NotARecording, Part, listing
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import meaning, squeeze
+from importers.sources.unknown_labels import UNKNOWN_LABEL
 from importers.tables.headings import split_unit
 from importers.tables.stamps import Stamps
 from importers.tables.table import MISSING, STRINGS, Column, Table
@@ -67,7 +73,7 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
             "If it lists events, head its columns 'Start', 'Duration' and 'Event'.",
         )
     if line.times is not None:
-        part.warn(f"Its rows are unevenly spaced; interpolated to {line.rate_hz:g} Hz.")
+        part.report(READ_AS, f"Its rows are unevenly spaced; interpolated to {line.rate_hz:g} Hz.")
     for column in _signals(table):
         if flag := _WATCHPAT_FLAG.match(column.heading):
             part.marks += _flagged(table, column, times, flag)
@@ -82,9 +88,10 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
     if label := table.first("label"):
         part.marks += runs_of(label, times, 1 / line.rate_hz)
     if part.scores_breathing:
-        part.warn(
+        part.report(
+            ASSUMED,
             "WatchPAT marks only the end of an event, and does not tell apneas from hypopneas: "
-            "each is read as an apnea in the 10 s before its mark."
+            "each is read as an apnea in the 10 s before its mark.",
         )
     return part
 
@@ -117,8 +124,8 @@ def _seconds(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
         table.keep(np.arange(len(wall))[::-1])
         wall = wall[::-1]
     if not times.steady:
-        wall, warnings = elapsed(wall, dated=times.dated, zone=hints.timezone)
-        part.warnings += warnings
+        wall, findings = elapsed(wall, dated=times.dated, zone=hints.timezone)
+        part.findings += findings
     set_zero(part, float(wall.min()), dated=times.dated)
     return np.asarray(np.round(wall - wall.min(), 6))
 
@@ -130,7 +137,7 @@ def _rising(table: Table, times: Floats, part: Part) -> Floats:
             cause = f"the time goes back by {times[back[0]] - times[back[0] + 1]:g} s"
             remedy = "Split the file there. If the clocks changed, give timezone in a manifest."
             raise table.error(int(back[0]) + 1, cause, remedy)
-        part.warn("Its rows are not in the order of time; they were sorted.")
+        part.report(READ_AS, "Its rows are not in the order of time; they were sorted.")
         table.keep(order := np.argsort(times, kind="stable"))
         times = times[order]
     if times[0] == times[-1]:
@@ -138,14 +145,17 @@ def _rising(table: Table, times: Floats, part: Part) -> Floats:
         raise InputError(table.path, cause, "Copy or export the file again, with its seconds.")
     repeated = np.diff(times, prepend=-np.inf) == 0
     if repeated.mean() > SHARED_STAMPS:
-        part.warn("Several rows share each time stamp; they are spaced evenly within it.")
+        part.report(
+            READ_AS, "Several rows share each time stamp; they are spaced evenly within it."
+        )
         times = spread(times)
     elif repeated.any():
-        part.warn(f"Left out {repeated.sum():,} row(s) that repeat the time of the row before.")
+        cause = f"Left out {repeated.sum():,} row(s) that repeat the time of the row before."
+        part.report(NOT_USED, cause)
         table.keep(~repeated)
         times = times[~repeated]
     if (np.abs(np.diff(times) - HOUR_S) <= 2 * np.median(np.diff(times))).any():
-        part.warn("It has a gap of one hour. If the clocks changed, give timezone in a manifest.")
+        part.report(CLOCK_MAY_CHANGE, "It has a gap of one hour, as if the clocks changed.")
     if part.start:
         part.start += dt.timedelta(seconds=float(times[0]))
     elif part.time_of_day_s is not None:
@@ -168,13 +178,15 @@ def _signal(
         values = table.numbers(column)
         absent = [] if column.typed else np.unique(column.cells[np.isnan(values)]).tolist()
         if odd := [f"'{text}'" for text in absent if text.casefold() not in MISSING]:
-            part.warn(f"In '{label}', {listing(odd)} is no number and counts as missing.")
+            part.report(
+                READ_AS, f"In '{label}', {listing(odd)} is no number and counts as missing."
+            )
         if np.isnan(values).all():
-            part.warn(f"The column '{column.heading}' has no values.")
+            part.report(NOT_USED, f"The column '{column.heading}' has no values.")
     elif _is_position(column):
         values, codes = _position_words(column, hints, part)
     else:
-        part.warn(f"Left out the column '{column.heading}', which holds no numbers.")
+        part.report(NOT_USED, f"Left out the column '{column.heading}', which holds no numbers.")
         return None
     role = hints.roles.get(label) or role_of(label)
     if role == "spo2" and 0 < np.nanmax(values, initial=0) <= 1:
@@ -191,7 +203,8 @@ def _position_words(column: Column, hints: Hints, part: Part) -> tuple[Floats, d
     texts = column.texts()
     found = {t: meaning(stated.get(t.casefold(), t), "position") for t in dict.fromkeys(texts)}
     if odd := [f"'{t}'" for t, word in found.items() if not word and t.casefold() not in MISSING]:
-        part.warn(f"Unknown positions: {listing(odd)}. To map them, use labels in a manifest.")
+        cause = f"Unknown positions: {listing(odd)}."
+        part.findings.append(UNKNOWN_LABEL.found(cause, level="caution"))
     known = POSITIONS[:-1]
     code = {t: float(known.index(word)) if word in known else np.nan for t, word in found.items()}
     return np.array([code[t] for t in texts]), {float(n): word for n, word in enumerate(known)}

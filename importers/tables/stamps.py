@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from importers.model.errors import InputError
+from importers.model.finding import FindingKind
 from importers.model.signal import Floats
 from importers.reading.daylight import ORIGIN
 from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate
@@ -40,6 +41,13 @@ _MONTHS = (
 )
 _CENTURY_FROM = 1970
 SPREADSHEET_1970 = 25_569
+
+DATE_ORDER = FindingKind(
+    "date-order-assumed",
+    "note",
+    "Day and month could be either way round. Times of day are the same in both.",
+    "If that is wrong, give date_order in a manifest.",
+)
 
 
 @dataclass(frozen=True)

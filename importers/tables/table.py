@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Floats
 from importers.reading.text import number
 from importers.tables.headings import describe
@@ -74,7 +75,7 @@ class Table:
     above: list[str] = field(default_factory=list)
     has_headings: bool = True
     delimiter: str = ""
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def all(self, *kinds: str) -> list[Column]:
         return [column for kind in kinds for column in self.columns if column.kind == kind]
@@ -86,6 +87,9 @@ class Table:
         """Drop all other rows."""
         self.columns = [replace(column, cells=column.cells[rows]) for column in self.columns]
         self.lines = self.lines[rows]
+
+    def report(self, kind: FindingKind, cause: str, remedy: str | None = None) -> None:
+        self.findings.append(kind.found(cause, remedy=remedy))
 
     def error(self, row: int, cause: str, remedy: str) -> InputError:
         return InputError(self.path, f"line {self.lines[row]}: {cause}", remedy)

@@ -10,6 +10,12 @@ import numpy as np
 from importers.model.recording import Hints
 from importers.model.signal import Floats
 from importers.reading.daylight import IN_UTC, ahead_of_utc_s, from_wall
+from importers.reading.losses import (
+    NOT_USED,
+    READ_AS,
+    ROWS_LEFT_OUT,
+    lost,
+)
 from importers.reading.part import DAY_S, Part, listing
 from importers.reading.vocabulary import fold
 from importers.tables.headings import SECONDS, describe
@@ -33,7 +39,7 @@ def read_times(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     if not (times.utc or (named_utc and not times.steady)):
         return times
     if not hints.timezone:
-        table.warnings.append(IN_UTC)
+        table.report(IN_UTC, "Its times are in UTC, and may be hours off the local clock.")
     ahead_s = ahead_of_utc_s(float(np.nanmin(times.wall)), hints.timezone)
     return replace(times, wall=times.wall + ahead_s, steady=True)
 
@@ -80,7 +86,7 @@ def _from_numbers(table: Table, column: Column) -> Stamps | Floats:
     if not unit and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1] and 0 < np.ptp(known) < 2:
         return Stamps(np.round((values - SPREADSHEET_1970) * DAY_S, 2), dated=True)
     if not unit and _are_day_shares(known):
-        table.warnings.append(f"'{column.heading}' is read as a spreadsheet's fractions of a day.")
+        table.report(READ_AS, f"'{column.heading}' is read as a spreadsheet's fractions of a day.")
         return Stamps(unwrap(np.round(values * DAY_S, 2)), dated=False)
     return values * SECONDS.get(unit, 1.0)
 
@@ -120,7 +126,11 @@ def timed_rows(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
             cause = f"'{texts[row]}' under '{column.heading}' is not a time"
             raise table.error(row, cause, "Write times as seconds or like 2024-03-12 22:30:00.")
     lines = listing(map(str, table.lines[lacking].tolist()))
-    table.warnings.append(f"Left out line(s) {lines}, which have no time.")
+    cause = f"Left out line(s) {lines}, which have no time."
+    if lacking[:last].any():
+        table.findings.append(lost(ROWS_LEFT_OUT, cause, float(lacking[:last].mean())))
+    else:  # remarks below the table
+        table.report(NOT_USED, cause)
     table.keep(~lacking)
     return replace(times, wall=seconds[~lacking]) if isinstance(times, Stamps) else times[~lacking]
 

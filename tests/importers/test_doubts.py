@@ -85,7 +85,7 @@ def test_times_in_utc_need_the_time_zone(tmp_path, heading, suffix):
 def test_events_listed_twice_and_stages_that_disagree_are_reported(tmp_path):
     content = "onset,duration,event\n0,30,N2\n0,30,N3\n10,15,Apnea\n11,15,Apnea\n"
     recording = one(write(tmp_path / "a.csv", content))
-    assert warned(recording, "listed twice") and warned(recording, "one scoring")
+    assert warned(recording, "Each counts") and warned(recording, "later row")
 
 
 def test_an_empty_column_is_reported(tmp_path):

@@ -1,4 +1,4 @@
-"""Where particular devices bend EDF: ResMed CPAP and ApneaLink, and WatchPAT."""
+"""Where particular devices bend EDF: ResMed CPAP and ApneaLink, WatchPAT, and the UCDDB's."""
 
 from __future__ import annotations
 
@@ -11,6 +11,10 @@ import numpy as np
 
 from importers.formats.edf.header import Header
 from importers.model.signal import Signal
+from importers.reading.losses import (
+    NOT_USED,
+    READ_AS,
+)
 from importers.reading.part import DAY_S, NotARecording, Part
 
 CPAP = "ResMed CPAP"
@@ -40,6 +44,16 @@ def adapt(part: Part, header: Header) -> None:
     if "VIEW_PAT" in labels or "DERIVED_HR" in labels:
         part.format, part.family = "WatchPAT EDF", part.stem
         part.signals = [_watchpat_rate(signal, part) for signal in part.signals]
+    part.signals = [_ucddb_role(signal, labels, part) for signal in part.signals]
+
+
+def _ucddb_role(signal: Signal, labels: list[str], part: Part) -> Signal:
+    """The database's "Flow" is a thermistor, and its Holter's leads are only numbered."""
+    if signal.label == "Flow" and {"ribcage", "abdo", "Lefteye"} <= set(labels):
+        return replace(signal, role="flow", site="thermal")
+    if re.fullmatch(r"chan \d", signal.label) and part.stem.casefold().endswith("lifecard"):
+        return replace(signal, role="ecg")
+    return signal
 
 
 def _drop_checksums(part: Part, header: Header) -> None:
@@ -50,7 +64,7 @@ def _drop_checksums(part: Part, header: Header) -> None:
     status = any(_STATUS.fullmatch(mark.text) for mark in kept)
     if dropped and (status or (lettered and dropped >= max(2, 0.9 * header.record_count))):
         part.marks = kept
-        part.warn(f"Left out {dropped:,} annotations that are the device's checksums.")
+        part.report(NOT_USED, f"Left out {dropped:,} annotations that are the device's checksums.")
 
 
 def _cpap(part: Part) -> None:
@@ -76,7 +90,7 @@ def _watchpat_rate(signal: Signal, part: Part) -> Signal:
     middle = len(signal.samples) // 2
     if np.median(signal.physical(signal.samples[middle : middle + _LOOKED_AT])) < _HUNDREDTHS_ABOVE:
         return signal
-    part.warn("'DERIVED_HR' is in hundredths of a beat a minute; scaled to beats a minute.")
+    part.report(READ_AS, "'DERIVED_HR' is in hundredths of a beat a minute, and was scaled.")
     low, high = scale.physical_min / 100, scale.physical_max / 100
     scale = replace(scale, physical_min=low, physical_max=high)
     return replace(signal, unit="bpm", calibration=scale)

@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from importers.model.signal import Samples, Signal
+from importers.reading.losses import (
+    NOT_USED,
+)
 from importers.reading.part import NOT_SCORABLE, Mark, Part
 
 WRITER = "sleep-fusion"
@@ -56,7 +59,7 @@ def restore(part: Part) -> None:
         own = [gap for gap in gaps if _concerns(gap.text.removeprefix(_NO_DATA), signal, others)]
         signals.append(_without(signal, own) if own and len(signal.runs) == 1 else signal)
         if not len(signals[-1].samples):
-            part.warn(f"Left out '{signals.pop().label}', which has no data.")
+            part.report(NOT_USED, f"Left out '{signals.pop().label}', which has no data.")
     part.signals = signals
 
 

@@ -1,4 +1,4 @@
-"""The header of an EDF or BDF file. Each defect that can be survived becomes a warning."""
+"""The header of an EDF or BDF file. Each defect that can be survived becomes a finding."""
 
 from __future__ import annotations
 
@@ -10,8 +10,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Calibration
+from importers.reading.losses import (
+    CUT_SHORT,
+    START_UNKNOWN,
+    lost,
+)
 from importers.reading.part import NotARecording
+from importers.reading.roles import role_of
 
 BLOCK = 256
 COPY_AGAIN = "Copy or export the file again."
@@ -31,6 +38,19 @@ _RANGE_FIELDS = ("digital minimum", "digital maximum", "physical minimum", "phys
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _THREE_NUMBERS = re.compile(r"\s*(\d+)\D+(\d+)\D+(\d+)\s*")
 _FIRST_YEAR = 1985
+
+REPAIRED = FindingKind(
+    "header-repaired",
+    "note",
+    "A field of an EDF header breaks the standard, and the rest of the file shows what is meant.",
+)
+UNCALIBRATED = FindingKind(
+    "channel-uncalibrated",
+    "note",
+    "A channel has no usable range, so its values are the stored integers. For SpO2, pulse and "
+    "CPAP pressure this is a caution.",
+    "If the channel is needed, export the file again.",
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +80,7 @@ class Header:
     record_count: int  # whole records that the file holds
     record_s: float
     channels: tuple[Channel, ...]
-    warnings: tuple[str, ...]
+    findings: tuple[Finding, ...]
 
 
 def is_edf(head: bytes) -> bool:
@@ -100,22 +120,23 @@ def _is_annotations(label: str) -> bool:
 
 def read_header(file: BinaryIO, size: int, path: Path) -> Header:
     """Parse the header of an open file of `size` bytes."""
-    fixed, warnings = file.read(BLOCK), list[str]()
-    count = _signal_count(fixed, path, warnings) if len(fixed) == BLOCK else 1
+    fixed, findings = file.read(BLOCK), list[Finding]()
+    count = _signal_count(fixed, path, findings) if len(fixed) == BLOCK else 1
     header_size = BLOCK * (count + 1)
     if size < header_size:
         cause = f"the file is cut short: it ends inside its EDF header, after {size} bytes"
         raise InputError(path, cause, COPY_AGAIN)
     if not fixed.startswith((b"0 ", b"\xff")):
-        warnings.append(f"Header field 'version' is '{decode(fixed[:8])}'; read as EDF.")
+        cause = f"Header field 'version' is '{decode(fixed[:8])}'; read as EDF."
+        findings.append(REPAIRED.found(cause))
     sample_bytes = 3 if fixed[0] == 0xFF else 2
-    channels = _channels(file.read(BLOCK * count), count, sample_bytes, path, warnings)
+    channels = _channels(file.read(BLOCK * count), count, sample_bytes, path, findings)
     record_bytes = sample_bytes * sum(channel.per_record for channel in channels)
-    record_s = _record_duration(decode(fixed[244:252]), path, warnings)
+    record_s = _record_duration(decode(fixed[244:252]), path, findings)
     stated = decode(fixed[236:244])
-    records = _record_count(stated, size - header_size, record_bytes, record_s, path, warnings)
+    records = _record_count(stated, size - header_size, record_bytes, record_s, path, findings)
     recording = decode(fixed[88:168])
-    start = _start(decode(fixed[168:176]), decode(fixed[176:184]), recording, warnings)
+    start = _start(decode(fixed[168:176]), decode(fixed[176:184]), recording, findings)
     return Header(
         patient=decode(fixed[8:88]),
         recording=recording,
@@ -127,37 +148,43 @@ def read_header(file: BinaryIO, size: int, path: Path) -> Header:
         record_count=records,
         record_s=record_s,
         channels=channels,
-        warnings=tuple(warnings),
+        findings=tuple(findings),
     )
 
 
-def _signal_count(fixed: bytes, path: Path, warnings: list[str]) -> int:
+def _signal_count(fixed: bytes, path: Path, findings: list[Finding]) -> int:
     text, size_text = decode(fixed[252:256]), decode(fixed[184:192])
     count, implied = _number(text), _number(size_text) / BLOCK - 1
     if count >= 1 and count.is_integer():
         if implied != count:
-            warnings.append(
-                f"Header field 'header size' is '{size_text}', which is wrong; ignored."
-            )
+            cause = f"Header field 'header size' is '{size_text}', which is wrong; ignored."
+            findings.append(REPAIRED.found(cause))
         return int(count)
     if implied >= 1 and implied.is_integer():
-        warnings.append(f"Header field 'number of signals' is '{text}'; read as {implied:.0f}.")
+        cause = f"Header field 'number of signals' is '{text}'; read as {implied:.0f}."
+        findings.append(REPAIRED.found(cause))
         return int(implied)
     raise InputError(path, f"EDF header field 'number of signals' is '{text}'", COPY_AGAIN)
 
 
-def _record_duration(text: str, path: Path, warnings: list[str]) -> float:
+def _record_duration(text: str, path: Path, findings: list[Finding]) -> float:
     seconds = _number(text)
     if not seconds >= 0:
         cause = f"EDF header field 'record duration' is '{text}', so no sampling rate is known"
         raise InputError(path, cause, COPY_AGAIN)
     if "," in text:
-        warnings.append(f"Header field 'record duration' has a decimal comma; read as {seconds:g}.")
+        cause = f"Header field 'record duration' has a decimal comma; read as {seconds:g}."
+        findings.append(REPAIRED.found(cause))
     return seconds
 
 
 def _record_count(
-    text: str, data_bytes: int, record_bytes: int, record_s: float, path: Path, warnings: list[str]
+    text: str,
+    data_bytes: int,
+    record_bytes: int,
+    record_s: float,
+    path: Path,
+    findings: list[Finding],
 ) -> int:
     stated = _number(text)
     if not record_bytes:
@@ -173,20 +200,23 @@ def _record_count(
         )
         raise InputError(path, cause, COPY_AGAIN)
     if stated > held:
-        lost = f"{(stated - held) * record_s:,.0f} s" if record_s else "the other annotations"
-        warnings.append(
+        rest = f"{(stated - held) * record_s:,.0f} s" if record_s else "the other annotations"
+        cause = (
             f"The file is cut short: it holds {held:,} of the {stated:,.0f} records in header "
-            f"field 'number of records', so {lost} ({1 - held / stated:.0%}) are lost."
+            f"field 'number of records', so {rest} ({1 - held / stated:.0%}) are lost."
         )
+        findings.append(lost(CUT_SHORT, cause, 1 - held / stated))
     elif stated != held:
-        warnings.append(f"Header field 'number of records' is '{text}'; read all {held:,} present.")
+        cause = f"Header field 'number of records' is '{text}'; read all {held:,} present."
+        findings.append(REPAIRED.found(cause))
     elif spare:
-        warnings.append(f"Ignored {spare:,} stray byte(s) after the last record.")
+        cause = f"Ignored {spare:,} stray byte(s) after the last record."
+        findings.append(REPAIRED.found(cause))
     return held
 
 
 def _channels(
-    raw: bytes, count: int, sample_bytes: int, path: Path, warnings: list[str]
+    raw: bytes, count: int, sample_bytes: int, path: Path, findings: list[Finding]
 ) -> tuple[Channel, ...]:
     rows: list[dict[str, str]] = [{} for _ in range(count)]
     place = 0
@@ -201,14 +231,14 @@ def _channels(
         if not (per_record >= 0 and per_record.is_integer()):
             cause = f"EDF header field 'samples per record' of '{label}' is '{text}'"
             raise InputError(path, cause, COPY_AGAIN)
-        scale = None if _is_annotations(label) else _calibration(row, label, warnings)
+        scale = None if _is_annotations(label) else _calibration(row, label, findings)
         notes = row["unit"], row["transducer"], row["prefilter"]
         channels.append(Channel(label, *notes, scale, int(per_record), offset))
         offset += int(per_record) * sample_bytes
     return tuple(channels)
 
 
-def _calibration(row: dict[str, str], label: str, warnings: list[str]) -> Calibration | None:
+def _calibration(row: dict[str, str], label: str, findings: list[Finding]) -> Calibration | None:
     low, high, bottom, top = values = [_number(row[name]) for name in _RANGE_FIELDS]
     faults = [
         f"'{name}' is '{row[name]}'"
@@ -220,28 +250,31 @@ def _calibration(row: dict[str, str], label: str, warnings: list[str]) -> Calibr
     if bottom == top:
         faults.append("'physical minimum' equals 'physical maximum'")
     if faults:
-        warnings.append(f"'{label}' is uncalibrated: header field {' and '.join(faults)}.")
+        cause = f"'{label}' is uncalibrated: header field {' and '.join(faults)}."
+        absolute = role_of(label) in ("spo2", "pulse", "cpap_pressure")
+        findings.append(UNCALIBRATED.found(cause, level="caution" if absolute else "note"))
         return None
     if commas := [name for name in _RANGE_FIELDS if "," in row[name]]:
-        warnings.append(f"Header field '{commas[0]}' has a decimal comma; read as a point.")
+        cause = f"Header field '{commas[0]}' has a decimal comma; read as a point."
+        findings.append(REPAIRED.found(cause))
     if low > high:
-        warnings.append(f"Header field 'digital minimum' of '{label}' is above its maximum.")
+        cause = f"Header field 'digital minimum' of '{label}' is above its maximum."
+        findings.append(REPAIRED.found(cause))
         low, high, bottom, top = high, low, top, bottom
     return Calibration(round(low), round(high), bottom, top)
 
 
-def _start(date: str, time: str, recording: str, warnings: list[str]) -> dt.datetime | None:
+def _start(date: str, time: str, recording: str, findings: list[Finding]) -> dt.datetime | None:
     short, full = _short_date(date), _full_date(recording)
     day, clock = full or short, _time(time)
     if day is None or clock is None:
         name, text = ("start time", time) if day else ("start date", date)
-        warnings.append(
-            f"Header field '{name}' is '{text}', so the start is unknown. "
-            "If you know it, give it as start in a manifest."
-        )
+        cause = f"Header field '{name}' is '{text}', so the start is unknown."
+        findings.append(START_UNKNOWN.found(cause))
         return None
     if full and (not short or f"{short:%d%m%y}" != f"{full:%d%m%y}"):
-        warnings.append(f"Header field 'start date' is '{date}'; took the recording field's date.")
+        cause = f"Header field 'start date' is '{date}'; took the recording field's date."
+        findings.append(REPAIRED.found(cause))
     return dt.datetime.combine(day, clock)
 
 

@@ -15,11 +15,29 @@ from importers.formats.edf.annotations import read_annotations
 from importers.formats.edf.header import COPY_AGAIN, Channel, Header, read_header
 from importers.formats.edf.records import ChannelSamples, Records
 from importers.model.errors import InputError
+from importers.model.finding import FindingKind
 from importers.model.signal import Floats, Signal
+from importers.reading.file import File
+from importers.reading.losses import (
+    NOT_USED,
+    ROWS_LEFT_OUT,
+    lost,
+)
 from importers.reading.part import LONGEST_S, Part
 
 CHECKSUM = "Crc16"
 ROUNDING_S = 0.002  # of the onsets that writers print
+
+RECORD_TIMES = FindingKind(
+    "record-times-wrong",
+    "caution",
+    "The records of an EDF+ file lack their onsets or overlap, so later times may be off.",
+    "Export the file again.",
+)
+
+
+def read(file: File) -> list[Part]:
+    return [read_edf(file.path)]
 
 
 def read_edf(path: Path, content: bytes | None = None) -> Part:
@@ -28,12 +46,14 @@ def read_edf(path: Path, content: bytes | None = None) -> Part:
         header = read_header(file, path.stat().st_size if content is None else len(content), path)
     devices.refuse_summary(header, path)
     records = Records(path, header, content)
-    part = Part(path, _format(header), header.start, warnings=list(header.warnings))
+    part = Part(path, _format(header), header.start, findings=list(header.findings))
     fields = {"patient": header.patient, "recording": header.recording}
     part.identity = {name: text for name, text in fields.items() if text}
     annotations = read_annotations(records)
     if annotations.unreadable:
-        part.warn(f"Skipped {annotations.unreadable} annotation(s) whose time is unreadable.")
+        cause = f"Skipped {annotations.unreadable} annotation(s) whose time is unreadable."
+        share = annotations.unreadable / (annotations.unreadable + len(annotations.marks))
+        part.findings.append(lost(ROWS_LEFT_OUT, cause, share))
     zero = 0.0
     if channels := _measured(header, part):
         zero, runs = _runs(annotations.record_onsets, header, part)
@@ -58,7 +78,8 @@ def _measured(header: Header, part: Part) -> list[Channel]:
     channels = [c for c in header.channels if not c.is_annotations and c.label != CHECKSUM]
     for channel in channels:
         if not channel.per_record:
-            part.warn(f"Left out '{channel.label}': header field 'samples per record' is 0.")
+            cause = f"Left out '{channel.label}': header field 'samples per record' is 0."
+            part.report(NOT_USED, cause)
     channels = [channel for channel in channels if channel.per_record]
     if channels and not header.record_s:
         cause = "EDF header field 'record duration' is 0, so no sampling rate is known"
@@ -73,7 +94,8 @@ def _runs(onsets: Floats, header: Header, part: Part) -> tuple[float, list[tuple
         raise InputError(part.path, cause, COPY_AGAIN)
     discontinuous = header.reserved[3:5] == "+D"
     if discontinuous and (lacking := int(np.isnan(onsets).sum())):
-        part.warn(f"{lacking:,} record(s) of this EDF+D file have no onset; gaps may be missed.")
+        cause = f"{lacking:,} record(s) of this EDF+D file have no onset; gaps may be missed."
+        part.report(RECORD_TIMES, cause)
     zero = 0.0 if math.isnan(onsets[0]) else float(onsets[0])
     fastest = max(channel.per_record for channel in header.channels)
     slack = max(ROUNDING_S, header.record_s / (2 * fastest if discontinuous else 2))
@@ -85,7 +107,8 @@ def _runs(onsets: Floats, header: Header, part: Part) -> tuple[float, list[tuple
             runs.append((record, round(record * header.record_s + delay, 9)))
         overlapping += late[record] < delay - slack
     if overlapping:
-        part.warn(f"{overlapping:,} record(s) begin before the last one ends; placed end to end.")
+        cause = f"{overlapping:,} record(s) begin before the last one ends; placed end to end."
+        part.report(RECORD_TIMES, cause)
     return zero, runs
 
 

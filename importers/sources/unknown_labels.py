@@ -1,0 +1,90 @@
+"""How much it matters that a label is not known: it may be a lab's word for a hypopnea."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from importers.model.finding import Finding, FindingKind
+from importers.model.scoring import EPOCH_S
+from importers.reading.losses import lost
+from importers.reading.part import Mark, listing
+from importers.reading.vocabulary import fold
+
+BREATHING_EVENT_S = (8.0, 180.0)  # ten seconds by the rules, less a scorer's slack
+FEWEST_LIKE_EVENTS = 3  # fewer, of whatever kind, hardly move an index
+FEWEST_UNTIMED = 20  # a technician's remark does not recur so often
+
+_REMEDY = "To map them, use labels in a manifest; map those that mean nothing to 'other'."
+UNKNOWN_BREATHING = FindingKind(
+    "unknown-label-may-be-breathing",
+    "doubt",
+    "Events with an unknown label are named like apneas or hypopneas, or last as long. "
+    "They are not counted, so the AHI may be too low.",
+    _REMEDY,
+)
+UNKNOWN_STAGE = FindingKind(
+    "unknown-stage",
+    "caution",
+    "Epochs with an unknown label count as unscored. Where they are 2 % or more, this is a doubt.",
+    "To map them, use stage_codes in a manifest.",
+)
+UNKNOWN_LABEL = FindingKind(
+    "unknown-label",
+    "note",
+    "Marks with an unknown label are kept, and count as nothing. For positions this is a caution.",
+    _REMEDY,
+)
+_LIKE_BREATHING = re.compile(
+    r"pn[eo]|pno|[aа]пно|пноэ|\b[hi]+[yi]?po?\b|obstr|\b[ocmu][ah]\w?\b|\bah\b"
+    r"|\bresp\w* ?ev|呼吸|通气|호흡"
+)
+_SOMETHING_ELSE = re.compile(
+    r"alarm|index|tachy|brady|cardi|heart|\bhr\b|puls|\be[ck]g\b|\bm?cap\b|spindle|complex|brux"
+    r"|\bleg\b|limb|\bplm|snor|light|imped|calib|\bcal\b|montage|video|photic|\beyes?\b|leak"
+    r"|\bco2\b|batter|posit|activ|signal|sensor|probe|seizure|spike|\bstim|pressure|\bcpap\b"
+)
+
+
+def judge(unknown: Sequence[Mark], every: Sequence[Mark]) -> list[Finding]:
+    """Findings on the marks, among `every` one of a file, whose labels are not known."""
+    by_label: dict[tuple[str, str], list[Mark]] = defaultdict(list)
+    for mark in unknown:
+        by_label[mark.text, mark.kind].append(mark)
+    groups: dict[str, list[list[Mark]]] = defaultdict(list)
+    for (_, kind), marks in sorted(by_label.items(), key=lambda item: -len(item[1])):
+        groups[kind or _likeness(marks)].append(marks)
+    return [_finding(group, labels, every) for group, labels in groups.items()]
+
+
+def _likeness(marks: list[Mark]) -> str:
+    """Whether one label's marks are "breathing", "perhaps" so, or "harmless"."""
+    words = fold(marks[0].text)
+    if _SOMETHING_ELSE.search(words) and "pn" not in words:
+        return "harmless"
+    shortest_s, longest_s = BREATHING_EVENT_S
+    as_long = sum(shortest_s <= mark.duration_s <= longest_s for mark in marks)
+    untimed = not any(mark.duration_s for mark in marks)
+    if _LIKE_BREATHING.search(words):
+        return "breathing" if as_long or len(marks) >= FEWEST_LIKE_EVENTS else "perhaps"
+    if as_long >= len(marks) / 2:
+        return "breathing" if as_long >= FEWEST_LIKE_EVENTS else "perhaps"
+    recurs = untimed and len(marks) >= FEWEST_UNTIMED and not words.replace(" ", "").isdigit()
+    return "perhaps" if recurs else "harmless"
+
+
+def _finding(group: str, labels: list[list[Mark]], every: Sequence[Mark]) -> Finding:
+    counts = listing(f"'{marks[0].text}' ({len(marks)})" for marks in labels)
+    if group == "stage":
+        unscored_s = sum(mark.duration_s or EPOCH_S for marks in labels for mark in marks)
+        staged_s = sum(mark.duration_s or EPOCH_S for mark in every if mark.kind == "stage")
+        cause = f"Unknown labels of stages count as unscored: {counts}."
+        return lost(UNKNOWN_STAGE, cause, unscored_s / staged_s)
+    if group == "position":
+        cause = f"Unknown labels of positions count as unknown: {counts}."
+        return UNKNOWN_LABEL.found(cause, level="caution")
+    if group == "harmless":
+        return UNKNOWN_LABEL.found(f"Unknown labels are kept, but count as no event: {counts}.")
+    cause = f"Unknown labels may be apneas or hypopneas, and are not counted: {counts}."
+    return UNKNOWN_BREATHING.found(cause, level="doubt" if group == "breathing" else "caution")
