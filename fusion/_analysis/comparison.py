@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fusion._analysis import indices
+from fusion._analysis import hours_findings, indices
 from fusion._analysis.agreement import Agreement, agreement, pair_events
+from fusion._analysis.findings import in_doubt, named, night_findings
 from fusion._analysis.indices import Rate, Sleep
 from fusion._analysis.snoring import SnoreRow, scores_snoring, snores_by_stage
 from fusion._analysis.timeline import (
@@ -24,16 +25,10 @@ from fusion._analysis.timeline import (
     with_valid,
 )
 from fusion._store import REFERENCE_SCORING, Night
-from importers import POSITIONS, Scoring, Span
+from importers import POSITIONS, Finding, Scoring, Span, gravest_first
 
 _NREM = ("N1", "N2", "N3")
-_FEW_HOURS = 4.0  # the published video studies leave out shorter nights
 _HOURS_FOR_SEVERITY = 0.25
-MUCH_EXCLUDED = 0.1  # share of the hypnogram's sleep
-_HOURS_UNKNOWN = (
-    "It comes with neither signals nor stages, so its hours are only the span of its marks, and "
-    "the REI can be far too high. Merge it with its recording or its hypnogram."
-)
 
 
 @dataclass(frozen=True)
@@ -61,7 +56,8 @@ class Result:
     sleep_h: float | None
     sleep: Sleep | None
     event_types: dict[str, int]
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]  # all that touch its figures
+    notes: tuple[str, ...] = ()  # its own findings, as sentences
     by_hypnogram: Rate | None = None
     excluded_h: float | None = None
     by_stage: dict[str, Rate] = field(default_factory=dict)
@@ -71,6 +67,10 @@ class Result:
     agreement: Agreement | None = None
     baseline_same_time: Rate | None = None
     disagreements: tuple[Disagreement, ...] = ()
+
+    @property
+    def in_doubt(self) -> bool:
+        return in_doubt(self.findings)
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,7 @@ class Results:
     count_wake: bool
     scorings: dict[str, Result]
     unaligned: dict[str, Result]  # own figures only
+    findings: tuple[Finding, ...] = ()  # all of the night's
 
 
 def compare_night(
@@ -103,6 +104,7 @@ def compare_night(
     position_source, positions = body_positions(night)
     for name in only:
         night.scoring(name)
+    known = night_findings(night)
     results, unaligned = dict[str, Result](), dict[str, Result]()
     for name, scoring in night.scorings.items():
         if only and name not in (*only, against):
@@ -112,10 +114,20 @@ def compare_night(
             result = assess(scorings[name], baseline, stages, positions, count_wake=count_wake)
         else:
             result = _own_figures(with_valid(scoring, recording), count_wake)
-        if result.ahi is not None and not (recording.signals or scoring.stages or scoring.valid):
-            result = replace(result, severity=None, notes=(*result.notes, _HOURS_UNKNOWN))
+        if result.ahi is not None and (bare := [*hours_findings.of_bare_marks(scoring, recording)]):
+            result = replace(result, severity=None, findings=(*result.findings, *bare))
+        own = named(result.findings, name)
+        result = replace(
+            result,
+            notes=tuple(map(str, own)),
+            findings=gravest_first((*known.touching[name], *own)),
+        )
         (results if name in scorings else unaligned)[name] = result
-    return Results(against, hypnogram, position_source or None, count_wake, results, unaligned)
+    found = (found for result in (results | unaligned).values() for found in result.findings)
+    findings = gravest_first((*known.all, *found))
+    return Results(
+        against, hypnogram, position_source or None, count_wake, results, unaligned, findings
+    )
 
 
 def assess(
@@ -143,23 +155,19 @@ def assess(
             baseline_same_time=indices.rate(same_time, stages, count_wake=count_wake),
             disagreements=_disagreements(baseline, scoring, stages, positions, count_wake),
         )
-    return result
+    return replace(result, notes=tuple(map(str, result.findings)))
 
 
 def _own_figures(scoring: Scoring, count_wake: bool) -> Result:
     own, index = indices.rate(scoring, count_wake=count_wake), indices.index_name(scoring)
     ahi = own.ahi if scoring.scores_breathing else None
-    notes = [*scoring.origin.get("notes", ()), *map(str, scoring.findings)]
-    basis = "sleep" if index == "AHI" else "monitoring"
-    if scoring.scores_breathing and ahi is None:
-        notes.append(f"There is no valid {basis} time, and so no {index}.")
-    elif ahi is not None and own.hours < _FEW_HOURS:
-        amount = f"{own.hours:.1f} h" if own.hours >= 1 else f"{own.hours * 60:.1f} min"
-        notes.append(f"The {index} rests on only {amount} of {basis}.")
+    findings = list(scoring.findings)
+    if scoring.scores_breathing:
+        findings += hours_findings.of_index(index, own)
     graded = ahi is not None and own.hours >= _HOURS_FOR_SEVERITY
     return Result(
         source=scoring.source,
-        origin={key: value for key, value in scoring.origin.items() if key != "notes"},
+        origin=dict(scoring.origin),
         index=index,
         ahi=ahi,
         severity=indices.severity(ahi) if graded and ahi is not None else None,
@@ -168,7 +176,7 @@ def _own_figures(scoring: Scoring, count_wake: bool) -> Result:
         sleep_h=own.hours if index == "AHI" else None,
         sleep=indices.sleep_summary(scoring),
         event_types=dict(Counter(event.type for event in scoring.events)),
-        notes=tuple(notes),
+        findings=tuple(findings),
     )
 
 
@@ -194,10 +202,7 @@ def _broken_down(
     by_stage = indices.rates_by(events, stages, valid, labels)
     nrem = [by_stage[stage] for stage in _NREM]
     sleep = sleep_time(stages)
-    excluded, notes = (sleep - valid).hours, result.notes
-    if excluded > MUCH_EXCLUDED * sleep.hours:
-        share = excluded / sleep.hours
-        notes += (f"It could not score {share:.0%} of the hypnogram's sleep ({excluded:.1f} h).",)
+    excluded = (sleep - valid).hours
     return replace(
         result,
         by_hypnogram=Rate.of(len(events), time.hours),
@@ -207,7 +212,7 @@ def _broken_down(
             "NREM": Rate.of(sum(r.events for r in nrem), sum(r.hours for r in nrem)),
             "REM": by_stage["R"],
         },
-        notes=notes,
+        findings=(*result.findings, *hours_findings.of_exclusion(excluded, sleep.hours)),
     )
 
 

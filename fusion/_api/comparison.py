@@ -10,7 +10,7 @@ from fusion._analysis.comparison import Disagreement, Result, Results
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h")
+_SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h", "in_doubt")
 _AGREEMENT = ("sensitivity", "ppv", "f1", "sleep_wake_kappa")
 
 
@@ -23,8 +23,11 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """What `sleep-fusion compare --json` prints."""
         content = asdict(self._results)
+        content["findings"] = list(content["findings"])
         for group in ("scorings", "unaligned"):
-            for result in content[group].values():
+            for name, result in content[group].items():
+                result["in_doubt"] = getattr(self._results, group)[name].in_doubt
+                result["findings"] = list(result["findings"])
                 result["ahi_by_hypnogram"] = (result["by_hypnogram"] or {}).get("ahi")
                 result["notes"] = list(result["notes"])
                 result["disagreements"] = list(result["disagreements"])

@@ -7,11 +7,12 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from fusion._analysis.findings import night_findings
+from fusion._analysis.comparison import compare_night
+from fusion._analysis.findings import named
 from fusion._analysis.timeline import covered, time_of
 from fusion._intervals import Intervals
-from fusion._store import FORMAT_VERSION, Night
-from importers import EPOCH_S, STAGES, Recording, Scoring, Signal
+from fusion._store import FORMAT_VERSION, Night, origin_with_notes
+from importers import EPOCH_S, STAGES, Batch, Finding, Recording, Scoring, Signal, gravest_first
 from sync import Alignment
 
 
@@ -25,7 +26,7 @@ def describe_night(night: Night) -> dict[str, Any]:
         "reference": night.reference,
         "sources": sources,
         "warnings": [text for line in night.history for text in line.get("warnings", ())],
-        "findings": [asdict(found) for found in night_findings(night)],
+        "findings": [asdict(found) for found in compare_night(night).findings],
         "format_version": FORMAT_VERSION,
         "subject": night.subject or None,
         "night": night.label or None,
@@ -33,6 +34,22 @@ def describe_night(night: Night) -> dict[str, Any]:
         "inputs": [asdict(entry) for entry in night.inputs],
         "history": [dict(line) for line in night.history],
     }
+
+
+def describe_batch(batch: Batch, reference: str) -> dict[str, Any]:
+    own = (found for r in batch.recordings for found in named(_of_files(r), r.name))
+    return {
+        "reference": reference,
+        "sources": {r.name: describe_recording(r) for r in batch.recordings},
+        "warnings": list(map(str, batch.findings)),
+        "findings": [asdict(found) for found in gravest_first((*batch.findings, *own))],
+    }
+
+
+def _of_files(recording: Recording) -> list[Finding]:
+    """The findings of a recording and of the scorings that came with it."""
+    scorings = filter(None, (recording.scoring, *recording.other_scorings.values()))
+    return [*recording.findings, *(found for scoring in scorings for found in scoring.findings)]
 
 
 def describe_recording(recording: Recording) -> dict[str, Any]:
@@ -50,7 +67,7 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
         "epochs": {stage: count for stage, count in epochs.items() if count},
         "events": dict(Counter(event.type for event in scoring.events)),
         "other_labels": dict(Counter(e.text for e in scoring.events if e.type == "other")),
-        "warnings": list(recording.warnings),
+        "warnings": list(dict.fromkeys(map(str, _of_files(recording)))),
     }
 
 
@@ -66,7 +83,7 @@ def _signal(signal: Signal) -> dict[str, Any]:
 
 
 def _scoring(scoring: Scoring) -> Mapping[str, Any]:
-    return {"source": scoring.source, "origin": dict(scoring.origin)}
+    return {"source": scoring.source, "origin": origin_with_notes(scoring)}
 
 
 def describe_clock(alignment: Alignment, duration_s: float) -> dict[str, Any]:

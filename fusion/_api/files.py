@@ -9,7 +9,7 @@ from typing import Any
 import importers
 from fusion import _store
 from fusion._api import pipeline, reports, scorings
-from fusion._api.describing import describe_recording
+from fusion._api.describing import describe_batch
 from fusion._api.study import PathLike, Study, as_paths
 from fusion._files import check_target, claim_folder, write_text
 from importers import Hints, Progress, no_progress
@@ -62,11 +62,8 @@ def info(path: PathLike, *, hints: Mapping[str, Hints] | None = None) -> dict[st
     if _store.is_hdf5(Path(path)):
         return Study(path).info()
     batch = importers.load([Path(path)], hints or {}, decode=False)
-    return {
-        "reference": pipeline.choose_reference(batch.recordings, batch.reference, Path(path)),
-        "sources": {r.name: describe_recording(r) for r in batch.recordings},
-        "warnings": list(batch.warnings),
-    }
+    reference = pipeline.choose_reference(batch.recordings, batch.reference, Path(path))
+    return describe_batch(batch, reference)
 
 
 def methods() -> dict[str, dict[str, Any]]:

@@ -77,7 +77,8 @@ def with_scoring_file(
     first = source == night.reference and _store.REFERENCE_SCORING not in taken
     name = name or _store.free_name(_store.REFERENCE_SCORING if first else file.stem, taken)
     entry = _store.describe_input(source, file)
-    scored = {**night.scorings, name: replace(found.scoring, source=source)}
+    findings = tuple(dict.fromkeys((*found.findings, *found.scoring.findings)))
+    scored = {**night.scorings, name: replace(found.scoring, source=source, findings=findings)}
     night = replace(night, scorings=scored, inputs=(*night.inputs, entry))
     return night.logged("add", scorings=[name], warnings=list(found.warnings))
 

@@ -19,7 +19,7 @@ from fusion._api import clocks, pipeline, reports, scorings
 from fusion._api.comparison import Comparison
 from fusion._api.describing import describe_night
 from fusion._files import check_target
-from importers import Event, Floats, Hints, InputError, Progress, Span, no_progress
+from importers import Event, Floats, Hints, InputError, Progress, Span, gravest_first, no_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -258,7 +258,7 @@ class Study:
             anonymize=anonymize,
         )
         write(chosen, target, content, rate_hz=rate_hz, narrowed=narrowed, progress=self._progress)
-        return chosen.notes
+        return [found.line for found in gravest_first(chosen.findings)]
 
     def _change(self, change: Callable[[_store.Night], _store.Night]) -> None:
         self._night = _store.update(self.path, change, progress=self._progress)

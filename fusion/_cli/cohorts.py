@@ -51,6 +51,12 @@ def cohort(
     min_sleep: Annotated[float | None, _rule("With less sleep than this.")] = None,
     max_unscored: Annotated[float | None, _rule("With more unscored time than this.")] = None,
     max_wake: Annotated[float | None, _rule("With more wake than this.")] = None,
+    exclude_doubts: Annotated[
+        bool,
+        typer.Option(
+            "--exclude-doubts", help="With a doubt.", rich_help_panel="Leaving nights out"
+        ),
+    ] = False,
     count_wake: options.CountWake = False,
     file: options.ParametersFile = None,
     no_night_reports: Annotated[
@@ -74,6 +80,7 @@ def cohort(
             min_sleep_h=min_sleep,
             max_unscored_h=max_unscored,
             max_wake_h=max_wake,
+            exclude_doubts=exclude_doubts,
             count_wake=count_wake,
             parameters_file=file,
             night_reports=not no_night_reports,
@@ -83,10 +90,35 @@ def cohort(
     conclude_cohort(found)
 
 
+def _warn_of_findings(found: fusion.Cohort) -> None:
+    """Every doubt, and the first cautions. Notes are only counted."""
+    from importers import Finding
+
+    table = found.table("findings")
+    doubts, cautions = (table[table["level"] == level] for level in ("doubt", "caution"))
+    for rows in (doubts, cautions.head(_WARNED)):
+        for row in rows.to_dict("records"):
+            subject, night = row.pop("subject"), row.pop("night")
+            warn(f"{subject}, night {night}: {Finding(**{str(k): row[k] for k in row}).line}")
+    if len(cautions) > _WARNED:
+        warn(f"findings.csv lists {len(cautions) - _WARNED} more cautions.")
+
+
+def _show_finding_counts(found: fusion.Cohort, nights: list[dict[Any, Any]]) -> None:
+    if len(counts := found.table("finding_counts")):
+        show_table("Findings", list(counts.columns), counts.to_numpy().tolist(), text_columns=2)
+    if doubted := sum(row["status"] == "included" and row["doubts"] > 0 for row in nights):
+        say(
+            f"Included nights with a doubt: {doubted}. So the figures below are in doubt too; "
+            "--exclude-doubts leaves those nights out.\n"
+        )
+
+
 def conclude_cohort(found: fusion.Cohort) -> None:
     nights = found.table("flow").to_dict("records")
     remarked = [row for row in nights if row["reason"] or row["detail"]]
     remarked.sort(key=lambda row: ("failed", "excluded", "included").index(row["status"]))
+    _warn_of_findings(found)
     for warning in found.warnings:
         warn(warning)
     for row in remarked[:_WARNED]:
@@ -99,6 +131,7 @@ def conclude_cohort(found: fusion.Cohort) -> None:
     }
     outcome = ", ".join(f"{count} {status}" for status, count in counts.items())
     say(f"Nights: {outcome}; {found.ran} run now.\n")
+    _show_finding_counts(found, nights)
     rows: dict[tuple[str, str, int], list[str]] = {}
     for row in found.table("agreement").to_dict("records"):
         if row["measure"] == "ahi" and row["statistic"] in _HEADLINE:

@@ -33,6 +33,10 @@ def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
 
 
+def remark(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
 def complain(text: str) -> None:
     print(f"error: {text}", file=sys.stderr)
 

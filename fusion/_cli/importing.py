@@ -31,7 +31,7 @@ def demo(
     with progress_bars() as progress:
         study = fusion.demo(folder, force=force, progress=progress)
     say("This night is simulated: its figures say nothing of clinical accuracy.\n")
-    conclude(study, imported=True)
+    conclude(study)
 
 
 def merge(
@@ -69,7 +69,7 @@ def merge(
             force=force,
             progress=progress,
         )
-    conclude(study, imported=True)
+    conclude(study)
 
 
 def add(
@@ -98,7 +98,7 @@ def add(
                 study.add_scoring(file, to, name=name, hints=hints)
         else:
             study.add(inputs, hints=hints)
-    conclude(study, imported=True)
+    conclude(study)
 
 
 def manifest(

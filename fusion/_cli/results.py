@@ -27,7 +27,7 @@ def info(
 ) -> None:
     """Show what a study holds, or what merge would find in a file or folder."""
     found = fusion.info(path, hints=options.hints(roles, positions, stages, labels, start, dates))
-    summary.show_warnings(found)
+    summary.show_findings(found["findings"])
     if as_json:
         show_json(found)
         return
@@ -79,8 +79,7 @@ def events(
     rows = [row for row in found if not types or row["type"] in types]
     if types and not rows:
         warn(f"no event has that type; there are: {', '.join(sorted({r['type'] for r in found}))}")
-    for name in study.unaligned:
-        warn(f"{name} is unaligned, so its events are left out")
+    summary.show_findings(study.info()["findings"], path)
     if as_json:
         show_json(rows)
         return
@@ -111,7 +110,7 @@ def compare(
     """Compare scorings: AHI by stage and position, event agreement, sleep/wake agreement."""
     study = fusion.Study(path)
     found = study.compare(*scorings or (), against=against, count_wake=count_wake).to_dict()
-    summary.warn_of_clocks(study.info())
+    summary.show_findings(found["findings"], path)
     if as_json:
         show_json(found)
         return
@@ -191,4 +190,5 @@ def report(
     with progress_bars() as progress:
         study = fusion.Study(path, progress=progress)
         written = study.report(output, pictures=not no_pictures, count_wake=count_wake, force=force)
+    summary.show_findings(study.info()["findings"], path)
     say(f"Report: {written.resolve()}")

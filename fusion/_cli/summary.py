@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import typer
 
 import fusion
-from fusion._cli.console import number, say, show_table, warn
+from fusion._cli.console import number, remark, say, show_table, warn
 
 UNALIGNED_STATUS = 3
 _NOTE_WIDTH = 100
 DISCLAIMER = "Research software, not a medical device: a person must review these results."
 
 
-def show_warnings(info: dict[str, Any]) -> None:
-    for text in info["warnings"]:
-        warn(text)
-    for name, source in info["sources"].items():
-        for text in source["warnings"]:
-            warn(f"{name}: {text}")
+def show_findings(findings: Sequence[dict[str, Any]], study: Path | None = None) -> None:
+    """Doubts, then cautions. The notes of a `study` are folded into one line."""
+    from importers import Finding
+
+    notes = [found for found in findings if found["level"] == "note"]
+    for found in findings:
+        if found not in notes:
+            warn(Finding(**found).line)
+        elif not study:
+            remark(Finding(**found).line)
+    if notes and study:
+        codes = ", ".join(dict.fromkeys(found["code"] for found in notes))
+        amount = f"{len(notes)} note{'s' * (len(notes) > 1)}"
+        remark(f'{amount} ({codes}); to read: sleep-fusion info "{study}"')
 
 
 def show_clocks(info: dict[str, Any]) -> None:
@@ -42,17 +52,6 @@ def show_clocks(info: dict[str, Any]) -> None:
         )
     headings = ("source", "clock", "offset s", "drift ppm", "segments", "within s", "verified")
     show_table("Clocks", headings, rows, text_columns=2)
-    warn_of_clocks(info)
-
-
-def warn_of_clocks(info: dict[str, Any]) -> None:
-    for name, source in info["sources"].items():
-        clock = source["clock"]
-        text = " ".join(filter(None, (clock["reason"], clock["next_step"])))
-        if clock["status"] == "unaligned":
-            warn(f"{name} is unaligned, and left out of comparisons and exports. {text}")
-        elif text:
-            warn(f"{name}: {text}")
 
 
 def show_indices(comparison: dict[str, Any]) -> None:
@@ -61,7 +60,7 @@ def show_indices(comparison: dict[str, Any]) -> None:
         (
             name + " (unaligned)" * (name in comparison["unaligned"]),
             result["index"],
-            result["severity"],
+            "in doubt" if result["in_doubt"] else result["severity"],
             number(result["ahi"]),
             number(result["hours"], 2),
             number(result["ahi_by_hypnogram"]),
@@ -98,16 +97,18 @@ def show_indices(comparison: dict[str, Any]) -> None:
             facts.append(
                 f"ODI {measures['odi_3']:.1f}; {measures['under_90_min']:.0f} min under 90 %."
             )
-        if facts or result["notes"]:
-            text = f"{name}: {' '.join([*facts, *result['notes']])}"
-            say(textwrap.fill(text, _NOTE_WIDTH, subsequent_indent="  "))
+        if facts:
+            say(textwrap.fill(f"{name}: {' '.join(facts)}", _NOTE_WIDTH, subsequent_indent="  "))
+    for name, result in results.items():
+        if result["in_doubt"]:
+            codes = dict.fromkeys(f["code"] for f in result["findings"] if f["level"] == "doubt")
+            say(f"{name} is in doubt ({', '.join(codes)}): look before you use its figures.")
 
 
-def conclude(study: fusion.Study, *, imported: bool = False) -> None:
+def conclude(study: fusion.Study) -> None:
     """Print where a study stands after a change, and end with the status that fits."""
     info = study.info()
-    if imported:
-        show_warnings(info)
+    show_findings(info["findings"], study.path)
     if len(study.sources) > 1:
         show_clocks(info)
     show_indices(study.compare().to_dict())

@@ -11,7 +11,7 @@ import pandas as pd
 from fusion._api.files import DEMO_MARKER
 from fusion._api.scorings import read_parameters
 from fusion._api.study import PathLike
-from fusion._cohort import agreement, flow, groups, inputs, report, schemas, tables
+from fusion._cohort import agreement, findings, flow, groups, inputs, report, schemas, tables
 from fusion._cohort.entries import MARKER
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
@@ -47,6 +47,7 @@ def cohort(
     min_sleep_h: float | None = None,
     max_unscored_h: float | None = None,
     max_wake_h: float | None = None,
+    exclude_doubts: bool = False,
     count_wake: bool = False,
     parameters_file: PathLike | None = None,
     night_reports: bool = True,
@@ -55,14 +56,16 @@ def cohort(
 ) -> Cohort:
     """Run a folder or a table of nights, or take a table of paired AHIs, and write all results.
 
-    A night that fails raises nothing: see the table `flow`.
+    A night that fails raises nothing: see the table `flow`. One with a doubt (see the table
+    `findings`) is included, unless `exclude_doubts`.
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     method, values = _fitted(Path(parameters_file)) if parameters_file else ("", {})
-    rules, warnings = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h), list[str]()
+    rules = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h, exclude_doubts)
+    warnings = list[str]()
     _protect(path, folder)
     given = inputs.read(path, folder, against, warnings)
-    if isinstance(given, pd.DataFrame) and rules != flow.Rules():
+    if isinstance(given, pd.DataFrame) and rules != flow.Rules(exclude_doubts=exclude_doubts):
         cause = "a table of AHIs has no hypnograms to check the exclusion rules on"
         raise InputError(path, cause, "Drop the rules, and delete those nights' rows instead.")
     claim_folder(folder, MARKER, force=force)
@@ -94,7 +97,8 @@ def cohort(
             progress("Gathering epochs and events", done, len(schemas.LONG))
             tables.write(folder, name, tables.long_table(name, jobs, records, names))
         progress("Gathering epochs and events", 1, 1)
-    found["flow"] = flow.flow_table(listed, errors, found["nights"], baseline, rules)
+    by_night = findings.by_night(found["findings"])
+    found["flow"] = flow.flow_table(listed, errors, found["nights"], by_night, baseline, rules)
     written = _analysed(folder, found, baseline, path, warnings, progress)
     return Cohort(folder, written, ran, tuple(warnings))
 
@@ -132,6 +136,7 @@ def _analysed(
     kept = outcome.loc[outcome["status"] == flow.INCLUDED, key]
     nights, stages, snores = (found[name].merge(kept) for name in ("nights", "stages", "snores"))
     pairs = agreement.pairs(nights, stages, baseline)
+    found["finding_counts"] = findings.counts(found["findings"], kept)
     found["agreement"] = agreement.agreement_table(pairs)
     found["groups"], found["tests"] = groups.group_tables(nights, snores, baseline)
     for name, table in found.items():

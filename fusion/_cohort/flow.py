@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 
 from fusion._cohort.entries import device_name
+from fusion._cohort.findings import flow_columns
 from fusion._store import REFERENCE_SCORING
+from importers import Finding
 
 Key = tuple[str, str]
 INCLUDED, EXCLUDED, FAILED = "included", "excluded", "failed"
@@ -19,11 +21,12 @@ _LEAST_SHARE = 0.5  # of the baseline's hours, under which a scoring's AHI is re
 
 @dataclass(frozen=True)
 class Rules:
-    """Limits on a hypnogram, in hours; None is no limit."""
+    """Limits on a hypnogram, in hours, where None is no limit; and whether a doubt excludes."""
 
     min_sleep_h: float | None = None
     max_unscored_h: float | None = None
     max_wake_h: float | None = None
+    exclude_doubts: bool = False
 
     def broken(self, figures: Mapping[str, Any]) -> tuple[str, str] | None:
         """The first rule that a night breaks, and its own figure."""
@@ -47,6 +50,7 @@ def flow_table(
     listed: Mapping[Key, str],
     errors: Mapping[Key, str],
     nights: pd.DataFrame,
+    findings: Mapping[Key, list[Finding]],
     baseline: str,
     rules: Rules,
 ) -> pd.DataFrame:
@@ -66,6 +70,7 @@ def flow_table(
         missing = [name for name in known if name not in own or pd.isna(own[name]["ahi"])]
         ranked = [own[name] for name in (baseline, REFERENCE_SCORING, *own) if name in own]
         hypnogram: dict[str, Any] = next((row for row in ranked if pd.notna(row["wake_h"])), {})
+        doubts = [found.code for found in findings.get(key, ()) if found.level == "doubt"]
         if listed[key]:
             rows.append((*key, EXCLUDED, listed[key], "as the table says"))
         elif key in errors:
@@ -74,10 +79,13 @@ def flow_table(
             rows.append((*key, EXCLUDED, f"no AHI from {baseline}", ""))
         elif broken := rules.broken(hypnogram):
             rows.append((*key, EXCLUDED, *broken))
+        elif doubts and rules.exclude_doubts:
+            rows.append((*key, EXCLUDED, "in doubt", ", ".join(dict.fromkeys(doubts))))
         else:
             remarks = [*_remarks(own, missing, baseline), *unusual.get(key, ())]
             rows.append((*key, INCLUDED, "", "; ".join(remarks)))
-    return pd.DataFrame(rows, columns=["subject", "night", "status", "reason", "detail"])
+    table = pd.DataFrame(rows, columns=["subject", "night", "status", "reason", "detail"])
+    return table.join(pd.DataFrame([flow_columns(findings.get(key, [])) for key in scorings]))
 
 
 def _remarks(own: Mapping[str, Any], missing: list[str], baseline: str) -> list[str]:

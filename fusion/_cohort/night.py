@@ -61,7 +61,8 @@ class Job:
 
     def made_from(self, files: Iterable[str]) -> list[Any]:
         """What decides the study: its inputs, and the files that those named."""
-        return [__version__, _stamps([*self.entry.inputs, *map(Path, files)], self.root)]
+        stamps = _stamps([*self.entry.inputs, *map(Path, files)], self.root)
+        return [__version__, _store.FORMAT_VERSION, stamps]
 
     def read_with(self) -> list[Any]:
         stamps = _stamps([self.study, _store.edits_beside(self.study)], self.root)

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from fusion._cohort import flow
+from fusion._cohort import findings, flow
 from fusion._cohort.agreement import Pair
 from fusion._cohort.estimates import DRAWS
 from fusion._cohort.figures import CAPTIONS, figures
@@ -20,7 +20,7 @@ from fusion._store import free_name
 
 NAME = "cohort.html"
 _DPI = 300
-_LISTED = 200  # nights that were left out
+_LISTED = 200  # nights in one list
 
 
 def write(
@@ -55,6 +55,9 @@ def write(
         reasons=outcome.loc[outcome["reason"] != "", "reason"].value_counts(sort=False).to_dict(),
         left_out=left_out.head(_LISTED).to_dict("records"),
         unlisted=max(0, len(left_out) - _LISTED),
+        doubted=int((included["doubts"] > 0).sum()),
+        counts=tables["finding_counts"].to_dict("records"),
+        findings=_findings(tables["findings"], outcome),
         sections=sections,
         groupings=_groupings(tables["groups"], tables["tests"]),
         clocks=_clocks(tables["alignment"]),
@@ -62,6 +65,17 @@ def write(
     )
     write_text(folder / NAME, text)
     return folder / NAME
+
+
+def _findings(table: pd.DataFrame, outcome: pd.DataFrame) -> dict[str, Any]:
+    """The nights that have any, those with a doubt first."""
+    found = outcome[outcome["codes"] != ""].sort_values("doubts", ascending=False, kind="stable")
+    shown = found.head(_LISTED)
+    by_night = findings.by_night(table.merge(shown[["subject", "night"]]))
+    rows = [
+        row | {"all": by_night[row["subject"], row["night"]]} for row in shown.to_dict("records")
+    ]
+    return {"nights": rows, "unlisted": len(found) - len(shown)}
 
 
 def _slug(name: str) -> str:

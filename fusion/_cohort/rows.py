@@ -47,12 +47,13 @@ def short_tables(night: Night, subject: str, against: str, count_wake: bool) -> 
             ("snores", result.snores_by_stage),
         ):
             tables[table] += [{"scoring": name, "stage": k, **asdict(v)} for k, v in found.items()]
+    tables["findings"] = [asdict(found) for found in results.findings]
     return {**tables, "alignment": _alignments(night), "kinds": kinds, "baseline": own}
 
 
 def _figures(result: Result, scoring: Scoring, *, compared: bool) -> dict[str, Any]:
     row = {key: getattr(result, key) for key in ("index", "ahi", "severity", "events", "hours")}
-    row |= {"sleep_h": result.sleep_h, "source": result.source}
+    row |= {"sleep_h": result.sleep_h, "source": result.source, "in_doubt": result.in_doubt}
     row["method"] = result.origin.get("method")
     row["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
     if timeline.is_staged(scoring):

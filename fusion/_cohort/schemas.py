@@ -11,7 +11,8 @@ _COLUMNS = {
     "nights": f"{_KEY} scoring:s baseline:s name_in_study:s source:s method:s aligned:b index:s "
     "ahi:f severity:s events:i "
     "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
-    "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f excluded:s",
+    "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f in_doubt:b "
+    "excluded:s",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
     "snores": f"{_KEY} scoring:s stage:s hours:f share_of_time:f snores:i per_hour:f",
     "epochs": f"{_KEY} scoring:s epoch:i onset_s:f stage:s position:s own_stage:s events:i "
@@ -20,7 +21,9 @@ _COLUMNS = {
     "value:f support:s",
     "alignment": f"{_KEY} source:s status:s uncertainty_s:f offset_s:f drift_ppm:f segments:i "
     "verified_share:f cues:s reason:s",
-    "flow": f"{_KEY} status:s reason:s detail:s",
+    "flow": f"{_KEY} status:s reason:s detail:s doubts:i codes:s findings:s",
+    "findings": f"{_KEY} code:s level:s about:s cause:s remedy:s file:s",
+    "finding_counts": "code:s level:s nights:i included:i",
     "agreement": "scoring:s baseline:s measure:s group:s statistic:s value:f low:f high:f nights:i "
     "subjects:i interval:s note:s",
     "groups": "grouping:s variable:s group:s subjects:i mean:f sd:f median:f q1:f q3:f "

@@ -8,11 +8,13 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from fusion._analysis.catalogue import kind_of
 from fusion._store import REFERENCE_SCORING, Night, free_name
-from importers import Event, Recording, Scoring
+from importers import Event, Finding, Recording, Scoring
 from sync import Alignment
 
 _FIRST_DAY = dt.date(2000, 1, 1)
@@ -26,6 +28,38 @@ _KEPT_OF_NOTES = ("derived", "prefilter")
 _SHORTEST_WORD = 3
 
 Scrub = Callable[[str], str]
+
+
+@dataclass(frozen=True)
+class _Renaming:
+    """New names by old. A file is known by its source and its name."""
+
+    sources: Mapping[str, str]
+    scorings: Mapping[str, str]
+    files: Mapping[tuple[str, str], str]
+
+    def finding(self, found: Finding, source: str = "") -> Finding:
+        """A cause may quote anything in a file, so only what its code means is told."""
+        kind = kind_of(found.code)
+        return replace(
+            found,
+            about=self.sources.get(found.about) or self.scorings.get(found.about, ""),
+            cause=kind.meaning if kind else "Its words are left out of an anonymized study.",
+            remedy=kind.remedy if kind else "",
+            file=self.files.get((source, found.file), ""),
+        )
+
+    def origin(self, scoring: Scoring) -> dict[str, Any]:
+        """What a scoring rests on, which decides the findings that touch it."""
+        origin, renamed = scoring.origin, dict[str, Any]()
+        if "files" in origin:
+            files = (self.files.get((scoring.source, name)) for name in origin["files"])
+            renamed["files"] = list(filter(None, files))
+        if "sources" in origin:
+            renamed["sources"] = [self.sources[name] for name in origin["sources"]]
+        if origin.get("based_on") in self.scorings:
+            renamed["based_on"] = self.scorings[origin["based_on"]]
+        return renamed
 
 
 def is_anonymized(night: Night) -> bool:
@@ -48,11 +82,12 @@ def anonymized(night: Night) -> Night:
     files = {
         (old.source, old.name): new.name for old, new in zip(night.inputs, inputs, strict=True)
     }
-    scorings = {names[n]: _scoring(s, sources, scrub) for n, s in night.scorings.items()}
+    renaming = _Renaming(sources, names, files)
+    scorings = {names[n]: _scoring(s, renaming, scrub) for n, s in night.scorings.items()}
     return Night(
         reference=sources[night.reference],
         recordings={
-            sources[name]: _recording(recording, sources[name], shift, files, scrub)
+            sources[name]: _recording(recording, shift, renaming, scrub)
             for name, recording in night.recordings.items()
         },
         alignments={sources[n]: _alignment(a, sources) for n, a in night.alignments.items()},
@@ -60,6 +95,7 @@ def anonymized(night: Night) -> Night:
         inputs=tuple(inputs),
         history=({"action": "merge", "anonymized": True},),
         path=night.path,
+        findings=tuple(map(renaming.finding, night.findings)),
     )
 
 
@@ -97,12 +133,9 @@ def _scrubber(night: Night, sources: Mapping[str, str]) -> Scrub:
 
 
 def _recording(
-    recording: Recording,
-    name: str,
-    shift: dt.timedelta,
-    files: Mapping[tuple[str, str], str],
-    scrub: Scrub,
+    recording: Recording, shift: dt.timedelta, renaming: _Renaming, scrub: Scrub
 ) -> Recording:
+    name, files = renaming.sources[recording.name], renaming.files
     signals = [
         replace(
             s,
@@ -124,18 +157,24 @@ def _recording(
         beats_s=recording.beats_s,
         clips=tuple(clips),
         arrays={key: recording.arrays[key] for key in recording.arrays if key != "pictures"},
+        findings=tuple(renaming.finding(found, recording.name) for found in recording.findings),
     )
 
 
-def _scoring(scoring: Scoring, sources: Mapping[str, str], scrub: Scrub) -> Scoring:
+def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
+    sources = renaming.sources
+
     def plain(event: Event) -> Event:
         text = event.text if _HARMLESS_TEXT.fullmatch(event.text) else ""
         support = tuple(sources.get(source, "X") for source in event.support)
         return replace(event, text=text, channel=scrub(event.channel), support=support)
 
     origin = {key: value for key, value in scoring.origin.items() if key in _KEPT_OF_ORIGIN}
-    if origin.get("kind") == "automatic":
-        origin["notes"] = [scrub(note) for note in scoring.origin.get("notes", ())]
+    origin |= renaming.origin(scoring)
+    findings = [renaming.finding(found, scoring.source) for found in scoring.findings]
+    if origin.get("kind") == "automatic":  # our own words, which quote only labels and sources
+        causes = (scrub(_renamed(found.cause, sources)) for found in scoring.findings)
+        findings = [replace(f, cause=cause) for f, cause in zip(findings, causes, strict=True)]
     return replace(
         scoring,
         source=sources[scoring.source],
@@ -143,17 +182,19 @@ def _scoring(scoring: Scoring, sources: Mapping[str, str], scrub: Scrub) -> Scor
         stages=tuple(replace(span, text="") for span in scoring.stages),
         positions=tuple(replace(span, text="") for span in scoring.positions),
         origin=origin,
+        findings=tuple(findings),
     )
 
 
-def _alignment(alignment: Alignment, sources: Mapping[str, str]) -> Alignment:
-    def renamed(text: str) -> str:
-        names = "|".join(map(re.escape, sorted(sources, key=len, reverse=True)))
-        return re.sub(rf"(?<!\w)({names})(?!\w)", lambda found: sources[found[0]], text)
+def _renamed(text: str, sources: Mapping[str, str]) -> str:
+    names = "|".join(map(re.escape, sorted(sources, key=len, reverse=True)))
+    return re.sub(rf"(?<!\w)({names})(?!\w)", lambda found: sources[found[0]], text)
 
+
+def _alignment(alignment: Alignment, sources: Mapping[str, str]) -> Alignment:
     return replace(
         alignment,
         via=sources.get(alignment.via, ""),
-        reason=renamed(alignment.reason),
-        next_step=renamed(alignment.next_step),
+        reason=_renamed(alignment.reason, sources),
+        next_step=_renamed(alignment.next_step, sources),
     )

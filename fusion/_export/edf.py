@@ -18,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fusion._export import losses
 from fusion._export.edf_annotations import Annotation, AnnotationSignal, all_annotations
 from fusion._export.edf_channels import Digital, Track, field_text, record_duration, track
 from fusion._export.selection import Selection
@@ -52,7 +53,8 @@ def write_edf(selection: Selection, path: Path, progress: Progress) -> None:
     from_s, to_s = float(first * record_s), float((first + records) * record_s)
     selection = replace(selection, from_s=from_s, to_s=to_s)
     if from_s:
-        selection.notes.append(f"Second 0 of the file is second {from_s:g} of the reference clock.")
+        cause = f"Second 0 of the file is second {from_s:g} of the reference clock."
+        selection.findings.append(losses.ZERO_MOVED.found(cause))
     tracks = [track(selection, channel, record_s, bits) for channel in selection.channels]
     start = night.start + dt.timedelta(seconds=from_s) if night.start else None
     layout = _Layout(tracks, records, record_s, bits // 8, start)

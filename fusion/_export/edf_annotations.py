@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from fusion._analysis.timeline import covered, moved, valid_time
+from fusion._export import losses
 from fusion._export.edf_channels import Track
 from fusion._export.selection import Selection
 from fusion._intervals import Intervals
@@ -55,10 +56,11 @@ def _scored(selection: Selection) -> Iterator[tuple[float, float, str]]:
             for low, high in (whole - valid_time(scoring)).at_least(1):
                 yield low, high - low, f"Not scorable{tag}"
     if outside:
-        selection.notes.append(
+        cause = (
             f"{outside} events lie before or after the exported signals. They are in the file, "
-            "but some programs hide them; --span all covers every source's time."
+            "but some programs hide them."
         )
+        selection.findings.append(losses.EVENTS_OUTSIDE.found(cause))
 
 
 def _filled(selection: Selection, tracks: Sequence[Track]) -> Iterator[tuple[float, float, str]]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fusion._analysis.timeline import moved
+from fusion._export import losses
 from fusion._export.resampling import resampled
 from fusion._export.selection import Channel, Selection
 from fusion._intervals import Intervals
@@ -80,8 +81,9 @@ def track(selection: Selection, channel: Channel, record_s: Fraction, bits: int)
         if abs(exact - per_record) < 1e-6 and (scale := _as_recorded(signal, bits)):
             return _untouched(selection, channel, per_record, scale)
         if signal.calibration:
-            advice = " Export to .bdf to keep it." if bits == 16 else ""
-            selection.notes.append(f"{channel.name} does not fit bit for bit: rescaled.{advice}")
+            advice = "Export to .bdf to keep it." if bits == 16 else ""
+            cause = f"{channel.name} does not fit bit for bit: rescaled."
+            selection.findings.append(losses.RESCALED.found(cause, remedy=advice))
     return _resampled(selection, channel, per_record, float(per_record / record_s), bits)
 
 

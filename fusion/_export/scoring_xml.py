@@ -12,6 +12,7 @@ from lxml import etree
 from lxml.builder import E
 
 from fusion._analysis.timeline import labels_at, on_reference
+from fusion._export import losses
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._store import REFERENCE_SCORING
@@ -48,8 +49,8 @@ def write_xml(selection: Selection, path: Path, *, nsrr: bool) -> None:
     (scoring,) = selection.scorings.values()
     events = [event for event in scoring.events if event.onset_s >= 0]
     if early := len(scoring.events) - len(events):
-        note = f"{early} events begin before the reference, which XML cannot hold; .csv keeps them."
-        selection.notes.append(note)
+        note = f"{early} events begin before the reference, which XML cannot hold."
+        selection.findings.append(losses.CANNOT_HOLD.found(note))
     epochs = _epochs(selection, scoring)
     flows = night.recordings[night.reference].with_role("flow")
     channel = flows[0].label if flows else ""
@@ -68,11 +69,11 @@ def _epochs(selection: Selection, scoring: Scoring) -> list[tuple[str, str]]:
     if not stages or any(span.label == "sleep" for span in stages):
         if REFERENCE_SCORING in night.scorings and night.scorings[REFERENCE_SCORING].stages:
             stages = on_reference(night, REFERENCE_SCORING).stages
-            selection.notes.append(
-                "The scoring tells no sleep stages: the file has the reference's."
-            )
+            cause = "The scoring tells no sleep stages: the file has the reference's."
+            selection.findings.append(losses.CANNOT_HOLD.found(cause))
         elif stages:
-            selection.notes.append("XML has no code for sleep of unknown stage: it is unscored.")
+            cause = "XML has no code for sleep of unknown stage: it is unscored."
+            selection.findings.append(losses.CANNOT_HOLD.found(cause))
     end = max((span.end_s for span in stages), default=0.0)
     middles = np.arange(EPOCH_S / 2, end, EPOCH_S)
     return [_STAGES.get(label, _UNSCORED) for label in labels_at(stages, middles)]

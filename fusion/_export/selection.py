@@ -9,9 +9,11 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from fusion._analysis import timeline
+from fusion._analysis.comparison import compare_night
+from fusion._export import losses
 from fusion._export.anonymity import anonymized
 from fusion._store import Night
-from importers import InputError, Scoring, Signal, Span
+from importers import Finding, InputError, Scoring, Signal, Span
 
 Extent = Literal["reference", "all", "overlap"]
 
@@ -28,14 +30,14 @@ class Channel:
 
 @dataclass(frozen=True)
 class Selection:
-    """`scorings` are on the reference clock. `notes` collects what the user should be told."""
+    """`scorings` are on the reference clock. `findings` collects what the user should be told."""
 
     night: Night
     channels: tuple[Channel, ...]
     scorings: dict[str, Scoring]
     from_s: float
     to_s: float
-    notes: list[str]
+    findings: list[Finding]
 
     def stretches(self, spans: Sequence[Span]) -> list[Span]:
         """Stages or positions, cut to the exported time."""
@@ -88,8 +90,14 @@ def select(
             )
             for name, s in found.items()
         }
-    notes = [f"{name} is unaligned, and is not in the export." for name in night.unaligned]
-    return Selection(night, tuple(chosen), found, start, stop, notes)
+    return Selection(night, tuple(chosen), found, start, stop, _known_findings(night))
+
+
+def _known_findings(night: Night) -> list[Finding]:
+    """The study's doubts go with it, since few formats can hold one."""
+    doubts = [found for found in compare_night(night).findings if found.level == "doubt"]
+    causes = (f"{name} is unaligned, and is not in the export." for name in night.unaligned)
+    return [*doubts, *map(losses.SOURCE_LEFT_OUT.found, causes)]
 
 
 def _channels(night: Night, patterns: Sequence[str]) -> list[Channel]:

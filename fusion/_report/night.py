@@ -33,7 +33,7 @@ def render(
         night=night,
         results=results,
         breathing=breathing,
-        findings=verdict(night, results),
+        verdict=verdict(night, results),
         overview=whole,
         evidence=clocks,
         verified={name: verified_share(night, name) for name in others},

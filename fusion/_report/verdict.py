@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
-from fusion._analysis.comparison import MUCH_EXCLUDED, Result, Results
+from fusion._analysis.clock_findings import clock_findings
+from fusion._analysis.comparison import Result, Results
+from fusion._analysis.hours_findings import MUCH_EXCLUDED
 from fusion._analysis.indices import SEVERITIES
 from fusion._intervals import Intervals
 from fusion._report.page import number
@@ -16,30 +18,32 @@ _MOSTLY_VERIFIED = 0.8
 
 
 @dataclass(frozen=True)
-class Finding:
+class Statement:
     level: Literal["good", "caution", "problem"]
     headline: str
     detail: str
 
 
-def verdict(night: Night, results: Results) -> list[Finding]:
-    """Doubts about the clocks come first, since every comparison rests on them."""
-    findings = _clocks(night)
+def verdict(night: Night, results: Results) -> list[Statement]:
+    """The clocks come first, since every comparison rests on them."""
+    statements = _clocks(night)
     baseline = results.scorings.get(results.baseline or "")
     if baseline and baseline.ahi is not None:
         others = {
             n: r for n, r in results.scorings.items() if r is not baseline and r.ahi is not None
         }
         apart = {n: r for n, r in others.items() if r.source != baseline.source or n == "fused"}
-        findings += [_against(name, result, baseline) for name, result in (apart or others).items()]
+        statements += [
+            _against(name, result, baseline) for name, result in (apart or others).items()
+        ]
     elif any(result.ahi is not None for result in results.scorings.values()):
         detail = "These figures are automatic, and nothing was there to check them against."
-        findings.append(Finding("caution", "No reference scoring of breathing.", detail))
-        findings += _at_odds(results)
+        statements.append(Statement("caution", "No reference scoring of breathing.", detail))
+        statements += _at_odds(results)
     else:
         detail = "No aligned source has a breathing signal, or scored events with their hours."
-        findings.append(Finding("caution", "No AHI.", detail))
-    return findings
+        statements.append(Statement("caution", "No AHI.", detail))
+    return statements
 
 
 def verified_share(night: Night, source: str) -> float:
@@ -49,43 +53,51 @@ def verified_share(night: Night, source: str) -> float:
     )
 
 
-def _clocks(night: Night) -> list[Finding]:
-    findings, sound = [], []
+def _clocks(night: Night) -> list[Statement]:
+    """What is wrong with a clock is a finding, and is not said again here."""
+    statements, sound = [], []
+    doubted = {found.about for found in clock_findings(night) if found.level == "doubt"}
     for name, alignment in night.alignments.items():
-        told = f"{alignment.reason} {alignment.next_step}".strip()
         share = verified_share(night, name)
-        if alignment.status == "unaligned":
-            headline = f"{name} is not aligned, and is left out of every comparison."
-            findings.append(Finding("problem", headline, told))
-        elif alignment.status == "manual":
-            detail = told or "The signals have not confirmed it."
-            findings.append(Finding("caution", f"The clock of {name} was set by hand.", detail))
-        elif alignment.status == "aligned" and (told or share < _MOSTLY_VERIFIED):
+        if name in doubted or alignment.status not in ("aligned", "manual"):
+            continue
+        if alignment.status == "manual":
+            detail = "" if alignment.reason else "The signals have not confirmed it."
+            statements.append(Statement("caution", f"The clock of {name} was set by hand.", detail))
+        elif alignment.reason or share < _MOSTLY_VERIFIED:
             headline = f"{name} is aligned; the signals verify {share:.0%} of its time."
             bound = alignment.uncertainty_s
-            within = "" if bound is None else f"There it is within {number(bound, 3)} s. "
-            findings.append(Finding("caution", headline, within + told))
-        elif alignment.status == "aligned":
+            within = "" if bound is None else f"There it is within {number(bound, 3)} s."
+            statements.append(Statement("caution", headline, within))
+        else:
             sound.append(f"{name} within {number(alignment.uncertainty_s, 3)} s")
     if sound:
-        headline = "Aligned from the signals:" if findings else "All clocks are aligned:"
-        findings.append(Finding("good", headline, f"{', '.join(sound)}."))
-    return findings
+        headline = (
+            "Aligned from the signals:" if statements or doubted else "All clocks are aligned:"
+        )
+        statements.append(Statement("good", headline, f"{', '.join(sound)}."))
+    return statements
 
 
-def _at_odds(results: Results) -> list[Finding]:
+def _at_odds(results: Results) -> list[Statement]:
     """Scorings two or more classes apart, where no reference says which is right."""
-    graded = {n: SEVERITIES.index(r.severity) for n, r in results.scorings.items() if r.severity}
+    trusted = {n: r for n, r in results.scorings.items() if not r.in_doubt}
+    graded = {n: SEVERITIES.index(r.severity) for n, r in trusted.items() if r.severity}
     if not graded or max(graded.values()) - min(graded.values()) < 2:
         return []
     listed = ", ".join(f"{name} says {SEVERITIES[grade]}" for name, grade in graded.items())
-    detail = f"{listed}. Read the notes below, and review the signals before using any figure."
-    return [Finding("problem", "The scorings disagree.", detail)]
+    detail = f"{listed}. Review the signals before using any figure."
+    return [Statement("problem", "The scorings disagree.", detail)]
 
 
-def _against(name: str, result: Result, baseline: Result) -> Finding:
+def _against(name: str, result: Result, baseline: Result) -> Statement:
     assert result.ahi is not None and baseline.ahi is not None
     headline = f"{name}: {result.index} {number(result.ahi)} against {number(baseline.ahi)}"
+    if result.in_doubt or baseline.in_doubt:
+        both = "Both are" if result.in_doubt else "The reference is"
+        which = both if baseline.in_doubt else f"{name} is"
+        detail = f"{which} in doubt, so this says nothing yet of how well they agree."
+        return Statement("caution", f"{headline}.", detail)
     same = result.severity is not None and result.severity == baseline.severity
     if same:
         headline += f", both {result.severity}"
@@ -116,7 +128,7 @@ def _against(name: str, result: Result, baseline: Result) -> Finding:
                 f"and {_signed(by_hours)} from {hours}."
             )
     good = same and unseen <= MUCH_EXCLUDED
-    return Finding("good" if good else "caution", f"{headline}.", " ".join(parts))
+    return Statement("good" if good else "caution", f"{headline}.", " ".join(parts))
 
 
 def _signed(value: float) -> str:

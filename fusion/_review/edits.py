@@ -16,13 +16,28 @@ from fusion._analysis.timeline import is_staged, time_of, with_valid
 from fusion._api.scorings import FUSED, automatic_name
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
-from importers import AHI_TYPES, EVENT_TYPES, SLEEP_STAGES, STAGES, Event, Scoring, Span
+from importers import (
+    AHI_TYPES,
+    EVENT_TYPES,
+    SLEEP_STAGES,
+    STAGES,
+    Event,
+    FindingKind,
+    Scoring,
+    Span,
+)
 
 Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 _SHORTEST_S = 0.1
 _PARTS = ("events", "stages", "valid")
 _ASSUMED = "Its sleep was not measured: all time that is not marked as wake counts as sleep."
+SLEEP_ASSUMED = FindingKind(
+    "sleep-assumed",
+    "caution",
+    "Stages were marked in a scoring that had none, so all its other time counts as sleep.",
+    "Mark all the time awake.",
+)
 
 
 class Refused(Exception):
@@ -84,8 +99,10 @@ def corrected(night: Night, edit: Edit) -> tuple[str, Scoring]:
     log = [*before.origin["log"], line]
     origin = {**before.origin, "log": log}
     if is_staged(after) != is_staged(before):
-        notes = [note for note in origin.get("notes", ()) if note != _ASSUMED]
-        origin["notes"] = notes + [_ASSUMED] * (is_staged(after) and edit.action == "stage")
+        findings = [found for found in after.findings if found.cause != _ASSUMED]
+        if is_staged(after) and edit.action == "stage":
+            findings.append(SLEEP_ASSUMED.found(_ASSUMED))
+        after = replace(after, findings=tuple(findings))
     return edit.name, replace(after, origin=origin)
 
 
@@ -105,9 +122,10 @@ def _subject(night: Night, edit: Edit) -> Scoring:
         return present
     base = night.scoring(edit.based_on)
     origin = {"kind": "corrected", "based_on": edit.based_on, "log": []}
-    if notes := base.origin.get("notes"):  # a doubt about the sensor outlasts a correction
-        origin["notes"] = [f"Before correction: {' '.join(notes)}"]
-    return replace(with_valid(base, night.recordings[base.source]), origin=origin)
+    # a doubt about the sensor outlasts a correction
+    findings = tuple(replace(f, cause=f"Before correction: {f.cause}") for f in base.findings)
+    scoring = with_valid(base, night.recordings[base.source])
+    return replace(scoring, origin=origin, findings=findings)
 
 
 def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:

@@ -11,6 +11,7 @@ from fusion._store.study import (
     load,
     update,
 )
+from fusion._store.tables import origin_with_notes
 
 __all__ = [
     "FORMAT_VERSION",
@@ -24,5 +25,6 @@ __all__ = [
     "free_name",
     "is_hdf5",
     "load",
+    "origin_with_notes",
     "update",
 ]

@@ -92,9 +92,16 @@ def read_findings(group: h5py.Group, earlier: Iterable[str] = ()) -> tuple[Findi
     return tuple(Finding(**found) for found in read_json(group["findings"]))
 
 
+def origin_with_notes(scoring: Scoring) -> dict[str, Any]:
+    """For other programs, which find a scoring's findings as sentences under `notes`."""
+    notes = [*scoring.origin.get("notes", ()), *map(str, scoring.findings)]
+    has_notes = notes or scoring.origin.get("kind") == "automatic"
+    return {**scoring.origin, "notes": notes} if has_notes else dict(scoring.origin)
+
+
 def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     group.attrs.update(source=scoring.source, scores_breathing=int(scoring.scores_breathing))
-    write_json(group, "origin", dict(scoring.origin))
+    write_json(group, "origin", origin_with_notes(scoring))
     write_findings(group, scoring.findings)
     write_records(group, "events", Event, scoring.events)
     write_records(group, "stages", Span, scoring.stages)
@@ -104,6 +111,8 @@ def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
 
 
 def read_scoring(group: h5py.Group) -> Scoring:
+    origin, findings = read_json(group["origin"]), read_findings(group)
+    earlier = [note for note in origin.pop("notes", ()) if note not in map(str, findings)]
     return Scoring(
         events=read_records(group["events"], Event),
         stages=read_records(group["stages"], Span),
@@ -111,8 +120,8 @@ def read_scoring(group: h5py.Group) -> Scoring:
         valid=tuple(group["valid"][()].tolist()) if "valid" in group else None,
         scores_breathing=bool(group.attrs["scores_breathing"]),
         source=group.attrs["source"],
-        origin=read_json(group["origin"]),
-        findings=read_findings(group),
+        origin=origin,
+        findings=(*findings, *map(EARLIER_WARNING.found, earlier)),
     )
 
 

@@ -31,6 +31,11 @@ class Finding:
     def __str__(self) -> str:
         return f"{self.file + ': ' if self.file else ''}{self.cause} {self.remedy}".rstrip()
 
+    @property
+    def line(self) -> str:
+        """The whole of it as plain text."""
+        return f"[{self.level}] {self.about + ': ' if self.about else ''}{self} ({self.code})"
+
 
 @dataclass(frozen=True, slots=True)
 class FindingKind:

@@ -66,8 +66,8 @@ class Scoring:
     `valid` lists (from, to) of the time that could be scored; None is all that the source
     covers. `scores_breathing` is false where nobody looked for apneas, as in a bare hypnogram:
     such a scoring has no AHI, rather than one of 0. `origin` is JSON: `kind` (imported,
-    automatic or corrected), then `files`, or `method` and `parameters`. Its `notes` are
-    sentences that a reader of the result must see, and its `measures` further named figures.
+    automatic or corrected), then `files`, or `method` and `parameters`. Its `measures` are
+    further named figures.
     """
 
     events: tuple[Event, ...] = ()

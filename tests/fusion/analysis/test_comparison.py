@@ -52,7 +52,7 @@ def test_invalid_time_leaves_both_the_count_and_the_hours():
     assert result.by_stage["R"].ahi is None
     assert result.excluded_h == pytest.approx(60 / 3600)
     assert (result.agreement.missed, result.baseline_same_time.events) == (0, 1)
-    assert any("40%" in note for note in result.notes)
+    assert any("40%" in found.cause for found in result.findings)
 
 
 def test_a_bare_hypnogram_has_no_ahi_rather_than_one_of_zero():
