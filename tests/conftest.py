@@ -13,3 +13,9 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the real recordings of ../shared/data are not here")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _own_settings(tmp_path_factory, monkeypatch):
+    """No test reads or changes what is remembered for whoever runs it."""
+    monkeypatch.setenv("SLEEP_FUSION_SETTINGS", str(tmp_path_factory.mktemp("settings")))

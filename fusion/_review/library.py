@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import os
 import threading
 from collections import Counter, defaultdict
 from contextlib import suppress
@@ -12,31 +13,65 @@ from math import inf
 from pathlib import Path
 
 from fusion._files import sha256
+from fusion._review import preferences
 from fusion._store import Night
 from fusion._store.night import InputFile
 from importers import Clip, InputError
 
 MOVED = "Give its folder in the video panel, or start review with --media FOLDER."
 _FILES_SEARCHED = 20_000
+_FOLDERS, _HASHES = "media_folders", "media_hashes"  # among the preferences
+_HASHES_KEPT = 2000
 
 
 class Library:
     """A file counts if it has its hash, or lies where it lay, of its size and not written since.
 
     Hashing a night of video takes long, so a file that was written since is hashed on first use.
+    With `within`, a file counts only in that folder, or in one that the user has pointed to.
     """
 
-    def __init__(self, night: Night) -> None:
+    def __init__(self, night: Night, within: Path | None = None) -> None:
+        remembered = [Path(folder) for folder in preferences.recall(_FOLDERS, [])]
+        self._opened = [within, *remembered] if within else []
         self._found: dict[str, Path] = {}  # by hash
-        self._hashes: dict[tuple[Path, float], str] = {}  # by path and time of writing
+        self._hashes: dict[tuple[Path, float], str] = {  # by path and time of writing
+            (Path(path), written): digest
+            for path, written, digest in preferences.recall(_HASHES, [])
+        }
         self._hashing = threading.Lock()
-        self.search(night, night.path.resolve().parent, deep=False)
+        self._search(night, night.path.resolve().parent, deep=False)
+        for folder in remembered:
+            self._search_and_remember(night, folder)
+
+    def locate(self, night: Night, folder: Path) -> None:
+        """Look where the user points, and look there unasked from now on if that helped."""
+        folder = folder.resolve()
+        if self._opened:
+            self._opened.append(folder)
+        self._search_and_remember(night, folder)
+
+    def _search_and_remember(self, night: Night, folder: Path) -> None:
+        before, hashed = len(self._found), set(self._hashes)
+        with suppress(OSError):  # its drive is not connected
+            self._search(night, folder)
+        if len(self._found) > before:
+            preferences.note_latest(_FOLDERS, str(folder))
+        if fresh := [[str(p), at, self._hashes[p, at]] for p, at in set(self._hashes) - hashed]:
+            with suppress(InputError):  # they are only hashed again next time
+                preferences.change(_HASHES, [], lambda old: [*fresh, *old][:_HASHES_KEPT])
+
+    def _may_read(self, path: Path) -> bool:
+        real = Path(os.path.realpath(path))
+        return not self._opened or any(map(real.is_relative_to, self._opened))
 
     def _path(self, clip: Clip, entry: InputFile | None, doubt_from: float = inf) -> Path | None:
         """Where the clip is. A file written after `doubt_from` must show its hash first."""
         if entry:
             for path in filter(None, (self._found.get(entry.sha256), clip.path)):
                 with suppress(OSError):
+                    if not self._may_read(path):
+                        continue
                     if path.is_file() and (stat := path.stat()).st_size == entry.size:
                         if stat.st_mtime > doubt_from:
                             self._hash(path)
@@ -58,9 +93,11 @@ class Library:
             for name in night.recordings
         }
 
-    def search(self, night: Night, folder: Path, *, deep: bool = True) -> None:
+    def _search(self, night: Night, folder: Path, *, deep: bool = True) -> None:
         pairs = [pair for name in night.recordings for pair in _entries(night, name)]
         wanted = {e.sha256: e.size for clip, e in pairs if e and not self._path(clip, e)}
+        if not wanted:
+            return
         sizes = set(wanted.values())
         files = [folder] if folder.is_file() else folder.glob("**/*" if deep else "*")
         for file in islice(files, _FILES_SEARCHED):
@@ -68,7 +105,7 @@ class Library:
                 return
             with suppress(OSError):
                 alike = file.is_file() and file.stat().st_size in sizes
-                if alike and (digest := self._hash(file)) in wanted:
+                if alike and self._may_read(file) and (digest := self._hash(file)) in wanted:
                     del wanted[digest]
                     self._found[digest] = file
 

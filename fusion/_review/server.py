@@ -18,9 +18,9 @@ from importers import InputError
 
 if TYPE_CHECKING:
     import uvicorn
+    from starlette.types import ASGIApp
 
 _LISTEN_EVERY_S = 0.2  # Windows delivers Ctrl+C only between waits
-_SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
 
 
 def review(
@@ -36,52 +36,56 @@ def review(
     `ready` is given its address. Port 0 is any free one. `media` is a folder in which to look
     for video and sound files that have moved.
     """
-    require("review", "starlette", "uvicorn")
-    import uvicorn
-
+    require_server()
     from fusion._review.routes import application
     from fusion._review.session import Session
 
     if media and not Path(media).exists():
         raise InputError(media, "there is no such folder", "Give the folder that holds the video.")
-    session = Session(Path(path), Path(media) if media else None)
-    timer = threading.Timer(0, lambda: None)
+    with closing(Session(Path(path), Path(media) if media else None)) as session:
+        session.settle_later()  # takes in the edits that a killed server left beside the study
+        serve(
+            lambda token, port, _: application(session, token, port, session.settle_later),
+            port=port,
+            browser=browser,
+            ready=ready,
+        )
 
-    def settle() -> None:
-        with suppress(InputError):  # the edits are safe where they are, and closing tries again
-            session.settle()
 
-    def changed() -> None:
-        nonlocal timer
-        timer.cancel()
-        timer = threading.Timer(_SETTLE_AFTER_S, settle)
-        timer.daemon = True
-        timer.start()
+def require_server() -> None:
+    require("review", "starlette", "uvicorn", "platformdirs", "tomlkit")
 
-    with closing(session), _listening(port) as listener, suppress(KeyboardInterrupt):
-        token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
-        app = application(session, token, port, changed)
+
+def serve(
+    build: Callable[[str, int, threading.Event], ASGIApp],
+    *,
+    port: int,
+    browser: bool,
+    ready: Callable[[str], None],
+) -> None:
+    """Serve `build(token, port, stop)` on the loopback address, until Ctrl+C or `stop` is set."""
+    import uvicorn
+
+    with _listening(port) as listener, suppress(KeyboardInterrupt):
+        token, port, stop = secrets.token_urlsafe(24), listener.getsockname()[1], threading.Event()
+        app = build(token, port, stop)
         options = uvicorn.Config(
             app, log_level="error", lifespan="off", ws="none", proxy_headers=False
         )
         options.timeout_graceful_shutdown = 3
         address = f"http://127.0.0.1:{port}/{token}/"
-        changed()  # takes in the edits that a killed server left beside the study
         ready(address)
         if browser:
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
-        try:
-            _serve(uvicorn.Server(options), listener)
-        finally:
-            timer.cancel()
+        _run(uvicorn.Server(options), listener, stop)
 
 
-def _serve(server: uvicorn.Server, listener: socket.socket) -> None:
+def _run(server: uvicorn.Server, listener: socket.socket, stop: threading.Event) -> None:
     """On a thread of its own, since in a notebook the caller's has an event loop already."""
     with server.capture_signals(), futures.ThreadPoolExecutor(1) as thread:
         serving = thread.submit(server.run, [listener])
         try:
-            while not serving.done():
+            while not (serving.done() or stop.is_set()):
                 futures.wait([serving], _LISTEN_EVERY_S)
         finally:
             server.should_exit = True

@@ -18,20 +18,27 @@ from fusion._review import aligning, edits, media, traces, views
 from fusion._review.edits import Edit, Refused
 from fusion._review.library import Library
 from fusion._store import Night
-from importers import Signal, no_progress
+from importers import InputError, Signal, no_progress
+
+_SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
 
 
 class Session:
-    def __init__(self, path: Path, media_folder: Path | None = None) -> None:
+    """Media files are read only `within` a folder, if one is given, and where the user points."""
+
+    def __init__(
+        self, path: Path, media_folder: Path | None = None, *, within: Path | None = None
+    ) -> None:
         self._path, self._busy = path, False
         self._reading, self._writer = threading.Lock(), threading.Lock()
         self._stamp, self._night = self._file_stamp(), _store.load(path)
-        self._library = Library(self._night)
+        self._library = Library(self._night, within)
         if media_folder:
-            self._library.search(self._night, media_folder)
+            self._library.locate(self._night, media_folder)
         self._frames: dict[str, media.Frames] = defaultdict(media.Frames)
         self._scales: dict[str, tuple[float, float]] = {}
         self._edited, self._settling = False, threading.Lock()
+        self._timer = threading.Timer(0, lambda: None)
         with suppress(OSError):  # a killed server leaves the report behind the study
             self._edited = reports.beside(path).stat().st_mtime < path.stat().st_mtime
 
@@ -116,7 +123,7 @@ class Session:
         path = os.path.expanduser(folder.strip('" '))  # noqa: PTH111 (Path's raises on a stranger)
         if not os.path.exists(path):  # noqa: PTH110 (Path's raises on a name that is too long)
             raise Refused(f"There is no folder {folder!r}.")
-        self._library.search(self.night, Path(path))
+        self._library.locate(self.night, Path(path))
 
     def edit(self, edit: Edit) -> None:
         def change(night: Night) -> tuple[str, Any]:
@@ -142,7 +149,20 @@ class Session:
             if edited:
                 reports.refresh(night, no_progress)
 
+    def settle_later(self) -> None:
+        """Settle once the edits have paused for a while."""
+
+        def attempt() -> None:
+            with suppress(InputError):  # the edits are safe where they are; closing tries again
+                self.settle()
+
+        self._timer.cancel()
+        self._timer = threading.Timer(_SETTLE_AFTER_S, attempt)
+        self._timer.daemon = True
+        self._timer.start()
+
     def close(self) -> None:
+        self._timer.cancel()
         for frames in self._frames.values():
             frames.close()
         self.settle()

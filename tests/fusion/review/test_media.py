@@ -132,3 +132,13 @@ def test_another_video_of_the_same_name_and_size_is_not_shown(study, original):
         assert missing(client) == ["camera.mp4"]
         shutil.copy(original / "camera.mp4", film)
         assert client.frame_number(50) == frame_at(50)
+
+
+def test_a_moved_video_is_found_again_at_the_next_start(study, tmp_path):
+    (tmp_path / "disk").mkdir()
+    (study.parent / "camera.mp4").rename(tmp_path / "disk" / "other name.mp4")
+    with serving(study) as client:
+        assert client.get("frame", source="camera", from_s=60).status == 400
+        client.post("locate", folder=str(tmp_path / "disk"))
+    with serving(study) as client:
+        assert client.frame_number(60) == frame_at(60)
