@@ -13,6 +13,7 @@ from fusion._analysis import hours_findings, indices
 from fusion._analysis.agreement import Agreement, agreement, pair_events
 from fusion._analysis.findings import in_doubt, named, night_findings
 from fusion._analysis.indices import Rate, Sleep
+from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.snoring import SnoreRow, scores_snoring, snores_by_stage
 from fusion._analysis.timeline import (
     aligned_scorings,
@@ -24,6 +25,7 @@ from fusion._analysis.timeline import (
     valid_time,
     with_valid,
 )
+from fusion._analysis.windows import narrowed
 from fusion._store import REFERENCE_SCORING, Night
 from importers import POSITIONS, Finding, Scoring, Span, gravest_first
 
@@ -40,6 +42,14 @@ class Disagreement:
     type: str | None
     stage: str
     position: str
+
+
+@dataclass(frozen=True)
+class PeriodRate(Rate):
+    """A scoring's own index within a period, and its events there by the hypnogram."""
+
+    severity: str | None
+    ahi_by_hypnogram: float | None
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,7 @@ class Result:
     by_stage: dict[str, Rate] = field(default_factory=dict)
     by_state: dict[str, Rate] = field(default_factory=dict)
     by_position: dict[str, Rate] = field(default_factory=dict)
+    by_period: dict[str, PeriodRate] = field(default_factory=dict)
     snores_by_stage: dict[str, SnoreRow] = field(default_factory=dict)
     agreement: Agreement | None = None
     baseline_same_time: Rate | None = None
@@ -84,6 +95,8 @@ class Results:
     scorings: dict[str, Result]
     unaligned: dict[str, Result]  # own figures only
     findings: tuple[Finding, ...] = ()  # all of the night's
+    periods: dict[str, Period] = field(default_factory=dict)
+    window: Period | None = None  # the part of the night to which all figures are limited
 
 
 def compare_night(
@@ -92,16 +105,20 @@ def compare_night(
     against: str | None = None,
     only: Sequence[str] = (),
     count_wake: bool = False,
+    window: Period | None = None,
 ) -> Results:
     """Compare all scorings, or `only` some, `against` one: by default the reference's."""
     scorings = aligned_scorings(night)
     if against is None and REFERENCE_SCORING in scorings:
         against = REFERENCE_SCORING
-    baseline = on_reference(night, against) if against else None
+    if window:
+        scorings = {n: narrowed(s, window.from_s, window.to_s) for n, s in scorings.items()}
+    baseline = (scorings.get(against) or on_reference(night, against)) if against else None
     staged = (n for n in (against, REFERENCE_SCORING) if n in scorings and is_staged(scorings[n]))
     hypnogram = next(staged, None)
     stages = scorings[hypnogram].stages if hypnogram else ()
     position_source, positions = body_positions(night)
+    periods = night_periods(night)
     for name in only:
         night.scoring(name)
     known = night_findings(night)
@@ -112,6 +129,11 @@ def compare_night(
         recording = night.recordings[scoring.source]
         if name in scorings:
             result = assess(scorings[name], baseline, stages, positions, count_wake=count_wake)
+            result = replace(
+                result, by_period=_by_period(scorings[name], stages, periods, count_wake)
+            )
+        elif window:  # without a clock, nobody knows what lies in it
+            continue
         else:
             result = _own_figures(with_valid(scoring, recording), count_wake)
         if result.ahi is not None and (bare := [*hours_findings.of_bare_marks(scoring, recording)]):
@@ -126,8 +148,28 @@ def compare_night(
     found = (found for result in (results | unaligned).values() for found in result.findings)
     findings = gravest_first((*known.all, *found))
     return Results(
-        against, hypnogram, position_source or None, count_wake, results, unaligned, findings
+        against,
+        hypnogram,
+        position_source or None,
+        count_wake,
+        results,
+        unaligned,
+        findings,
+        periods,
+        window,
     )
+
+
+def _by_period(
+    scoring: Scoring, stages: Sequence[Span], periods: Mapping[str, Period], count_wake: bool
+) -> dict[str, PeriodRate]:
+    rates = {}
+    for name, period in periods.items() if scoring.scores_breathing else ():
+        own = _own_figures(narrowed(scoring, period.from_s, period.to_s), count_wake)
+        staged = narrowed(scoring, period.from_s, period.to_s, stages)
+        by_hypnogram = indices.rate(staged, stages, count_wake=count_wake).ahi if stages else None
+        rates[name] = PeriodRate(own.hours, own.events or 0, own.ahi, own.severity, by_hypnogram)
+    return rates
 
 
 def assess(

@@ -6,13 +6,19 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from fusion._analysis.clock_findings import clock_findings
+from fusion._analysis.periods import period_findings
+from fusion._analysis.sign_offs import sign_off_findings
 from fusion._analysis.timeline import is_staged
 from fusion._store import Night
 from importers import Finding, Recording, Scoring, gravest_first
 
-# Each is asked whenever a night is shown, so none may read samples. Where `about` names both a
-# source and a scoring, the source is meant.
-_GATHERERS: tuple[Callable[[Night], Iterable[Finding]], ...] = (clock_findings,)
+# Each is asked whenever a night is shown, so none may read samples, but for a CPAP's pressure.
+# Where `about` names both a source and a scoring, the source is meant.
+_GATHERERS: tuple[Callable[[Night], Iterable[Finding]], ...] = (
+    clock_findings,
+    period_findings,
+    sign_off_findings,
+)
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,11 @@ class Comparison:
         return self._rates("position", "by_position")
 
     @property
+    def by_period(self) -> pd.DataFrame:
+        """Hours, events and index of each scoring in each period, by its own sleep and wake."""
+        return self._rates("period", "by_period")
+
+    @property
     def disagreements(self) -> pd.DataFrame:
         """Each missed, extra or differently typed event, with its time, stage and position."""
         import pandas as pd

@@ -9,6 +9,8 @@ from typing import Any
 
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.findings import named
+from fusion._analysis.periods import night_periods
+from fusion._analysis.sign_offs import signatures
 from fusion._analysis.timeline import covered, time_of
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night, origin_with_notes
@@ -31,6 +33,8 @@ def describe_night(night: Night) -> dict[str, Any]:
         "subject": night.subject or None,
         "night": night.label or None,
         "scorings": {name: _scoring(scoring) for name, scoring in night.scorings.items()},
+        "periods": {name: asdict(period) for name, period in night_periods(night).items()},
+        "sign_offs": [asdict(signature) for signature in signatures(night)],
         "inputs": [asdict(entry) for entry in night.inputs],
         "history": [dict(line) for line in night.history],
     }

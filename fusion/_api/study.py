@@ -15,8 +15,11 @@ from fusion import _store
 from fusion._analysis import timeline
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
-from fusion._api import clocks, pipeline, reports, scorings
+from fusion._analysis.periods import Period, night_periods
+from fusion._analysis.sign_offs import signatures
+from fusion._api import clocks, deciding, pipeline, reports, scorings
 from fusion._api.comparison import Comparison
+from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._files import check_target
 from importers import Event, Floats, Hints, InputError, Progress, Span, gravest_first, no_progress
@@ -115,16 +118,61 @@ class Study:
         return epoch_table(self._night)
 
     def compare(
-        self, *scorings: str, against: str | None = None, count_wake: bool = False
+        self,
+        *scorings: str,
+        against: str | None = None,
+        count_wake: bool = False,
+        from_s: Moment | None = None,
+        to_s: Moment | None = None,
     ) -> Comparison:
         """Set the named scorings, or all, against one: by default `reference`.
 
-        `count_wake` also counts events that lie wholly in wake.
+        `count_wake` also counts events that lie wholly in wake. `from_s` and `to_s` limit every
+        figure to that part of the night; a `datetime` or a `time` of day may stand for either.
         """
-        night = self._night
+        night, window = self._night, None
+        if from_s is not None or to_s is not None:
+            window = Period(*deciding.stretch(night, from_s, to_s), "hand").dated(night)
         return Comparison(
-            compare_night(night, against=against, only=scorings, count_wake=count_wake)
+            compare_night(
+                night, against=against, only=scorings, count_wake=count_wake, window=window
+            )
         )
+
+    @property
+    def periods(self) -> dict[str, dict[str, Any]]:
+        """The parts of the night that have indices of their own, by name and in time order."""
+        return {name: asdict(period) for name, period in night_periods(self._night).items()}
+
+    def set_period(
+        self, name: str, from_s: Moment | None = None, to_s: Moment | None = None
+    ) -> None:
+        """Set `lights_off`, `therapy`, `diagnostic`, or a period of any other name.
+
+        An edge that is not given stays, or is the night's. Setting `therapy` splits the night.
+        """
+        self._decide(lambda night: deciding.with_period(night, name, from_s, to_s))
+
+    def remove_period(self, name: str) -> None:
+        """Remove a period, also one that the files show."""
+        self._decide(lambda night: deciding.without_period(night, name))
+
+    def reset_periods(self) -> None:
+        """Go back to the periods that the files' marks or pressure channel show."""
+        self._decide(deciding.with_periods_reset)
+
+    @property
+    def sign_offs(self) -> list[dict[str, Any]]:
+        """Who signed which scoring and when, and under `changed` what has changed since."""
+        return [asdict(signature) for signature in signatures(self._night)]
+
+    def sign_off(self, scoring: str, *, by: str, comment: str = "") -> None:
+        """Record that `by` has reviewed a scoring as this object holds it, corrected or not."""
+        self._decide(lambda night: deciding.signed(night, self._night, scoring, by, comment))
+
+    def withdraw_sign_off(self, scoring: str, *, by: str | None = None) -> None:
+        """Take back one person's sign-off of a scoring, or everyone's."""
+        self._decide(lambda night: deciding.withdrawn(night, scoring, by))
 
     def stimulation(self) -> dict[str, Any]:
         """What `sleep-fusion stimulation --json` prints."""
@@ -262,6 +310,10 @@ class Study:
 
     def _change(self, change: Callable[[_store.Night], _store.Night]) -> None:
         self._night = _store.update(self.path, change, progress=self._progress)
+        reports.refresh(self._night, self._progress)
+
+    def _decide(self, change: Callable[[_store.Night], _store.Decisions]) -> None:
+        self._night = _store.decide(self.path, change)
         reports.refresh(self._night, self._progress)
 
     def _marks(self, kind: type[Event | Span], field: str, scoring: str | None) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import typer
 import fusion
 from fusion._cli import (
     cohorts,
+    deciding,
     exporting,
     importing,
     realtime,
@@ -44,6 +45,8 @@ for command in (
     tuning.fit,
     results.events,
     results.compare,
+    deciding.periods,
+    deciding.sign,
     results.report,
     exporting.export,
     reviewing.review,

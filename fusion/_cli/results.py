@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import fusion
-from fusion._cli import options, summary
+from fusion._cli import deciding, options, summary
 from fusion._cli.console import clock_time, number, progress_bars, say, show_json, show_table, warn
 
 _KINDS = ("missed", "extra", "other_type")
@@ -45,6 +45,7 @@ def info(
             for name, scoring in found["scorings"].items()
         ]
         show_table("Scorings", ("name", "source", "kind", "method"), rows, text_columns=4)
+        deciding.show_sign_offs(found["sign_offs"])
 
 
 def _show_source(title: str, source: dict[str, Any]) -> None:
@@ -104,18 +105,24 @@ def compare(
     disagreements: Annotated[
         bool, typer.Option("--disagreements", help="List each missed, extra or retyped event.")
     ] = False,
+    begin: deciding.From = None,
+    end: deciding.To = None,
     count_wake: options.CountWake = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare scorings: AHI by stage and position, event agreement, sleep/wake agreement."""
     study = fusion.Study(path)
-    found = study.compare(*scorings or (), against=against, count_wake=count_wake).to_dict()
+    from_s, to_s = deciding.moment(begin, "--from"), deciding.moment(end, "--to")
+    found = study.compare(
+        *scorings or (), against=against, count_wake=count_wake, from_s=from_s, to_s=to_s
+    ).to_dict()
     summary.show_findings(found["findings"], path)
     if as_json:
         show_json(found)
         return
     summary.show_indices(found)
     say()
+    deciding.show_periods(found)
     results = found["scorings"]
     _show_rates("stage", {n: r["by_stage"] | r["by_state"] for n, r in results.items()})
     _show_rates("position", {n: r["by_position"] for n, r in results.items()})

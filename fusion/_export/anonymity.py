@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from fusion._analysis.catalogue import kind_of
-from fusion._store import REFERENCE_SCORING, Night, free_name
+from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY
+from fusion._store import REFERENCE_SCORING, Decisions, Night, free_name
 from importers import Event, Finding, Recording, Scoring
+from importers.reading.marks import mark_of
 from sync import Alignment
 
 _FIRST_DAY = dt.date(2000, 1, 1)
@@ -22,6 +24,7 @@ _PLAIN_NAME = re.compile(
     r"(psg|video|camera|hsat|mat|bed|tag|audio|sound|oximeter|cpap|live|source|scoring|"
     r"reference|fused|corrected|sleepwise|guerrero)(-imported|-automatic|-\d\d?)?"
 )
+_PLAIN_PERIODS = (LIGHTS_OFF, DIAGNOSTIC, THERAPY)
 _HARMLESS_TEXT = re.compile(r"lights?[ -]?(on|off)", re.IGNORECASE)
 _KEPT_OF_ORIGIN = ("kind", "method", "parameters", "measures", "finds")
 _KEPT_OF_NOTES = ("derived", "prefilter")
@@ -96,7 +99,28 @@ def anonymized(night: Night) -> Night:
         history=({"action": "merge", "anonymized": True},),
         path=night.path,
         findings=tuple(map(renaming.finding, night.findings)),
+        decisions=_decisions(night.decisions, names),
     )
+
+
+def _decisions(decisions: Decisions, names: Mapping[str, str]) -> Decisions:
+    """A sign-off keeps standing, but says neither who gave it nor when."""
+    periods: dict[str, tuple[float, float] | None] = {}
+    for name, edges in decisions.periods.items():
+        periods[name if name in _PLAIN_PERIODS else free_name("period", periods)] = edges
+    signers = list(dict.fromkeys(entry.by for entry in decisions.sign_offs))
+    sign_offs = [
+        replace(
+            entry,
+            scoring=names[entry.scoring],
+            by=f"signer {signers.index(entry.by) + 1}",
+            time="",
+            comment="",
+        )
+        for entry in decisions.sign_offs
+        if entry.scoring in names and not entry.withdrawn
+    ]
+    return Decisions(periods, tuple(sign_offs))
 
 
 def _file(index: int, source: str, name: str) -> str:
@@ -165,7 +189,7 @@ def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
     sources = renaming.sources
 
     def plain(event: Event) -> Event:
-        text = event.text if _HARMLESS_TEXT.fullmatch(event.text) else ""
+        text = event.text if _HARMLESS_TEXT.fullmatch(event.text) else mark_of(event.text) or ""
         support = tuple(sources.get(source, "X") for source in event.support)
         return replace(event, text=text, channel=scrub(event.channel), support=support)
 

@@ -1,10 +1,12 @@
 """The study file."""
 
+from fusion._store.decisions import Decisions, SignOff
 from fusion._store.night import REFERENCE_SCORING, InputFile, Night, free_name
 from fusion._store.study import (
     FORMAT_VERSION,
     amend,
     create,
+    decide,
     describe_input,
     edits_beside,
     is_hdf5,
@@ -16,10 +18,13 @@ from fusion._store.tables import origin_with_notes
 __all__ = [
     "FORMAT_VERSION",
     "REFERENCE_SCORING",
+    "Decisions",
     "InputFile",
     "Night",
+    "SignOff",
     "amend",
     "create",
+    "decide",
     "describe_input",
     "edits_beside",
     "free_name",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from fusion._store.decisions import Decisions
 from fusion._version import __version__
 from importers import Finding, InputError, Recording, Scoring
 from sync import Alignment, ClockMap
@@ -47,6 +48,7 @@ class Night:
     label: str = ""  # which of the subject's nights this is
     path: Path = Path("study")
     findings: tuple[Finding, ...] = ()  # of no one source or scoring, or of several
+    decisions: Decisions = field(default_factory=Decisions)
 
     @property
     def start(self) -> dt.datetime | None:

@@ -12,6 +12,7 @@ import h5py
 
 from fusion._files import check_target, locked, replacing, sha256
 from fusion._store import tables
+from fusion._store.decisions import Decisions
 from fusion._store.night import InputFile, Night
 from fusion._store.samples import reading
 from fusion._store.sources import read_source, write_source
@@ -36,7 +37,10 @@ def load(path: Path) -> Night:
         located = path.resolve()
         sources = [file["sources"][key] for key in sorted(file["sources"], key=int)]
         scorings = _read_scorings(file["scorings"])
-        scorings |= _pending(path, file.attrs["revision"])
+        corrected, decisions = _pending(path, file.attrs["revision"])
+        scorings |= corrected
+        if decisions is None:
+            decisions = _read_decisions(file) or Decisions()
         imported = {s.source: s for s in reversed(scorings.values()) if _is_imported(s.origin)}
         recordings = [read_source(group, located) for group in sources]
         clocks = {
@@ -60,6 +64,7 @@ def load(path: Path) -> Night:
             subject=file.attrs["subject"],
             label=file.attrs["night"],
             path=path,
+            decisions=decisions,
         )
 
 
@@ -76,16 +81,22 @@ def _write_scorings(parent: h5py.Group, scorings: Mapping[str, Scoring]) -> None
 
 
 def edits_beside(path: Path) -> Path:
-    """Where corrected scorings wait until the study is next written."""
+    """Where corrected scorings, periods and sign-offs wait until the study is next written."""
     return path.resolve().with_name(f"{path.resolve().name}.edits")
 
 
-def _pending(path: Path, revision: str) -> dict[str, Scoring]:
+def _pending(path: Path, revision: str) -> tuple[dict[str, Scoring], Decisions | None]:
     """Edits that belong to another revision are already in the study, or were of another one."""
     if not edits_beside(path).exists():
-        return {}
+        return {}, None
     with reading(edits_beside(path)) as file:
-        return _read_scorings(file) if file.attrs["revision"] == revision else {}
+        if file.attrs["revision"] != revision:
+            return {}, None
+        return _read_scorings(file), _read_decisions(file)
+
+
+def _read_decisions(file: h5py.File) -> Decisions | None:
+    return Decisions.from_json(file.attrs["decisions"]) if "decisions" in file.attrs else None
 
 
 def amend(path: Path, change: Callable[[Night], tuple[str, Scoring]]) -> Night:
@@ -97,16 +108,26 @@ def amend(path: Path, change: Callable[[Night], tuple[str, Scoring]]) -> Night:
     with locked(path.resolve()):
         night = load(path)
         name, scoring = change(night)
-        with reading(path) as file:
-            revision = file.attrs["revision"]
-        pending = _pending(path, revision) | {name: scoring}
-        with (
-            replacing(edits_beside(path)) as scratch,
-            h5py.File(scratch, "w", locking=False) as file,
-        ):
-            file.attrs["revision"] = revision
-            _write_scorings(file, pending)
+        _write_edits(path, {name: scoring}, night.decisions)
     return replace(night, scorings={**night.scorings, name: scoring})
+
+
+def decide(path: Path, change: Callable[[Night], Decisions]) -> Night:
+    """Store a night's periods and sign-offs, in the way of `amend`."""
+    with locked(path.resolve()):
+        night = load(path)
+        decisions = change(night)
+        _write_edits(path, {}, decisions)
+    return replace(night, decisions=decisions)
+
+
+def _write_edits(path: Path, scorings: Mapping[str, Scoring], decisions: Decisions) -> None:
+    with reading(path) as file:
+        revision = file.attrs["revision"]
+    pending, _ = _pending(path, revision)
+    with replacing(edits_beside(path)) as scratch, h5py.File(scratch, "w", locking=False) as file:
+        file.attrs.update(revision=revision, decisions=decisions.to_json())
+        _write_scorings(file, {**pending, **scorings})
 
 
 def _is_imported(origin: Mapping[str, object]) -> bool:
@@ -171,6 +192,7 @@ def _write(
             subject=night.subject,
             night=night.label,
             revision=uuid.uuid4().hex,
+            decisions=night.decisions.to_json(),
         )
         sources, clocks, scorings = map(file.create_group, ("sources", "clocks", "scorings"))
         for index, (name, recording) in enumerate(night.recordings.items()):

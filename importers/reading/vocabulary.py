@@ -10,6 +10,7 @@ import unicodedata
 from functools import lru_cache
 
 from importers.model.scoring import EVENT_TYPES, POSITIONS, STAGES
+from importers.reading.marks import mark_of
 
 MEANINGS = (*EVENT_TYPES, *STAGES, *POSITIONS)
 
@@ -147,6 +148,8 @@ def _event(text: str) -> str | None:
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _QUALIFIER.sub("", text)))
     if found := _EVENTS.get(words.replace(" ", "")) or _breathing(words):
         return found
+    if mark_of(text):
+        return "other"
     if _NEGATION.search(words):
         return None
     if _ARTIFACT.search(words):

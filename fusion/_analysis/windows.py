@@ -1,0 +1,40 @@
+"""A scoring as it is within one part of the night."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fusion._analysis.timeline import is_staged, sleep_time, valid_time
+from fusion._intervals import Intervals
+from importers import Scoring, Span
+
+
+def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span] = ()) -> Scoring:
+    """An event lies where it first touches sleep (of `stages`, or its own), or else begins.
+
+    So one that crosses the edge between two parts counts in exactly one of them.
+    """
+    window = Intervals([(from_s, to_s)])
+    onsets = np.array([event.onset_s for event in scoring.events])
+    ends = np.array([event.end_s for event in scoring.events])
+    asleep = sleep_time(stages or scoring.stages).first_touch(onsets, ends)
+    inside = window.contains(np.where(np.isnan(asleep), onsets, asleep))
+    part = replace(
+        scoring,
+        events=tuple(event for event, kept in zip(scoring.events, inside, strict=True) if kept),
+        stages=cropped(scoring.stages, from_s, to_s),
+        valid=tuple(valid_time(scoring) & window),
+        origin={key: value for key, value in scoring.origin.items() if key != "measures"},
+    )
+    # Outside its hypnogram a staged scoring has no sleep; it must not turn into one without stages.
+    return part if is_staged(part) else replace(part, stages=scoring.stages)
+
+
+def cropped(spans: Sequence[Span], from_s: float, to_s: float) -> tuple[Span, ...]:
+    edges = ((span, max(span.onset_s, from_s), min(span.end_s, to_s)) for span in spans)
+    return tuple(
+        replace(span, onset_s=low, duration_s=high - low) for span, low, high in edges if high > low
+    )
