@@ -58,7 +58,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
     One writer at a time gets in, so a scratch file that a killed writer left is safe to reuse.
     """
-    scratch = path.with_name(f".{path.name}.part")
+    scratch = _scratch_of(path)
     with locked(path):
         try:
             scratch.unlink(missing_ok=True)
@@ -68,6 +68,16 @@ def replacing(path: Path) -> Iterator[Path]:
             _rename(scratch, path)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def _scratch_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.part")
+
+
+def discard_scratch(path: Path) -> None:
+    """Remove what a killed writer of `path` left behind, if that can be done."""
+    with suppress(InputError), locked(path):
+        _scratch_of(path).unlink(missing_ok=True)
 
 
 def _rename(scratch: Path, path: Path) -> None:

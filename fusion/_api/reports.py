@@ -9,7 +9,7 @@ from pathlib import Path
 from fusion._api import clocks
 from fusion._files import check_target, write_text
 from fusion._store import Night
-from importers import Progress
+from importers import InputError, Progress
 
 _STAMP = re.compile(rb'<meta name="sleep-fusion" content="pictures=([01]) count_wake=([01])">')
 
@@ -39,9 +39,21 @@ def write(night: Night, path: Path, options: Options, *, force: bool, progress: 
 def refresh(night: Night, progress: Progress) -> None:
     """Write the report beside a study again, with its options, so that it shows no old figure."""
     path = beside(night.path)
-    if path.is_file():
-        with path.open("rb") as file:
-            stamp = _STAMP.search(file.read(1024))
-        if stamp:
-            options = Options(*(flag == b"1" for flag in stamp.groups()))
-            write(night, path, options, force=True, progress=progress)
+    if options := _options_of(path):
+        write(night, path, options, force=True, progress=progress)
+
+
+def refuse_foreign(path: Path) -> None:
+    """Where nobody is asked before a report is replaced, nothing else may be."""
+    if path.exists() and not _options_of(path):
+        cause = "the night's report belongs here, and this file is something else"
+        raise InputError(path, cause, "Rename it, or move it away.")
+
+
+def _options_of(path: Path) -> Options | None:
+    """Those with which a report was written; None if there is no report of ours."""
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        stamp = _STAMP.search(file.read(1024))
+    return Options(*(flag == b"1" for flag in stamp.groups())) if stamp else None

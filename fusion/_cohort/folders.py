@@ -32,14 +32,14 @@ _Found = tuple[str, str, list[Path]]
 def from_folder(folder: Path, output: Path, warnings: list[str]) -> list[Entry]:
     """A night is a manifest; else a subfolder, a study, or the files that share a name."""
     children = _listed(folder, output)
-    manifests = [path for path in children if _lists_sources(path)]
+    manifests = [path for path in children if lists_sources(path)]
     entries: dict[tuple[str, str], Entry] = {}
     for subject, night, paths in _grouped(manifests or children, output):
         inputs = _inputs(paths, output)
         if not any(map(_is_night, inputs)):
             continue
         stated = _stated(inputs[0])
-        if not stated[0] and re.fullmatch(rf"{_DEVICE}s?|edfs?", subject, re.IGNORECASE):
+        if not stated[0] and is_device_name(subject):
             cause = f"{paths[0].name} is named after a device or a format, not after a subject"
             remedy = (
                 "Put each night in a folder of its own, or give a table. One night takes merge."
@@ -113,9 +113,17 @@ def _nights_inside(folder: Path, output: Path) -> dict[str, list[Path]]:
     return found
 
 
+def is_device_name(name: str) -> bool:
+    return bool(re.fullmatch(rf"{_DEVICE}s?|edfs?", name, re.IGNORECASE))
+
+
+def night_stem(file_name: str) -> str:
+    """Without its endings and its device: s01_psg.edf.xml is of s01."""
+    return _DEVICES.sub("", _SUFFIXES.sub("", file_name))
+
+
 def _stem(path: Path) -> str:
-    name = path.name if path.is_dir() else _SUFFIXES.sub("", path.name)
-    return _DEVICES.sub("", name)
+    return _DEVICES.sub("", path.name) if path.is_dir() else night_stem(path.name)
 
 
 def _inputs(paths: list[Path], output: Path) -> list[Path]:
@@ -124,12 +132,12 @@ def _inputs(paths: list[Path], output: Path) -> list[Path]:
     studies = [path for path in files if path.suffix.lower() == ".h5"]
     if len(studies) == 1:
         return studies
-    return [path for path in files if _lists_sources(path)] or paths
+    return [path for path in files if lists_sources(path)] or paths
 
 
 def _is_night(path: Path) -> bool:
     suffix = path.suffix.lower()
-    return path.is_dir() or suffix in {*RECORDING_SUFFIXES, ".h5"} or _lists_sources(path)
+    return path.is_dir() or suffix in {*RECORDING_SUFFIXES, ".h5"} or lists_sources(path)
 
 
 def _toml(path: Path) -> dict[str, object] | None:
@@ -139,7 +147,7 @@ def _toml(path: Path) -> dict[str, object] | None:
         return None
 
 
-def _lists_sources(path: Path) -> bool:
+def lists_sources(path: Path) -> bool:
     """Thresholds are TOML too. A damaged file counts, so that its night reports the fault."""
     return is_manifest(path) and ((content := _toml(path)) is None or "sources" in content)
 

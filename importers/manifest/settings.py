@@ -152,8 +152,13 @@ class Manifest:
 
 
 def read_manifest(path: Path) -> Manifest:
+    return manifest_from(manifest_content(path), path)
+
+
+def manifest_from(content: dict[str, Any], path: Path) -> Manifest:
+    """What a manifest at `path` means, if it has this content."""
     try:
-        settings = Settings.model_validate(_parse(path))
+        settings = Settings.model_validate(content)
     except ValidationError as error:
         raise InputError(path, _explain(error.errors()[0]), SEE_DOCS) from error
     if settings.reference is not None and settings.reference not in settings.sources:
@@ -166,7 +171,7 @@ def read_manifest(path: Path) -> Manifest:
     return Manifest(entries, settings.reference, settings.subject, night)
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def manifest_content(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_BYTES + 1)

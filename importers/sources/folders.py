@@ -101,12 +101,12 @@ def find(inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path]) -> Fou
     return found
 
 
-def survey(inputs: list[Path]) -> tuple[list[Source], list[InputError]]:
+def survey(inputs: list[Path], hints: Hints | None = None) -> tuple[list[Source], list[InputError]]:
     """The sources among some files, and why each of the other files cannot be read."""
     found = Found()
     for path in dict.fromkeys(path for given in inputs for path in _below(given)):
         try:
-            found.add(path, Hints())
+            found.add(path, hints or Hints())
         except InputError as error:
             if not path.exists():
                 raise
