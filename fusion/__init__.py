@@ -13,10 +13,10 @@ from fusion._version import __version__ as __version__
 if TYPE_CHECKING:
     from fusion._api.comparison import Comparison
     from fusion._api.files import demo, draft_manifest, info, merge, methods
-    from fusion._api.fitting import Fit, fit
     from fusion._api.study import Study
     from fusion._cohort.command import Cohort, cohort
     from fusion._cohort.demo import demo_cohort
+    from fusion._cohort.fitting import Fit, fit
     from fusion._live.command import live
     from fusion._live.session import LiveStatus
     from fusion._review.server import review
@@ -45,7 +45,7 @@ __all__ = [
 _HOMES = {
     "fusion._api.comparison": ("Comparison",),
     "fusion._api.files": ("demo", "draft_manifest", "info", "merge", "methods"),
-    "fusion._api.fitting": ("Fit", "fit"),
+    "fusion._cohort.fitting": ("Fit", "fit"),
     "fusion._api.study": ("Study",),
     "fusion._cohort.command": ("Cohort", "cohort"),
     "fusion._cohort.demo": ("demo_cohort",),

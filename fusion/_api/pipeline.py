@@ -117,11 +117,24 @@ def _refuse_known(night: Night, recordings: Sequence[Recording]) -> None:
             raise InputError(file, cause, "There is no need to add it again.")
 
 
+def unscored(inputs: Sequence[Path], path: Path) -> Night:
+    """Files as an aligned night in memory, with its imported scorings alone."""
+    batch = importers.load(inputs, {})
+    name = choose_reference(batch.recordings, batch.reference, path)
+    night = Night(name, {}, {}, path=path, findings=batch.findings)
+    return _placed(night, batch.recordings, importers.no_progress)
+
+
 def _joined(night: Night, recordings: Sequence[Recording], progress: Progress) -> Night:
+    names = [recording.name for recording in recordings]
+    return scorings.with_default_scorings(_placed(night, recordings, progress), names, progress)
+
+
+def _placed(night: Night, recordings: Sequence[Recording], progress: Progress) -> Night:
     fresh = {recording.name: scorings.with_derived(recording) for recording in recordings}
     night = replace(night, recordings={**night.recordings, **fresh})
     settled = {name: found for name, found in night.alignments.items() if found.clock}
     night = replace(night, alignments=clocks.align(night, settled, "auto", progress))
     for recording in sorted(fresh.values(), key=lambda r: r.name != night.reference):
         night = scorings.with_imported(night, recording)
-    return scorings.with_default_scorings(night, fresh, progress)
+    return night

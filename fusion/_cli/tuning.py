@@ -9,7 +9,7 @@ import typer
 
 import fusion
 from fusion._cli import options
-from fusion._cli.console import number, progress_bars, say, show_table
+from fusion._cli.console import number, progress_bars, say, show_table, warn
 
 
 def methods() -> None:
@@ -21,10 +21,12 @@ def methods() -> None:
 
 def fit(
     studies: Annotated[
-        list[Path], typer.Argument(metavar="STUDY...", help="Scored studies, or folders of them.")
+        list[Path], typer.Argument(metavar="STUDY...", help="Scored studies, or folders of nights.")
     ],
     output: Annotated[Path, typer.Option("--output", "-o")] = Path("parameters.toml"),
-    method: Annotated[str, typer.Option(help="See `sleep-fusion methods`.")] = "video",
+    method: Annotated[
+        str | None, typer.Option(help="Default: video, or without a film that of the reference.")
+    ] = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=A,B,C", help="Values to try, instead of the usual ones."),
@@ -47,6 +49,8 @@ def fit(
             force=force,
             progress=progress,
         )
+    for warning in found.warnings:
+        warn(warning)
     digits = {"reference_ahi": 1, "ahi": 1, "f1": 2, "kappa": 2}
     digits |= {"default_ahi": 1, "default_f1": 2, "default_kappa": 2}
     rows = [

@@ -17,21 +17,27 @@ from importers.formats.identify import RECORDING_SUFFIXES
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
 _DEVICE = (
     "(?:psg|pg|hsat|hst|video|cam|camera|bed|belt|audio|sound|snore|mic|oximeter|spo2"
-    "|ring|watch|nsrr|profusion|hypnogram|stages|events|scoring|annotations)"
+    "|ring|watch|nsrr|profusion|hypnogram|stages?|respevt|events|scoring|annotations)"
 )
 _DEVICES = re.compile(rf"(?:[ _.-]+{_DEVICE})+$", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
 _PERHAPS_A_NIGHT = re.compile(
     rf"(.+)[ _.-](?:{_DATE.pattern})|([a-z]*[ _-]?\d+)(?:[ _.-]\d|[ _.-]?[a-z]+)", re.IGNORECASE
 )
+_HOLTER = re.compile(r"ucddb\d+_lifecard\.edf", re.IGNORECASE)
 _NAMED = 5  # in one warning
 
 _Found = tuple[str, str, list[Path]]
 
 
-def from_folder(folder: Path, output: Path, warnings: list[str]) -> list[Entry]:
+def from_folder(folder: Path, output: Path | None, warnings: list[str]) -> list[Entry]:
     """A night is a manifest; else a subfolder, a study, or the files that share a name."""
     children = _listed(folder, output)
+    if holters := [path.name for path in children if _HOLTER.fullmatch(path.name)]:
+        warnings.append(
+            f"These Holter ECGs hold no breathing, and were not read: {_some(holters)}."
+        )
+        children = [path for path in children if path.name not in holters]
     manifests = [path for path in children if lists_sources(path)]
     entries: dict[tuple[str, str], Entry] = {}
     for subject, night, paths in _grouped(manifests or children, output):
@@ -59,7 +65,7 @@ def from_folder(folder: Path, output: Path, warnings: list[str]) -> list[Entry]:
 
 
 def _doubts(
-    entries: list[Entry], children: list[Path], manifests: list[Path], output: Path
+    entries: list[Entry], children: list[Path], manifests: list[Path], output: Path | None
 ) -> Iterator[str]:
     """Recordings that no night takes, and subjects that may be one."""
     taken = {path for entry in entries for path in entry.inputs}
@@ -89,7 +95,7 @@ def _some(names: list[str]) -> str:
     return ", ".join(names[:_NAMED]) + f" and {more} more" * (more > 0)
 
 
-def _grouped(children: list[Path], output: Path) -> Iterator[_Found]:
+def _grouped(children: list[Path], output: Path | None) -> Iterator[_Found]:
     found: dict[tuple[str, str], list[Path]] = defaultdict(list)
     for path in children:
         name = _stem(path)
@@ -100,7 +106,7 @@ def _grouped(children: list[Path], output: Path) -> Iterator[_Found]:
     return ((*key, paths) for key, paths in found.items())
 
 
-def _nights_inside(folder: Path, output: Path) -> dict[str, list[Path]]:
+def _nights_inside(folder: Path, output: Path | None) -> dict[str, list[Path]]:
     """Of a subject's folder, if every recording in it is named after a night or lies in a date."""
     found: dict[str, list[Path]] = defaultdict(list)
     for path in _listed(folder, output):
@@ -126,7 +132,7 @@ def _stem(path: Path) -> str:
     return _DEVICES.sub("", path.name) if path.is_dir() else night_stem(path.name)
 
 
-def _inputs(paths: list[Path], output: Path) -> list[Path]:
+def _inputs(paths: list[Path], output: Path | None) -> list[Path]:
     """A study stands for the files that it was made from, since it may hold corrections."""
     files = [f for path in paths for f in (_listed(path, output) if path.is_dir() else [path])]
     studies = [path for path in files if path.suffix.lower() == ".h5"]
@@ -164,10 +170,11 @@ def _stated(path: Path) -> tuple[str, str]:
     return str(content.get("subject", "")), str(content.get("night", ""))
 
 
-def _listed(folder: Path, output: Path) -> list[Path]:
+def _listed(folder: Path, output: Path | None) -> list[Path]:
+    results = output.resolve() if output else None
     return [
         path
         for path in sorted(folder.iterdir())
         if not path.name.startswith((".", "__MACOSX"))
-        and not (path.is_dir() and (path.resolve() == output.resolve() or (path / MARKER).exists()))
+        and not (path.is_dir() and (path.resolve() == results or (path / MARKER).exists()))
     ]

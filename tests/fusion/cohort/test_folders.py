@@ -38,6 +38,15 @@ def test_usual_layouts_are_understood_without_a_warning(tmp_path, files, expecte
     assert nights(tmp_path, files) == (expected, "")
 
 
+def test_physionets_ucddb_is_a_night_a_record_without_the_holter(tmp_path):
+    endings = (".rec", "_respevt.txt", "_stage.txt")
+    wanted = {f"ucddb00{k} 1": [f"ucddb00{k}{ending}" for ending in endings] for k in (2, 3)}
+    others = "ucddb002_lifecard.edf RECORDS SHA256SUMS.txt SubjectDetails.xls"
+    found, warning = nights(tmp_path, " ".join([others, *map(" ".join, wanted.values())]))
+    assert found == wanted
+    assert warning.endswith("were not read: ucddb002_lifecard.edf.")
+
+
 def test_manifests_name_their_nights_and_what_they_leave_is_told(tmp_path):
     (tmp_path / "x.toml").write_text(
         'subject = "S1"\nnight = "2"\n[sources.p]\nfiles = "lab/p.edf"'

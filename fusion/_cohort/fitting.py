@@ -17,6 +17,7 @@ from fusion._analysis import indices
 from fusion._analysis.agreement import agreement
 from fusion._analysis.timeline import aligned_sources, move_scoring, on_reference, with_valid
 from fusion._api.study import PathLike, as_paths
+from fusion._cohort.scored import scored_nights, usual_method
 from fusion._files import check_target, write_text
 from fusion._scoring import registry
 from fusion._scoring.method import Method
@@ -47,13 +48,14 @@ class Fit:
     method: str
     parameters: dict[str, float]
     nights: pd.DataFrame
+    warnings: tuple[str, ...] = ()
 
 
 def fit(
     studies: Iterable[PathLike],
     output: PathLike | None = None,
     *,
-    method: str = "video",
+    method: str | None = None,
     vary: Mapping[str, Sequence[float]] | None = None,
     against: str = "reference",
     force: bool = False,
@@ -61,22 +63,26 @@ def fit(
 ) -> Fit:
     """Try every combination of `vary` for the highest event F1 plus sleep/wake kappa.
 
-    `studies` are study files, or folders of them. `output` is a TOML file for `Study.score`.
+    `studies` are study files, folders of them, or folders of nights as `cohort` takes them. The
+    usual `method` is `video`, or without a film that of the reference.
+    `output` is a TOML file for `Study.score`.
     """
     import pandas as pd
 
-    paths = [s for p in as_paths(studies) for s in (sorted(p.glob("*.h5")) if p.is_dir() else [p])]
-    paths = list({path.resolve(): path for path in paths}.values())
+    warnings: list[str] = []
+    nights = scored_nights(as_paths(studies), warnings)
+    paths = [night.path for night in nights]
     if output:
-        check_target(Path(output), force=force, inputs=paths)
-    chosen, trials = _trials(method, vary or _GRIDS.get(method, {}))
+        check_target(Path(output), force=force, inputs=[f for n in nights for f in n.inputs])
     if len(paths) < 2:
-        remedy = "Give at least two studies, and ten or more for thresholds that last."
-        raise InputError(paths[0] if paths else "fit", "one night cannot check a fit", remedy)
+        remedy = "Give at least two nights, and ten or more for thresholds that last."
+        raise InputError(paths[0], "one night cannot check a fit", remedy)
+    method = method or usual_method(nights[0].load())
+    chosen, trials = _trials(method, vary or _GRIDS.get(method, {}))
     table, true = np.zeros((len(paths), len(trials), len(_FIGURES))), []
-    for done, path in enumerate(paths):
+    for done, night in enumerate(nights):
         (progress or no_progress)("Trying thresholds", done, len(paths))
-        ahi, table[done] = _tried(_store.load(path), chosen, trials, against)
+        ahi, table[done] = _tried(night.load(), chosen, trials, against)
         true.append(ahi)
     merit = np.nan_to_num(table[..., :2]).sum(axis=2)
     rows = []
@@ -87,7 +93,10 @@ def fit(
         rows.append({"study": str(path), "reference_ahi": true[k], **figures, **usual})
     values = trials[int(np.argmax(merit.sum(axis=0)))]
     found = Fit(
-        method, {name: getattr(values, name) for name in vary or _GRIDS[method]}, pd.DataFrame(rows)
+        method,
+        {name: getattr(values, name) for name in vary or _GRIDS[method]},
+        pd.DataFrame(rows),
+        tuple(warnings),
     )
     if output:
         lines = [f"{name} = {value}\n" for name, value in found.parameters.items()]
