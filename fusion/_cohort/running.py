@@ -9,6 +9,7 @@ from concurrent import futures
 from fusion._api.extras import require
 from fusion._cohort import night
 from fusion._cohort.night import Job, Record
+from fusion._threads import cores
 from importers import InputError, Progress
 
 _DIED: Record = {
@@ -24,7 +25,7 @@ def run_all(
     """A record for each job, and how many of them had to be run."""
     records = {k: record for k, job in enumerate(jobs) if (record := night.finished(job))}
     waiting = {k: job for k, job in enumerate(jobs) if k not in records}
-    workers = min(workers or _cores(), len(waiting))
+    workers = min(workers or cores(), len(waiting))
     results: Iterator[tuple[int, Record]] = ((k, night.run(job)) for k, job in waiting.items())
     if scheduler and waiting:
         results = _on_cluster(waiting, scheduler)
@@ -35,13 +36,6 @@ def run_all(
         records[k] = record
         progress("Running the nights", len(records), len(jobs))
     return [records[k] for k in range(len(jobs))], len(waiting)
-
-
-def _cores() -> int:
-    """On a shared node, only those that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _in_processes(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Record]]:

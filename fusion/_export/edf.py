@@ -8,157 +8,199 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-import re
-import unicodedata
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fusion._export import losses
-from fusion._export.edf_annotations import Annotation, AnnotationSignal, all_annotations
-from fusion._export.edf_channels import Digital, Track, field_text, record_duration, track
+from fusion._export import edf_labels, losses
+from fusion._export.edf_annotations import Annotation, all_annotations
+from fusion._export.edf_channels import Copied, Digital, Track, track
+from fusion._export.edf_header import YEARS, SignalHeader, header, plain
+from fusion._export.edf_records import (
+    MOST_BYTES,
+    TICKS,
+    AnnotationSignal,
+    record_duration,
+    small_enough,
+)
 from fusion._export.selection import Selection
 from fusion._files import replacing
-from importers import InputError, Progress
+from fusion._threads import in_order
+from importers import Finding, FindingKind, InputError, Progress
+from importers.formats.edf.exported import WRITER
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_YEARS = range(1985, 2085)
-_UNDATED = dt.datetime(1985, 1, 1)
-_PATIENT = re.compile(rf"\S+ [MFX] (X|\d\d-({'|'.join(_MONTHS)})-\d{{4}}) \S+.*")
-_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
-_BLOCK_BYTES = 1 << 23
-_BLOCKS_CHECKED = 12
-_TEXT_CHECKED = 120  # characters; pyedflib reads no more than 512 bytes of an annotation
+DATE_OUT_OF_RANGE = FindingKind(
+    "export-date-out-of-range",
+    "caution",
+    "EDF's start date holds only the years 1985 to 2084, so other programs show 1985-01-01.",
+    "If the device's date was wrong, give the right one as start in a manifest and merge again.",
+)
+SAMPLES_REPEATED = FindingKind(
+    "export-samples-repeated",
+    "note",
+    "EDF's limit on a record's size made it too short for a slow channel, whose samples repeat.",
+    "Export fewer channels to keep every rate.",
+)
+RECORDS_TOO_LARGE = FindingKind(
+    "export-records-too-large",
+    "caution",
+    "No record length keeps within EDF's limit, so a strict program may refuse the file.",
+    "Export fewer channels or scorings.",
+)
+
+_BLOCK_BYTES = 1 << 23  # of records that a thread lays out in one go
+_BYTES_CHECKED = 1 << 18  # at each end of every block, whose samples are read back
+_TEXT_CHECKED = 500  # bytes; pyedflib reads no more than 512 of an annotation
+
+Checksums = dict[tuple[int, int], list[int]]  # from and up to which record, and each track's
 
 
 @dataclass(frozen=True)
 class _Layout:
+    selection: Selection
     tracks: Sequence[Track]
     records: int
     record_s: Fraction
     sample_bytes: int
-    start: dt.datetime | None
+    annotation_bytes: int
+
+    @property
+    def per_record(self) -> list[int]:
+        return [written.per_record(self.record_s) for written in self.tracks]
+
+    @property
+    def record_bytes(self) -> int:
+        return sum(self.per_record) * self.sample_bytes + self.annotation_bytes
 
 
 def write_edf(selection: Selection, path: Path, progress: Progress) -> None:
-    night, bits = selection.night, 24 if path.suffix.lower() == ".bdf" else 16
+    night, width = selection.night, 3 if path.suffix.lower() == ".bdf" else 2
     own = [c.signal.rate_hz for c in selection.channels if c.source == night.reference]
-    record_s = record_duration(own)
-    first = math.floor(selection.from_s / record_s + 1e-9)
-    records = math.ceil(selection.to_s / record_s - 1e-9) - first
-    from_s, to_s = float(first * record_s), float((first + records) * record_s)
-    selection = replace(selection, from_s=from_s, to_s=to_s)
-    if from_s:
-        cause = f"Second 0 of the file is second {from_s:g} of the reference clock."
-        selection.findings.append(losses.ZERO_MOVED.found(cause))
-    tracks = [track(selection, channel, record_s, bits) for channel in selection.channels]
-    start = night.start + dt.timedelta(seconds=from_s) if night.start else None
-    layout = _Layout(tracks, records, record_s, bits // 8, start)
-    marks = all_annotations(selection, tracks)
-    subsecond = Fraction(start.microsecond if start else 0, 10**6)
-    signal = AnnotationSignal(marks, records, record_s, subsecond)
-    patient = night.recordings[night.reference].identity.get("patient", "")
+    whole_s = record_duration(own)
+    selection, duration_s = _in_whole_records(selection, whole_s)
+    start = night.start + dt.timedelta(seconds=selection.from_s) if night.start else None
+    tracks = [track(selection, channel, whole_s, 8 * width) for channel in selection.channels]
+    labels = edf_labels.labels(selection)
+    names = [Annotation(0, 0, text) for text in edf_labels.originals(selection, labels)]
+    marks = sorted([*names, *all_annotations(selection, tracks)])
+    notes = AnnotationSignal(marks, duration_s, Fraction(start.microsecond if start else 0, 10**6))
+
+    def laid_out(record_s: Fraction) -> _Layout:
+        records = int(duration_s / record_s)
+        return _Layout(selection, tracks, records, record_s, width, notes.size(record_s))
+
+    layout = laid_out(
+        small_enough(whole_s, lambda s: laid_out(s).record_bytes, lambda s: len(_held(tracks, s)))
+    )
+    selection.findings.extend(_departures(layout, start))
     with replacing(path) as scratch:
-        header = _header(layout, _labels(selection), patient, signal.size)
-        sums = _write(scratch, header, layout, signal, progress)
+        sums = _write(scratch, _header(layout, labels, start), layout, notes, progress)
         if problem := _read_back(scratch, layout, marks, sums):
             remedy = "Nothing was written. Export fewer channels, or to .h5, and report this."
             raise InputError(path, f"the file failed its read-back check ({problem})", remedy)
 
 
-def _ascii(text: str, width: int) -> str:
-    plain = text.replace("µ", "u").replace("μ", "u").replace("°", "deg").replace("Ω", "Ohm")
-    return re.sub(r"[^ -~]", "", unicodedata.normalize("NFKD", plain)).strip()[:width].ljust(width)
+def _in_whole_records(selection: Selection, record_s: Fraction) -> tuple[Selection, Fraction]:
+    """The selection widened to whole records of the reference clock, and its duration."""
+    first = math.floor(selection.from_s / record_s + 1e-9)
+    stop = math.ceil(selection.to_s / record_s - 1e-9)
+    from_s, to_s = float(first * record_s), float(stop * record_s)
+    if from_s:
+        cause = f"Second 0 of the file is second {from_s:g} of the reference clock."
+        selection.findings.append(losses.ZERO_MOVED.found(cause))
+    return replace(selection, from_s=from_s, to_s=to_s), (stop - first) * record_s
 
 
-def _labels(selection: Selection) -> list[str]:
-    """Distinct labels of 16 characters; another source's begin with its name, as far as it fits."""
-    labels: list[str] = []
-    for channel in selection.channels:
-        label = _ascii(channel.signal.label, 16).strip() or "signal"
-        if channel.source != selection.night.reference:
-            label = f"{_ascii(channel.source, max(5, 15 - len(label))).strip()} {label}".strip()
-        label, count = label[:16].strip(), 1
-        unique = label
-        while unique in labels:
-            count += 1
-            unique = f"{label[: 15 - len(str(count))]}-{count}"
-        labels.append(unique)
-    return labels
+def _held(tracks: Sequence[Track], record_s: Fraction) -> list[Copied]:
+    return [t for t in tracks if isinstance(t, Copied) and t.repeats(record_s) > 1]
 
 
-def _header(layout: _Layout, labels: Sequence[str], patient: str, annotation_bytes: int) -> bytes:
-    kind, limit = "BDF" if layout.sample_bytes == 3 else "EDF", 1 << (8 * layout.sample_bytes - 1)
-    start = layout.start or _UNDATED
-    dated = layout.start is not None and start.year in _YEARS
-    date = f"{start.day:02d}-{_MONTHS[start.month - 1]}-{start.year}" if dated else "X"
-    patient = _ascii(patient, 80).strip()
-    if not _PATIENT.fullmatch(patient):
-        patient = f"X X X {patient.replace(' ', '_') or 'X'}"
-    general = (
-        (patient, 80),
-        (f"Startdate {date} X X sleep-fusion", 80),
-        (f"{start if dated else _UNDATED:%d.%m.%y}", 8),
-        (f"{start:%H.%M.%S}", 8),
-        (256 * (len(labels) + 2), 8),
-        (f"{kind}+C", 44),
-        (layout.records, 8),
-        (field_text(float(layout.record_s)), 8),
-        (len(labels) + 1, 4),
-    )
-    rows = [_signal_fields(label, t) for label, t in zip(labels, layout.tracks, strict=True)]
-    count = annotation_bytes // layout.sample_bytes
-    rows.append((f"{kind} Annotations", "", "", -1, 1, -limit, limit - 1, "", count, ""))
-    fields = [*general, *((row[k], width) for k, width in enumerate(_WIDTHS) for row in rows)]
-    version = b"\xffBIOSEMI" if kind == "BDF" else b"0       "
-    return version + "".join(_ascii(str(value), width) for value, width in fields).encode("ascii")
+def _departures(layout: _Layout, start: dt.datetime | None) -> Iterator[Finding]:
+    if start and start.year not in YEARS:
+        yield DATE_OUT_OF_RANGE.found(
+            f"The night began on {start.date()}, and EDF holds only {YEARS[0]} to {YEARS[-1]}. "
+            "Other programs will show 1985-01-01; the true date is text in the recording field."
+        )
+    if held := _held(layout.tracks, layout.record_s):
+        listed = ", ".join(f"{t.channel.name} {t.repeats(layout.record_s)} times" for t in held)
+        yield SAMPLES_REPEATED.found(
+            f"A record lasts {float(layout.record_s):g} s, to stay within {MOST_BYTES:,} bytes. "
+            f"So each sample of a slow channel is repeated: {listed}."
+        )
+    if layout.record_bytes > MOST_BYTES:
+        cause = f"A record takes {layout.record_bytes:,} bytes, where EDF allows {MOST_BYTES:,}."
+        yield RECORDS_TOO_LARGE.found(cause)
 
 
-def _signal_fields(label: str, written: Track) -> tuple[object, ...]:
-    channel, scale = written.channel, written.calibration
-    notes = channel.signal.notes
-    transducer = notes.get("transducer", "")
-    if label != channel.signal.label:
-        transducer = f"{channel.name} {transducer}"
-    return (
-        *(label, transducer, written.unit),
-        *(field_text(scale.physical_min), field_text(scale.physical_max)),
-        *(scale.digital_min, scale.digital_max, notes.get("prefilter", ""), written.per_record, ""),
+def _header(layout: _Layout, labels: Sequence[str], start: dt.datetime | None) -> bytes:
+    night, signals = layout.selection.night, []
+    for label, written, count in zip(labels, layout.tracks, layout.per_record, strict=True):
+        signal = written.channel.signal
+        transducer, prefilter = (signal.notes.get(key, "") for key in ("transducer", "prefilter"))
+        foreign = written.channel.source != night.reference
+        if foreign or label != plain(signal.label):
+            transducer = f"{written.channel.name} {transducer}"
+        signals.append(
+            SignalHeader(label, written.unit, written.calibration, count, transducer, prefilter)
+        )
+    return header(
+        signals,
+        annotation_bytes=layout.annotation_bytes,
+        records=layout.records,
+        record_s=float(layout.record_s),
+        start=start,
+        equipment=WRITER,
+        patient=night.recordings[night.reference].identity.get("patient", ""),
+        sample_bytes=layout.sample_bytes,
     )
 
 
 def _write(
-    path: Path, header: bytes, layout: _Layout, marks: AnnotationSignal, progress: Progress
-) -> dict[tuple[int, int], list[int]]:
-    """Write the file; return each track's checksum over some blocks of records."""
-    width, sums = layout.sample_bytes, {}
-    edges = np.cumsum([0, *(t.per_record * width for t in layout.tracks), marks.size])
-    step = max(1, _BLOCK_BYTES // int(edges[-1]))
-    firsts = range(0, layout.records, step)
-    checked = {firsts[k] for k in np.linspace(0, len(firsts) - 1, _BLOCKS_CHECKED).astype(int)}
+    path: Path, head: bytes, layout: _Layout, notes: AnnotationSignal, progress: Progress
+) -> Checksums:
+    step = max(1, _BLOCK_BYTES // layout.record_bytes)
+    spans = [(k, min(k + step, layout.records)) for k in range(0, layout.records, step)]
+    texts, done, sums = notes.records(layout.record_s), 0, Checksums()
     with path.open("wb") as file:
-        file.write(header)
-        for first in firsts:
-            progress("Exporting", first, layout.records)
-            stop = min(first + step, layout.records)
-            block, checks = np.empty((stop - first, edges[-1]), np.uint8), []
-            for written, low, high in zip(layout.tracks, edges, edges[1:], strict=False):
-                digital = written.read(first * written.per_record, stop * written.per_record)
-                octets = digital.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :width]
-                block[:, low:high] = octets.reshape(stop - first, -1)
-                if first in checked:
-                    checks.append(_checksum(digital, written))
-            texts = b"".join(marks.record(index) for index in range(first, stop))
-            block[:, edges[-2] :] = np.frombuffer(texts, np.uint8).reshape(stop - first, -1)
+        file.write(head)
+        for block, checks in in_order(partial(_block, layout), spans):
+            progress("Exporting", done, layout.records)
+            octets = np.frombuffer(b"".join(islice(texts, len(block))), np.uint8)
+            block[:, -layout.annotation_bytes :] = octets.reshape(len(block), -1)
             file.write(block.data)
-            if checks:
-                sums[first, stop] = checks
+            done += len(block)
+            sums |= checks
     progress("Exporting", 1, 1)
     return sums
+
+
+def _block(layout: _Layout, span: tuple[int, int]) -> tuple[NDArray[np.uint8], Checksums]:
+    """Records without their annotations, and checksums of the first and the last few."""
+    (first, stop), width, place = span, layout.sample_bytes, 0
+    block = np.empty((stop - first, layout.record_bytes), np.uint8)
+    few = max(1, _BYTES_CHECKED // layout.record_bytes)
+    sums: Checksums = {(first, min(first + few, stop)): [], (max(first, stop - few), stop): []}
+    for written in layout.tracks:
+        rows = written.read(layout.selection, layout.record_s, first, stop).reshape(len(block), -1)
+        octets = _octets(rows, width)
+        block[:, place : place + octets.shape[1]] = octets
+        place += octets.shape[1]
+        for (low, high), checks in sums.items():
+            checks.append(_checksum(rows[low - first : high - first], written))
+    return block, sums
+
+
+def _octets(rows: Digital, width: int) -> NDArray[np.uint8]:
+    if width == 2:
+        return rows.astype("<i2", copy=False).view(np.uint8)
+    return rows.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :width].reshape(len(rows), -1)
 
 
 def _checksum(digital: Digital, written: Track) -> int:
@@ -168,7 +210,7 @@ def _checksum(digital: Digital, written: Track) -> int:
 
 
 def _read_back(
-    path: Path, layout: _Layout, marks: Sequence[Annotation], sums: dict[tuple[int, int], list[int]]
+    path: Path, layout: _Layout, marks: Sequence[Annotation], sums: Checksums
 ) -> str | None:
     """What an independent reader finds wrong with the file, if anything."""
     import pyedflib
@@ -178,18 +220,26 @@ def _read_back(
     except OSError as error:
         return f"pyedflib refuses it: {error}"
     with reader:
-        if list(reader.getNSamples()) != [t.per_record * layout.records for t in layout.tracks]:
+        counts = layout.per_record
+        if list(reader.getNSamples()) != [count * layout.records for count in counts]:
             return "the number of samples differs"
-        onsets, durations, texts = reader.readAnnotations()
-        if [t[:_TEXT_CHECKED] for t in texts] != [mark.text[:_TEXT_CHECKED] for mark in marks]:
-            return "the annotations differ"
-        times = [[mark.onset_s for mark in marks], [mark.duration_s for mark in marks]]
-        if not np.allclose([onsets, durations], times, rtol=0, atol=1e-4):
-            return "the times of the annotations differ"
+        if problem := _annotations_differ(reader.read_annotation(), marks):
+            return problem
         for (first, stop), checks in sums.items():
-            for index, (written, check) in enumerate(zip(layout.tracks, checks, strict=True)):
-                count = written.per_record
+            for index, (written, count) in enumerate(zip(layout.tracks, counts, strict=True)):
                 digital = reader.readSignal(index, first * count, (stop - first) * count, True)
-                if _checksum(digital, written) != check:
+                if _checksum(digital, written) != checks[index]:
                     return f"the samples of {written.channel.name} differ"
+    return None
+
+
+def _annotations_differ(
+    found: Sequence[tuple[int, bytes, bytes]], marks: Sequence[Annotation]
+) -> str | None:
+    """Texts are compared as bytes, since pyedflib may cut one in the middle of a letter."""
+    if [t[:_TEXT_CHECKED] for _, _, t in found] != [m.text.encode()[:_TEXT_CHECKED] for m in marks]:
+        return "the annotations differ"
+    times = [(onset / TICKS, float(duration or 0)) for onset, duration, _ in found]
+    if not np.allclose(times, [(m.onset_s, m.duration_s) for m in marks], rtol=0, atol=1e-4):
+        return "the times of the annotations differ"
     return None

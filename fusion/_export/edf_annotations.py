@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from fusion._analysis.timeline import covered, moved, valid_time
 from fusion._export import losses
@@ -15,7 +14,6 @@ from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
 from importers import Event
 
-_TICKS = 10**7  # a second in the finest unit that EDF readers keep
 _STAGE_WORDS = {"unscored": "?", "sleep": "asleep"}
 _SHORTEST_GAP_S = 1e-3
 
@@ -75,38 +73,3 @@ def _filled(selection: Selection, tracks: Sequence[Track]) -> Iterator[tuple[flo
     for name, time in gaps:
         for low, high in time.at_least(_SHORTEST_GAP_S):
             yield low, high - low, f"No data: {name}"
-
-
-def _decimal(seconds: float | Fraction) -> str:
-    """From integers, so that no float noise reaches the file."""
-    ticks = round(seconds * _TICKS)
-    whole, rest = divmod(abs(ticks), _TICKS)
-    return f"{'-' if ticks < 0 else '+'}{whole}.{rest:07d}".rstrip("0").rstrip(".")
-
-
-class AnnotationSignal:
-    """The bytes of the annotation signal, record after record, with room for every annotation."""
-
-    def __init__(
-        self, marks: Sequence[Annotation], records: int, record_s: Fraction, subsecond: Fraction
-    ) -> None:
-        self._record_s, self._subsecond, self._written = record_s, subsecond, 0
-        self._lists = [
-            f"{_decimal(mark.onset_s + float(subsecond))}\x15{_decimal(mark.duration_s)[1:]}"
-            f"\x14{mark.text}\x14\x00".encode()
-            for mark in marks
-        ]
-        sizes = [len(entry) for entry in self._lists]
-        stamp = len(str(int(records * record_s) + 1)) + 12
-        needed = stamp + sum(sizes) // records + 1 + max(sizes, default=0)
-        self.size = -(-needed // 6) * 6  # whole samples of 2 or of 3 bytes
-
-    def record(self, index: int) -> bytes:
-        """Call this once for each record, in order."""
-        content = f"{_decimal(index * self._record_s + self._subsecond)}\x14\x14\x00".encode()
-        while self._written < len(self._lists):
-            if len(content) + len(self._lists[self._written]) > self.size:
-                break
-            content += self._lists[self._written]
-            self._written += 1
-        return content.ljust(self.size, b"\0")

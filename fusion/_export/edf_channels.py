@@ -1,115 +1,114 @@
-"""Fitting signals into EDF: record length, 8-character ranges, and integer samples."""
+"""Fitting signals into EDF: 8-character ranges, and integer samples."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fusion._analysis.timeline import moved
 from fusion._export import losses
+from fusion._export.edf_header import NUMBER_WIDTH, exact_number
 from fusion._export.resampling import resampled
 from fusion._export.selection import Channel, Selection
 from fusion._intervals import Intervals
 from importers import Calibration, Signal
 
-FIELD = 8  # characters of a number in the header
-_LONGEST_RECORD_S = 60
 _BLOCK = 1 << 20
+_SLACK = 1e-6  # of a sample in a record; a count that is this near a whole number is one
 _HEADROOM = 0.1  # for an interpolated waveform's peaks between samples
 _MOST_MICROVOLTS = 1e5
 _SMALLER_UNITS = {"V": ("uV", 1e6), "mV": ("uV", 1e3)}
 
-Digital = NDArray[np.int32]
+Digital = NDArray[np.signedinteger[Any]]
 
 
 @dataclass(frozen=True)
-class Track:
-    """A channel as the file holds it. `read(first, stop)` gives its stored integers."""
+class Copied:
+    """A channel of the reference, whose stored integers are written untouched."""
 
     channel: Channel
-    per_record: int
     unit: str
     calibration: Calibration
     known: Intervals  # the reference time that has values; the rest is filled
-    read: Callable[[int, int], Digital]
+    rate_hz: Fraction
+
+    def repeats(self, record_s: Fraction) -> int:
+        """How often each sample is written, for a record to hold a whole number of them."""
+        return (self.rate_hz * record_s).denominator
+
+    def per_record(self, record_s: Fraction) -> int:
+        return (self.rate_hz * record_s).numerator
+
+    def read(self, selection: Selection, record_s: Fraction, first: int, stop: int) -> Digital:
+        """The integers of the records from `first` up to `stop`."""
+        low, high = (record * self.per_record(record_s) for record in (first, stop))
+        times, shift = self.repeats(record_s), round(selection.from_s * self.rate_hz)
+        block = self._on_grid(shift + low // times, shift - (-high // times))
+        return block if times == 1 else block.repeat(times)[low % times :][: high - low]
+
+    def _on_grid(self, first: int, stop: int) -> Digital:
+        signal, scale = self.channel.signal, self.calibration
+        firsts, counts, onsets = signal.run_table
+        starts = np.round(onsets * signal.rate_hz).astype(np.int64)
+        zero = round(min(max(-scale.offset / scale.gain, scale.digital_min), scale.digital_max))
+        block = np.full(stop - first, zero, np.result_type(signal.samples.dtype, np.int16))
+        for run in np.flatnonzero((starts < stop) & (starts + counts > first)):
+            low, high = max(first, int(starts[run])), min(stop, int(starts[run] + counts[run]))
+            shift = int(firsts[run] - starts[run])
+            block[low - first : high - first] = signal.samples[low + shift : high + shift]
+        return block
 
 
-def field_text(value: float) -> str | None:
-    """The number in 8 characters with nothing lost, if that can be done."""
-    plain = np.format_float_positional(value + 0.0, trim="-")
-    for text in (plain, plain.replace("0.", ".", 1) if abs(value) < 1 else plain, f"{value:g}"):
-        if len(text) <= FIELD and float(text) == value:
-            return text
-    return None
+@dataclass(frozen=True)
+class Computed:
+    """A channel that goes through its clock map, or whose values need a new scale."""
+
+    channel: Channel
+    unit: str
+    calibration: Calibration
+    known: Intervals
+    factor: float  # from the signal's unit to `unit`
+    filler: float
+
+    def per_record(self, record_s: Fraction) -> int:
+        return max(1, math.ceil(self.channel.signal.rate_hz * float(record_s) - _SLACK))
+
+    def read(self, selection: Selection, record_s: Fraction, first: int, stop: int) -> Digital:
+        each, scale = self.per_record(record_s), self.calibration
+        clock, rate_hz = selection.night.clock(self.channel.source), float(each / record_s)
+        grid = resampled(self.channel.signal, clock, selection.from_s, rate_hz, stop * each)
+        values = grid.samples[first * each :].astype(float) * self.factor
+        digital = np.round((np.nan_to_num(values, nan=self.filler) - scale.offset) / scale.gain)
+        return np.asarray(digital.clip(scale.digital_min, scale.digital_max), np.int32)
 
 
-def _outward(value: float, direction: Callable[[float], int]) -> float:
-    for digits in range(FIELD - 2, -30, -1):
-        rounded = float(Fraction(direction(value * 10.0**digits)) / Fraction(10) ** digits)
-        if field_text(rounded):
-            return rounded
-    raise ValueError(f"{value} does not fit an EDF header")
-
-
-def record_duration(rates_hz: Sequence[float]) -> Fraction:
-    """The shortest record of about a second or more with whole samples at all these rates."""
-    rates = [Fraction(rate).limit_denominator(10**7) for rate in rates_hz] or [Fraction(1)]
-    shortest = Fraction(
-        math.lcm(*(r.denominator for r in rates)), math.gcd(*(r.numerator for r in rates))
-    )
-    if shortest.numerator <= _LONGEST_RECORD_S:
-        return Fraction(shortest.numerator)
-    first = max(1, math.floor(1 / shortest))
-    fitting = (
-        shortest * k for k in range(first, first + 10_000) if field_text(float(shortest * k))
-    )
-    duration = next(fitting, Fraction(1))
-    return duration if duration * max(rates) <= 1 << 20 else Fraction(1)
+Track = Copied | Computed
 
 
 def track(selection: Selection, channel: Channel, record_s: Fraction, bits: int) -> Track:
     """The reference's samples as recorded wherever they fit; all others resampled."""
     signal = channel.signal
-    exact = signal.rate_hz * float(record_s)
-    per_record = max(1, math.ceil(exact - 1e-6))
     if channel.source == selection.night.reference:
-        if abs(exact - per_record) < 1e-6 and (scale := _as_recorded(signal, bits)):
-            return _untouched(selection, channel, per_record, scale)
+        exact = signal.rate_hz * float(record_s)
+        whole = round(exact) > 0 and abs(exact - round(exact)) < _SLACK
+        if whole and (scale := _as_recorded(signal, bits)):
+            coded_invalid = signal.invalid_values or signal.valid_range
+            known = _survey(signal)[-1] if coded_invalid else Intervals(signal.spans)
+            return Copied(channel, signal.unit, scale, known, round(exact) / record_s)
         if signal.calibration:
             advice = "Export to .bdf to keep it." if bits == 16 else ""
             cause = f"{channel.name} does not fit bit for bit: rescaled."
             selection.findings.append(losses.RESCALED.found(cause, remedy=advice))
-    return _resampled(selection, channel, per_record, float(per_record / record_s), bits)
+    return _computed(selection, channel, bits)
 
 
-def _untouched(
-    selection: Selection, channel: Channel, per_record: int, scale: Calibration
-) -> Track:
-    signal = channel.signal
-    shift = round(selection.from_s * signal.rate_hz)
-    filler = round(min(max(-scale.offset / scale.gain, scale.digital_min), scale.digital_max))
-    stored = Signal("", signal.rate_hz, signal.samples, runs=signal.runs).values
-
-    def read(first: int, stop: int) -> Digital:
-        block = np.full(stop - first, filler, np.int32)
-        known = stored[max(0, shift + first) : max(0, shift + stop)]
-        lead = max(0, -(shift + first))
-        block[lead : lead + len(known)] = np.where(np.isnan(known), filler, known)
-        return block
-
-    coded_invalid = signal.invalid_values or signal.valid_range
-    valid = _survey(signal)[-1] if coded_invalid else Intervals(signal.spans)
-    return Track(channel, per_record, signal.unit, scale, valid, read)
-
-
-def _resampled(
-    selection: Selection, channel: Channel, per_record: int, rate_hz: float, bits: int
-) -> Track:
+def _computed(selection: Selection, channel: Channel, bits: int) -> Computed:
     signal, clock = channel.signal, selection.night.clock(channel.source)
     low, high, whole_numbers, known = _survey(signal)
     unit, factor = _SMALLER_UNITS.get(signal.unit, (signal.unit, 1.0))
@@ -117,14 +116,15 @@ def _resampled(
         unit, factor = signal.unit, 1.0
     exactly = whole_numbers and (signal.coded or channel.source == selection.night.reference)
     scale, filler = _scale(signal, low * factor, high * factor, exactly, bits)
-    grid = resampled(signal, clock, selection.from_s, rate_hz, selection.samples_at(rate_hz))
+    return Computed(channel, unit, scale, moved(known, clock), factor, filler)
 
-    def read(first: int, stop: int) -> Digital:
-        values = np.nan_to_num(grid.samples[first:stop].astype(float) * factor, nan=filler)
-        digital = np.round((values - scale.offset) / scale.gain)
-        return np.asarray(digital.clip(scale.digital_min, scale.digital_max), np.int32)
 
-    return Track(channel, per_record, unit, scale, moved(known, clock), read)
+def _outward(value: float, direction: Callable[[float], int]) -> float:
+    for digits in range(NUMBER_WIDTH - 2, -30, -1):
+        rounded = float(Fraction(direction(value * 10.0**digits)) / Fraction(10) ** digits)
+        if exact_number(rounded):
+            return rounded
+    raise ValueError(f"{value} does not fit an EDF header")
 
 
 def _as_recorded(signal: Signal, bits: int) -> Calibration | None:
@@ -142,7 +142,7 @@ def _as_recorded(signal: Signal, bits: int) -> Calibration | None:
     if fits and bits == 16 and dtype.itemsize > 2:  # samples may pass their stated range
         starts = range(0, len(signal.samples), _BLOCK)
         fits = all(np.abs(signal.samples[k : k + _BLOCK] + 0.5).max() < limit for k in starts)
-    written = field_text(scale.physical_min) and field_text(scale.physical_max)
+    written = exact_number(scale.physical_min) and exact_number(scale.physical_max)
     return scale if fits and written else None
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
+from itertools import product
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +19,14 @@ from fusion._export.selection import Selection
 from fusion._export.tables import epochs
 from fusion._files import replacing
 from fusion._store import free_name, tables
-from fusion._store.samples import write_samples
+from fusion._store.chunks import create_dataset, pack
 from fusion._store.sources import signal_attributes
+from fusion._threads import in_order
 from importers import Floats, InputError, Progress, Signal
 
 _FORMAT = {"format": "sleep-fusion export", "format_version": 1}
 _CELLS_A_ROW_GROUP = 1 << 22
+_CHUNK = 1 << 16  # samples; long enough that the margins which a filter reads cost little
 
 
 @dataclass(frozen=True)
@@ -91,9 +95,7 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
     with replacing(path) as scratch, h5py.File(scratch, "w", locking=False) as file:
         file.attrs.update(_about(selection, columns["time_s"].rate_hz))
         tables.write_json(file, "provenance", _provenance(selection))
-        datasets = write_samples(file, keyed, lambda share: progress("Exporting", share, 1))
-        for dataset, signal in zip(datasets, keyed.values(), strict=True):
-            dataset.attrs.update(signal_attributes(signal))
+        _write_columns(file, keyed, progress)
         keys = _distinct(map(_key, selection.scorings))
         for key, scoring in zip(keys, selection.scorings.values(), strict=True):
             stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
@@ -107,6 +109,23 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
         plain = table.astype({name: float for name, kind in kinds if kind == "float"})
         tables.write_rows(file, "epochs", kinds, plain.itertuples(index=False))
     progress("Exporting", 1, 1)
+
+
+def _write_columns(file: h5py.File, columns: Mapping[str, Signal], progress: Progress) -> None:
+    """Threads compute and pack the chunks; all columns advance together."""
+    length = len(columns["time_s"].samples)
+    size, datasets = min(_CHUNK, length), {}
+    for key, signal in columns.items():
+        datasets[key] = create_dataset(file, key, length, signal.samples.dtype, size)
+        datasets[key].attrs.update(signal_attributes(signal))
+
+    def packed(job: tuple[int, str]) -> tuple[int, str, bytes]:
+        first, key = job
+        return first, key, pack(columns[key].samples[first : first + size], size)
+
+    for first, key, chunk in in_order(packed, product(range(0, length, size), columns)):
+        progress("Exporting", first, length)
+        datasets[key].id.write_direct_chunk((first,), chunk)
 
 
 def write_parquet(
@@ -124,14 +143,13 @@ def write_parquet(
     ]
     schema = pa.schema(fields, metadata={"sleep-fusion": json.dumps(about)})
     step = max(1, _CELLS_A_ROW_GROUP // len(columns))
+    samples = [signal.samples for signal in columns.values()]
     packing = {"compression": "zstd", "use_dictionary": False}
     with replacing(path) as scratch, pq.ParquetWriter(scratch, schema, **packing) as writer:
         for first in range(0, len(times.samples), step):
             progress("Exporting", first, len(times.samples))
-            block = [
-                pa.array(s.samples[first : first + step], from_pandas=True)
-                for s in columns.values()
-            ]
+            read = in_order(itemgetter(slice(first, first + step)), samples)
+            block = [pa.array(values, from_pandas=True) for values in read]
             writer.write_table(pa.Table.from_arrays(block, schema=schema))
     progress("Exporting", 1, 1)
 

@@ -4,93 +4,167 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Final
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any, Final
 
 import numpy as np
+import soxr
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from importers import Floats, Signal
 from sync import ClockMap
 
 # Levels and envelopes: a spline would overshoot to an SpO2 of 101 or to negative loudness.
 _LEVEL_ROLES = ("spo2", "pulse", "movement", "sound", "quality", "posture_change", "feature")
+_THINNING_FROM = 1.01  # ratio of the rates; a smaller fall is drift, and needs no filter
 _SPLINE_ORDER: Final = 5
 _SPLINE_REACH = 32  # samples after which a block's edge has no effect
-_FILTER_REACH = 16  # in output samples
-_CUTOFF = 0.42  # of the output rate; with the Kaiser window, 80 dB down from 0.5 on
-_KAISER_BETA = 8.0
-_BLOCK = 1 << 18  # input samples held at once
+_FILTER_REACH = 96  # the same for soxr's low-pass filter, in output samples
+_OVERSAMPLING = 3  # of a filtered signal, so that a spline follows it to a part in 10,000
+_LONGEST_CYCLE = 256  # output samples after which the two grids meet again, if that is to be used
+_SLACK = 1e-6  # of a sample; times that differ by less are the same
+_MOST_READ = 1 << 20  # input samples held at once
+_MOST_MADE = 1 << 17  # output samples likewise
+
+Singles = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """The values of a block that one unbroken run of samples gives."""
+
+    into: NDArray[np.bool_]  # which values of the block
+    first: int  # the samples to read
+    stop: int
+    places: Floats  # of the values among those samples
+    ratio: float  # samples to one value, or 1 if they need no filter
+    lead: int  # edge samples to put before them, so that the filter's grid is the block's
+    picks: NDArray[np.int64] | None  # of the values among the filtered samples, if on them
+
+
+@dataclass(frozen=True)
+class _Mapping:
+    """Where a grid falls among a signal's samples. Channels that were sampled alike share it."""
+
+    clock: ClockMap
+    start_s: float
+    rate_hz: float
+    own_rate_hz: float
+    runs: tuple[tuple[int, int, float], ...]  # first sample, count and onset
+
+    def own_times(self, first: int, stop: int) -> Floats:
+        return self.clock.to_own(self.start_s + np.arange(first, stop) / self.rate_hz)
+
+
+@lru_cache(maxsize=8)
+def _pieces(mapping: _Mapping, first: int, stop: int) -> list[_Piece]:
+    own, rate_hz, pieces = mapping.own_times(first, stop), mapping.own_rate_hz, []
+    earliest, latest = np.fmin.reduce(own), np.fmax.reduce(own)
+    for start, count, onset_s in mapping.runs:
+        if onset_s <= latest + _SLACK and onset_s + count / rate_hz > earliest:
+            places = (own - onset_s) * rate_hz
+            inside = (places > -_SLACK) & (places < count - _SLACK)
+            if inside.any():
+                ratio = rate_hz / mapping.rate_hz
+                pieces.append(_piece(inside, places[inside], start, count, ratio))
+    return pieces
+
+
+def _piece(into: NDArray[np.bool_], places: Floats, start: int, count: int, ratio: float) -> _Piece:
+    thinning = ratio > _THINNING_FROM
+    reach = math.ceil(_FILTER_REACH * ratio) if thinning else _SPLINE_REACH
+    low, high = max(0, int(places.min()) - reach), min(count, int(places.max()) + reach)
+    places, lead = (places - low).clip(0, high - low - 1), 0
+    if thinning:
+        lead = _lead(places[0], ratio, reach)
+    else:
+        ratio = 1.0
+    filtered = (places + lead) / ratio
+    on_samples = np.abs(filtered - filtered.round()).max() < _SLACK
+    picks = filtered.round().astype(np.int64) if on_samples else None
+    return _Piece(into, start + low, start + high, places, ratio, lead, picks)
+
+
+def _lead(place: float, ratio: float, reach: int) -> int:
+    """At least `reach`, and if possible such that one of the filter's outputs falls on `place`."""
+    cycle = Fraction(ratio).limit_denominator(_LONGEST_CYCLE).numerator
+    leads = np.arange(reach, reach + cycle)
+    outputs = (place + leads) / ratio
+    return int(leads[np.abs(outputs - outputs.round()).argmin()])
 
 
 @dataclass(frozen=True)
 class _Resampled:
     signal: Signal
-    clock: ClockMap
-    start_s: float
-    rate_hz: float
+    mapping: _Mapping
     length: int
     dtype: np.dtype[np.float32] = np.dtype(np.float32)  # noqa: RUF009
 
     def __len__(self) -> int:
         return self.length
 
-    def __getitem__(self, part: slice, /) -> NDArray[np.float32]:
+    def __getitem__(self, part: slice, /) -> Singles:
         first, stop, _ = part.indices(self.length)
-        step = max(1, int(_BLOCK * min(1, self.rate_hz / self.signal.rate_hz)))
-        blocks = [self._block(k, min(k + step, stop)) for k in range(first, stop, step)]
-        return np.concatenate([np.zeros(0), *blocks]).astype(np.float32)
-
-    def _block(self, first: int, stop: int) -> Floats:
-        own = self.clock.to_own(self.start_s + np.arange(first, stop) / self.rate_hz)
-        signal, result = self.signal, np.full(stop - first, np.nan)
-        known = np.isfinite(own)
-        if signal.coded or not known.any():
-            result[known] = signal.at(own[known])
-            return result
-        firsts, counts, onsets = signal.run_table
-        near = (onsets <= np.nanmax(own) + 1e-6) & (
-            onsets + counts / signal.rate_hz > np.nanmin(own)
-        )
-        for run in np.flatnonzero(near):
-            places = (own - onsets[run]) * signal.rate_hz
-            inside = (places > -1e-6) & (places < counts[run] - 1e-6)
-            if inside.any():
-                result[inside] = self._within_run(
-                    int(firsts[run]), int(counts[run]), places[inside]
-                )
+        share = self.mapping.rate_hz / self.signal.rate_hz
+        step = max(1, min(_MOST_MADE, int(_MOST_READ * share)))
+        result = np.full(max(0, stop - first), np.nan, np.float32)
+        for start in range(first, stop, step):
+            self._fill(result[start - first :][:step], start)
         return result
 
-    def _within_run(self, first: int, count: int, places: Floats) -> Floats:
-        signal, ratio = self.signal, self.signal.rate_hz / self.rate_hz
-        thinning = ratio > 1.01
-        reach = _SPLINE_REACH + thinning * math.ceil(_FILTER_REACH * 2 * ratio)
-        low, high = max(0, int(places.min()) - reach), min(count, int(places.max()) + reach)
-        values = signal.physical(signal.samples[first + low : first + high])
-        places, missing = (places - low).clip(0, len(values) - 1), np.isnan(values)
-        if missing.all():
-            return np.full(len(places), np.nan)
-        if missing.any():
-            values = np.interp(np.arange(len(values)), np.flatnonzero(~missing), values[~missing])
-        level = signal.role in _LEVEL_ROLES
-        smooth = _low_passed(values, ratio) if thinning else values
-        if level or np.abs(places - places.round()).max() < 1e-6:
-            result = np.interp(places, np.arange(len(smooth)), smooth)
+    def _fill(self, block: Singles, first: int) -> None:
+        if self.signal.coded:
+            own = self.mapping.own_times(first, first + len(block))
+            known = np.isfinite(own)
+            block[known] = self.signal.at(own[known])
         else:
-            result = ndimage.map_coordinates(
-                smooth, places[None], order=_SPLINE_ORDER, mode="mirror"
-            )
-        if level:
-            result = result.clip(values.min(), values.max())
-        return np.where(missing[np.floor(places + 1e-6).astype(int)], np.nan, result)
+            for piece in _pieces(self.mapping, first, first + len(block)):
+                block[piece.into] = _values(self.signal, piece)
 
 
-def _low_passed(values: Floats, ratio: float) -> Floats:
-    from scipy.signal import firwin, oaconvolve
+def _values(signal: Signal, piece: _Piece) -> NDArray[Any]:
+    stored, level = signal.samples[piece.first : piece.stop], signal.role in _LEVEL_ROLES
+    if stored.dtype.kind != "f" and not (signal.valid_range or signal.invalid_values):
+        return signal.physical(_interpolated(stored, piece, level=level))  # scaled when fewer
+    values = signal.physical(stored)
+    missing = ~np.isfinite(values)
+    if missing.all():
+        return np.full(len(piece.places), np.nan)
+    if missing.any():
+        values = np.interp(np.arange(len(values)), np.flatnonzero(~missing), values[~missing])
+    result = _interpolated(values, piece, level=level)
+    return np.where(missing[(piece.places + _SLACK).astype(int)], np.nan, result)
 
-    half = math.ceil(_FILTER_REACH * 2 * ratio)
-    taps = firwin(2 * half + 1, _CUTOFF, window=("kaiser", _KAISER_BETA), fs=ratio)
-    return np.asarray(oaconvolve(np.pad(values, half, "edge"), taps, "valid"))
+
+def _interpolated(values: NDArray[Any], piece: _Piece, *, level: bool) -> NDArray[Any]:
+    smooth = values if piece.ratio == 1 else _thinned(values, piece)
+    if piece.picks is not None:
+        result = smooth[piece.picks]
+    elif piece.ratio == 1:
+        result = _between(smooth, piece.places, linear=level)
+    else:
+        places = (piece.places + piece.lead) / piece.ratio * _OVERSAMPLING
+        result = _between(soxr.resample(smooth, 1, _OVERSAMPLING), places, linear=level)
+    return result.clip(values.min(), values.max()) if level else result
+
+
+def _thinned(values: NDArray[Any], piece: _Piece) -> NDArray[Any]:
+    """Low-passed, at the grid's rate. The edges are held, since soxr takes them to be 0."""
+    padded = np.empty(len(values) + 2 * piece.lead, np.float32)
+    padded[: piece.lead], padded[-piece.lead :] = values[0], values[-1]
+    padded[piece.lead : -piece.lead] = values
+    return np.asarray(soxr.resample(padded, piece.ratio, 1))
+
+
+def _between(values: NDArray[Any], places: Floats, *, linear: bool) -> Floats:
+    if linear:
+        return np.interp(places, np.arange(len(values)), values)
+    from scipy import ndimage
+
+    return ndimage.map_coordinates(
+        values.astype(float), places[None], order=_SPLINE_ORDER, mode="mirror"
+    )
 
 
 def resampled(
@@ -99,8 +173,9 @@ def resampled(
     """Value k is that at reference time start_s + k / rate_hz: physical, and NaN where missing.
 
     Coded signals are held, levels interpolated linearly and waveforms by a quintic spline, all
-    but the first after a low-pass filter if the rate falls.
+    but the first after a low-pass filter if the rate falls. Several threads may read it at once.
     """
-    samples = _Resampled(signal, clock, start_s, rate_hz, length)
+    runs = tuple(zip(*(column.tolist() for column in signal.run_table), strict=True))
+    samples = _Resampled(signal, _Mapping(clock, start_s, rate_hz, signal.rate_hz, runs), length)
     plain = Signal(signal.label, rate_hz, samples, signal.role, signal.site, signal.unit)
     return replace(plain, codes=signal.codes, notes=signal.notes)

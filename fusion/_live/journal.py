@@ -14,19 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
+from fusion._export.edf_header import COUNT_AT, KIND_AT, SignalHeader, field, header
 from fusion._live.packets import TICKS_HZ, Channel
-from importers import Floats
+from importers import Calibration, Floats
 
-_KIND_AT, _COUNT_AT = 192, 236
-_NOTE_SAMPLES = 40
+_NOTE_BYTES = 80
 _SYNC_S = 0.5
-_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
 class Journal:
-    def __init__(
-        self, path: Path, channels: Sequence[Channel], start: dt.datetime | None, device: str
-    ) -> None:
+    def __init__(self, path: Path, channels: Sequence[Channel], start: dt.datetime | None) -> None:
         self.records = 0
         self._ticks = TICKS_HZ if any(c.rate_hz % 2 for c in channels) else TICKS_HZ // 2
         sizes = [channel.rate_hz * self._ticks // TICKS_HZ for channel in channels]
@@ -37,7 +34,7 @@ class Journal:
         self._first = 0
         self._note = b""
         self._file = path.open("wb")
-        self._file.write(_header(channels, sizes, self._ticks / TICKS_HZ, start, device))
+        self._file.write(_header(channels, sizes, self._ticks / TICKS_HZ, start))
         self._closed = threading.Event()
         self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
         self._syncer.start()
@@ -71,12 +68,12 @@ class Journal:
         steps = (np.nan_to_num(np.concatenate(parts)) - self._lows) / self._steps
         samples = (steps.round().clip(0, 65535) - 32768).astype("<i2")
         stamp = f"+{self._fraction_s + self._first / TICKS_HZ:.3f}\x14\x14\0".encode()
-        notes, self._note = (stamp + self._note).ljust(2 * _NOTE_SAMPLES, b"\0"), b""
+        notes, self._note = (stamp + self._note).ljust(_NOTE_BYTES, b"\0"), b""
         if self._first != self.records * self._ticks:
-            self._patch(_KIND_AT, b"EDF+D")
+            self._patch(KIND_AT, b"EDF+D")
         self._file.write(samples.tobytes() + notes)
         self.records += 1
-        self._patch(_COUNT_AT, _field(self.records, 8))
+        self._patch(COUNT_AT, field(self.records))
 
     def _patch(self, place: int, content: bytes) -> None:
         """Seeking hands all that was written to the system."""
@@ -90,36 +87,18 @@ class Journal:
                 os.fsync(self._file.fileno())
 
 
-def _field(value: object, width: int) -> bytes:
-    text = str(value).replace("µ", "u")
-    return text.encode("ascii", "replace")[:width].ljust(width)
-
-
 def _header(
-    channels: Sequence[Channel],
-    sizes: Sequence[int],
-    record_s: float,
-    start: dt.datetime | None,
-    device: str,
+    channels: Sequence[Channel], sizes: Sequence[int], record_s: float, start: dt.datetime | None
 ) -> bytes:
-    date = f"{start:%d}-{_MONTHS.split()[start.month - 1]}-{start:%Y}" if start else "X"
-    start = start or dt.datetime(1985, 1, 1)
-    every = [*channels, Channel("EDF Annotations", 0)]
-    fields: list[tuple[Sequence[object], int]] = [
-        ([0], 8),
-        (["X X X X", f"Startdate {date} X X {device}"], 80),
-        ([f"{start:%d.%m.%y}", f"{start:%H.%M.%S}", 256 * (len(every) + 1)], 8),
-        (["EDF+C"], 44),
-        ([0, f"{record_s:g}"], 8),
-        ([len(every)], 4),
-        ([channel.label for channel in every], 16),
-        ([""] * len(every), 80),
-        ([channel.unit for channel in every], 8),
-        ([f"{channel.low:g}" for channel in every], 8),
-        ([f"{channel.high:g}" for channel in every], 8),
-        ([-32768] * len(every) + [32767] * len(every), 8),
-        ([""] * len(every), 80),
-        ([*sizes, _NOTE_SAMPLES], 8),
-        ([""] * len(every), 32),
+    signals = [
+        SignalHeader(c.label, c.unit, Calibration(-32768, 32767, c.low, c.high), size)
+        for c, size in zip(channels, sizes, strict=True)
     ]
-    return b"".join(_field(value, width) for values, width in fields for value in values)
+    return header(
+        signals,
+        annotation_bytes=_NOTE_BYTES,
+        records=0,
+        record_s=record_s,
+        start=start,
+        equipment="live",
+    )

@@ -19,7 +19,8 @@ from fusion._scoring.causal.detectors import Detector, V1Parameters
 from importers import Floats
 
 _SILENCE_S = 0.5  # without a packet, after which the data counts as lost
-_SHOWN_S = 60
+_SHOWN_TICKS = 60 * TICKS_HZ  # the last minute, which a status holds
+_GAP_STEP_TICKS = 60 * TICKS_HZ  # of a gap at a time, so that a long one takes no more memory
 _OWN = ("Live detection", "Stimulation", "Stim schedule")
 _TRACES = ("breathing", "ecg", "spo2", "detection", "stimulation")
 
@@ -60,7 +61,7 @@ class Session:
         self._tick = self._lost = self._detections = 0
         self._heard_s, self._late = -math.inf, False
         self._began_s, self._burst_tick = now(), -TICKS_HZ
-        self._recent: deque[tuple[float, ...]] = deque(maxlen=_SHOWN_S * TICKS_HZ)
+        self._recent: deque[tuple[float, ...]] = deque(maxlen=_SHOWN_TICKS)
 
     @property
     def time_s(self) -> float:
@@ -146,10 +147,10 @@ class Session:
         if self._journal and self._tick - self._burst_tick < TICKS_HZ:
             self._journal.note(self._burst_tick, "Burst cut by a gap")
         rate = self._source.rate_hz
-        for first in range(self._tick, tick, 60 * TICKS_HZ):
-            count = samples_before(min(tick, first + 60 * TICKS_HZ), rate)
+        for first in range(self._tick, tick, _GAP_STEP_TICKS):
+            count = samples_before(min(tick, first + _GAP_STEP_TICKS), rate)
             self._detector.feed(np.full(count - samples_before(first, rate), np.nan))
-        self._recent.extend([(math.nan,) * len(_TRACES)] * min(tick - self._tick, 600))
+        self._recent.extend([(math.nan,) * len(_TRACES)] * min(tick - self._tick, _SHOWN_TICKS))
         self._lost += tick - self._tick
         self._tick = tick
 
@@ -164,6 +165,6 @@ class Session:
             return
         if not self._journal:
             channels = [*source.channels, *(Channel(label, TICKS_HZ) for label in _OWN)]
-            self._journal = Journal(self._output, channels, source.start, "live")
+            self._journal = Journal(self._output, channels, source.start)
         own = np.array([[state], [amplitude], [period]], float)
         self._journal.add(packet.tick, (*packet.values, *own))

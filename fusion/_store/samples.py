@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import heapq
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import h5py
 import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
+from fusion._store.chunks import ChunkIndex, create_dataset, pack
+from fusion._threads import in_order
 from importers import InputError, Signal
 
 _STEP_S = 120  # all signals advance together, so that an EDF is read once from front to back
 _CHUNK_LIMITS = (4096, 1 << 18)
-_CHUNKS_IN_FLIGHT = 64
+_BATCH_BYTES = 1 << 21  # of samples that a thread packs in one go
 SUMMARY_BIN = 256  # samples to one lowest and highest value, from which a whole night is drawn
 _SUMMARY_FROM_HZ = 8
 _SUMMARY_CHUNK = 1 << 15
@@ -28,11 +30,32 @@ _DAMAGE = (OSError, KeyError, RuntimeError, cast(type[Exception], isal_zlib.erro
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[h5py.File]:
+def opened(path: Path) -> Iterator[h5py.File]:
     """Open a study briefly. It needs no lock: a study is replaced, never changed in place."""
+    with ExitStack() as stack:
+        try:
+            file = h5py.File(path, "r", locking=False)
+        except OSError:  # HDF5 refuses a path that this process has open in another way
+            file = h5py.File(stack.enter_context(path.open("rb")), "r")
+        yield stack.enter_context(file)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """As `opened`, and whatever goes wrong meanwhile is put down to the study."""
+    with _explained(path), opened(path) as file:
+        yield file
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            yield file
+        yield
+    except FileNotFoundError as error:
+        raise InputError(path, "the study was moved or deleted", "Open it again.") from error
+    except PermissionError as error:
+        remedy = "Close any program that has it open for writing, or ask for the right to read it."
+        raise InputError(path, "the study cannot be read (permission denied)", remedy) from error
     except _DAMAGE as error:
         remedy = "Restore it from a copy, or merge the night again from its original files."
         raise InputError(path, f"the study is damaged or cut short ({error})", remedy) from error
@@ -46,25 +69,30 @@ class StoredSamples:
     key: str
     dtype: np.dtype[Any]
     length: int
+    _indices: dict[tuple[int, ...], ChunkIndex | None] = field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     def __len__(self) -> int:
         return self.length
 
     def __getitem__(self, part: slice, /) -> NDArray[Any]:
         first, stop, step = part.indices(self.length)
+        if stop > first and step == 1:
+            with _explained(self.path), self.path.open("rb") as raw:
+                if index := self._index(raw):
+                    return index.read(raw, first, stop)
         with reading(self.path) as file:
-            dataset = file[self.key]
-            if not _is_packed(dataset) or stop <= first or step != 1:
-                return np.asarray(dataset[part])
-            (size,) = dataset.chunks
-            starts = range(first // size * size, stop, size)
-            chunks = [dataset.id.read_direct_chunk((start,)) for start in starts]
-            if any(skipped_filters for skipped_filters, _ in chunks):
-                return np.asarray(dataset[part])
-            block = np.empty((len(chunks), size), self.dtype)
-            for row, (_, packed) in zip(block, chunks, strict=True):
-                _unpack(packed, row)
-        return block.ravel()[first - starts[0] : stop - starts[0]]
+            return np.asarray(file[self.key][part])
+
+    def _index(self, raw: BinaryIO) -> ChunkIndex | None:
+        """That of the very file which is open: chunks move when the study is written again."""
+        stat = os.fstat(raw.fileno())
+        version = (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        if version not in self._indices:
+            with h5py.File(raw, "r") as file:
+                self._indices[version] = ChunkIndex.of(file[self.key])
+        return self._indices[version]
 
     def summary(self, first: int, stop: int) -> NDArray[np.float32] | None:
         """Rows of the lowest and highest physical value in each SUMMARY_BIN, if they are stored."""
@@ -77,44 +105,67 @@ class StoredSamples:
         return flat[2 * first : 2 * stop].reshape(-1, 2)
 
 
+class _Chunk(NamedTuple):
+    signal: int  # its place among those being written
+    first: int
+    size: int
+    samples: NDArray[Any]  # fewer than `size` at the signal's end
+
+
 def write_samples(
     group: h5py.Group,
     keyed: Mapping[str, Signal],
     advance: Callable[[float], None],
     summaries: h5py.Group | None = None,
 ) -> list[h5py.Dataset]:
-    """Store each signal as the dataset of its key; `advance` hears the share that is done.
-
-    The chunks are ordinary shuffle and gzip ones, packed here because ISA-L deflates several
-    times faster than the zlib inside HDF5.
-    """
+    """Store each signal as the dataset of its key; `advance` hears the share that is done."""
     signals = list(keyed.values())
-    datasets = [_dataset(group, key, signal) for key, signal in keyed.items()]
+    datasets = [
+        create_dataset(group, key, len(s.samples), s.samples.dtype, _chunk_size(s))
+        for key, s in keyed.items()
+    ]
     total, done = sum(len(signal.samples) for signal in signals), 0
-    pending: deque[tuple[int, int, Future[bytes]]] = deque()
     ranges: list[list[NDArray[np.float32]]] = [[] for _ in signals]
-
-    def flush(keep: int) -> None:
-        while len(pending) > keep:
-            index, first, packed = pending.popleft()
-            datasets[index].id.write_direct_chunk((first,), packed.result())
-
-    with ThreadPoolExecutor(2) as pool:
-        for index, first, block in _chunks(signals):
-            pending.append((index, first, pool.submit(_pack, block, _chunk_size(signals[index]))))
-            if summaries is not None and signals[index].rate_hz >= _SUMMARY_FROM_HZ:
-                bins = np.arange(0, len(block), SUMMARY_BIN)
-                ranges[index].append(extremes(signals[index], block, bins))
-            done += len(block)
-            if len(pending) > _CHUNKS_IN_FLIGHT:
-                flush(_CHUNKS_IN_FLIGHT // 2)
-                advance(done / total)
-        flush(0)
-    for key, parts in zip(keyed, ranges, strict=True):
-        if parts:
-            flat = Signal(key, _SUMMARY_CHUNK / _STEP_S, np.concatenate(parts).ravel())
-            write_samples(summaries, {key: flat}, lambda share: None)
+    packing = partial(_packed, signals, summarized=summaries is not None)
+    for batch in in_order(packing, _batches(_read_in_step(signals))):
+        for chunk, packed, summary in batch:
+            datasets[chunk.signal].id.write_direct_chunk((chunk.first,), packed)
+            if summary is not None:
+                ranges[chunk.signal].append(summary)
+            done += len(chunk.samples)
+        advance(done / total)
+    flat = {
+        key: Signal(key, _SUMMARY_CHUNK / _STEP_S, np.concatenate(parts).ravel())
+        for key, parts in zip(keyed, ranges, strict=True)
+        if parts
+    }
+    if flat:
+        write_samples(summaries, flat, lambda share: None)
     return datasets
+
+
+def _batches(chunks: Iterable[_Chunk]) -> Iterator[list[_Chunk]]:
+    batch, held = [], 0
+    for chunk in chunks:
+        batch.append(chunk)
+        held += chunk.samples.nbytes
+        if held >= _BATCH_BYTES:
+            yield batch
+            batch, held = [], 0
+    if batch:
+        yield batch
+
+
+def _packed(
+    signals: Sequence[Signal], batch: Sequence[_Chunk], *, summarized: bool
+) -> list[tuple[_Chunk, bytes, NDArray[np.float32] | None]]:
+    results = []
+    for chunk in batch:
+        signal, summary = signals[chunk.signal], None
+        if summarized and signal.rate_hz >= _SUMMARY_FROM_HZ:
+            summary = extremes(signal, chunk.samples, np.arange(0, len(chunk.samples), SUMMARY_BIN))
+        results.append((chunk, pack(chunk.samples, chunk.size), summary))
+    return results
 
 
 def extremes(signal: Signal, block: NDArray[Any], starts: NDArray[np.int64]) -> NDArray[np.float32]:
@@ -137,50 +188,20 @@ def _chunk_size(signal: Signal) -> int:
     return min(step * -(-_CHUNK_LIMITS[0] // step), len(signal.samples))
 
 
-def _dataset(group: h5py.Group, key: str, signal: Signal) -> h5py.Dataset:
-    length, dtype = len(signal.samples), signal.samples.dtype
-    if not length:
-        return group.create_dataset(key, (0,), dtype)
-    chunks = (_chunk_size(signal),)
-    return group.create_dataset(
-        key, (length,), dtype, chunks=chunks, shuffle=True, compression="gzip", compression_opts=1
-    )
-
-
-def _chunks(signals: Sequence[Signal]) -> Iterator[tuple[int, int, NDArray[Any]]]:
-    """Signal index, first sample and samples of each chunk, read in order of time."""
+def _read_in_step(signals: Sequence[Signal]) -> Iterator[_Chunk]:
+    """The chunks of all signals, read in order of time."""
 
     def steps(index: int, signal: Signal) -> Iterator[tuple[float, int, int]]:
         for first in range(0, len(signal.samples), _step(signal)):
             yield first / signal.rate_hz, index, first
 
+    measures = [(len(s.samples), _step(s), _chunk_size(s)) for s in signals]
     held: list[list[NDArray[Any]]] = [[] for _ in signals]
     for _, index, first in heapq.merge(*(steps(*pair) for pair in enumerate(signals))):
-        signal, parts = signals[index], held[index]
-        stop, size = min(first + _step(signal), len(signal.samples)), _chunk_size(signal)
-        parts.append(np.array(signal.samples[first:stop]))
-        if stop % size == 0 or stop == len(signal.samples):
-            yield (
-                index,
-                first // size * size,
-                parts[0] if len(parts) == 1 else np.concatenate(parts),
-            )
+        signal, parts, (length, step, size) = signals[index], held[index], measures[index]
+        stop = min(first + step, length)
+        parts.append(np.asarray(signal.samples[first:stop]))
+        if stop % size == 0 or stop == length:
+            block = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            yield _Chunk(index, first // size * size, size, block)
             parts.clear()
-
-
-def _pack(block: NDArray[Any], size: int) -> bytes:
-    planes = np.zeros((block.itemsize, size), np.uint8)
-    planes[:, : len(block)] = block.view(np.uint8).reshape(-1, block.itemsize).T
-    return isal_zlib.compress(planes.data, 1)
-
-
-def _is_packed(dataset: h5py.Dataset) -> bool:
-    """Whether its filters are those of `_pack`; a study may have been through h5repack."""
-    return bool(dataset.shuffle and dataset.compression == "gzip" and not dataset.fletcher32)
-
-
-def _unpack(packed: bytes, into: NDArray[Any]) -> None:
-    planes = np.frombuffer(isal_zlib.decompress(packed, bufsize=into.nbytes), np.uint8)
-    octets = into.view(np.uint8).reshape(-1, into.itemsize)
-    for place, plane in enumerate(planes.reshape(into.itemsize, -1)):
-        octets[:, place] = plane

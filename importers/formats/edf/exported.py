@@ -18,6 +18,7 @@ from importers.reading.part import NOT_SCORABLE, Mark, Part
 WRITER = "sleep-fusion"
 _NO_DATA = "No data: "
 _TAGGED = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
+_ORIGINAL = re.compile(r'Channel "(.{1,16}?)" is ([^/]+)/(.*)', re.DOTALL)
 _RENAMED = re.compile(r"([^/]+)/.")  # the transducer field then begins with source/label
 
 
@@ -49,8 +50,27 @@ class Kept:
         return np.concatenate(blocks)[::step]
 
 
+def original_name(label: str, name: str) -> str:
+    """The annotation that gives a channel's source/label, where the header cannot spell it."""
+    return f'Channel "{label}" is {name}'
+
+
+def _restore_names(part: Part) -> None:
+    found = [_ORIGINAL.fullmatch(mark.text) for mark in part.marks]
+    part.marks = [mark for mark, match in zip(part.marks, found, strict=True) if not match]
+    names = {match[1]: (match[2], match[3]) for match in found if match}
+    for place, signal in enumerate(part.signals):
+        if signal.label in names:
+            source, label = names[signal.label]
+            transducer = f"{source}/{label} {signal.notes.get('transducer', '')}".rstrip()
+            shown = f"{source} {label}" if _source(signal) else label
+            notes = {**signal.notes, "transducer": transducer}
+            part.signals[place] = replace(signal, label=shown, notes=notes)
+
+
 def restore(part: Part) -> None:
     """Turn filled time back into gaps, and give each scoring its own marks."""
+    _restore_names(part)
     gaps = [mark for mark in part.marks if mark.text.startswith(_NO_DATA)]
     part.marks = [_untagged(mark) for mark in part.marks if not mark.text.startswith(_NO_DATA)]
     others = {source for signal in part.signals if (source := _source(signal))}

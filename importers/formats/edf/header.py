@@ -289,7 +289,7 @@ def _short_date(text: str) -> dt.date | None:
 
 
 def _full_date(recording: str) -> dt.date | None:
-    if not (match := re.match(r"STARTDATE (\d\d?)-(\w{3})-([12]\d{3})", recording.upper())):
+    if not (match := re.search(r"STARTDATE (\d\d?)-(\w{3})-([12]\d{3})", recording.upper())):
         return None
     try:
         return dt.date(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]))

@@ -10,7 +10,7 @@ import pytest
 import fusion
 from fusion import _store
 from fusion._export import edf
-from fusion._export.edf_channels import record_duration
+from fusion._export.edf_records import record_duration
 from fusion._export.resampling import resampled
 from importers import Calibration, Event, InputError, Signal
 from sync import ClockMap, Segment
@@ -125,15 +125,22 @@ def test_flat_missing_and_tiny_channels_are_written(tmp_path):
 
 
 def test_a_file_that_reads_back_wrong_never_gets_its_name(tmp_path, monkeypatch):
-    record = edf.AnnotationSignal.record
+    records = edf.AnnotationSignal.records
     monkeypatch.setattr(
         edf.AnnotationSignal,
-        "record",
-        lambda *a: record(*a).replace(b"+140", b"+141" if a[1] < 28 else b"+140"),
+        "records",
+        lambda *a: (record.replace(b"+140\x15", b"+141\x15") for record in records(*a)),
     )
     with pytest.raises(InputError, match="read-back"):
         exported(tmp_path, two_device_night())
     assert [path.name for path in tmp_path.iterdir()] == ["study.h5"]
+
+
+def test_samples_that_read_back_wrong_are_noticed(tmp_path, monkeypatch):
+    octets = edf._octets
+    monkeypatch.setattr(edf, "_octets", lambda rows, width: octets(rows, width)[::-1])
+    with pytest.raises(InputError, match="samples of psg/EEG C4/M1 differ"):
+        exported(tmp_path, two_device_night())
 
 
 @pytest.mark.parametrize(
