@@ -15,6 +15,7 @@ from fractions import Fraction
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -233,9 +234,7 @@ def _read_back(
     return None
 
 
-def _annotations_differ(
-    found: Sequence[tuple[int, bytes, bytes]], marks: Sequence[Annotation]
-) -> str | None:
+def _annotations_differ(found: Sequence[Sequence[Any]], marks: Sequence[Annotation]) -> str | None:
     """Texts are compared as bytes, since pyedflib may cut one in the middle of a letter."""
     if [t[:_TEXT_CHECKED] for _, _, t in found] != [m.text.encode()[:_TEXT_CHECKED] for m in marks]:
         return "the annotations differ"

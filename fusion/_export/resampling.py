@@ -162,8 +162,9 @@ def _between(values: NDArray[Any], places: Floats, *, linear: bool) -> Floats:
         return np.interp(places, np.arange(len(values)), values)
     from scipy import ndimage
 
-    return ndimage.map_coordinates(
-        values.astype(float), places[None], order=_SPLINE_ORDER, mode="mirror"
+    exact = values.astype(float)
+    return np.asarray(
+        ndimage.map_coordinates(exact, places[None], order=_SPLINE_ORDER, mode="mirror")
     )
 
 
