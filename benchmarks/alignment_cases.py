@@ -43,7 +43,7 @@ class Case:
     def only(self, *roles: str) -> Case:
         """With the traces of some roles alone."""
         traces = tuple(trace for trace in self.device.traces if trace.role in roles)
-        return replace(self, device=replace(self.device, traces=traces, snores=None))
+        return replace(self, device=replace(self.device, traces=traces, events={}, stages={}))
 
     def changed(self, change: Callable[[Floats, sync.Trace], Floats]) -> Case:
         traces = (replace(t, values=change(t.values[:], t)) for t in self.device.traces)
@@ -67,7 +67,7 @@ class Case:
             for (low, high), shift in zip(parts, shifts, strict=True)
             if low <= jump < high
         ]
-        joined = replace(self.changed(join).device, duration_s=float(starts[-1]), snores=None)
+        joined = replace(self.changed(join).device, duration_s=float(starts[-1]), events={}, stages={})
         return Case(replace(joined, header_offset_s=None), truth, (*starts[1:-1], *old))
 
 

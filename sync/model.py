@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
 from sync.clock import ClockMap, Floats
+from sync.remarks import Remark
 
 Status = Literal["reference", "aligned", "manual", "unaligned"]
 
@@ -39,15 +41,16 @@ class Device:
     """All that runs on one clock.
 
     `header_offset_s` is its stated start less the reference's, if both are known: only a hint.
-    `snores` has a row of (onset, duration) for each marked snore.
+    `events` and `stages` are its scoring: by type or stage, a row of (onset, duration) for each.
     """
 
     name: str
     duration_s: float
     traces: tuple[Trace, ...] = ()
     beats_s: Floats | None = None
-    snores: Floats | None = None
     header_offset_s: float | None = None
+    events: Mapping[str, Floats] = field(default_factory=dict)
+    stages: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,21 @@ class Alignment:
     clock: ClockMap | None
     method: str = ""
     uncertainty_s: float | None = None  # bounds the error over the verified time
-    reason: str = ""  # why it is unaligned, or a caution
-    next_step: str = ""
+    remarks: tuple[Remark, ...] = ()  # why it is unaligned, or what is unexpected
     via: str = ""  # the device that it was compared with
     cues: tuple[str, ...] = ()
     verified: tuple[tuple[float, float], ...] = ()  # own time; the rest is extrapolated
     lags: tuple[Lag, ...] = ()
     marks: tuple[tuple[float, float], ...] = ()  # (own, reference) of a manual alignment
+    candidate: ClockMap | None = None  # the likeliest clock of an unaligned device
+
+    @property
+    def reason(self) -> str:
+        return " ".join(remark.cause for remark in self.remarks)
+
+    @property
+    def next_step(self) -> str:
+        return " ".join(remark.remedy for remark in self.remarks if remark.remedy)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +11,12 @@ import numpy as np
 import sync
 from fusion._api.scorings import with_fusion_renewed
 from fusion._store import Night
-from importers import InputError, Progress, Recording, no_progress
+from importers import Floats, InputError, Progress, Recording, Scoring, no_progress
 
 
 def device(recording: Recording, reference: Recording) -> sync.Device:
     """A recording as `sync` takes it."""
-    events = recording.scoring.events if recording.scoring else ()
-    snores = [(event.onset_s, event.duration_s) for event in events if event.type == "snore"]
+    scoring = recording.scoring or Scoring()
     header = None
     if recording.start and reference.start:
         header = (recording.start - reference.start).total_seconds()
@@ -29,9 +29,17 @@ def device(recording: Recording, reference: Recording) -> sync.Device:
             if "derived" not in s.notes
         ),
         beats_s=recording.beats_s,
-        snores=np.array(snores) if snores else None,
         header_offset_s=header,
+        events=_by_name((e.type, e.onset_s, e.duration_s) for e in scoring.events),
+        stages=_by_name((s.label, s.onset_s, s.duration_s) for s in scoring.stages),
     )
+
+
+def _by_name(marks: Iterable[tuple[str, float, float]]) -> dict[str, Floats]:
+    rows = defaultdict(list)
+    for name, onset_s, duration_s in marks:
+        rows[name].append((onset_s, duration_s))
+    return {name: np.array(found, float) for name, found in rows.items()}
 
 
 def devices(night: Night) -> dict[str, sync.Device]:

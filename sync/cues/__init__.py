@@ -1,1 +1,1 @@
-"""What two devices can be compared by: breathing, heartbeats, movement, sound."""
+"""What two devices can be compared by: one file a cue, each listed in `registry`."""

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sync.cues.offered import Cues
-from sync.cues.pairs import Pair, fast_pairs, slow_pairs
+from sync.cues.offered import Offer
+from sync.cues.pairs import Pair
+from sync.cues.registry import Rank, fine_pairs, rough_pairs
 from sync.model import Device, Overlay
 
 
@@ -16,12 +17,12 @@ def overlays(device: Device, other: Device, cues: Sequence[str] = ()) -> list[Ov
 
     A breathing waveform's sign is arbitrary, so breathing is shown by its depth.
     """
-    own, theirs = Cues(device), Cues(other)
-    pairs = {pair.kind.cue: pair for pair in slow_pairs(own, theirs, oximeter=True)}
+    own, theirs = Offer(device), Offer(other)
+    pairs = {pair.kind.cue: pair for rank in Rank for pair in rough_pairs(own, theirs, rank)}
     wanted = ["breathing depth" if cue.startswith("breathing (") else cue for cue in cues]
-    wanted = ["heart rate" if cue == "heartbeats" else cue for cue in wanted]
+    wanted = ["heart rate" if cue in ("heartbeats", "beat intervals") else cue for cue in wanted]
     if not set(wanted) <= set(pairs):
-        pairs = {pair.kind.cue: pair for pair in fast_pairs(own, theirs)} | pairs
+        pairs = {pair.kind.cue: pair for pair in fine_pairs(own, theirs)} | pairs
     return [_overlay(pairs[cue]) for cue in dict.fromkeys(wanted or pairs) if cue in pairs]
 
 

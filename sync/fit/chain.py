@@ -7,7 +7,8 @@ from itertools import pairwise
 
 from sync.clock import ClockMap, Segment
 from sync.model import Alignment
-from sync.verdict.belief import Spans, both
+from sync.remarks import Code, Remark
+from sync.stretches import Stretches, both
 
 
 def chained(first: Alignment, second: Alignment) -> Alignment:
@@ -22,7 +23,9 @@ def chained(first: Alignment, second: Alignment) -> Alignment:
     result = replace(first, clock=composed(first.clock, onward), lags=lags)
     if first.uncertainty_s is None or second.uncertainty_s is None:
         caution = f"It is only as right as the clock of {first.via}, which was not verified."
-        return replace(result, uncertainty_s=None, verified=(), reason=caution)
+        unchecked = any(remark.code == Code.UNCHECKED for remark in second.remarks)
+        remark = Remark(Code.UNCHECKED if unchecked else Code.BY_HAND, caution)
+        return replace(result, uncertainty_s=None, verified=(), remarks=(remark,))
     return replace(
         result,
         uncertainty_s=first.uncertainty_s + second.uncertainty_s,
@@ -43,7 +46,7 @@ def composed(first: ClockMap, second: ClockMap) -> ClockMap:
     return ClockMap(tuple(segments))
 
 
-def _pulled_back(clock: ClockMap, spans: Spans) -> Spans:
+def _pulled_back(clock: ClockMap, spans: Stretches) -> Stretches:
     """The own time that a clock takes into the spans."""
     found: list[tuple[float, float]] = []
     for segment in clock.segments:
@@ -51,5 +54,5 @@ def _pulled_back(clock: ClockMap, spans: Spans) -> Spans:
             low, high = ((time - segment.offset_s) / segment.slope for time in span)
             low, high = max(low, segment.from_s), min(high, segment.to_s)
             if high > low:
-                found.append((found.pop()[0] if found and found[-1][1] == low else low, high))
+                found.append((found.pop()[0] if found and low - found[-1][1] < 1e-6 else low, high))
     return tuple(found)

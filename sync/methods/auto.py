@@ -8,14 +8,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from sync.cues.offered import SHORTEST_S, Cues
-from sync.cues.pairs import Pair, fast_pairs, slow_pairs
+from sync.cues.offered import SHORTEST_S, Offer
+from sync import stretches
+from sync.cues.pairs import Pair
+from sync.cues.registry import Rank, fine_pairs, rough_pairs
 from sync.fit import audit
 from sync.fit.piecewise import Change, Fit, fit_clock
 from sync.model import Alignment
 from sync.search import coarse, refine
 from sync.search.coarse import Guide, Match
-from sync.verdict import belief
+from sync.verdict import belief, refusals
 
 _FEWEST_LAGS = 3
 _CONFIRMED = 8.0  # log odds that the measured lags must add to the search's
@@ -33,11 +35,11 @@ class _Candidate:
     guides: Sequence[Guide]
 
 
-def compare(own: Cues, other: Cues, hint_s: float | None) -> Alignment:
+def compare(own: Offer, other: Offer, hint_s: float | None) -> Alignment:
     """The clock that takes a device's time to the other's, or why there is none."""
     for side in (own, other):
         if not side.duration_s >= 2 * SHORTEST_S:
-            return belief.too_short(side.name, side.duration_s)
+            return refusals.too_short(side.name, side.duration_s)
     best, tried = Match(), []
     for pairs in _choices(own, other):
         tried += pairs
@@ -45,31 +47,32 @@ def compare(own: Cues, other: Cues, hint_s: float | None) -> Alignment:
         if match.clear and (found := _refined(own, other, pairs, match)):
             return found
         best = max(best, match, key=lambda match: match.evidence)
-        if match.strong and not match.clear and len(pairs) > 1 and not pairs[-1].sharp:
+        if match.strong and not match.clear and len(pairs) > 1 and not all(p.sharp for p in pairs):
             break  # all cues together are ambiguous, so one alone cannot be believed
     if not tried:
-        return belief.nothing_shared(own.name, other.name)
-    return belief.no_match(other.name, tried, ambiguous=best.strong and not best.clear)
+        return refusals.nothing_shared(own.name, other.name)
+    return refusals.no_match(other.name, tried, ambiguous=best.strong and not best.clear)
 
 
-def _choices(own: Cues, other: Cues) -> Iterator[list[Pair]]:
+def _choices(own: Offer, other: Offer) -> Iterator[list[Pair]]:
     """The sharp cues together; then all; then each alone, in case the others only add noise."""
-    sharp = [pair for pair in slow_pairs(own, other, oximeter=False) if pair.sharp]
+    prompt = rough_pairs(own, other, Rank.PROMPT)
+    sharp = [pair for pair in prompt if pair.sharp]
     if sharp:
         yield sharp
-    everything = slow_pairs(own, other, oximeter=True)
+    everything = prompt + rough_pairs(own, other, Rank.LATE)
     if len(everything) > len(sharp):
         yield everything
     if len(everything) > 1:
         yield from ([pair] for pair in everything)
 
 
-def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignment | None:
+def _refined(own: Offer, other: Offer, slow: list[Pair], match: Match) -> Alignment | None:
     """Measure on the fast cues, and on those of the search if the fast ones show little.
 
     A match that is not decisive must be borne out by the breaths or beats, if both have them.
     """
-    fast = fast_pairs(own, other)
+    fast = fine_pairs(own, other)
     found = _fitted(fast, match.guides, own.duration_s)
     matched_s = sum(float(np.ptp(guide.knots_s)) for guide in match.guides)
     if fast and match.margin >= _DECISIVE and _verified_s(found) < _MOST * matched_s:
@@ -86,12 +89,12 @@ def _refined(own: Cues, other: Cues, slow: list[Pair], match: Match) -> Alignmen
         return None
     alignment = found.alignment
     confirmed = audit.confirmed(found.pairs, found.guides, alignment.uncertainty_s or 0)
-    verified = belief.both(alignment.verified, confirmed)
+    verified = stretches.both(alignment.verified, confirmed)
     return replace(alignment, via=other.name, verified=verified) if verified else None
 
 
 def _verified_s(found: _Candidate | None) -> float:
-    return belief.length(found.alignment.verified) if found else 0.0
+    return stretches.length(found.alignment.verified) if found else 0.0
 
 
 def _best_tilt(pairs: Sequence[Pair], guide: Guide) -> Guide:

@@ -8,9 +8,10 @@ from itertools import pairwise
 
 from sync.clock import ClockMap, Segment
 from sync.model import Alignment, Device
+from sync.remarks import Code, Remark
 
 _STEEPEST_PPM = 50_000  # no clock is 5 % off: that is a typing error
-_UNCHECKED = "Set by hand and not checked against the signals."
+_UNCHECKED = (Remark(Code.BY_HAND, "Set by hand and not checked against the signals."),)
 
 
 def from_offset(duration_s: float, offset_s: float, drift_ppm: float = 0) -> Alignment:
@@ -22,7 +23,7 @@ def from_offset(duration_s: float, offset_s: float, drift_ppm: float = 0) -> Ali
             f"The drift must lie within {_STEEPEST_PPM:,} ppm of zero, not {drift_ppm:g}."
         )
     clock = ClockMap.straight(duration_s, offset_s, drift_ppm)
-    return Alignment("manual", clock, "offset", reason=_UNCHECKED)
+    return Alignment("manual", clock, "offset", remarks=_UNCHECKED)
 
 
 def from_marks(duration_s: float, marks: Iterable[tuple[float, float]]) -> Alignment:
@@ -46,7 +47,7 @@ def from_marks(duration_s: float, marks: Iterable[tuple[float, float]]) -> Align
     else:
         cuts = pairwise([0.0, *(own for own, _ in ordered[1:-1]), float(duration_s)])
         clock = ClockMap(tuple(map(_between, pairwise(ordered), cuts)))
-    return Alignment("manual", clock, "marks", reason=_UNCHECKED, marks=ordered)
+    return Alignment("manual", clock, "marks", remarks=_UNCHECKED, marks=ordered)
 
 
 def _between(marks: tuple[tuple[float, float], ...], span: tuple[float, float]) -> Segment:
@@ -69,4 +70,4 @@ def from_header(device: Device) -> Alignment:
         )
     clock = ClockMap.straight(device.duration_s, device.header_offset_s)
     reason = "Taken from the stated start times and not checked against the signals."
-    return Alignment("manual", clock, "header", reason=reason)
+    return Alignment("manual", clock, "header", remarks=(Remark(Code.BY_HAND, reason),))

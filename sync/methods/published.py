@@ -10,18 +10,20 @@ import numpy as np
 from scipy import fft
 
 from sync.clock import ClockMap
-from sync.cues.offered import Cues
+from sync.cues.offered import Offer
+from sync.cues.sound import snoring
 from sync.model import Alignment, Lag
+from sync.remarks import Code, Remark
 from sync.search.refine import blocks_of
 from sync.series import RATE_HZ, Series, regrid
-from sync.verdict.belief import unaligned
+from sync.verdict.refusals import unaligned
 
 _LONGEST_DELAY_S = 120
 _PIECE_S = 300
 _USE_AUTO = "Align with the method auto, which uses every shared cue and checks its result."
 
 
-def first_change(own: Cues, other: Cues) -> Alignment:
+def first_change(own: Offer, other: Offer) -> Alignment:
     """The delay between the two devices' first changes of position.
 
     If it is negative or over 120 s, the next changes are tried. A negative delay is taken only if
@@ -37,7 +39,7 @@ def first_change(own: Cues, other: Cues) -> Alignment:
     for side, steps in ((own, mine), (other, theirs)):
         if not len(steps):
             reason = f"{side.name} has no position channel that changes, which first-change needs."
-            return unaligned(reason, _USE_AUTO, "first-change")
+            return unaligned(Code.NO_CUE, reason, _USE_AUTO, "first-change")
     count = min(len(mine), len(theirs))
     delays = theirs[:count] - mine[:count]
     usual = np.flatnonzero((delays >= 0) & (delays <= _LONGEST_DELAY_S))
@@ -48,15 +50,15 @@ def first_change(own: Cues, other: Cues) -> Alignment:
     return _unverified("first-change", own, other, lag.lag_s, (lag,), caution)
 
 
-def _steps(cues: Cues) -> Series:
-    for trace in cues.traces("position"):
+def _steps(offer: Offer) -> Series:
+    for trace in offer.traces("position"):
         values = regrid(trace, held=True)[::RATE_HZ]
         known = np.flatnonzero(~np.isnan(values))
         return np.asarray(known[1:][np.diff(values[known]) != 0], float)
     return np.empty(0)
 
 
-def snore(own: Cues, other: Cues) -> Alignment:
+def snore(own: Offer, other: Offer) -> Alignment:
     """The mean of the delays at which 5 min pieces of the two devices' snoring correlate best.
 
     Details that the paper leaves open:
@@ -65,15 +67,16 @@ def snore(own: Cues, other: Cues) -> Alignment:
     - A piece is compared with the reference at the same elapsed time, up to 5 min either way.
     - Pieces in which either device heard nothing are left out; all others count equally.
     """
-    if not own.sound or not other.sound:
-        name = other.name if own.sound else own.name
+    mine, heard = snoring(own), snoring(other)
+    if mine is None or heard is None:
+        name = own.name if mine is None else other.name
         reason = f"{name} has no sound, snore channel or marked snores, which snore needs."
-        return unaligned(reason, _USE_AUTO, "snore")
+        return unaligned(Code.NO_CUE, reason, _USE_AUTO, "snore")
     size = _PIECE_S * RATE_HZ
-    theirs, lags = np.pad(other.sound.values, size), []
-    for first in range(0, len(own.sound.values) - size + 1, size):
+    theirs, lags = np.pad(heard, size), []
+    for first in range(0, len(mine) - size + 1, size):
         piece, around = (
-            own.sound.values[first : first + size],
+            mine[first : first + size],
             blocks_of(theirs, first, 1, 3 * size),
         )
         if min(piece.sum(), around[0, size : 2 * size].sum()) >= RATE_HZ:
@@ -84,7 +87,7 @@ def snore(own: Cues, other: Cues) -> Alignment:
             )
     if not lags:
         reason = f"There is no 5 min piece in which both {own.name} and {other.name} hold snoring."
-        return unaligned(reason, _USE_AUTO, "snore")
+        return unaligned(Code.NO_CUE, reason, _USE_AUTO, "snore")
     delays = np.array([lag.lag_s for lag in lags])
     caution = (
         f"it is the mean of {len(lags)} delays from {delays.min():.1f} to {delays.max():.1f} s"
@@ -93,14 +96,14 @@ def snore(own: Cues, other: Cues) -> Alignment:
 
 
 def _unverified(
-    method: str, own: Cues, other: Cues, delay_s: float, lags: tuple[Lag, ...], caution: str
+    method: str, own: Offer, other: Offer, delay_s: float, lags: tuple[Lag, ...], caution: str
 ) -> Alignment:
+    cause = f"Not verified: {caution}, ignores drift, and may be minutes off."
     return Alignment(
         "aligned",
         ClockMap.straight(own.duration_s, delay_s),
         method,
-        reason=f"Not verified: {caution}, ignores drift, and may be minutes off.",
-        next_step=_USE_AUTO,
+        remarks=(Remark(Code.UNCHECKED, cause, _USE_AUTO),),
         via=other.name,
         cues=(lags[0].cue,),
         lags=lags,

@@ -17,7 +17,7 @@ from sync.series import Series, sampled
 
 BLOCK = 300  # samples: 30 s of a fast cue, 5 min of a slow one
 _AT_ONCE = 256  # blocks, whose transforms then stay in the processor's cache
-_BAND_S = {1: 60, 10: 15}  # searched on either side of a guide, by the cues' rate
+_BAND_S = {1.0: 60, 10.0: 15}  # searched on either side of a guide, by the cues' rate
 _STEP_COST, _JUMP_COST, _SWITCH_COST = 1.0, 18.0, 5.0
 _RHYTHM = 2.5  # times dearer, for steps and switches, where a cue is rhythmic
 _SILENCE = 0.003  # mean square below which a block counts as empty
@@ -129,7 +129,7 @@ def blocks_of(series: Series, first: int, count: int, size: int) -> Series:
     return np.pad(part, (0, count * size - len(part))).reshape(count, size)
 
 
-def warped(series: Series, rate: int, guide: Guide, first: int, stop: int) -> Series:
+def warped(series: Series, rate: float, guide: Guide, first: int, stop: int) -> Series:
     """The other device's series at the device's own samples from `first` to `stop`."""
     samples = np.arange(first, stop, dtype=np.float64)
     return sampled(series, samples + guide.lag(samples / rate) * rate).astype(np.float32)

@@ -13,11 +13,9 @@ from sync.fit.piecewise import Fit
 from sync.model import Alignment, Lag
 from sync.search.refine import BLOCK
 from sync.series import RATE_HZ, Series
+from sync.stretches import Stretches, without
 from sync.verdict.delay import sensor_delay
 
-Spans = tuple[tuple[float, float], ...]
-
-BY_HAND = "set its clock by hand, with an offset or with marks such as a clap or lights off"
 _BRIDGED_S = 1200  # between two agreeing lags this close, the clock counts as verified
 _COVERAGE = 3.0  # standard errors
 _STRETCHES = 16  # in which the residuals are checked for wander
@@ -25,41 +23,6 @@ _STRETCHES = 16  # in which the residuals are checked for wander
 _SWAY_ERRORS = {3: 3.0, 9: 1.5}
 _SWAY_PEAK = 1.5  # a median of three cuts a third off the peaks of a brisk sawtooth
 _MOST_LAGS = 240  # reported for each cue
-
-
-def unaligned(reason: str, next_step: str, method: str = "auto") -> Alignment:
-    return Alignment("unaligned", None, method, reason=reason, next_step=next_step)
-
-
-def too_short(name: str, duration_s: float) -> Alignment:
-    return unaligned(
-        f"{name} lasts only {duration_s:.0f} s, too short to align by its signals.",
-        f"Give a recording of some minutes or more, or {BY_HAND}.",
-    )
-
-
-def nothing_shared(name: str, other: str) -> Alignment:
-    return unaligned(
-        f"{name} and {other} share no usable cue: breathing, movement, position, sound, "
-        "heartbeats, pulse or SpO2. Channels that are flat or empty do not count.",
-        "Check that the channels have the right roles, add a source that shares a cue with both, "
-        f"or {BY_HAND}.",
-    )
-
-
-def no_match(other: str, pairs: Sequence[Pair], *, ambiguous: bool) -> Alignment:
-    cues = ", ".join(dict.fromkeys(pair.kind.cue for pair in pairs))
-    if ambiguous:
-        return unaligned(
-            f"Several offsets match {other} about equally well, as happens with periodic "
-            f"breathing or snoring (compared: {cues}).",
-            f"Add a source with movement or position, or {BY_HAND}.",
-        )
-    return unaligned(
-        f"No offset matches {other} clearly better than chance (compared: {cues}).",
-        "Check that both files are of the same patient and night, that they overlap, and that "
-        f"the sensors stayed on. If so, {BY_HAND}.",
-    )
 
 
 def aligned(
@@ -71,7 +34,7 @@ def aligned(
 ) -> Alignment:
     """A fit with its uncertainty. `unsure` are the stretches in which its jumps may lie."""
     block_s = BLOCK / pairs[0].rate_hz
-    verified = _without(
+    verified = without(
         _bridged(fit.points.own_s[fit.used], block_s, duration_s), [*unsure, *fit.left_out]
     )
     counts = np.bincount(fit.points.pair[fit.used], minlength=len(pairs))
@@ -106,7 +69,7 @@ def _scatter(fit: Fit) -> float:
     return float(np.hypot(_COVERAGE * excess * fit.standard_error(own).max(), wander))
 
 
-def _sway(fit: Fit, verified: Spans) -> float:
+def _sway(fit: Fit, verified: Stretches) -> float:
     """How far the best cues leave the clock together for some minutes, outliers included.
 
     Losses that are too small or too frequent to be fitted one by one pass for drift, and leave a
@@ -143,28 +106,12 @@ def _delay(fit: Fit, pairs: Sequence[Pair], telling: Iterable[int]) -> float:
     return max(min(bounds), *peers)
 
 
-def _bridged(times: Series, block_s: float, duration_s: float) -> Spans:
+def _bridged(times: Series, block_s: float, duration_s: float) -> Stretches:
     groups = np.split(times, np.flatnonzero(np.diff(times) > _BRIDGED_S) + 1)
     return tuple(
         (max(0.0, float(group[0]) - block_s / 2), min(duration_s, float(group[-1]) + block_s / 2))
         for group in groups
     )
-
-
-def _without(spans: Spans, holes: Iterable[tuple[float, float]]) -> Spans:
-    for start, end in holes:
-        pieces = (part for a, b in spans for part in ((a, min(b, start)), (max(a, end), b)))
-        spans = tuple((low, high) for low, high in pieces if high > low)
-    return spans
-
-
-def both(first: Spans, second: Spans) -> Spans:
-    overlaps = ((max(a, c), min(b, d)) for a, b in first for c, d in second)
-    return tuple((low, high) for low, high in overlaps if high > low)
-
-
-def length(spans: Spans) -> float:
-    return sum(high - low for low, high in spans)
 
 
 def agree(sharp: Alignment, rough: Alignment) -> bool:
