@@ -67,7 +67,9 @@ class Case:
             for (low, high), shift in zip(parts, shifts, strict=True)
             if low <= jump < high
         ]
-        joined = replace(self.changed(join).device, duration_s=float(starts[-1]), events={}, stages={})
+        joined = replace(
+            self.changed(join).device, duration_s=float(starts[-1]), events={}, stages={}
+        )
         return Case(replace(joined, header_offset_s=None), truth, (*starts[1:-1], *old))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from types import MappingProxyType
 
 from sync.clock import ClockMap
@@ -12,10 +11,9 @@ from sync.cues.offered import Offer
 from sync.fit.chain import chained
 from sync.methods import published
 from sync.methods.auto import compare
-from sync.model import Alignment, Device
+from sync.model import METHODS, Alignment, Device
 from sync.verdict.surprises import remarked
 
-METHODS = ("auto", "first-change", "snore")
 _TASK = "Aligning clocks"
 _ROUGH_S = 1.0  # above this uncertainty, a go-between is tried as well
 
@@ -49,7 +47,9 @@ def align(
         results[name] = _directly(offers[name], base, method)
     if method == "auto":
         _through_others(offers, results, free, reference)
-        results |= {name: remarked(results[name], offers[name].device, base.device) for name in free}
+        results |= {
+            name: remarked(results[name], offers[name].device, base.device) for name in free
+        }
     if progress and free:
         progress(_TASK, len(free), len(free))
     return {name: results[name] for name in offers}

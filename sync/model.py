@@ -12,6 +12,7 @@ from sync.clock import ClockMap, Floats
 from sync.remarks import Remark
 
 Status = Literal["reference", "aligned", "manual", "unaligned"]
+METHODS = ("auto", "first-change", "snore")
 
 
 class Values(Protocol):

@@ -18,85 +18,85 @@ UNALIGNED = FindingKind(
     "Run `sleep-fusion sync`, or align it by hand in `sleep-fusion review`.",
 )
 UNALIGNED_TOO_SHORT = FindingKind(
-    Code.TOO_SHORT.value,
+    "unaligned-too-short",
     "doubt",
     "The source or the reference is too short to align by its signals.",
     "Give a longer recording, or set the clock by hand.",
 )
 UNALIGNED_NO_CUE = FindingKind(
-    Code.NO_CUE.value,
+    "unaligned-no-cue",
     "doubt",
     "The source shares nothing with the others that it could be aligned by.",
     "Check the channels' roles, add a source that shares a cue with both, or align it by hand.",
 )
 UNALIGNED_NO_MATCH = FindingKind(
-    Code.NO_MATCH.value,
+    "unaligned-no-match",
     "doubt",
     "No offset and no rate makes the source's signals match better than chance.",
     "Check that the files are of the same patient and night, and that the sensors stayed on.",
 )
 UNALIGNED_AMBIGUOUS = FindingKind(
-    Code.AMBIGUOUS.value,
+    "unaligned-ambiguous",
     "doubt",
     "Several offsets match about equally well, as with periodic breathing.",
     _CONFIRM,
 )
 UNALIGNED_TOO_WEAK = FindingKind(
-    Code.TOO_WEAK.value,
+    "unaligned-too-weak",
     "doubt",
     "The source is too slow, too brief or too uneventful to prove an offset.",
     _CONFIRM,
 )
 UNALIGNED_UNSTEADY = FindingKind(
-    Code.UNSTEADY.value,
+    "unaligned-unsteady",
     "doubt",
     "The night matches as a whole, but no clock could be followed through it.",
     _CONFIRM,
 )
 CLOCK_JUMPS = FindingKind(
-    Code.JUMPS.value,
+    "clock-jumps",
     "note",
     "The source or the reference lost or repeated time without a mark. The clock allows for it.",
 )
 CLOCK_WRONG_RATE = FindingKind(
-    Code.WRONG_RATE.value,
+    "clock-wrong-rate",
     "caution",
     "The source or the reference does not run at the rate that it states. The clock allows for "
     "it, but the source's own scoring measures durations by the stated rate.",
     "Correct the rate in the device or in its export.",
 )
 CLOCK_WRONG_START = FindingKind(
-    Code.WRONG_START.value,
+    "clock-wrong-start",
     "note",
     "The source's stated start is over 30 minutes off. The clock does not rest on it.",
     "Set the date and time zone of the devices.",
 )
 CLOCK_ROUGH = FindingKind(
-    Code.ROUGH.value,
+    "clock-rough",
     "caution",
     "The shared cues are slow or late, so the clock is good only to some seconds or more.",
     "Trust the indices, but not the matching of single events.",
 )
 CLOCK_LITTLE_VERIFIED = FindingKind(
-    Code.LITTLE_VERIFIED.value,
+    "clock-little-verified",
     "caution",
     "The signals bear the clock out for under half of the shared time.",
     _LOOK,
 )
 CLOCK_BY_HAND = FindingKind(
-    Code.BY_HAND.value,
+    "clock-by-hand",
     "caution",
     "The clock was set by hand, or rests on one that was. The signals have not confirmed it.",
     _LOOK,
 )
 CLOCK_UNCHECKED = FindingKind(
-    Code.UNCHECKED.value,
+    "clock-unchecked",
     "doubt",
     "The clock comes from a published method that checks nothing, and may be hours off.",
     "Align with the method auto.",
 )
 CLOCK_REMARK = FindingKind(
-    Code.UNCODED.value,
+    "clock-remark",
     "caution",
     "A remark on a clock in a study of format 1, which stored only the words.",
 )

@@ -14,9 +14,11 @@ from fusion._store import Night
 from importers import Floats, InputError, Progress, Recording, Scoring, no_progress
 
 
-def device(recording: Recording, reference: Recording) -> sync.Device:
-    """A recording as `sync` takes it."""
-    scoring = recording.scoring or Scoring()
+def device(
+    recording: Recording, reference: Recording, stored: Scoring | None = None
+) -> sync.Device:
+    """A recording as `sync` takes it. A study keeps a recording's scoring apart, as `stored`."""
+    scoring = recording.scoring or stored or Scoring()
     header = None
     if recording.start and reference.start:
         header = (recording.start - reference.start).total_seconds()
@@ -44,7 +46,9 @@ def _by_name(marks: Iterable[tuple[str, float, float]]) -> dict[str, Floats]:
 
 def devices(night: Night) -> dict[str, sync.Device]:
     reference = night.recordings[night.reference]
-    return {name: device(recording, reference) for name, recording in night.recordings.items()}
+    imported = [s for s in night.scorings.values() if s.origin.get("kind") == "imported"]
+    first = {scoring.source: scoring for scoring in reversed(imported)}
+    return {name: device(r, reference, first.get(name)) for name, r in night.recordings.items()}
 
 
 def overlays(night: Night) -> dict[str, list[sync.Overlay]]:
@@ -64,6 +68,9 @@ def align(
     if method not in sync.METHODS:
         remedy = f"The methods are: {', '.join(sync.METHODS)}."
         raise InputError(night.path, f"there is no alignment method {method!r}", remedy)
+    if len(night.recordings) == 1:  # spares loading what aligns
+        clock = sync.ClockMap.straight(night.recordings[night.reference].duration_s)
+        return {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0)}
     fixed = {name: found for name, found in fixed.items() if name != night.reference}
     everyone = list(devices(night).values())
     return sync.align(everyone, night.reference, method=method, fixed=fixed, progress=progress)

@@ -15,7 +15,7 @@ from fusion._analysis.timeline import covered, time_of
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night, origin_with_notes
 from importers import EPOCH_S, STAGES, Batch, Finding, Recording, Scoring, Signal, gravest_first
-from sync import Alignment
+from sync import Alignment, ClockMap
 
 
 def describe_night(night: Night) -> dict[str, Any]:
@@ -90,13 +90,20 @@ def _scoring(scoring: Scoring) -> Mapping[str, Any]:
     return {"source": scoring.source, "origin": origin_with_notes(scoring)}
 
 
+def _segments(clock: ClockMap | None) -> list[dict[str, float]]:
+    return [asdict(segment) for segment in clock.segments] if clock else []
+
+
 def describe_clock(alignment: Alignment, duration_s: float) -> dict[str, Any]:
     unchecked = Intervals([(0, duration_s)]) - Intervals(alignment.verified)
-    estimated = alignment.status in ("aligned", "manual")
+    clock, estimated = alignment.clock, alignment.status in ("aligned", "manual")
     return {
         "status": alignment.status,
         "uncertainty_s": alignment.uncertainty_s,
-        "segments": [asdict(s) for s in alignment.clock.segments] if alignment.clock else [],
+        "segments": _segments(clock),
+        "drift_ppm": clock.drift_ppm if clock else None,
+        "jumps": [{"own_s": at, "lost_s": lost} for at, lost in (clock.jumps if clock else ())],
+        "candidate": _segments(alignment.candidate),
         "method": alignment.method or None,
         "via": alignment.via or None,
         "cues": list(alignment.cues),

@@ -44,13 +44,13 @@ def show_clocks(info: dict[str, Any]) -> None:
                 name,
                 clock["status"],
                 number(first.get("offset_s"), 3),
-                number(first.get("drift_ppm")),
-                len(clock["segments"]) if first else None,
+                number(clock["drift_ppm"] if first else None),
+                len(clock["jumps"]) if first else None,
                 number(clock["uncertainty_s"] if first else None, 3),
                 f"{min(1, verified / source['duration_s']):.0%}" if first else None,
             )
         )
-    headings = ("source", "clock", "offset s", "drift ppm", "segments", "within s", "verified")
+    headings = ("source", "clock", "offset s", "drift ppm", "jumps", "within s", "verified")
     show_table("Clocks", headings, rows, text_columns=2)
 
 

@@ -88,7 +88,8 @@ def _alignments(night: Night) -> Rows:
             rows.append(
                 {
                     **row,
-                    **(asdict(segments[0]) if segments else {}),
+                    "offset_s": segments[0].offset_s if segments else None,
+                    "drift_ppm": found.clock.drift_ppm if found.clock else None,
                     "segments": len(segments),
                     "verified_share": min(1.0, verified / night.recordings[name].duration_s),
                     "cues": ", ".join(found.cues),

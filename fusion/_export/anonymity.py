@@ -216,9 +216,8 @@ def _renamed(text: str, sources: Mapping[str, str]) -> str:
 
 
 def _alignment(alignment: Alignment, sources: Mapping[str, str]) -> Alignment:
-    return replace(
-        alignment,
-        via=sources.get(alignment.via, ""),
-        reason=_renamed(alignment.reason, sources),
-        next_step=_renamed(alignment.next_step, sources),
+    remarks = (
+        replace(r, cause=_renamed(r.cause, sources), remedy=_renamed(r.remedy, sources))
+        for r in alignment.remarks
     )
+    return replace(alignment, via=sources.get(alignment.via, ""), remarks=tuple(remarks))

@@ -61,5 +61,7 @@ def _shifted(night: Night, source: str, shift_s: float) -> Night:
     segments = working_clock(night, source).segments
     moved = sync.ClockMap(tuple(replace(s, offset_s=s.offset_s + shift_s) for s in segments))
     reason = f"Moved by {shift_s:+.3f} s in review; the signals have not confirmed it."
-    alignment = sync.Alignment("manual", moved, "nudge", remarks=(sync.Remark(sync.Code.BY_HAND, reason),))
+    alignment = sync.Alignment(
+        "manual", moved, "nudge", remarks=(sync.Remark(sync.Code.BY_HAND, reason),)
+    )
     return clocks.with_alignment(night, source, alignment)

@@ -19,13 +19,14 @@ _LOG_LINES_SHOWN = 50
 
 
 def working_clock(night: Night, source: str) -> ClockMap:
-    """A source's clock; for an unaligned one its header's, as a start for aligning by hand."""
+    """A source's clock; for an unaligned one the best candidate or its header's, as a start."""
     recording = night.recording(source)
     stated = recording.start - night.start if recording.start and night.start else None
     offset = stated.total_seconds() if stated else 0.0
     if abs(offset) > night.recordings[night.reference].duration_s:
         offset = 0.0
-    return night.alignments[source].clock or ClockMap.straight(recording.duration_s, offset)
+    alignment = night.alignments[source]
+    return alignment.clock or alignment.candidate or ClockMap.straight(recording.duration_s, offset)
 
 
 def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:

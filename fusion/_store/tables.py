@@ -11,12 +11,12 @@ import h5py
 import numpy as np
 
 from importers import EARLIER_WARNING, Event, Finding, Scoring, Span
-from sync import Alignment, ClockMap, Lag, Segment
+from sync import Alignment, ClockMap, Code, Lag, Remark, Segment
 
 _NUMBERS = {"float": "<f8", "int": "<i8", "bool": "u1"}
 _STRETCH = (("from_s", "float"), ("to_s", "float"))
 _MARK = (("own_s", "float"), ("reference_s", "float"))
-_ALIGNMENT_TEXTS = ("status", "method", "reason", "next_step", "via")
+_ALIGNMENT_TEXTS = ("status", "method", "via")
 _SEPARATOR = "\t"  # between the names in one cell
 
 
@@ -127,20 +127,38 @@ def read_scoring(group: h5py.Group) -> Scoring:
 
 def write_alignment(group: h5py.Group, alignment: Alignment) -> None:
     group.attrs.update({name: str(getattr(alignment, name)) for name in _ALIGNMENT_TEXTS})
+    group.attrs.update(reason=alignment.reason, next_step=alignment.next_step)
+    group.attrs["remarks"] = json.dumps([asdict(remark) for remark in alignment.remarks])
     group.attrs["cues"] = json.dumps(alignment.cues)
     if alignment.uncertainty_s is not None:
         group.attrs["uncertainty_s"] = alignment.uncertainty_s
-    if alignment.clock:
-        write_records(group, "segments", Segment, alignment.clock.segments)
+    for key, clock in (("segments", alignment.clock), ("candidate", alignment.candidate)):
+        if clock:
+            write_records(group, key, Segment, clock.segments)
     write_rows(group, "verified", _STRETCH, alignment.verified)
     write_rows(group, "marks", _MARK, alignment.marks)
     write_records(group, "lags", Lag, alignment.lags)
 
 
+def _read_clock(group: h5py.Group, key: str) -> ClockMap | None:
+    return ClockMap(read_records(group[key], Segment)) if key in group else None
+
+
+def _read_remarks(group: h5py.Group) -> tuple[Remark, ...]:
+    """Format 1 has only the words."""
+    if "remarks" not in group.attrs:
+        reason, next_step = group.attrs["reason"], group.attrs["next_step"]
+        return (Remark(Code.UNCODED, reason, next_step),) if reason else ()
+    stored = json.loads(group.attrs["remarks"])
+    return tuple(Remark(Code(r["code"]), r["cause"], r["remedy"]) for r in stored)
+
+
 def read_alignment(group: h5py.Group) -> Alignment:
     uncertainty = group.attrs.get("uncertainty_s")
     return Alignment(
-        clock=ClockMap(read_records(group["segments"], Segment)) if "segments" in group else None,
+        clock=_read_clock(group, "segments"),
+        candidate=_read_clock(group, "candidate"),
+        remarks=_read_remarks(group),
         uncertainty_s=None if uncertainty is None else float(uncertainty),
         cues=tuple(json.loads(group.attrs["cues"])),
         verified=tuple(group["verified"][()].tolist()),

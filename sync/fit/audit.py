@@ -14,7 +14,8 @@ from scipy import ndimage
 from sync.cues.pairs import Pair
 from sync.search import paths
 from sync.search.coarse import Guide
-from sync.search.refine import BLOCK, correlations, likeness
+from sync.search.likeness import correlations, likeness
+from sync.search.refine import BLOCK
 from sync.series import Series
 
 _BAND = 150  # samples on either side, among which the clock's lag must stand out

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sync.cues.offered import SHORTEST_S, Offer
 from sync import stretches
+from sync.cues.offered import SHORTEST_S, Offer
 from sync.cues.pairs import Pair
 from sync.cues.registry import Rank, fine_pairs, rough_pairs
 from sync.fit import audit

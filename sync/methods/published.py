@@ -14,7 +14,7 @@ from sync.cues.offered import Offer
 from sync.cues.sound import snoring
 from sync.model import Alignment, Lag
 from sync.remarks import Code, Remark
-from sync.search.refine import blocks_of
+from sync.search.likeness import blocks_of
 from sync.series import RATE_HZ, Series, regrid
 from sync.verdict.refusals import unaligned
 

@@ -6,22 +6,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from sync.cues.pairs import Pair
 from sync.search import paths
 from sync.search.coarse import Guide
-from sync.series import Series, sampled
+from sync.search.likeness import blocks_of, correlations, freedom, likeness
+from sync.series import Series
 
 BLOCK = 300  # samples: 30 s of a fast cue, 5 min of a slow one
-_AT_ONCE = 256  # blocks, whose transforms then stay in the processor's cache
 _BAND_S = {1.0: 60, 10.0: 15}  # searched on either side of a guide, by the cues' rate
 _STEP_COST, _JUMP_COST, _SWITCH_COST = 1.0, 18.0, 5.0
 _RHYTHM = 2.5  # times dearer, for steps and switches, where a cue is rhythmic
-_SILENCE = 0.003  # mean square below which a block counts as empty
-_BEST = 0.97  # squared correlation beyond which a match is no more convincing
 _WEAKEST = 0.4  # correlation below which a peak is not measured
 _SLIP, _STEADY = 0.75, 0.85  # share of the likelihood, and of the blocks, that a jump must win
 _CLEAR = 8.0  # log odds by which the best peak must beat its neighbours
@@ -124,46 +120,6 @@ def _without_slips(likelihood: Series, path: NDArray[np.intp]) -> list[slice]:
     return kept
 
 
-def blocks_of(series: Series, first: int, count: int, size: int) -> Series:
-    part = series[first : first + count * size]
-    return np.pad(part, (0, count * size - len(part))).reshape(count, size)
-
-
-def warped(series: Series, rate: float, guide: Guide, first: int, stop: int) -> Series:
-    """The other device's series at the device's own samples from `first` to `stop`."""
-    samples = np.arange(first, stop, dtype=np.float64)
-    return sampled(series, samples + guide.lag(samples / rate) * rate).astype(np.float32)
-
-
-def correlations(pair: Pair, guide: Guide, first: int, count: int, size: int, band: int) -> Series:
-    """For each block of `size` samples, the correlation at each lag within `band` of the guide."""
-    if count > _AT_ONCE:
-        parts = [(first + k * size, min(_AT_ONCE, count - k)) for k in range(0, count, _AT_ONCE)]
-        return np.concatenate([correlations(pair, guide, *part, size, band) for part in parts])
-    mine = blocks_of(pair.own, first, count, size)
-    other = warped(pair.other, pair.rate_hz, guide, first - band, first + count * size + band)
-    theirs = sliding_window_view(other, size + 2 * band)[::size]
-    length = fft.next_fast_len(size + 2 * band, real=True)
-    products = fft.irfft(fft.rfft(theirs, length) * np.conj(fft.rfft(mine, length)), length)
-    running = np.concatenate([[0], np.cumsum(other**2, dtype=np.float64)])
-    energy = sliding_window_view(running[size:] - running[:-size], 2 * band + 1)[::size]
-    own_energy = np.sum(mine**2, axis=1, keepdims=True)
-    scale = np.sqrt((own_energy + _SILENCE * size) * (energy + _SILENCE * size))
-    result = products[:, : 2 * band + 1] / scale
-    return np.asarray(np.abs(result) if pair.kind.waveform else np.maximum(result, 0))
-
-
-def _freedom(pair: Pair, size: int) -> float:
-    """How many independent values a block holds."""
-    memory_s = max(pair.kind.memory_s, 30 / pair.rate_hz, 2 * pair.resolution_s)
-    return size / pair.rate_hz / memory_s
-
-
-def likeness(pair: Pair, correlation: Series, size: int) -> Series:
-    """The log likelihood that two blocks show the same thing, against that they do not."""
-    return np.asarray(-0.5 * _freedom(pair, size) * np.log1p(-_BEST * correlation**2))
-
-
 def _peaks(
     pair: Pair, curves: Series, path: NDArray[np.intp]
 ) -> tuple[NDArray[np.intp], Series, Series]:
@@ -177,7 +133,7 @@ def _peaks(
     before, peak, after = before[found], peak[found], after[found]
     bend, shift = 2 * peak - before - after, (after - before) / 2
     peak = np.minimum(peak + shift**2 / bend / 2, 0.999)
-    error = np.sqrt((1 - peak**2) / (peak * bend * _freedom(pair, BLOCK)))
+    error = np.sqrt((1 - peak**2) / (peak * bend * freedom(pair, BLOCK)))
     return found, top[found] + shift / bend, error
 
 

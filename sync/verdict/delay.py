@@ -13,7 +13,8 @@ import numpy as np
 from scipy import fft
 
 from sync.cues.pairs import Pair
-from sync.search.refine import BLOCK, blocks_of
+from sync.search.likeness import blocks_of
+from sync.search.refine import BLOCK
 from sync.series import Series, sampled
 
 _GROUPS = 12  # of blocks, whose scatter gives the standard error

@@ -10,9 +10,10 @@ import fusion
 from fusion import _store
 from fusion._cohort.estimates import Subjects
 from importers import Event, Recording, Scoring
-from sync import Alignment, ClockMap
+from sync import Alignment, ClockMap, Code, Remark
 from tests.support import SCHEMAS, START, recorded, stages
 
+_NO_CUE = (Remark(Code.NO_CUE, "nothing in common"),)
 TABLES = json.loads((SCHEMAS / "cohort-tables.json").read_text(encoding="utf-8"))["tables"]
 HOUR = ("W",) * 20 + ("N2",) * 80 + ("R",) * 40
 """Ten minutes awake, then an hour of sleep, so that a count of events is an AHI."""
@@ -41,7 +42,7 @@ def write_study(path, scored, found, *, hypnogram=HOUR, aligned=True, lab="psg",
     placed = Alignment("aligned", clock, "auto", 0.02, via=lab, verified=((0, seconds),))
     clocks = {
         lab: Alignment("reference", clock),
-        "belt": placed if aligned else Alignment("unaligned", None, reason="nothing in common"),
+        "belt": placed if aligned else Alignment("unaligned", None, remarks=_NO_CUE),
     }
     path.parent.mkdir(parents=True, exist_ok=True)
     night = _store.Night(lab, sources, clocks, {"reference": reference, "belt": belt})

@@ -23,9 +23,10 @@ from fusion._review.routes import application
 from fusion._review.session import Session
 from importers import Event, Hints, Scoring, Signal, Span, no_progress
 from importers.video.reader import read_video
-from sync import Alignment, ClockMap
+from sync import Alignment, ClockMap, Code, Remark
 from tests.support import START, two_device_night, wave
 
+_NO_CUE = (Remark(Code.NO_CUE, "No cue."),)
 FPS, BITS, BAR = 10, 12, 8
 OFFSET_S, DRIFT_PPM = -7.25, 8000  # a player that ignored the drift would end 24 frames off
 SOUND_HZ = 8000
@@ -112,7 +113,7 @@ def write_study(path, films, *, aligned=True):
         recordings={**night.recordings, "camera": camera},
         alignments={
             **night.alignments,
-            "camera": alignment if aligned else Alignment("unaligned", None, reason="No cue."),
+            "camera": alignment if aligned else Alignment("unaligned", None, remarks=_NO_CUE),
         },
         scorings={**night.scorings, "camera": scoring},
     )
