@@ -4,15 +4,19 @@ from importers.formats.identify import is_manifest
 from importers.manifest.draft import draft_manifest
 from importers.model.errors import InputError
 from importers.model.finding import EARLIER_WARNING, LEVELS, Finding, FindingKind, gravest_first
+from importers.model.measures import Measures
 from importers.model.recording import Clip, Hints, Progress, Recording, no_progress
 from importers.model.scoring import (
     AHI_TYPES,
     APNEA_TYPES,
     EPOCH_S,
     EVENT_TYPES,
+    FIRM,
     POSITIONS,
     SLEEP_STAGES,
     STAGES,
+    UNSURE,
+    Estimate,
     Event,
     Scoring,
     Span,
@@ -26,19 +30,23 @@ __all__ = [
     "EARLIER_WARNING",
     "EPOCH_S",
     "EVENT_TYPES",
+    "FIRM",
     "LEVELS",
     "POSITIONS",
     "SLEEP_STAGES",
     "STAGES",
+    "UNSURE",
     "Batch",
     "Calibration",
     "Clip",
+    "Estimate",
     "Event",
     "Finding",
     "FindingKind",
     "Floats",
     "Hints",
     "InputError",
+    "Measures",
     "Progress",
     "Recording",
     "Role",

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from fusion._analysis.indices import Counted, counted
+from fusion._analysis.ranges import estimated_stages
 from fusion._analysis.timeline import epoch_onsets, is_staged, labels_at, valid_time
 from importers import APNEA_TYPES, EPOCH_S, SLEEP_STAGES, Event, Floats, Scoring, Span
 
@@ -141,7 +142,8 @@ def kappa(first: Sequence[object], second: Sequence[object]) -> float | None:
 
 def _stage_kappas(baseline: Scoring, other: Scoring) -> tuple[float | None, float | None]:
     onsets = epoch_onsets(baseline.stages)
-    both = zip(epoch_stages(baseline, onsets), epoch_stages(other, onsets), strict=True)
+    staged_other = replace(other, stages=estimated_stages(other) or other.stages)
+    both = zip(epoch_stages(baseline, onsets), epoch_stages(staged_other, onsets), strict=True)
     pairs = [pair for pair in both if "unscored" not in pair]
     ours, theirs = [a for a, _ in pairs], [b for _, b in pairs]
     sleep_wake = kappa([s in SLEEP_STAGES for s in ours], [s in SLEEP_STAGES for s in theirs])

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fusion._analysis import hours_findings, indices
+from fusion._analysis import hours_findings, indices, ranges
+from fusion._analysis.age import is_child
 from fusion._analysis.agreement import Agreement, agreement, pair_events
 from fusion._analysis.findings import in_doubt, named, night_findings
 from fusion._analysis.indices import Rate, Sleep
@@ -26,7 +27,7 @@ from fusion._analysis.timeline import (
     with_valid,
 )
 from fusion._analysis.windows import narrowed
-from fusion._store import REFERENCE_SCORING, Night
+from fusion._store import REFERENCE_SCORING, Night, origin_with_measures
 from importers import POSITIONS, Finding, Scoring, Span, gravest_first
 
 _NREM = ("N1", "N2", "N3")
@@ -50,6 +51,8 @@ class PeriodRate(Rate):
 
     severity: str | None
     ahi_by_hypnogram: float | None
+    ahi_range: tuple[float, float] | None = None
+    severity_range: str | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,11 @@ class Result:
     event_types: dict[str, int]
     findings: tuple[Finding, ...]  # all that touch its figures
     notes: tuple[str, ...] = ()  # its own findings, as sentences
+    ahi_range: tuple[float, float] | None = None
+    severity_range: str | None = None  # what to show: "severe", or "moderate to severe"
+    rdi: float | None = None
+    sleep_estimated: bool = False  # from breathing and movement, rather than staged from EEG
+    by_estimated_sleep: ranges.EstimatedRate | None = None
     by_hypnogram: Rate | None = None
     excluded_h: float | None = None
     by_stage: dict[str, Rate] = field(default_factory=dict)
@@ -118,7 +126,7 @@ def compare_night(
     hypnogram = next(staged, None)
     stages = scorings[hypnogram].stages if hypnogram else ()
     position_source, positions = body_positions(night)
-    periods = night_periods(night)
+    periods, child = night_periods(night), is_child(night)
     for name in only:
         night.scoring(name)
     known = night_findings(night)
@@ -128,16 +136,20 @@ def compare_night(
             continue
         recording = night.recordings[scoring.source]
         if name in scorings:
-            result = assess(scorings[name], baseline, stages, positions, count_wake=count_wake)
+            result = assess(
+                scorings[name], baseline, stages, positions, count_wake=count_wake, child=child
+            )
             result = replace(
-                result, by_period=_by_period(scorings[name], stages, periods, count_wake)
+                result, by_period=_by_period(scorings[name], stages, periods, count_wake, child)
             )
         elif window:  # without a clock, nobody knows what lies in it
             continue
         else:
-            result = _own_figures(with_valid(scoring, recording), count_wake)
+            result = _own_figures(with_valid(scoring, recording), count_wake, child)
         if result.ahi is not None and (bare := [*hours_findings.of_bare_marks(scoring, recording)]):
-            result = replace(result, severity=None, findings=(*result.findings, *bare))
+            result = replace(
+                result, severity=None, severity_range=None, findings=(*result.findings, *bare)
+            )
         own = named(result.findings, name)
         result = replace(
             result,
@@ -161,14 +173,26 @@ def compare_night(
 
 
 def _by_period(
-    scoring: Scoring, stages: Sequence[Span], periods: Mapping[str, Period], count_wake: bool
+    scoring: Scoring,
+    stages: Sequence[Span],
+    periods: Mapping[str, Period],
+    count_wake: bool,
+    child: bool,
 ) -> dict[str, PeriodRate]:
     rates = {}
     for name, period in periods.items() if scoring.scores_breathing else ():
-        own = _own_figures(narrowed(scoring, period.from_s, period.to_s), count_wake)
+        own = _own_figures(narrowed(scoring, period.from_s, period.to_s), count_wake, child)
         staged = narrowed(scoring, period.from_s, period.to_s, stages)
         by_hypnogram = indices.rate(staged, stages, count_wake=count_wake).ahi if stages else None
-        rates[name] = PeriodRate(own.hours, own.events or 0, own.ahi, own.severity, by_hypnogram)
+        rates[name] = PeriodRate(
+            own.hours,
+            own.events or 0,
+            own.ahi,
+            own.severity,
+            by_hypnogram,
+            own.ahi_range,
+            own.severity_range,
+        )
     return rates
 
 
@@ -179,9 +203,10 @@ def assess(
     positions: Sequence[Span],
     *,
     count_wake: bool = False,
+    child: bool = False,
 ) -> Result:
     """One scoring's figures, with all arguments on one clock; `stages` is the hypnogram."""
-    result = _own_figures(scoring, count_wake)
+    result = _own_figures(scoring, count_wake, child)
     if stages and scores_snoring(scoring):
         result = replace(result, snores_by_stage=snores_by_stage(scoring, stages))
     if scoring.scores_breathing:
@@ -200,26 +225,45 @@ def assess(
     return replace(result, notes=tuple(map(str, result.findings)))
 
 
-def _own_figures(scoring: Scoring, count_wake: bool) -> Result:
+def _own_figures(scoring: Scoring, count_wake: bool, child: bool) -> Result:
     own, index = indices.rate(scoring, count_wake=count_wake), indices.index_name(scoring)
     ahi = own.ahi if scoring.scores_breathing else None
     findings = list(scoring.findings)
     if scoring.scores_breathing:
         findings += hours_findings.of_index(index, own)
-    graded = ahi is not None and own.hours >= _HOURS_FOR_SEVERITY
+    span = None if ahi is None else ranges.index_range(scoring, count_wake=count_wake)
+    severity = _severity(own, child) if ahi is not None else None
+    estimated = None
+    if stages := ranges.estimated_stages(scoring):
+        rate = indices.rate(scoring, stages, count_wake=count_wake)
+        estimated = ranges.EstimatedRate(rate.hours, rate.events, rate.ahi, _severity(rate, child))
+    asleep = own if index == "AHI" else estimated
     return Result(
         source=scoring.source,
-        origin=dict(scoring.origin),
+        origin=origin_with_measures(scoring),
         index=index,
         ahi=ahi,
-        severity=indices.severity(ahi) if graded and ahi is not None else None,
+        ahi_range=span,
+        severity=severity,
+        severity_range=indices.severity_between(*span, child=child)
+        if span and severity
+        else severity,
+        rdi=None if ahi is None else indices.disturbance_index(scoring, count_wake=count_wake),
         events=own.events if scoring.scores_breathing else None,
         hours=own.hours,
-        sleep_h=own.hours if index == "AHI" else None,
+        sleep_h=asleep.hours if asleep else None,
+        sleep_estimated=bool(estimated or (asleep and scoring.origin.get("kind") == "automatic")),
+        by_estimated_sleep=estimated,
         sleep=indices.sleep_summary(scoring),
         event_types=dict(Counter(event.type for event in scoring.events)),
         findings=tuple(findings),
     )
+
+
+def _severity(rate: Rate, child: bool) -> str | None:
+    if rate.ahi is None or rate.hours < _HOURS_FOR_SEVERITY:
+        return None
+    return indices.severity(rate.ahi, child=child)
 
 
 def _broken_down(

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
+from fusion._analysis.age import age_findings
 from fusion._analysis.clock_findings import clock_findings
+from fusion._analysis.contradictions import contradictions
 from fusion._analysis.periods import period_findings
 from fusion._analysis.sign_offs import sign_off_findings
 from fusion._analysis.timeline import is_staged
@@ -17,6 +19,7 @@ from importers import Finding, Recording, Scoring, gravest_first
 _GATHERERS: tuple[Callable[[Night], Iterable[Finding]], ...] = (
     clock_findings,
     period_findings,
+    age_findings,
     sign_off_findings,
 )
 
@@ -53,6 +56,8 @@ def _placed(night: Night) -> Iterator[tuple[Finding, Collection[str]]]:
     for source, recording in night.recordings.items():
         for found in named(recording.findings, source):
             yield found, _touched_by_file(night, recording, found.file)
+    for found in contradictions(night):  # of that scoring alone, whose name a source may share
+        yield found, [found.about]
     for name, scoring in night.scorings.items():  # a corrected one has a copy of its basis's
         for found in named(scoring.findings, name):
             yield found, [name]

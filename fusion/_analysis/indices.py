@@ -14,6 +14,7 @@ from importers import AHI_TYPES, EPOCH_S, Event, Scoring, Span
 
 SEVERITIES = ("normal", "mild", "moderate", "severe")
 SEVERITY_CUTS = (5.0, 15.0, 30.0)
+CHILD_CUTS = (1.0, 5.0, 10.0)
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,26 @@ class Sleep:
     efficiency: float
 
 
-def severity(ahi: float) -> str:
-    return SEVERITIES[sum(ahi >= cut for cut in SEVERITY_CUTS)]
+def grade(ahi: float, *, child: bool = False) -> int:
+    """From 0 for normal to 3 for severe."""
+    return sum(ahi >= cut for cut in (CHILD_CUTS if child else SEVERITY_CUTS))
+
+
+def severity(ahi: float, *, child: bool = False) -> str:
+    return SEVERITIES[grade(ahi, child=child)]
+
+
+def severity_between(low: float, high: float, *, child: bool = False) -> str:
+    """One class, or such as "moderate to severe" where a cut-off lies between the two."""
+    return " to ".join(dict.fromkeys(severity(ahi, child=child) for ahi in (low, high)))
+
+
+def disturbance_index(scoring: Scoring, *, count_wake: bool = False) -> float | None:
+    """The RDI: apneas, hypopneas and RERAs over the hours of the scoring's own index."""
+    stages, valid = scoring.stages if is_staged(scoring) else (), valid_time(scoring)
+    types = (*AHI_TYPES, "rera")
+    events = counted(scoring.events, stages, valid, count_wake=count_wake, types=types)
+    return Rate.of(len(events), index_time(stages, valid).hours).ahi
 
 
 def counted(

@@ -9,7 +9,18 @@ import numpy as np
 
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
-from importers import EPOCH_S, SLEEP_STAGES, Event, Floats, Recording, Role, Scoring, Signal, Span
+from importers import (
+    EPOCH_S,
+    SLEEP_STAGES,
+    Estimate,
+    Event,
+    Floats,
+    Recording,
+    Role,
+    Scoring,
+    Signal,
+    Span,
+)
 from sync import ClockMap
 
 _MOST_POSITION_CODES = 12  # more distinct values than this are no coding, but an angle or noise
@@ -57,14 +68,17 @@ def moved(time: Iterable[tuple[float, float]], clock: ClockMap) -> Intervals:
 
 def move_scoring(scoring: Scoring, clock: ClockMap) -> Scoring:
     """A scoring through a clock map. An event keeps to the segment in which it starts."""
-    onsets = np.array([event.onset_s for event in scoring.events])
-    segment = np.searchsorted([s.from_s for s in clock.segments[1:]], onsets, "right")
-    events = [
-        replace(event, onset_s=onset, duration_s=event.duration_s * clock.segments[k].slope)
-        for event, onset, k in zip(
-            scoring.events, clock.to_reference(onsets).tolist(), segment, strict=True
+
+    def events(own: Collection[Event]) -> tuple[Event, ...]:
+        onsets = np.array([event.onset_s for event in own])
+        segment = np.searchsorted([s.from_s for s in clock.segments[1:]], onsets, "right")
+        found = (
+            replace(event, onset_s=onset, duration_s=event.duration_s * clock.segments[k].slope)
+            for event, onset, k in zip(
+                own, clock.to_reference(onsets).tolist(), segment, strict=True
+            )
         )
-    ]
+        return tuple(sorted(found, key=lambda event: event.onset_s))
 
     def spans(own: Iterable[Span]) -> tuple[Span, ...]:
         return tuple(
@@ -73,9 +87,11 @@ def move_scoring(scoring: Scoring, clock: ClockMap) -> Scoring:
             for low, high in clock.spans(span.onset_s, span.end_s)
         )
 
+    estimate = scoring.estimate
     return replace(
         scoring,
-        events=tuple(sorted(events, key=lambda event: event.onset_s)),
+        events=events(scoring.events),
+        estimate=estimate and Estimate(events(estimate.missed_narrowly), spans(estimate.sleep)),
         stages=spans(scoring.stages),
         positions=spans(scoring.positions),
         valid=None if scoring.valid is None else tuple(moved(scoring.valid, clock)),

@@ -9,7 +9,7 @@ import numpy as np
 
 from fusion._analysis.timeline import is_staged, sleep_time, valid_time
 from fusion._intervals import Intervals
-from importers import Scoring, Span
+from importers import Measures, Scoring, Span
 
 
 def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span] = ()) -> Scoring:
@@ -27,7 +27,7 @@ def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span
         events=tuple(event for event, kept in zip(scoring.events, inside, strict=True) if kept),
         stages=cropped(scoring.stages, from_s, to_s),
         valid=tuple(valid_time(scoring) & window),
-        origin={key: value for key, value in scoring.origin.items() if key != "measures"},
+        measures=Measures(),
     )
     # Outside its hypnogram a staged scoring has no sleep; it must not turn into one without stages.
     return part if is_staged(part) else replace(part, stages=scoring.stages)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h", "in_doubt")
+_SURENESS = ("ahi_range", "severity_range", "rdi", "sleep_estimated")
 _AGREEMENT = ("sensitivity", "ppv", "f1", "sleep_wake_kappa")
 
 
@@ -29,6 +30,8 @@ class Comparison:
                 result["in_doubt"] = getattr(self._results, group)[name].in_doubt
                 result["findings"] = list(result["findings"])
                 result["ahi_by_hypnogram"] = (result["by_hypnogram"] or {}).get("ahi")
+                for figures in (result, *result["by_period"].values()):
+                    figures["ahi_range"] = figures["ahi_range"] and list(figures["ahi_range"])
                 result["notes"] = list(result["notes"])
                 result["disagreements"] = list(result["disagreements"])
         return content
@@ -41,7 +44,8 @@ class Comparison:
         def row(result: Result) -> dict[str, Any]:
             own = {key: getattr(result, key) for key in _SUMMARY}
             own["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
-            return own | {key: getattr(result.agreement, key, None) for key in _AGREEMENT}
+            own |= {key: getattr(result.agreement, key, None) for key in _AGREEMENT}
+            return own | {key: getattr(result, key) for key in _SURENESS}
 
         names = pd.Index(list(self._results.scorings), name="scoring")
         return pd.DataFrame([row(result) for result in self._results.scorings.values()], names)

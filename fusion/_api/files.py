@@ -16,6 +16,7 @@ from importers import Hints, Progress, no_progress
 
 DEMO_MARKER = ".sleep-fusion-demo"
 _DEMO_MINUTES = 50
+_OLDEST_Y = 120
 _DEMO_SEED = 7
 
 
@@ -25,6 +26,7 @@ def merge(
     *,
     reference: str | None = None,
     hints: Mapping[str, Hints] | None = None,
+    age: float | None = None,
     report: bool = True,
     pictures: bool = True,
     anonymize: bool = False,
@@ -34,9 +36,12 @@ def merge(
     """Import files, folders or a manifest into a new study, align its clocks and score it.
 
     `hints` is by source name, or "*" for all. The report is written beside the study. A source
-    that cannot be aligned raises nothing: see `Study.unaligned`.
+    that cannot be aligned raises nothing: see `Study.unaligned`. `age`, in years, overrides the
+    headers; under 18, a child's rules apply.
     """
     paths, target = as_paths(inputs), Path(output)
+    if age is not None and not 0 <= age <= _OLDEST_Y:
+        raise importers.InputError(target, f"an age of {age:g} cannot be", "Give it in years.")
     check_target(target, force=force, inputs=paths)
     if report:
         check_target(reports.beside(target), force=force, inputs=paths)
@@ -45,6 +50,7 @@ def merge(
         target,
         reference=reference,
         hints=hints or {},
+        age=age,
         anonymize=anonymize,
         force=force,
         progress=progress or no_progress,

@@ -22,6 +22,7 @@ def merged(
     *,
     reference: str | None,
     hints: Mapping[str, Hints],
+    age: float | None = None,
     anonymize: bool,
     force: bool,
     progress: Progress,
@@ -36,6 +37,7 @@ def merged(
     batch = importers.load(inputs, hints, progress=progress)
     name = choose_reference(batch.recordings, reference or batch.reference, inputs[0])
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
+    night = replace(night, age_y=batch.age_y if age is None else age)
     night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
     night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
     if anonymize:

@@ -57,6 +57,10 @@ def number(value: float | None, digits: int = 1) -> str:
     return NOT_DEFINED if value is None or math.isnan(value) else f"{value:.{digits}f}"
 
 
+def index_range(span: Sequence[float] | None) -> str:
+    return f"{span[0]:.0f}-{span[1]:.0f}" if span else NOT_DEFINED
+
+
 def clock_time(seconds: float) -> str:
     whole = round(abs(seconds))
     return f"{'-' * (seconds <= -0.5)}{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"

@@ -9,7 +9,7 @@ import typer
 
 import fusion
 from fusion._cli import options
-from fusion._cli.console import clock_time, number, say, show_json, show_table
+from fusion._cli.console import clock_time, index_range, number, say, show_json, show_table
 
 TIME_HELP = "TIME is seconds or h:mm:ss since the start, or a time of day such as T01:30."
 _ORIGINS = {"marks": "the file's marks", "pressure": "the pressure channel", "hand": "set by hand"}
@@ -95,10 +95,13 @@ def show_periods(comparison: dict[str, Any]) -> None:
         for scoring, result in comparison["scorings"].items():
             if found := result["by_period"].get(name):
                 figures = number(found["hours"], 2), found["events"], number(found["ahi"])
-                rows.append((name, scoring, result["index"], found["severity"], *figures))
+                span = index_range(found["ahi_range"])
+                rows.append(
+                    (name, scoring, result["index"], found["severity_range"], *figures, span)
+                )
     if rows:
         say()
-        headings = ("period", "scoring", "index", "severity", "hours", "events", "per h")
+        headings = ("period", "scoring", "index", "severity", "hours", "events", "per h", "range")
         show_table("By period", headings, rows, text_columns=4)
 
 

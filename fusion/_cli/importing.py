@@ -43,6 +43,12 @@ def merge(
             metavar="SOURCE", help="Whose clock rules. Default: the one with a hypnogram."
         ),
     ] = None,
+    age: Annotated[
+        float | None,
+        typer.Option(
+            metavar="YEARS", help="Under 18, a child's rules apply. Default: the header's."
+        ),
+    ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write the study alone.")] = False,
     no_pictures: options.NoPictures = False,
     anonymize: options.Anonymize = False,
@@ -63,6 +69,7 @@ def merge(
             output,
             reference=reference,
             hints=hints,
+            age=age,
             report=not no_report,
             pictures=not no_pictures,
             anonymize=anonymize,

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import typer
 
 import fusion
-from fusion._cli.console import number, remark, say, show_table, warn
+from fusion._cli.console import index_range, number, remark, say, show_table, warn
 
 UNALIGNED_STATUS = 3
 _NOTE_WIDTH = 100
@@ -60,8 +60,9 @@ def show_indices(comparison: dict[str, Any]) -> None:
         (
             name + " (unaligned)" * (name in comparison["unaligned"]),
             result["index"],
-            "in doubt" if result["in_doubt"] else result["severity"],
+            "in doubt" if result["in_doubt"] else result["severity_range"],
             number(result["ahi"]),
+            index_range(result["ahi_range"]),
             number(result["hours"], 2),
             number(result["ahi_by_hypnogram"]),
             *(
@@ -84,25 +85,34 @@ def show_indices(comparison: dict[str, Any]) -> None:
         against = f", against {baseline}" if baseline else ""
         if baseline in results and results[baseline]["events"] is None:
             against += ", in which none are scored"
-        headings = ("scoring", "index", "severity", "per h", "hours", "by hypnogram")
+        headings = ("scoring", "index", "severity", "per h", "range", "hours", "by hypnogram")
         agreement = ("sens.", "PPV", "F1", "kappa")
         show_table(f"Breathing events{against}", (*headings, *agreement), rows, text_columns=3)
     for name, result in results.items():
-        measures, facts = result["origin"].get("measures", {}), []
-        if rate := measures.get("breathing_rate_per_min"):
-            facts.append(f"{rate:.1f} breaths a minute.")
-        if snores := result["event_types"].get("snore"):
-            facts.append(f"{snores} snore{'s' * (snores > 1)}.")
-        if "odi_3" in measures:
-            facts.append(
-                f"ODI {measures['odi_3']:.1f}; {measures['under_90_min']:.0f} min under 90 %."
-            )
-        if facts:
+        if facts := list(_facts(result)):
             say(textwrap.fill(f"{name}: {' '.join(facts)}", _NOTE_WIDTH, subsequent_indent="  "))
     for name, result in results.items():
         if result["in_doubt"]:
             codes = dict.fromkeys(f["code"] for f in result["findings"] if f["level"] == "doubt")
             say(f"{name} is in doubt ({', '.join(codes)}): look before you use its figures.")
+
+
+def _facts(result: dict[str, Any]) -> Iterator[str]:
+    """What a scoring says beside its index."""
+    measures, estimated = result["origin"].get("measures", {}), result["by_estimated_sleep"]
+    if estimated and estimated["ahi"] is not None:
+        yield "Estimated sleep {hours:.1f} h, with {ahi:.1f} events an hour.".format(**estimated)
+    if result["rdi"] != result["ahi"]:
+        yield f"RDI {number(result['rdi'])}."
+    if rate := measures.get("breathing_rate_per_min"):
+        yield f"{rate:.1f} breaths a minute."
+    if periodic := measures.get("periodic_breathing_min"):
+        yield f"{periodic:.0f} min of periodic breathing."
+    if snores := result["event_types"].get("snore"):
+        yield f"{snores} snore{'s' * (snores > 1)}."
+    if "odi_3" in measures:
+        hours = f" per hour of {measures['oximetry_basis']}" if "oximetry_basis" in measures else ""
+        yield f"ODI {measures['odi_3']:.1f}{hours}; {measures['under_90_min']:.0f} min under 90 %."
 
 
 def conclude(study: fusion.Study) -> None:

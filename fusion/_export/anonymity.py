@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from fusion._analysis.age import age_of, is_child
 from fusion._analysis.catalogue import kind_of
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY
 from fusion._store import REFERENCE_SCORING, Decisions, Night, free_name
@@ -26,7 +27,7 @@ _PLAIN_NAME = re.compile(
 )
 _PLAIN_PERIODS = (LIGHTS_OFF, DIAGNOSTIC, THERAPY)
 _HARMLESS_TEXT = re.compile(r"lights?[ -]?(on|off)", re.IGNORECASE)
-_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "measures", "finds")
+_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "finds")
 _KEPT_OF_NOTES = ("derived", "prefilter")
 _SHORTEST_WORD = 3
 
@@ -98,6 +99,7 @@ def anonymized(night: Night) -> Night:
         inputs=tuple(inputs),
         history=({"action": "merge", "anonymized": True},),
         path=night.path,
+        age_y=int(age_of(night) or 0) if is_child(night) else None,  # it decides the rules
         findings=tuple(map(renaming.finding, night.findings)),
         decisions=_decisions(night.decisions, names),
     )
@@ -199,12 +201,15 @@ def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
     if origin.get("kind") == "automatic":  # our own words, which quote only labels and sources
         causes = (scrub(_renamed(found.cause, sources)) for found in scoring.findings)
         findings = [replace(f, cause=cause) for f, cause in zip(findings, causes, strict=True)]
+    estimate = scoring.estimate
     return replace(
         scoring,
         source=sources[scoring.source],
         events=tuple(map(plain, scoring.events)),
         stages=tuple(replace(span, text="") for span in scoring.stages),
         positions=tuple(replace(span, text="") for span in scoring.positions),
+        estimate=estimate
+        and replace(estimate, missed_narrowly=tuple(map(plain, estimate.missed_narrowly))),
         origin=origin,
         findings=tuple(findings),
     )

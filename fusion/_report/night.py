@@ -27,7 +27,7 @@ def render(
         clocks = {name: _address(evidence(night, name, overlays.get(name, ()))) for name in others}
     breathing = {n: r for n, r in results.scorings.items() if r.events is not None}
     motion = {n: motion_pictures(r, pictures=pictures) for n, r in night.recordings.items()}
-    measures = {name: s.origin.get("measures", {}) for name, s in night.scorings.items()}
+    measures = {name: s.measures.to_json() for name, s in night.scorings.items()}
     return page.fill(
         "night.html",
         night=night,

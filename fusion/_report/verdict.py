@@ -92,17 +92,17 @@ def _at_odds(results: Results) -> list[Statement]:
 
 def _against(name: str, result: Result, baseline: Result) -> Statement:
     assert result.ahi is not None and baseline.ahi is not None
-    headline = f"{name}: {result.index} {number(result.ahi)} against {number(baseline.ahi)}"
+    headline = f"{name}: {result.index} {_with_range(result)} against {number(baseline.ahi)}"
     if result.in_doubt or baseline.in_doubt:
         both = "Both are" if result.in_doubt else "The reference is"
         which = both if baseline.in_doubt else f"{name} is"
         detail = f"{which} in doubt, so this says nothing yet of how well they agree."
         return Statement("caution", f"{headline}.", detail)
-    same = result.severity is not None and result.severity == baseline.severity
+    same = result.severity is not None and result.severity_range == baseline.severity
     if same:
         headline += f", both {result.severity}"
     elif result.severity and baseline.severity:
-        headline += f", {result.severity} where the reference says {baseline.severity}"
+        headline += f", {result.severity_range} where the reference says {baseline.severity}"
     parts = []
     if result.agreement and result.agreement.f1 is not None:
         found = result.agreement
@@ -129,6 +129,11 @@ def _against(name: str, result: Result, baseline: Result) -> Statement:
             )
     good = same and unseen <= MUCH_EXCLUDED
     return Statement("good" if good else "caution", f"{headline}.", " ".join(parts))
+
+
+def _with_range(result: Result) -> str:
+    span = " to ".join(map(number, result.ahi_range or ()))
+    return number(result.ahi) + f" ({span})" * bool(span)
 
 
 def _signed(value: float) -> str:

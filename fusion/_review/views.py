@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from fusion._analysis import timeline
+from fusion._analysis.age import is_child
 from fusion._analysis.comparison import assess
 from fusion._api.describing import describe_clock
 from fusion._intervals import Intervals
@@ -131,7 +132,7 @@ def results(night: Night, name: str, against: str | None) -> dict[str, Any]:
         candidates.append((REFERENCE_SCORING, timeline.on_reference(night, REFERENCE_SCORING)))
     staged = [(n, s.stages) for n, s in candidates if s and timeline.tells_stages(s)]
     hypnogram, stages = staged[0] if staged else (None, ())
-    found = asdict(assess(scoring, baseline, stages, ()))
+    found = asdict(assess(scoring, baseline, stages, (), child=is_child(night)))
     del found["origin"]
     other = asdict(assess(baseline, None, stages, ())) if baseline else {}
     shown = {key: other.get(key) for key in ("ahi", "index", "by_stage", "by_hypnogram")}

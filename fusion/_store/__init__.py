@@ -13,7 +13,7 @@ from fusion._store.study import (
     load,
     update,
 )
-from fusion._store.tables import origin_with_notes
+from fusion._store.tables import origin_with_measures, origin_with_notes
 
 __all__ = [
     "FORMAT_VERSION",
@@ -30,6 +30,7 @@ __all__ = [
     "free_name",
     "is_hdf5",
     "load",
+    "origin_with_measures",
     "origin_with_notes",
     "update",
 ]

@@ -47,6 +47,7 @@ class Night:
     subject: str = ""
     label: str = ""  # which of the subject's nights this is
     path: Path = Path("study")
+    age_y: float | None = None  # where it was given, rather than read from a header
     findings: tuple[Finding, ...] = ()  # of no one source or scoring, or of several
     decisions: Decisions = field(default_factory=Decisions)
 

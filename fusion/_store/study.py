@@ -62,6 +62,7 @@ def load(path: Path) -> Night:
             history=history,
             findings=tables.read_findings(file, warnings),
             subject=file.attrs["subject"],
+            age_y=float(file.attrs["age_y"]) if "age_y" in file.attrs else None,
             label=file.attrs["night"],
             path=path,
             decisions=decisions,
@@ -194,6 +195,8 @@ def _write(
             revision=uuid.uuid4().hex,
             decisions=night.decisions.to_json(),
         )
+        if night.age_y is not None:
+            file.attrs["age_y"] = night.age_y
         sources, clocks, scorings = map(file.create_group, ("sources", "clocks", "scorings"))
         for index, (name, recording) in enumerate(night.recordings.items()):
             key = f"{index:03d}"

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from importers import EARLIER_WARNING, Event, Finding, Scoring, Span
+from importers import EARLIER_WARNING, Estimate, Event, Finding, Measures, Scoring, Span
 from sync import Alignment, ClockMap, Code, Lag, Remark, Segment
 
 _NUMBERS = {"float": "<f8", "int": "<i8", "bool": "u1"}
@@ -93,10 +93,16 @@ def read_findings(group: h5py.Group, earlier: Iterable[str] = ()) -> tuple[Findi
 
 
 def origin_with_notes(scoring: Scoring) -> dict[str, Any]:
-    """For other programs, which find a scoring's findings as sentences under `notes`."""
+    """For other programs, which find a scoring's `measures` there, and its findings as `notes`."""
     notes = [*scoring.origin.get("notes", ()), *map(str, scoring.findings)]
     has_notes = notes or scoring.origin.get("kind") == "automatic"
-    return {**scoring.origin, "notes": notes} if has_notes else dict(scoring.origin)
+    return origin_with_measures(scoring) | ({"notes": notes} if has_notes else {})
+
+
+def origin_with_measures(scoring: Scoring) -> dict[str, Any]:
+    measures = scoring.measures.to_json()
+    has_measures = measures or scoring.origin.get("kind") == "automatic"
+    return {**scoring.origin, "measures": measures} if has_measures else dict(scoring.origin)
 
 
 def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
@@ -108,11 +114,18 @@ def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     write_records(group, "positions", Span, scoring.positions)
     if scoring.valid is not None:
         write_rows(group, "valid", _STRETCH, scoring.valid)
+    if scoring.estimate:
+        write_records(group, "missed_narrowly", Event, scoring.estimate.missed_narrowly)
+        write_records(group, "estimated_sleep", Span, scoring.estimate.sleep)
 
 
 def read_scoring(group: h5py.Group) -> Scoring:
     origin, findings = read_json(group["origin"]), read_findings(group)
     earlier = [note for note in origin.pop("notes", ()) if note not in map(str, findings)]
+    measures, estimate = Measures.from_json(origin.pop("measures", {})), None
+    if "estimated_sleep" in group:
+        missed = read_records(group["missed_narrowly"], Event)
+        estimate = Estimate(missed, read_records(group["estimated_sleep"], Span))
     return Scoring(
         events=read_records(group["events"], Event),
         stages=read_records(group["stages"], Span),
@@ -121,6 +134,8 @@ def read_scoring(group: h5py.Group) -> Scoring:
         scores_breathing=bool(group.attrs["scores_breathing"]),
         source=group.attrs["source"],
         origin=origin,
+        measures=measures,
+        estimate=estimate,
         findings=(*findings, *map(EARLIER_WARNING.found, earlier)),
     )
 

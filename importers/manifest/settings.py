@@ -129,6 +129,7 @@ class Settings(_Strict):
     model_config = ConfigDict(title="sleep-fusion manifest")
 
     subject: str | None = None
+    age: float | None = Field(None, ge=0, le=120, description="In years; under 18 is a child.")
     night: str | dt.date | None = None
     reference: str | None = Field(None, description="The source that the others are aligned to.")
     date_order: DateOrder | None = None
@@ -149,6 +150,7 @@ class Manifest:
     reference: str | None
     subject: str | None
     night: str | None
+    age_y: float | None = None
 
 
 def read_manifest(path: Path) -> Manifest:
@@ -168,7 +170,7 @@ def manifest_from(content: dict[str, Any], path: Path) -> Manifest:
         raise InputError(path, "a source's name is empty or *", "Name it, like [sources.psg].")
     entries = {name: _entry(source, settings, path) for name, source in settings.sources.items()}
     night = None if settings.night is None else str(settings.night)
-    return Manifest(entries, settings.reference, settings.subject, night)
+    return Manifest(entries, settings.reference, settings.subject, night, settings.age)
 
 
 def manifest_content(path: Path) -> dict[str, Any]:

@@ -8,8 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from importers.model.finding import Finding
+from importers.model.measures import Measures
 
 EPOCH_S = 30.0
+FIRM = 0.75  # confidence; an event with less is borderline
+UNSURE = "unsure"  # the text of estimated sleep or wake that may be the other
 SLEEP_STAGES = ("N1", "N2", "N3", "R", "sleep")
 STAGES = ("W", *SLEEP_STAGES, "unscored")
 POSITIONS = ("supine", "left", "right", "prone", "upright", "unknown")
@@ -38,7 +41,7 @@ class Event:
     channel: str = ""
     confidence: float = math.nan  # 0 to 1
     value: float = math.nan
-    support: tuple[str, ...] = ()  # the sources that saw it, in a fused scoring
+    support: tuple[str, ...] = ()  # the channels that show it; in a fused scoring, the sources
 
     @property
     def end_s(self) -> float:
@@ -60,14 +63,24 @@ class Span:
 
 
 @dataclass(frozen=True)
+class Estimate:
+    """What an automatic method is unsure of, from which its index gets a range.
+
+    `sleep` has the labels W, sleep and unscored, with the text UNSURE where it is a close call.
+    """
+
+    missed_narrowly: tuple[Event, ...] = ()
+    sleep: tuple[Span, ...] = ()
+
+
+@dataclass(frozen=True)
 class Scoring:
     """Events, stages and positions, each in time order, on the clock of `source`.
 
     `valid` lists (from, to) of the time that could be scored; None is all that the source
     covers. `scores_breathing` is false where nobody looked for apneas, as in a bare hypnogram:
     such a scoring has no AHI, rather than one of 0. `origin` is JSON: `kind` (imported,
-    automatic or corrected), then `files`, or `method` and `parameters`. Its `measures` are
-    further named figures.
+    automatic or corrected), then `files`, or `method` and `parameters`.
     """
 
     events: tuple[Event, ...] = ()
@@ -78,3 +91,5 @@ class Scoring:
     source: str = ""
     origin: Mapping[str, Any] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    measures: Measures = field(default_factory=Measures)
+    estimate: Estimate | None = None

@@ -30,6 +30,7 @@ class Batch:
     reference: str | None = None
     subject: str | None = None
     night: str | None = None
+    age_y: float | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -108,7 +109,9 @@ def _from_manifest(
         listed[name] = found = find(entry.paths, {"*": hints[name]}, own)
         found.parts += [read_raw(p, c.label, c.rate_hz, c.sample_format) for p, c in entry.channels]
         seen |= own
-    return Batch([], (), manifest.reference, manifest.subject, manifest.night), listed
+    return Batch(
+        [], (), manifest.reference, manifest.subject, manifest.night, manifest.age_y
+    ), listed
 
 
 def _listed(name: str, found: Found, manifest: Path) -> Source:

@@ -11,7 +11,7 @@ from scipy import ndimage
 from fusion._intervals import Intervals
 from fusion._scoring.method import Method
 from fusion._scoring.shared.traces import filled, resampled
-from importers import Event, Floats, Recording, Scoring
+from importers import Event, Floats, Measures, Recording, Scoring
 
 _LEAP = 8  # points in one second; blood cannot, a slipping probe can
 _TURN = 2  # points of recovery that end a desaturation
@@ -142,7 +142,7 @@ def score(recording: Recording, parameters: OximetryParameters) -> Scoring:
         tuple(oxygen.desaturations(parameters.desaturation)),
         valid=tuple(oxygen.valid),
         scores_breathing=False,
-        origin={"measures": oxygen.measures((), oxygen.valid)},
+        measures=Measures.from_json(oxygen.measures((), oxygen.valid)),
     )
 
 

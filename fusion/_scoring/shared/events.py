@@ -12,7 +12,7 @@ from scipy import special
 from fusion._intervals import Intervals
 from fusion._scoring.shared.depth import LONGEST_EVENT_S, Breathing
 from fusion._scoring.shared.traces import RATE_HZ, samples, stretches
-from importers import Event, Floats, Scoring, Span
+from importers import Event, Floats, Measures, Scoring, Span
 
 _SHALLOW = 0.78  # of baseline: where a fall begins and ends
 _SLACK = 0.15
@@ -172,5 +172,6 @@ def as_scoring(
         tuple(sorted(events, key=lambda event: event.onset_s)),
         tuple(stages),
         valid=tuple(valid),
-        origin={"notes": notes, "measures": measures},
+        origin={"notes": notes},
+        measures=Measures.from_json(measures),
     )

@@ -106,7 +106,7 @@ def test_a_fan_in_an_empty_room_is_warned_of(tmp_path):
 def test_an_infant_breathes_fifty_times_a_minute(tmp_path):
     infant = Sleeper(SECONDS, seed=4, ahi=30, breaths_per_min=50)
     _, _, scoring = filmed(tmp_path, sleeper=infant, fps=10)
-    assert scoring.origin["measures"]["breathing_rate_per_min"] == pytest.approx(50, abs=2)
+    assert scoring.measures.breathing_rate_per_min == pytest.approx(50, abs=2)
     assert agreement(infant.scoring, scoring).f1 > 0.85
 
 
@@ -133,7 +133,7 @@ def test_a_given_region_is_all_that_is_looked_at(tmp_path):
 def test_real_clips_give_their_breathing_rate(shared, name, rate):
     (recording,) = importers.read([shared / "video" / name])
     scoring = registry.run(registry.method("video"), recording)
-    assert scoring.origin["measures"]["breathing_rate_per_min"] == pytest.approx(rate, abs=2)
+    assert scoring.measures.breathing_rate_per_min == pytest.approx(rate, abs=2)
 
 
 def test_sleepwise_finds_plain_apneas_and_no_event_at_each_key_frame(tmp_path):
