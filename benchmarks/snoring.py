@@ -53,7 +53,7 @@ def laid_in_room(
     """The clips one after another, and each one's folder, onset and end."""
     parts, marks = [], []
     for path in paths:
-        wave = np.concatenate(list(streams.decoded(streams.describe(path)[0], streams.Timing())))
+        wave = np.concatenate(list(streams.decoded(streams.describe(path)[0], streams.Slips())))
         onset_s = sum(map(len, parts)) / RATE_HZ + PAUSE_S
         marks.append((path.parent.name, onset_s, onset_s + len(wave) / RATE_HZ))
         parts += [np.zeros(PAUSE_S * RATE_HZ), 0.05 * wave / max(wave.std(), 1e-3)]

@@ -19,7 +19,7 @@ import importers
 from fusion._live.motion import Motion
 from fusion._live.packets import MOVEMENT, TICKS_HZ, Channel, Pace, Packet
 from importers import Floats, InputError
-from importers.video.clips import open_video, timed_frames
+from importers.video.clips import timed_frames
 
 Pictures = Generator[tuple[float, Floats] | None]  # seconds and cells; None while none comes
 
@@ -120,9 +120,8 @@ def from_file(path: Path, speed: float) -> Camera:
 
     def pictures() -> Pictures:
         pace, clip = Pace(speed), recording.clips[0]
-        with open_video(clip.path) as container:
-            for time_s, frame in timed_frames(container, clip):
-                pace.wait(int(time_s * TICKS_HZ))
-                yield time_s, _cells(frame.to_ndarray(format="gray"))
+        for time_s, frame in timed_frames(clip):
+            pace.wait(int(time_s * TICKS_HZ))
+            yield time_s, _cells(frame.to_ndarray(format="gray"))
 
     return Camera(recording.name, pictures(), recording.start)

@@ -111,8 +111,7 @@ class Session:
         if not clips:
             return None
         recording = night.recording(source)
-        seekable = media.is_seekable(recording, own)
-        shown = self._frames[source].at(clips[-1], own, seekable=seekable)
+        shown = self._frames[source].at(clips[-1], own)
         return float(clock.to_reference(shown.own_s)), media.picture(recording, shown, motion)
 
     def sound(self, source: str, from_s: float, seconds: float) -> bytes:

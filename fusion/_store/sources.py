@@ -24,6 +24,7 @@ from fusion._store.tables import (
     write_rows,
 )
 from importers import Calibration, Clip, Progress, Recording, Signal
+from importers.model.recording import Timing
 
 
 class _StoredArrays(Mapping[str, NDArray[Any]]):
@@ -123,11 +124,16 @@ def read_source(group: h5py.Group, study: Path) -> Recording:
         signals=tuple(_read_signal(group, key, study) for key in sorted(group["signals"], key=int)),
         beats_s=group["beats_s"][()] if "beats_s" in group else None,
         files=tuple(map(located, details["files"])),
-        clips=tuple(Clip(**clip | {"path": located(clip["path"])}) for clip in details["clips"]),
+        clips=tuple(_clip(clip, located(clip["path"])) for clip in details["clips"]),
         arrays=_StoredArrays(study, group["arrays"]),
         identity=details["identity"],
         findings=read_findings(group, details.get("warnings", ())),
     )
+
+
+def _clip(fields: dict[str, Any], path: Path) -> Clip:
+    timing = Timing(**fields["timing"]) if fields.get("timing") else None
+    return replace(Clip(**fields), path=path, timing=timing)
 
 
 def _read_signal(source: h5py.Group, key: str, study: Path) -> Signal:

@@ -89,6 +89,7 @@ def _source(source: Source, recording: Recording, folder: Path) -> Iterator[str]
         yield "# start = 2024-03-12T22:30:00  # UNKNOWN: the device's clock at its first sample"
     if source.medium == "video":
         yield "# region = [0.0, 0.0, 1.0, 1.0]  # where the sleeper is: left, top, right, bottom"
+        yield "# frame_rate_hz = 15  # only if the video states no frame rate, or a wrong one"
     marks = [mark for part in source.parts for mark in part.marks]
     if not source.medium:
         yield from _roles(table, recording.signals)

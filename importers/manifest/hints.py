@@ -26,7 +26,8 @@ SETTING_UNUSED = FindingKind(
 def check(hints: Mapping[str, Hints]) -> None:
     """Refuse settings that no file could be read with."""
     for name, own in hints.items():
-        if any(value is not None and not value > 0 for value in (own.rate_hz, own.epoch_s)):
+        rates = own.rate_hz, own.frame_rate_hz, own.epoch_s
+        if any(value is not None and not value > 0 for value in rates):
             raise InputError(name, "its rate or epoch length is not above 0", "Correct it.")
         if own.timezone and not is_zone(own.timezone):
             cause = f"'{own.timezone}' is not a time zone"

@@ -120,6 +120,9 @@ class SourceSettings(_Strict):
     region: Annotated[tuple[float, float, float, float], AfterValidator(_region)] | None = Field(
         None, description="Left, top, right and bottom of the sleeper in a video, from 0 to 1."
     )
+    frame_rate_hz: float | None = Field(
+        None, ge=0.1, le=240, description="Of a video that states no frame rate, or a wrong one."
+    )
     channels: list[RawChannel] = []
 
 
@@ -218,6 +221,7 @@ def _entry(source: SourceSettings, settings: Settings, manifest: Path) -> Entry:
         timezone=source.timezone or settings.timezone,
         sample_format=source.sample_format,
         region=source.region,
+        frame_rate_hz=source.frame_rate_hz,
     )
     names = [source.files] if isinstance(source.files, str) else source.files
     paths = [path for name in names for path in _matching(name, manifest)]

@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -22,11 +22,34 @@ def no_progress(task: str, done: float, total: float) -> None:
     """The `Progress` that shows nothing."""
 
 
+class Landmark(NamedTuple):
+    """From the packet at this byte on, which bears `stamp_s`, stamps are `shift_s` too early."""
+
+    position: int
+    stamp_s: float
+    shift_s: float
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How a file's stamps depart from time. Landmarks also tell where to seek."""
+
+    pace: float = 1.0  # true seconds for each second of the picture's stamps
+    by_index: bool = False  # an AVI with a hole
+    picture: tuple[Landmark, ...] = ()
+    sound: tuple[Landmark, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("picture", "sound"):  # JSON gives lists
+            object.__setattr__(self, name, tuple(Landmark(*mark) for mark in getattr(self, name)))
+
+
 @dataclass(frozen=True)
 class Clip:
     """A video or sound file, which stays outside the study.
 
-    A frame or sample stamped t in the file lies at `onset_s + t - first_timestamp_s`.
+    A frame or sample stamped t in the file lies at `onset_s + t - first_timestamp_s`, unless
+    `timing` says otherwise.
     """
 
     path: Path
@@ -37,6 +60,7 @@ class Clip:
     codec: str = ""
     has_sound: bool = False
     turns: int = 0  # quarter turns to the left that set the stored picture upright
+    timing: Timing | None = None  # None: not yet found out
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,3 +113,4 @@ class Hints:
     start_time: dt.time | None = None  # the start, where its date is not known
     timezone: str | None = None  # "Europe/Paris": settles daylight-saving changes
     epoch_s: float | None = None  # of a list of stages that has no times
+    frame_rate_hz: float | None = None  # of a video that states none, or a wrong one

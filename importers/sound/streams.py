@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
+from math import inf
 from pathlib import Path
 from typing import Any
 
 import av
 import numpy as np
-from av.container import InputContainer
 from numpy.typing import NDArray
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding
 from importers.model.recording import Clip, Hints
 from importers.sound.features import WORKING_HZ, Wave
+from importers.timing import faults
+from importers.timing.containers import open_sound
+from importers.timing.packets import track
+from importers.timing.stamps import Damage
+from importers.timing.starts import Start, stated_start
+from importers.timing.survey import surveyed
 
 SLIP_S = 0.015  # timestamps that stray further from the count of samples are followed
 RATE_RANGE_HZ = (200, 768_000)
-# Containers that hold their own sound: a playlist would make the decoder open other files.
-_CONTAINERS = (
-    "wav,w64,flac,ogg,mp3,aac,ac3,aiff,caf,au,amr,wv,asf,mov,matroska,avi,mpegts,mpeg,flv,dhav"
-)
-_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
-_WAV_OPTIONS = {"max_size": "262144", "max_probe_packets": "1"}  # few, large packets are quicker
 _UNMARKED = ("mp3", "aac", "ac3", "amr")  # formats that other bytes can resemble by chance
-_OPEN_SIZE = 0xFFFF_FF00  # and above: written by programs that cannot seek back
-_TRAILING_BYTES = 16 << 10
 _TRIAL_PACKETS = 12
-_RAW_BLOCK = 1 << 18
+_WARM_UP_S = 0.3  # a decoder's first frames after a seek are not yet right
+_RAW_BLOCK = 1 << 16
 _PIECE = 10 * WORKING_HZ
 _LOUDEST = 1e6  # times full scale; some programs write floats in the range of integers
 _RAW_REMEDY = (
@@ -39,12 +39,12 @@ _RAW_REMEDY = (
 
 
 @dataclass
-class Timing:
+class Slips:
     """Filled in while decoding. From `heard_s[i]` of waveform on, add `shift_s[i]` for its time."""
 
     heard_s: list[float] = field(default_factory=list)
     shift_s: list[float] = field(default_factory=list)
-    damaged: int = 0
+    damage: Damage = field(default_factory=Damage)
 
     def note(self, heard_s: float, time_s: float) -> None:
         if not self.shift_s or abs(time_s - heard_s - self.shift_s[-1]) > SLIP_S:
@@ -52,35 +52,10 @@ class Timing:
             self.shift_s.append(time_s - heard_s)
 
 
-def _open(path: Path) -> InputContainer:
-    options, stated = dict(_OPTIONS), _wav_bytes(path)
-    if stated is not None:
-        options |= _WAV_OPTIONS
-        if stated + _TRAILING_BYTES < path.stat().st_size:  # the recorder never updated its header
-            options["ignore_length"] = "1"
-    return av.open(str(path.absolute()), container_options=options, metadata_errors="replace")
-
-
-def _wav_bytes(path: Path) -> int | None:
-    """The file's size as its WAV header states it; its real size where that leaves it open."""
-    with path.open("rb") as file:
-        head = file.read(12)
-    if not head.endswith(b"WAVE"):
-        return None
-    stated = int.from_bytes(head[4:8], "little")
-    return stated + 8 if head.startswith(b"RIFF") and stated < _OPEN_SIZE else path.stat().st_size
-
-
-def lost_share(path: Path) -> float:
-    """How much of a WAV file is missing, which the decoder does not tell."""
-    stated, size = _wav_bytes(path), path.stat().st_size
-    return 1 - size / stated if stated and size + _TRAILING_BYTES < stated else 0.0
-
-
 def is_sound(path: Path) -> bool:
     """Whether the file has a header that announces sound."""
     try:
-        with _open(path) as container:
+        with open_sound(path) as container:
             if not container.streams.audio:
                 return False
             if container.format.name in _UNMARKED:
@@ -90,21 +65,21 @@ def is_sound(path: Path) -> bool:
         return False
 
 
-def describe(path: Path) -> tuple[Clip, dict[str, str]]:
-    """The clip as its header states it, and its tags."""
+def describe(path: Path) -> tuple[Clip, Start | None, list[Finding]]:
+    """What can be known of the clip without decoding it."""
     try:
-        with _open(path) as container:
+        with open_sound(path) as container:
             stream = container.streams.audio[0]
             if stream.codec_context is None or not stream.rate:
                 raise InputError(path, "its kind of sound cannot be decoded", "Save it as WAV.")
             _check_rate(path, stream.rate, "Save it again as WAV.")
-            tick = float(stream.time_base or 0)
-            duration = (stream.duration or 0) * tick or (container.duration or 0) / av.time_base
-            first, codec = (stream.start_time or 0) * tick, stream.codec_context.name
+            survey, codec = surveyed(path, container, stream), stream.codec_context.name
             tags = {k.lower(): v for k, v in (container.metadata | stream.metadata).items()}
     except (av.FFmpegError, IndexError) as error:
         raise InputError(path, "it has no header that announces sound", _RAW_REMEDY) from error
-    return Clip(path, "sound", 0.0, duration, first, codec, has_sound=True), tags
+    first_s, timing = survey.first_timestamp_s, survey.timing
+    clip = Clip(path, "sound", 0.0, survey.duration_s, first_s, codec, True, timing=timing)
+    return clip, stated_start(clip, tags), faults.restarted(path.name, survey.restarts_s)
 
 
 def describe_raw(path: Path, hints: Hints) -> Clip:
@@ -114,7 +89,7 @@ def describe_raw(path: Path, hints: Hints) -> Clip:
     _check_rate(path, hints.rate_hz, "Correct rate_hz, or list a slow signal under channels.")
     dtype = np.dtype(hints.sample_format)
     duration = path.stat().st_size // dtype.itemsize / hints.rate_hz
-    return Clip(path, "sound", 0.0, duration, 0.0, f"raw {dtype.str} {hints.rate_hz:g} Hz", True)
+    return Clip(path, "sound", 0.0, duration, 0.0, f"raw {dtype.str} {hints.rate_hz:.12g} Hz", True)
 
 
 def _check_rate(path: Path, rate_hz: float, remedy: str) -> None:
@@ -124,46 +99,65 @@ def _check_rate(path: Path, rate_hz: float, remedy: str) -> None:
         raise InputError(path, cause, remedy)
 
 
-def decoded(clip: Clip, timing: Timing) -> Iterator[Wave]:
-    """The first sound track; packets that cannot be decoded are counted and left as gaps."""
-    try:
-        with _open(clip.path) as container:
-            if container.streams.audio and container.streams.audio[0].codec_context:
-                yield from _resampled(_frames(container, clip.first_timestamp_s, timing))
-    except av.FFmpegError:
-        timing.damaged += 1
+def is_raw(clip: Clip) -> bool:
+    return clip.codec.startswith("raw ") and clip.kind == "sound"
 
 
-def _frames(container: InputContainer, first_s: float, timing: Timing) -> Iterator[av.AudioFrame]:
-    heard_s = 0.0
-    for packet in container.demux(container.streams.audio[0]):
-        try:
-            frames = packet.decode()
-        except av.FFmpegError:
-            timing.damaged += 1
-            continue
-        for frame in frames:
-            if frame.pts is not None and frame.time_base:
-                timing.note(heard_s, float(frame.pts * frame.time_base) - first_s)
+def timed_sound(
+    clip: Clip, from_s: float = -inf, damage: Damage | None = None
+) -> Generator[tuple[float, av.AudioFrame]]:
+    """The first sound track from a little before `from_s`, each frame with its recording's time.
+
+    Packets that cannot be decoded are counted and left as gaps.
+    """
+    if is_raw(clip):
+        yield from _raw_frames(clip, from_s)
+        return
+    with track(clip, "audio", from_s - _WARM_UP_S, damage) as sound:
+        assert isinstance(sound.stream, av.AudioStream)
+        decode, tick_s = sound.stream.codec_context.decode, sound.stamps.tick_s
+        zero_s = following_s = clip.onset_s
+        for time_s, packet in chain(sound.packets, [(0.0, None)]):
+            try:
+                frames = decode(packet)
+            except av.FFmpegError:
+                sound.damage.packets += 1
+                continue
+            if packet is not None and packet.pts is not None:
+                zero_s = time_s - packet.pts * tick_s  # the decoder may trim a frame's start
+            for frame in frames:
+                start_s = following_s if frame.pts is None else zero_s + frame.pts * tick_s
+                following_s = start_s + frame.samples / frame.sample_rate
+                yield start_s, frame
+
+
+def _raw_frames(clip: Clip, from_s: float) -> Iterator[tuple[float, av.AudioFrame]]:
+    _, sample_format, rate, _ = clip.codec.split()
+    dtype, rate_hz = np.dtype(sample_format), float(rate)
+    count = int(max(0, from_s - clip.onset_s) * rate_hz)
+    with clip.path.open("rb") as file:
+        file.seek(count * dtype.itemsize)
+        while len(block := np.fromfile(file, dtype, _RAW_BLOCK)):
+            frame = av.AudioFrame.from_ndarray(full_scale(block)[None], "flt", "mono")
+            frame.sample_rate = round(rate_hz)
+            yield clip.onset_s + count / rate_hz, frame
+            count += len(block)
+
+
+def decoded(clip: Clip, slips: Slips) -> Iterator[Wave]:
+    """The clip's waveform at the working rate; `slips` tells its times in the clip."""
+
+    def frames() -> Iterator[av.AudioFrame]:
+        heard_s = 0.0
+        for time_s, frame in timed_sound(clip, damage=slips.damage):
+            slips.note(heard_s, time_s - clip.onset_s)
             heard_s += frame.samples / frame.sample_rate
             yield frame
 
-
-def raw(path: Path, rate_hz: float, sample_format: str, timing: Timing) -> Iterator[Wave]:
-    return _resampled(_raw_frames(path, rate_hz, np.dtype(sample_format), timing))
-
-
-def _raw_frames(
-    path: Path, rate_hz: float, dtype: np.dtype[Any], timing: Timing
-) -> Iterator[av.AudioFrame]:
-    whole_hz, count = round(rate_hz), 0
-    with path.open("rb") as file:
-        while len(block := np.fromfile(file, dtype, _RAW_BLOCK)):
-            frame = av.AudioFrame.from_ndarray(full_scale(block)[None], "flt", "mono")
-            frame.sample_rate = whole_hz
-            timing.note(count / whole_hz, count / rate_hz)
-            count += len(block)
-            yield frame
+    try:
+        yield from _resampled(frames())
+    except av.FFmpegError:
+        slips.damage.packets += 1
 
 
 def full_scale(block: NDArray[Any]) -> Wave:

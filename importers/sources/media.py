@@ -77,7 +77,11 @@ def _devices(members: list[tuple[Path, Hints]], medium: Medium) -> list[list[Pat
     clips, damaged = [], []
     for path, hints in members:
         alone = Source(path.stem, clips=[path], medium=medium)
-        own = Hints(rate_hz=hints.rate_hz, sample_format=hints.sample_format)
+        own = Hints(
+            rate_hz=hints.rate_hz,
+            sample_format=hints.sample_format,
+            frame_rate_hz=hints.frame_rate_hz,
+        )
         try:
             clips.append((path, read_media(alone, own, no_progress, decode=False)))
         except InputError:

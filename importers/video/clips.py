@@ -1,39 +1,41 @@
-"""Opening a video file: what its header says, and its frames with their own times."""
+"""One video file: what it says of itself, and its frames with their own times."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
+from math import inf
 from pathlib import Path
 
 import av
 from av.container import InputContainer
 
 from importers.model.errors import InputError
+from importers.model.finding import Finding
 from importers.model.recording import Clip
+from importers.timing import faults
+from importers.timing.containers import format_of, open_video
+from importers.timing.packets import Track, track
+from importers.timing.stamps import Damage, Packet, stated_fps
+from importers.timing.starts import Start, stated_start
+from importers.timing.survey import LONGEST_S, header_duration_s, surveyed
+from importers.video.frame_rate import paced
+from importers.video.thinning import Thinner
 
 MOST_PIXELS = 8192 * 4320
-LONGEST_S = 14 * 86_400.0
-# Containers that hold their own frames: a playlist would make the decoder open other files.
-_CONTAINERS = "mov,matroska,avi,mpegts,mpeg,asf,flv,dhav,ogg,yuv4mpegpipe,h264,hevc,mxf,nut"
-_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
-_WITHOUT_ORDER = ("avi", "h264", "hevc")  # these stamp a frame when it is decoded, or never
-_WIDEST_STEP_S = 0.17  # frames are skipped only while those that remain come this often
-_PLENTY_FPS = 18
+MICROSECONDS = 1_000_000  # in which a packet's time passes through the decoder
+_THREADED_PIXELS, _THREADED_BITS = 400_000, 500_000  # a frame, and a second
+_ROTATING = ("mov", "matroska")
 _COPY_AGAIN = "Copy it again from the camera. If the camera stopped while writing, repair it first."
 
 
-@dataclass
-class Damage:
-    """Filled in while decoding."""
-
-    packets: int = 0
-    restarts: int = 0  # times that the timestamps ran backwards or leapt by days
-
-
-def open_video(path: Path) -> InputContainer:
-    return av.open(str(path.absolute()), container_options=_OPTIONS, metadata_errors="replace")
+@dataclass(frozen=True)
+class Described:
+    clip: Clip
+    start: Start | None
+    findings: list[Finding]
 
 
 def is_video(path: Path) -> bool:
@@ -49,8 +51,8 @@ def is_video(path: Path) -> bool:
     return False
 
 
-def describe(path: Path) -> tuple[Clip, dict[str, str]]:
-    """The clip as its header states it, and its tags."""
+def describe(path: Path, frame_rate_hz: float | None = None) -> Described:
+    """What can be known of the clip without decoding it."""
     try:
         with open_video(path) as container:
             stream = container.streams.video[0]
@@ -59,95 +61,94 @@ def describe(path: Path) -> tuple[Clip, dict[str, str]]:
             if stream.width * stream.height > MOST_PIXELS:
                 cause = f"it claims pictures of {stream.width}x{stream.height}, more than 8K"
                 raise InputError(path, cause, _COPY_AGAIN)
-            tick = float(stream.time_base or 0)
-            first = (stream.start_time or 0) * tick
-            duration = (stream.duration or 0) * tick or (container.duration or 0) / av.time_base
-            if not 0 < duration < LONGEST_S:
-                duration = _counted_duration(container, first)
-            tags = {k.lower(): v for k, v in (stream.metadata | container.metadata).items()}
-            codec, sound = stream.codec_context.name, bool(container.streams.audio)
-            turns = _turns(container)
+            return _described(path, container, frame_rate_hz)
     except (av.FFmpegError, IndexError) as error:
         cause = "this video is damaged or cut short, and cannot be opened"
         raise InputError(path, cause, _COPY_AGAIN) from error
-    if not duration:
-        raise InputError(path, "this video holds no frames", _COPY_AGAIN)
-    return Clip(path, "video", 0.0, duration, first, codec, sound, turns), tags
+
+
+def _described(path: Path, container: InputContainer, frame_rate_hz: float | None) -> Described:
+    stream, kind = container.streams.video[0], format_of(container)
+    survey = surveyed(path, container, stream)
+    if not 0 < survey.duration_s < LONGEST_S:
+        raise InputError(path, "this video holds no frames that can be timed", _COPY_AGAIN)
+    pace, findings = paced(path.name, kind, survey, stated_fps(stream), frame_rate_hz)
+    findings += faults.restarted(path.name, survey.restarts_s)
+    if kind == "avi":
+        stated_s = header_duration_s(container, stream)
+        findings += faults.cut_short(path.name, survey.duration_s, stated_s)
+    clip = Clip(
+        path,
+        "video",
+        onset_s=0.0,
+        duration_s=survey.duration_s * pace,
+        first_timestamp_s=survey.first_timestamp_s,
+        codec=stream.codec_context.name,
+        has_sound=any(sound.codec_context for sound in container.streams.audio[:1]),
+        turns=_turns(container) if kind in _ROTATING else 0,
+        timing=replace(survey.timing, pace=pace),
+    )
+    tags = {k.lower(): v for k, v in (stream.metadata | container.metadata).items()}
+    return Described(clip, stated_start(clip, tags), findings)
 
 
 def _turns(container: InputContainer) -> int:
     """Only a decoded frame tells its display matrix."""
     with suppress(av.FFmpegError):
         for frame in container.decode(video=0):
-            return round(getattr(frame, "rotation", 0) / 90) % 4  # older PyAV does not tell
+            return round(frame.rotation / 90) % 4
     return 0
 
 
-def _counted_duration(container: InputContainer, first_s: float) -> float:
-    stream, count, last_s = container.streams.video[0], 0, first_s
-    with suppress(av.FFmpegError):
-        for packet in container.demux(stream):
-            count += bool(packet.size)
-            if packet.pts is not None and stream.time_base:
-                last_s = max(last_s, float(packet.pts * stream.time_base))
-    period = _period(container)
-    return last_s - first_s + period if 0 < last_s - first_s < LONGEST_S else count * period
-
-
-def _period(container: InputContainer) -> float:
-    stream = container.streams.video[0]
-    return 1 / float(stream.average_rate or stream.guessed_rate or 25)
-
-
 def timed_frames(
-    container: InputContainer,
-    clip: Clip,
-    damage: Damage | None = None,
-    *,
-    thinned: bool = False,
-    sought: bool = False,
-) -> Iterator[tuple[float, av.VideoFrame]]:
-    """Frames in order, each with its time in the recording.
+    clip: Clip, from_s: float = -inf, damage: Damage | None = None, *, thinned: bool = False
+) -> Generator[tuple[float, av.VideoFrame]]:
+    """Frames in order, each with its time in the recording, from a key frame before `from_s`.
 
     With `thinned`, frames on which no other depends are not decoded where there are plenty.
-    With `sought`, the container stands somewhere past its start.
     """
-    damage, stream = damage or Damage(), container.streams.video[0]
-    tick, period = float(stream.time_base or 0), _period(container)
-    ordered = container.format.name not in _WITHOUT_ORDER
-    delay = 0 if ordered else stream.codec_context.reorder_depth * period
-    shift, last = clip.onset_s - clip.first_timestamp_s, None
-    for frame in _decoded(container, damage, thinned and ordered):
-        stamp = frame.pts if ordered else frame.dts
-        following = clip.onset_s if last is None else last + period
-        time = following if stamp is None else stamp * tick + shift - delay
-        if not -1 < time - following < LONGEST_S and not (sought and last is None):
-            damage.restarts += 1
-            shift, time = shift + following - time, following
-        if last is None or time > last:
-            last = time
-            yield time, frame
+    with track(clip, "video", from_s, damage) as picture:
+        last_s = -inf
+        for time_s, frame in decoded(picture, _stamped(picture, thinned)):
+            if time_s > last_s:
+                last_s = time_s
+                yield time_s, frame
 
 
-def _decoded(container: InputContainer, damage: Damage, thinned: bool) -> Iterator[av.VideoFrame]:
-    stream = container.streams.video[0]
-    decoder, tick = stream.codec_context, float(stream.time_base or 1)
-    alone = thinned and decoder.codec.intra_only and _period(container) < 1 / _PLENTY_FPS
-    latest, skipping = None, False
-    try:
-        for packet in container.demux(stream):
-            stamp = packet.pts
-            if thinned and stamp is not None and (latest is None or stamp > latest):
-                step_s = _WIDEST_STEP_S if latest is None else (stamp - latest) * tick
-                if alone and step_s < 1.2 / _PLENTY_FPS:
-                    continue
-                latest = stamp
-                if skipping != (step_s < _WIDEST_STEP_S):
-                    skipping = not skipping
-                    decoder.skip_frame = "NONREF" if skipping else "DEFAULT"
-            try:
-                yield from decoder.decode(packet)
-            except av.FFmpegError:
-                damage.packets += 1
-    except av.FFmpegError:
-        damage.packets += 1
+def _stamped(picture: Track, thinned: bool) -> Iterator[Packet]:
+    assert isinstance(picture.stream, av.VideoStream)
+    thinner = Thinner(picture.stream.codec_context, picture.period_s)
+    thinned = thinned and not picture.stamps.unordered
+    for time_s, packet in picture.intact():
+        if not thinned or thinner.wants(time_s):
+            packet.pts = packet.dts = round(time_s * MICROSECONDS)
+            yield packet
+
+
+def decoded(picture: Track, packets: Iterator[Packet]) -> Iterator[tuple[float, av.VideoFrame]]:
+    """The frames of packets whose `pts` and `dts` are their times in `MICROSECONDS`."""
+    stream, unordered = picture.stream, picture.stamps.unordered
+    assert isinstance(stream, av.VideoStream)
+    stream.thread_type = "AUTO"
+    stream.thread_count = 0 if _repays_threads(stream, picture.container.bit_rate) else 1
+    decode, time_s = stream.codec_context.decode, picture.clip.onset_s - picture.period_s
+    for packet in chain(packets, [None]):
+        try:
+            frames = decode(packet)
+        except av.FFmpegError:
+            picture.damage.packets += 1
+            continue
+        for frame in frames:
+            stamp = frame.dts if unordered else frame.pts
+            # An HEVC decoder gives out all that it holds when a key frame comes.
+            if stamp is None or (unordered and stamp <= round(time_s * MICROSECONDS)):
+                time_s += picture.period_s
+            else:
+                time_s = stamp / MICROSECONDS
+            yield time_s, frame
+
+
+def _repays_threads(stream: av.VideoStream, bit_rate: int | None) -> bool:
+    """Frames that are small, or nearly empty and half of them skipped, cost more to hand over."""
+    light = stream.codec_context.has_b_frames and 0 < (bit_rate or 0) < _THREADED_BITS
+    return stream.width * stream.height >= _THREADED_PIXELS and not light

@@ -9,6 +9,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -17,19 +18,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from importers.model.errors import InputError
-from importers.model.finding import EARLIER_WARNING, Finding
+from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Clip, Hints, Progress, Recording
 from importers.model.signal import Signal
-from importers.reading.daylight import ahead_of_utc_s, to_wall
 from importers.sound import sound_signals
-from importers.sound.starts import is_utc, lay_out, stated_start
-from importers.sources.time_zero import with_time
-from importers.video.clips import Damage, describe, open_video, timed_frames
+from importers.timing import faults
+from importers.timing.placing import lay_out
+from importers.timing.stamps import Damage
+from importers.video.clips import describe, timed_frames
 
 Region = tuple[float, float, float, float]
 
-_CUT_SHORT_S = 2.0
-_THREADED_PIXELS, _THREADED_BITS = 400_000, 500_000  # a frame, and a second
+_GAP_S, _GAP_STEPS = 2.0, 10  # no frame for this long, and for so many of the steps before
+_SAME_LENGTH_S = 0.5  # the last frames may have been skipped
+_LONGEST_FRAME_S = 1.0
+
+CLIP_LEFT_OUT = FindingKind(
+    "clip-left-out", "caution", "One of a camera's clips cannot be opened; the others are used."
+)
+FRAMES_MISSING = FindingKind(
+    "frames-missing",
+    "caution",
+    "Within a video file there are stretches without a frame. Later frames keep their times.",
+)
 
 
 @dataclass(frozen=True)
@@ -56,20 +67,23 @@ class Ending:
 
 def laid_out(paths: Sequence[Path], hints: Hints) -> Footage:
     """A clip that cannot be opened is left out, as long as another can."""
-    described, errors = [], []
+    described, errors = [], {}
     for path in paths:
         try:
-            described.append(describe(path))
+            described.append(describe(path, hints.frame_rate_hz))
         except InputError as error:
-            errors.append(error)
+            errors[path] = error
     if not described:
-        raise errors[0]
-    starts = [stated_start(clip.path, tags) for clip, tags in described]
-    clips, start, warnings = lay_out([clip for clip, _ in described], starts)
-    if start and all(is_utc(clip.path, tags) for clip, tags in described):
-        start += dt.timedelta(seconds=ahead_of_utc_s(to_wall(start), hints.timezone))
-    warnings += [f"Left out: {error}" for error in errors]
-    return Footage(clips, start, [EARLIER_WARNING.found(text) for text in warnings])
+        raise errors[paths[0]]
+    clips, start, findings = lay_out(
+        [one.clip for one in described], [one.start for one in described], hints
+    )
+    findings += [finding for one in described for finding in one.findings]
+    findings += [
+        CLIP_LEFT_OUT.found(f"Left out: {error.cause}.", remedy=error.remedy, file=path.name)
+        for path, error in errors.items()
+    ]
+    return Footage(clips, start, findings)
 
 
 def frames(
@@ -79,34 +93,32 @@ def frames(
 
     With `thinned`, frames on which no other depends are not decoded where there are plenty.
     """
-    for clip in clips:
-        damage, last_s, step_s = Damage(), clip.onset_s, 0.0
-        with open_video(clip.path) as container:
-            stream = container.streams.video[0]
-            stream.thread_type = "AUTO"
-            stream.thread_count = 0 if _repays_threads(stream, container.bit_rate) else 1
-            for time_s, frame in timed_frames(container, clip, damage, thinned=thinned):
+    ends = [*(clip.onset_s for clip in clips[1:]), inf]
+    for clip, end_s in zip(clips, ends, strict=True):
+        damage, last_s, step_s, gaps = Damage(), clip.onset_s, 0.0, []
+        for time_s, frame in timed_frames(clip, damage=damage, thinned=thinned):
+            if time_s >= end_s - 1e-4:
+                break
+            if time_s - last_s > _GAP_S and time_s - last_s > _GAP_STEPS * step_s > 0:
+                gaps.append((last_s, time_s))
+            if time_s >= clip.onset_s - 1e-4:
                 last_s, step_s = time_s, time_s - last_s
                 yield time_s, frame
-        duration_s, name = last_s + min(step_s, 1) - clip.onset_s, clip.path.name
-        ending.clips.append(replace(clip, duration_s=duration_s))
-        warnings = []
-        if duration_s < 0.99 * clip.duration_s - _CUT_SHORT_S:
-            warnings.append(
-                f"{name} is cut short: it holds {duration_s:.0f} s of the "
-                f"{clip.duration_s:.0f} s that its header states."
-            )
-        elif damage.packets:
-            warnings.append(f"Parts of {name} are damaged and could not be decoded.")
-        if damage.restarts:
-            warnings.append(f"The timestamps of {name} restart; its parts are joined.")
-        ending.findings.extend(map(EARLIER_WARNING.found, warnings))
+        held_s = min(last_s + min(step_s, _LONGEST_FRAME_S), end_s) - clip.onset_s
+        as_stated = abs(held_s - clip.duration_s) < _SAME_LENGTH_S
+        ending.clips.append(clip if as_stated else replace(clip, duration_s=held_s))
+        cut = faults.cut_short(clip.path.name, held_s, clip.duration_s)
+        ending.findings.extend((cut or faults.damaged(clip, damage, "picture")) + _gaps(clip, gaps))
 
 
-def _repays_threads(stream: av.VideoStream, bit_rate: int | None) -> bool:
-    """Frames that are small, or nearly empty and half of them skipped, cost more to hand over."""
-    light = stream.codec_context.has_b_frames and 0 < (bit_rate or 0) < _THREADED_BITS
-    return stream.width * stream.height >= _THREADED_PIXELS and not light
+def _gaps(clip: Clip, gaps: list[tuple[float, float]]) -> list[Finding]:
+    if not gaps:
+        return []
+    from_s, to_s = max(gaps, key=lambda gap: gap[1] - gap[0])
+    cause = f"It has no frame for {to_s - from_s:,.0f} s, from {from_s - clip.onset_s:,.0f} s on"
+    if len(gaps) > 1:
+        cause += f"; its {len(gaps)} gaps come to {sum(b - a for a, b in gaps):,.0f} s"
+    return [FRAMES_MISSING.found(f"{cause}.", file=clip.path.name, from_s=from_s, to_s=to_s)]
 
 
 def as_recording(
@@ -122,16 +134,18 @@ def as_recording(
 ) -> Recording:
     """The picture's signals with the clips' sound; without `ending`, nothing is decoded."""
     clips = ending.clips if ending else footage.clips
+    sound, of_sound = sound_signals(clips, progress, decode=ending is not None)
+    of_time = (*footage.findings, *(ending.findings if ending else ()), *of_sound)
     return Recording(
         name,
         f"video ({clips[0].codec})",
-        hints.start or with_time(footage.start, hints.start_time),
+        footage.start,
         max(clip.onset_s + clip.duration_s for clip in clips),
-        (*signals, *sound_signals(clips, progress, decode=ending is not None)),
+        (*signals, *sound),
         files=tuple(clip.path for clip in clips),
         clips=tuple(clips),
         arrays=arrays,
-        findings=(*footage.findings, *(ending.findings if ending else ()), *findings),
+        findings=(*faults.gathered(of_time), *findings),
     )
 
 

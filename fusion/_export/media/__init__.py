@@ -1,0 +1,1 @@
+"""Video and sound on the reference clock, with the scoring as subtitles or drawn beneath."""
