@@ -1,0 +1,1 @@
+"""Checking an imported scoring against the signals that it claims to describe."""
