@@ -13,10 +13,18 @@ from fusion._analysis.sign_offs import sign_off_findings
 from fusion._analysis.timeline import is_staged
 from fusion._store import Night
 from importers import Finding, Recording, Scoring, gravest_first
+from importers.model.patient import DIFFERENT_PATIENTS, disagreements
+from importers.sources.assemble import OUTSIDE
+
+
+def patient_findings(night: Night) -> Iterator[Finding]:
+    return disagreements({n: r.identity.get("patient", "") for n, r in night.recordings.items()})
+
 
 # Each is asked whenever a night is shown, so none may read samples, but for a CPAP's pressure.
 # Where `about` names both a source and a scoring, the source is meant.
 _GATHERERS: tuple[Callable[[Night], Iterable[Finding]], ...] = (
+    patient_findings,
     clock_findings,
     period_findings,
     age_findings,
@@ -54,8 +62,12 @@ def _placed(night: Night) -> Iterator[tuple[Finding, Collection[str]]]:
     for found in (*night.findings, *(f for gather in _GATHERERS for f in gather(night))):
         yield found, _touched_by_name(night, found.about)
     for source, recording in night.recordings.items():
+        moved = recording.scoring and recording.scoring.origin.get("shift_s")
         for found in named(recording.findings, source):
-            yield found, _touched_by_file(night, recording, found.file)
+            if found.code == DIFFERENT_PATIENTS.code:  # either file may be the wrong one
+                yield found, _touched_by_name(night, source)
+            elif not (moved and found.code == OUTSIDE.code):
+                yield found, _touched_by_file(night, recording, found.file)
     for found in contradictions(night):  # of that scoring alone, whose name a source may share
         yield found, [found.about]
     for name, scoring in night.scorings.items():  # a corrected one has a copy of its basis's
@@ -68,7 +80,7 @@ def _touched_by_name(night: Night, about: str) -> list[str]:
     if not about:
         return list(night.scorings)
     if about in night.recordings:
-        return [name for name in night.scorings if about in _sources(night, name)]
+        return [name for name in night.scorings if about in sources_under(night, name)]
     return [name for name in night.scorings if about in _lineage(night, name)]
 
 
@@ -76,12 +88,12 @@ def _touched_by_file(night: Night, recording: Recording, file: str) -> list[str]
     """A scoring file touches what was read from it, and the signals what was scored from them."""
     roots = {name: _root(night, name) for name in _touched_by_name(night, recording.name)}
     from_file = [name for name, root in roots.items() if file in root.origin.get("files", ())]
-    if from_file and not _holds_signals(night, recording, file):
+    if from_file and not holds_signals(night, recording, file):
         return from_file
     return [name for name, root in roots.items() if name in from_file or _needs_signals(root)]
 
 
-def _holds_signals(night: Night, recording: Recording, scoring_file: str) -> bool:
+def holds_signals(night: Night, recording: Recording, scoring_file: str) -> bool:
     """As an EDF+ file does. A source's files with signals are listed before its others."""
     files = [entry.name for entry in night.inputs if entry.source == recording.name]
     first = next(iter(files or [path.name for path in recording.files]), None)
@@ -107,7 +119,7 @@ def _root(night: Night, name: str) -> Scoring:
     return night.scorings[_lineage(night, name)[-1]]
 
 
-def _sources(night: Night, name: str) -> Collection[str]:
+def sources_under(night: Night, name: str) -> Collection[str]:
     """Whose signals and clocks a scoring rests on."""
     root = _root(night, name)
     if root.origin.get("method") != "fused":

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from fusion._analysis.comparison import compare_night
@@ -12,9 +13,11 @@ from fusion._analysis.findings import named
 from fusion._analysis.periods import night_periods
 from fusion._analysis.sign_offs import signatures
 from fusion._analysis.timeline import covered, time_of
+from fusion._api.scorings import with_imported
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night, origin_with_notes
 from importers import EPOCH_S, STAGES, Batch, Finding, Recording, Scoring, Signal, gravest_first
+from importers.model.patient import disagreements, stated_patient
 from sync import Alignment, ClockMap
 
 
@@ -41,13 +44,23 @@ def describe_night(night: Night) -> dict[str, Any]:
 
 
 def describe_batch(batch: Batch, reference: str) -> dict[str, Any]:
-    own = (found for r in batch.recordings for found in named(_of_files(r), r.name))
+    own = [found for r in batch.recordings for found in named(_of_files(r), r.name)]
+    own += disagreements({r.name: r.identity.get("patient", "") for r in batch.recordings})
+    own += [found for r in batch.recordings for found in _misfits(r, reference)]
     return {
         "reference": reference,
         "sources": {r.name: describe_recording(r) for r in batch.recordings},
         "warnings": list(map(str, batch.findings)),
         "findings": [asdict(found) for found in gravest_first((*batch.findings, *own))],
     }
+
+
+def _misfits(recording: Recording, reference: str) -> list[Finding]:
+    """As `merge` would find them, and by the names that it would give."""
+    night = Night(reference, {recording.name: recording}, {}, path=Path("STUDY"))
+    scorings = with_imported(night, recording).scorings.items()
+    found = (found for name, scoring in scorings for found in named(scoring.findings, name))
+    return [finding for finding in found if finding.code == "scoring-does-not-fit"]
 
 
 def _of_files(recording: Recording) -> list[Finding]:
@@ -62,6 +75,7 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
     whole = Intervals([(0, recording.duration_s)])
     return {
         "format": recording.format,
+        "patient": stated_patient(recording.identity.get("patient", "")) or None,
         "start": recording.start.isoformat() if recording.start else None,
         "duration_s": recording.duration_s,
         "files": [path.name for path in recording.files],

@@ -8,7 +8,7 @@ from typing import Any
 
 import importers
 from fusion import _store
-from fusion._api import pipeline, reports, scorings
+from fusion._api import keeping, pipeline, reports, scorings
 from fusion._api.describing import describe_batch
 from fusion._api.study import PathLike, Study, as_paths
 from fusion._files import check_target, claim_folder, write_text
@@ -37,11 +37,14 @@ def merge(
 
     `hints` is by source name, or "*" for all. The report is written beside the study. A source
     that cannot be aligned raises nothing: see `Study.unaligned`. `age`, in years, overrides the
-    headers; under 18, a child's rules apply.
+    headers; under 18, a child's rules apply. `force` replaces a study, but keeps the work done by
+    hand in it: in the new study, or else in the old under another name.
     """
     paths, target = as_paths(inputs), Path(output)
     if age is not None and not 0 <= age <= _OLDEST_Y:
         raise importers.InputError(target, f"an age of {age:g} cannot be", "Give it in years.")
+    if not force:
+        keeping.explain_existing(target)
     check_target(target, force=force, inputs=paths)
     if report:
         check_target(reports.beside(target), force=force, inputs=paths)

@@ -9,11 +9,12 @@ from pathlib import Path
 import importers
 from fusion import _store
 from fusion._analysis.timeline import is_staged
-from fusion._api import clocks, scorings
-from fusion._export.anonymity import anonymized, is_anonymized
+from fusion._api import clocks, keeping, scorings
+from fusion._export.anonymity import is_anonymized
 from fusion._files import check_target, sha256
 from fusion._store import Night
 from importers import Hints, InputError, Progress, Recording
+from importers.model.patient import disagreements
 
 
 def merged(
@@ -40,10 +41,7 @@ def merged(
     night = replace(night, age_y=batch.age_y if age is None else age)
     night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
     night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
-    if anonymize:
-        files = [(r.name, file) for r in batch.recordings for file in r.files]
-        night = anonymized(replace(night, inputs=tuple(_store.describe_input(*f) for f in files)))
-    return _store.create(output, night, force=force, progress=progress)
+    return keeping.store(night, anonymize=anonymize, force=force, progress=progress)
 
 
 def added(
@@ -80,7 +78,10 @@ def with_scoring_file(
     name = name or _store.free_name(_store.REFERENCE_SCORING if first else file.stem, taken)
     entry = _store.describe_input(source, file)
     findings = tuple(dict.fromkeys((*found.findings, *found.scoring.findings)))
-    scored = {**night.scorings, name: replace(found.scoring, source=source, findings=findings)}
+    headers = {source: recording, file.name: found}
+    patients = disagreements({key: r.identity.get("patient", "") for key, r in headers.items()})
+    scoring = replace(found.scoring, source=source, findings=(*findings, *patients))
+    scored = {**night.scorings, name: scorings.checked(scoring, recording, name, night.path)}
     night = replace(night, scorings=scored, inputs=(*night.inputs, entry))
     return night.logged("add", scorings=[name], warnings=list(found.warnings))
 

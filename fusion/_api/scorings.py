@@ -29,6 +29,16 @@ def with_derived(recording: Recording) -> Recording:
     return replace(recording, signals=(*recording.signals, *bed_signals.derived_signals(recording)))
 
 
+def checked(scoring: Scoring, recording: Recording, name: str, study: Path) -> Scoring:
+    """An imported scoring, with a doubt if it does not fit its signals."""
+    if not recording.signals:
+        return scoring
+    from fusion._scoring.imported import check
+
+    words = (f'"{word}"' if " " in word else word for word in (study.name, "--scoring", name))
+    return check.checked(scoring, recording, f"sleep-fusion sync {' '.join(words)}")
+
+
 def with_imported(night: Night, recording: Recording) -> Night:
     """Add the scorings that came with a recording."""
     scorings = dict(night.scorings)
@@ -36,7 +46,10 @@ def with_imported(night: Night, recording: Recording) -> Night:
     for wanted, scoring in [(first, recording.scoring), *recording.other_scorings.items()]:
         if scoring:
             taken = {*scorings, FUSED, *map(automatic_name, night.recordings)}
-            scorings[free_name(wanted, taken)] = replace(scoring, source=recording.name)
+            name = free_name(wanted, taken)
+            scorings[name] = checked(
+                replace(scoring, source=recording.name), recording, name, night.path
+            )
     return replace(night, scorings=scorings)
 
 

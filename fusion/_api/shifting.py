@@ -34,8 +34,10 @@ def with_shift(night: Night, name: str, seconds: float) -> Night:
     origin = {key: value for key, value in scoring.origin.items() if key != "shift_s"}
     moved = moved_by(scoring, seconds - scoring.origin.get("shift_s", 0))
     moved = replace(moved, origin=origin | ({"shift_s": seconds} if seconds else {}))
-    renewed = {name: scorings.checked(moved, recording, name)}
-    if recording.scoring is scoring:  # automatic scorings may take its arousals
+    renewed = {name: scorings.checked(moved, recording, name, night.path)}
+    imported = (n for n, s in night.scorings.items() if s.origin.get("kind") == "imported")
+    main = next(n for n in imported if night.scorings[n].source == scoring.source)
+    if name == main:  # automatic scorings may take its arousals
         recording = replace(recording, scoring=moved)
         for other, old in night.scorings.items():
             method = old.origin.get("method")
@@ -43,5 +45,5 @@ def with_shift(night: Night, name: str, seconds: float) -> Night:
                 chosen = registry.method(method)
                 values = registry.parameters(chosen.parameters, old.origin["parameters"])
                 renewed[other] = registry.run(chosen, recording, values)
-    night = replace(night, scorings={**night.scorings, **renewed})
+    night = scorings.with_fusion_renewed(replace(night, scorings={**night.scorings, **renewed}))
     return night.logged("shift", scoring=name, shift_s=seconds)

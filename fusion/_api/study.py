@@ -17,7 +17,7 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.sign_offs import signatures
-from fusion._api import clocks, deciding, pipeline, reports, scorings
+from fusion._api import clocks, deciding, keeping, pipeline, reports, scorings, shifting
 from fusion._api.comparison import Comparison
 from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
@@ -236,6 +236,10 @@ class Study:
         """Take back the latest `sync` or `set_clock`."""
         self._change(lambda night: clocks.undone(night, self._progress))
 
+    def shift_scoring(self, scoring: str, seconds: float) -> None:
+        """Put an imported scoring so much later than its file has it; 0 puts it back."""
+        self._change(lambda night: shifting.with_shift(night, scoring, seconds))
+
     def score(
         self,
         source: str | None = None,
@@ -295,6 +299,7 @@ class Study:
 
         target = Path(path)
         check_target(target, force=force, inputs=self._night.files)
+        keeping.refuse_to_replace(target)
         narrowed = span != "reference" or from_s is not None or to_s is not None
         chosen = select(
             self._night,

@@ -51,6 +51,8 @@ def info(
 def _show_source(title: str, source: dict[str, Any]) -> None:
     start = (source["start"] or "unknown").replace("T", " ")
     say(f"{title}: {source['format']}, start {start}, length {clock_time(source['duration_s'])}")
+    if source["patient"]:
+        say(f"Patient: {source['patient']}")
     for key, heading in (("epochs", "Epochs"), ("events", "Events")):
         if source[key]:
             say(f"{heading}: {', '.join(f'{name} {count}' for name, count in source[key].items())}")

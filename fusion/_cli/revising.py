@@ -39,11 +39,25 @@ def sync(
     trust_header: Annotated[
         bool, typer.Option("--trust-header", help="By hand: believe the stated start times.")
     ] = False,
+    scoring: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --shift. Default: reference.")
+    ] = None,
+    shift: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="Move an imported scoring against its own signals: so much later than its file "
+            "has it. 0 puts it back.",
+        ),
+    ] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Take back the latest sync.")] = False,
 ) -> None:
-    """Align again: by another method, or by hand."""
-    if sum(map(bool, (method, offset, marks, trust_header, undo))) > 1:
-        raise typer.BadParameter("choose one of --method, --offset, --mark, --trust-header, --undo")
+    """Align again: by another method, or by hand; or move a scoring that has slipped."""
+    if sum(map(bool, (method, offset, marks, trust_header, shift, undo))) > 1:
+        choices = "--method, --offset, --mark, --trust-header, --shift, --undo"
+        raise typer.BadParameter(f"choose one of {choices}")
+    if (scoring and not shift) or (source and shift):
+        raise typer.BadParameter("it goes with --scoring, not --source", param_hint="--shift")
     if drift_ppm and not offset:
         raise typer.BadParameter("it goes with --offset", param_hint="--drift-ppm")
     if undo and source:
@@ -59,6 +73,8 @@ def sync(
         study = fusion.Study(path, progress=progress)
         if undo:
             study.undo_sync()
+        elif shift:
+            study.shift_scoring(scoring or "reference", options.seconds(shift, "--shift"))
         elif offset or marks or trust_header:
             study.set_clock(
                 source,

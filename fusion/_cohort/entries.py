@@ -24,6 +24,7 @@ class Entry:
     inputs: tuple[Path, ...]
     covariates: Covariates = field(default_factory=dict)
     excluded: str = ""  # the reason that the table gives
+    passed_over: tuple[Path, ...] = ()  # the files beside a study, which is used in their place
 
 
 def covariate(heading: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import h5py
 
+from fusion._api.keeping import is_set_aside
 from fusion._cohort.entries import MARKER, Entry, split
 from importers import InputError, is_manifest
 from importers.formats.identify import RECORDING_SUFFIXES
@@ -25,6 +26,7 @@ _PERHAPS_A_NIGHT = re.compile(
     rf"(.+)[ _.-](?:{_DATE.pattern})|([a-z]*[ _-]?\d+)(?:[ _.-]\d|[ _.-]?[a-z]+)", re.IGNORECASE
 )
 _HOLTER = re.compile(r"ucddb\d+_lifecard\.edf", re.IGNORECASE)
+_NEVER_INPUTS = (".h5", ".edits", ".html", ".pdf", ".png", ".jpg", ".docx", ".md")
 _NAMED = 5  # in one warning
 
 _Found = tuple[str, str, list[Path]]
@@ -56,7 +58,8 @@ def from_folder(folder: Path, output: Path | None, warnings: list[str]) -> list[
             other = entries[key].inputs[0]
             cause = f"it is night {key[1]} of subject {key[0]}, and so is {other}"
             raise InputError(inputs[0], cause, "Number the nights, or give a table of nights.")
-        entries[key] = Entry(*key, tuple(path.absolute() for path in inputs))
+        absolute = tuple(path.absolute() for path in inputs)
+        entries[key] = Entry(*key, absolute, passed_over=_passed_over(paths, inputs, output))
     if not entries:
         remedy = "Put each night in a folder of its own inside it, or give a table of nights."
         raise InputError(folder, "it holds no nights", remedy)
@@ -141,6 +144,18 @@ def _inputs(paths: list[Path], output: Path | None) -> list[Path]:
     return [path for path in files if lists_sources(path)] or paths
 
 
+def _passed_over(paths: list[Path], inputs: list[Path], output: Path | None) -> tuple[Path, ...]:
+    if inputs[0].suffix.lower() != ".h5":
+        return ()
+    files, waiting = [], list(paths)
+    while waiting:
+        if (path := waiting.pop()).is_dir():
+            waiting += _listed(path, output)
+        elif path.suffix.lower() not in _NEVER_INPUTS:
+            files.append(path.absolute())
+    return tuple(sorted(files))
+
+
 def _is_night(path: Path) -> bool:
     suffix = path.suffix.lower()
     return path.is_dir() or suffix in {*RECORDING_SUFFIXES, ".h5"} or lists_sources(path)
@@ -176,5 +191,6 @@ def _listed(folder: Path, output: Path | None) -> list[Path]:
         path
         for path in sorted(folder.iterdir())
         if not path.name.startswith((".", "__MACOSX"))
+        and not is_set_aside(path)
         and not (path.is_dir() and (path.resolve() == results or (path / MARKER).exists()))
     ]

@@ -8,7 +8,7 @@ import os
 import re
 import threading
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from fusion import _store
 from fusion._api import pipeline, reports, scorings
-from fusion._cohort import rows, schemas
+from fusion._cohort import rows, schemas, stale
 from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
 from fusion._scoring import registry
@@ -61,7 +61,9 @@ class Job:
 
     def made_from(self, files: Iterable[str]) -> list[Any]:
         """What decides the study: its inputs, and the files that those named."""
-        stamps = _stamps([*self.entry.inputs, *map(Path, files)], self.root)
+        stamps = _stamps(
+            [*self.entry.inputs, *self.entry.passed_over, *map(Path, files)], self.root
+        )
         return [__version__, _store.FORMAT_VERSION, stamps]
 
     def read_with(self) -> list[Any]:
@@ -118,6 +120,10 @@ def _run(job: Job) -> Record:
     files = old.get("files", [])
     if job.given_study or (job.study.exists() and old.get("made_from") == job.made_from(files)):
         night = _store.load(job.study)
+        if job.given_study:
+            files = [str(file) for file in night.files[1:]]
+            newer = stale.newer_files(night, job.entry.passed_over)
+            night = replace(night, findings=(*night.findings, *newer))
     else:
         before = job.made_from([])
         night = _merged(job)
@@ -148,12 +154,6 @@ def _run(job: Job) -> Record:
 
 
 def _merged(job: Job) -> _store.Night:
-    if job.study.exists():
-        old = _store.load(job.study)
-        by_hand = any(s.origin.get("kind") == "corrected" for s in old.scorings.values())
-        if by_hand or any(a.status == "manual" for a in old.alignments.values()):
-            cause = "its files have changed, and merging them again would lose its corrections"
-            raise InputError(job.study, cause, "Move it away, or name it as this night's file.")
     return pipeline.merged(
         job.entry.inputs,
         job.study,

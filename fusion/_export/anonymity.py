@@ -14,6 +14,7 @@ from typing import Any
 
 from fusion._analysis.age import age_of, is_child
 from fusion._analysis.catalogue import kind_of
+from fusion._analysis.findings import patient_findings
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY
 from fusion._store import REFERENCE_SCORING, Decisions, Night, free_name
 from importers import Event, Finding, Recording, Scoring
@@ -27,8 +28,9 @@ _PLAIN_NAME = re.compile(
 )
 _PLAIN_PERIODS = (LIGHTS_OFF, DIAGNOSTIC, THERAPY)
 _HARMLESS_TEXT = re.compile(r"lights?[ -]?(on|off)", re.IGNORECASE)
-_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "finds")
+_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "finds", "shift_s")
 _KEPT_OF_NOTES = ("derived", "prefilter")
+_QUOTING_NOTHING = ("scoring-does-not-fit",)  # findings whose cause is safe, and needed
 _SHORTEST_WORD = 3
 
 Scrub = Callable[[str], str]
@@ -45,10 +47,11 @@ class _Renaming:
     def finding(self, found: Finding, source: str = "") -> Finding:
         """A cause may quote anything in a file, so only what its code means is told."""
         kind = kind_of(found.code)
+        meaning = kind.meaning if kind else "Its words are left out of an anonymized study."
         return replace(
             found,
             about=self.sources.get(found.about) or self.scorings.get(found.about, ""),
-            cause=kind.meaning if kind else "Its words are left out of an anonymized study.",
+            cause=found.cause if found.code in _QUOTING_NOTHING else meaning,
             remedy=kind.remedy if kind else "",
             file=self.files.get((source, found.file), ""),
         )
@@ -100,7 +103,7 @@ def anonymized(night: Night) -> Night:
         history=({"action": "merge", "anonymized": True},),
         path=night.path,
         age_y=int(age_of(night) or 0) if is_child(night) else None,  # it decides the rules
-        findings=tuple(map(renaming.finding, night.findings)),
+        findings=tuple(map(renaming.finding, (*night.findings, *patient_findings(night)))),
         decisions=_decisions(night.decisions, names),
     )
 

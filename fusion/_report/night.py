@@ -14,6 +14,7 @@ from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
 from fusion._report.verdict import verdict, verified_share
 from fusion._store import Night
+from importers.model.patient import stated_patient
 from sync import Overlay
 
 
@@ -31,6 +32,7 @@ def render(
     return page.fill(
         "night.html",
         night=night,
+        patients=_patients(night),
         results=results,
         breathing=breathing,
         verdict=verdict(night, results),
@@ -43,6 +45,15 @@ def render(
         stimulation=stimulation.section(night, results.hypnogram),
         pictures=pictures,
     )
+
+
+def _patients(night: Night) -> dict[str, list[str]]:
+    """What the headers say of the patient, each with the sources that say it."""
+    found: dict[str, list[str]] = {}
+    for name, recording in night.recordings.items():
+        if patient := stated_patient(recording.identity.get("patient", "")):
+            found.setdefault(patient, []).append(name)
+    return found
 
 
 def _address(figure: Figure | None) -> str | None:

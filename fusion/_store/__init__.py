@@ -11,6 +11,7 @@ from fusion._store.study import (
     edits_beside,
     is_hdf5,
     load,
+    may_be_study,
     update,
 )
 from fusion._store.tables import origin_with_measures, origin_with_notes
@@ -30,6 +31,7 @@ __all__ = [
     "free_name",
     "is_hdf5",
     "load",
+    "may_be_study",
     "origin_with_measures",
     "origin_with_notes",
     "update",

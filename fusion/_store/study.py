@@ -31,6 +31,17 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
+def may_be_study(path: Path) -> bool:
+    """Of any version, and whole or damaged."""
+    if not is_hdf5(path):
+        return False
+    try:
+        with reading(path) as file:
+            return str(file.attrs.get("format")) == FORMAT
+    except InputError:
+        return True
+
+
 def load(path: Path) -> Night:
     _check_format(path)
     with reading(path) as file:

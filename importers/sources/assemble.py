@@ -9,6 +9,7 @@ import numpy as np
 
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
+from importers.model.patient import disagreements
 from importers.model.recording import Hints, Recording
 from importers.model.scoring import AHI_TYPES, STAGES
 from importers.reading import roles
@@ -82,7 +83,8 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
         other_scorings=found,
     )
     told = [replace(found, file=part.path.name) for part in source.parts for found in part.findings]
-    findings = [*base.findings, *told, *_remarks(recording)]
+    headers = {part.path.name: part.identity.get("patient", "") for part in source.parts}
+    findings = [*base.findings, *told, *disagreements(headers), *_remarks(recording)]
     return replace(recording, findings=tuple(dict.fromkeys(findings)))
 
 
@@ -192,7 +194,11 @@ def _remarks(recording: Recording) -> list[Finding]:
         side = f"begins {early:,.0f} s before" if early > late else f"ends {late:,.0f} s after"
         far = max(early, late) > FAR_OUTSIDE_SHARE * recording.duration_s
         cause = f"The scoring {side} the signals."
-        remarks.append(OUTSIDE.found(cause, level="doubt" if far else "caution"))
+        remarks.append(
+            OUTSIDE.found(
+                cause, level="doubt" if far else "caution", file=scoring.origin["files"][0]
+            )
+        )
     uncoded = [s for s in recording.with_role("position", "") if not s.codes]
     if uncoded and scoring.stages and not scoring.positions:
         cause = f"The files do not say what the values of '{uncoded[0].label}' mean."

@@ -26,18 +26,20 @@ from importers import (
     Scoring,
 )
 
+_COMMAND = "sleep-fusion sync STUDY --scoring NAME"
+_LOOK = "Check that the scoring file belongs to this recording, in `sleep-fusion review`."
 DOES_NOT_FIT = FindingKind(
     "scoring-does-not-fit",
     "doubt",
     "An imported scoring does not fit its signals: it is another night's, or shifted in time.",
-    "Check that the scoring file belongs to this recording, and look at both in "
-    "`sleep-fusion review`.",
+    f"{_LOOK} `{_COMMAND} --shift SECONDS` moves it.",
 )
 
 _MOST_CHANNELS = 4
 _SLOWEST_HZ = 1  # that shows breaths
 _SLOWEST_UNREST_HZ = 10
 _OXYGEN_DELAY_S = (0, 45)  # from lung to finger, with the oximeter's averaging
+_FALL_S = 10  # of a marked desaturation; some programs mark the recovery too
 _SUPPORTED = 3.0  # a score that chance reaches in one night of 700
 _FAR_BELOW = 2.5  # standard deviations under what the loosest right scoring would score
 _NEARLY_BEST = 0.85  # of the best score; a broad peak says nothing against the time as it stands
@@ -62,18 +64,18 @@ class _Test:
 
 # Liberal labels of real nights score 0.9 to 1.2 on their breathing, within 2 s of their place.
 _BREATHING = _Test("apneas and hypopneas", "shallow breathing", 4, 0.75)
-_DESATURATIONS = _Test("desaturations", "falls of SpO2", 10, 0.75)
-_OXYGEN = _Test("apneas and hypopneas", "the breathing that falls of SpO2 point to", 25, 0)
+_DESATURATIONS = _Test("desaturations", "falls of SpO2", 20, 0.75)
+_OXYGEN = _Test("apneas and hypopneas", "the breathing that falls of SpO2 point to", 40, 0)
 _AWAKENINGS = _Test("awakenings", "unrest in the signals", 20, 0)
 _AWAKENINGS_BY_EEG = replace(_AWAKENINGS, loosest=0.5)
 
 _Tried = tuple[_Test, Match | None]
 
 
-def checked(scoring: Scoring, recording: Recording) -> Scoring:
-    """The scoring, with a doubt if and only if it does not fit."""
+def checked(scoring: Scoring, recording: Recording, command: str = _COMMAND) -> Scoring:
+    """The scoring, with a doubt if and only if it does not fit. `command` would shift it."""
     others = [found for found in scoring.findings if found.code != DOES_NOT_FIT.code]
-    doubt = _Check(scoring, recording).doubt()
+    doubt = _Check(scoring, recording, command).doubt()
     return replace(scoring, findings=(*others, *filter(None, [doubt])))
 
 
@@ -81,6 +83,7 @@ def checked(scoring: Scoring, recording: Recording) -> Scoring:
 class _Check:
     scoring: Scoring
     recording: Recording
+    command: str
 
     def doubt(self) -> Finding | None:
         if self.recording.duration_s < EPOCH_S:
@@ -92,7 +95,9 @@ class _Check:
             return doubt
         return self._judged(self._stage_tests())[1] or self._overlooked()
 
-    def _judged(self, tests: Iterator[_Tried], *, movable: bool = True) -> tuple[bool, Finding | None]:
+    def _judged(
+        self, tests: Iterator[_Tried], *, movable: bool = True
+    ) -> tuple[bool, Finding | None]:
         """Whether it surely fits, or why not. The first clear test spares the reading of more."""
         tried = []
         for test, found in tests:
@@ -115,16 +120,20 @@ class _Check:
 
     def _event_tests(self) -> Iterator[_Tried]:
         events, dips = self._marks(AHI_TYPES), self._marks(["desaturation"])
+        shallow = []
         if events:
-            shallow = []
             for depths in self._depths():
                 shallow.append(signs.shallowness(depths))
                 yield replace(_BREATHING, loosest=0), match(events, shallow[-1])
             if shallow:
                 yield _BREATHING, match(events, _mean(shallow))
         if (dips or events) and self._spo2 is not None:
-            yield _DESATURATIONS, match(dips, signs.falling(self._spo2))
-            yield _OXYGEN, match(events, signs.falling(self._spo2), delay_s=_OXYGEN_DELAY_S)
+            falling = signs.falling(self._spo2)
+            falls = [(low, min(high, low + _FALL_S)) for low, high in dips]
+            yield _DESATURATIONS, match(falls, falling, delay_s=(-_FALL_S, _FALL_S))
+            found = match(events, falling, delay_s=_OXYGEN_DELAY_S)
+            # Its delay is too unsure to overrule the breathing, but it may speak for a scoring.
+            yield _OXYGEN, replace(found, clear=False) if found and shallow else found
 
     def _stage_tests(self) -> Iterator[_Tried]:
         awakenings = [
@@ -166,15 +175,15 @@ class _Check:
         if not movable:
             remedy = "Its events fit as they are: check the start time in its file of stages."
             return self._found(cause, remedy)
-        return self._found(
-            cause,
-            f"Check the file's start time. To move the scoring: `sleep-fusion sync STUDY "
-            f"--scoring NAME --shift {seconds:.0f}`.",
-        )
+        in_all = seconds + self.scoring.origin.get("shift_s", 0)
+        remedy = f"Check the file's start time. To move it: `{self.command} --shift {in_all:g}`."
+        return self._found(cause, remedy)
 
     def _found(self, cause: str, remedy: str | None = None) -> Finding:
         files = self.scoring.origin.get("files", ())
-        return DOES_NOT_FIT.found(cause, remedy=remedy, file=files[0] if len(files) == 1 else "")
+        return DOES_NOT_FIT.found(
+            cause, remedy=remedy or _LOOK, file=files[0] if len(files) == 1 else ""
+        )
 
     def _marks(self, types: Collection[str]) -> Marks:
         return [(e.onset_s, e.end_s) for e in self.scoring.events if e.type in types]
@@ -187,7 +196,9 @@ class _Check:
 
     @cached_property
     def _spo2(self) -> Floats | None:
-        found = (signs.saturation(s, self.recording.duration_s) for s in self.recording.with_role("spo2"))
+        found = (
+            signs.saturation(s, self.recording.duration_s) for s in self.recording.with_role("spo2")
+        )
         return next((values for values in found if np.isfinite(values).any()), None)
 
 

@@ -79,4 +79,6 @@ def _slid(pattern: Floats, trace: Floats) -> Floats:
     """The sum of their products at each shift at which the two overlap."""
     count = len(pattern) + len(trace) - 1
     size = fft.next_fast_len(count, real=True)
-    return np.asarray(fft.irfft(fft.rfft(trace, size) * fft.rfft(pattern[::-1], size), size)[:count])
+    return np.asarray(
+        fft.irfft(fft.rfft(trace, size) * fft.rfft(pattern[::-1], size), size)[:count]
+    )
