@@ -8,11 +8,13 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fusion._names import claim_names as _claim_names
 from fusion._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from fusion._api.comparison import Comparison
     from fusion._api.files import demo, draft_manifest, info, merge, methods
+    from fusion._api.own import register
     from fusion._api.study import Study
     from fusion._cohort.command import Cohort, cohort
     from fusion._cohort.demo import demo_cohort
@@ -20,7 +22,12 @@ if TYPE_CHECKING:
     from fusion._live.command import live
     from fusion._live.session import LiveStatus
     from fusion._review.server import review
+    from fusion._scoring.own import Method
     from importers import Hints, InputError
+    from importers.own.arrays import Signal, Source
+    from importers.own.readers import Reader
+
+_claim_names()
 
 __all__ = [
     "Cohort",
@@ -29,6 +36,10 @@ __all__ = [
     "Hints",
     "InputError",
     "LiveStatus",
+    "Method",
+    "Reader",
+    "Signal",
+    "Source",
     "Study",
     "cohort",
     "demo",
@@ -39,6 +50,7 @@ __all__ = [
     "live",
     "merge",
     "methods",
+    "register",
     "review",
 ]
 
@@ -52,7 +64,11 @@ _HOMES = {
     "fusion._live.command": ("live",),
     "fusion._live.session": ("LiveStatus",),
     "fusion._review.server": ("review",),
+    "fusion._api.own": ("register",),
+    "fusion._scoring.own": ("Method",),
     "importers": ("Hints", "InputError"),
+    "importers.own.arrays": ("Signal", "Source"),
+    "importers.own.readers": ("Reader",),
 }
 
 

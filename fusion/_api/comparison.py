@@ -21,6 +21,14 @@ class Comparison:
     def __init__(self, results: Results) -> None:
         self._results = results
 
+    def __repr__(self) -> str:
+        return f"Comparison({list(self._results.scorings)}, against={self._results.baseline!r})"
+
+    def _repr_html_(self) -> str:
+        from fusion._report.notebook import summary
+
+        return summary(self._results)
+
     def to_dict(self) -> dict[str, Any]:
         """What `sleep-fusion compare --json` prints."""
         content = asdict(self._results)

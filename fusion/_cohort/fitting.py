@@ -78,7 +78,8 @@ def fit(
         remedy = "Give at least two nights, and ten or more for thresholds that last."
         raise InputError(paths[0], "one night cannot check a fit", remedy)
     method = method or usual_method(nights[0].load())
-    chosen, trials = _trials(method, vary or _GRIDS.get(method, {}))
+    vary = vary or _usual_grid(method)
+    chosen, trials = _trials(method, vary)
     table, true = np.zeros((len(paths), len(trials), len(_FIGURES))), []
     for done, night in enumerate(nights):
         (progress or no_progress)("Trying thresholds", done, len(paths))
@@ -94,7 +95,7 @@ def fit(
     values = trials[int(np.argmax(merit.sum(axis=0)))]
     found = Fit(
         method,
-        {name: getattr(values, name) for name in vary or _GRIDS[method]},
+        {name: getattr(values, name) for name in vary},
         pd.DataFrame(rows),
         tuple(warnings),
     )
@@ -103,6 +104,12 @@ def fit(
         head = f"# Fitted on {len(paths)} nights.\nmethod = {json.dumps(method)}\n\n[parameters]\n"
         write_text(Path(output), head + "".join(lines))
     return found
+
+
+def _usual_grid(method: str) -> Mapping[str, Sequence[float]]:
+    if method in _GRIDS or method not in registry.plug_ins():
+        return _GRIDS.get(method, {})
+    return registry.method(method).vary
 
 
 def _trials(name: str, vary: Mapping[str, Sequence[float]]) -> tuple[Method[Any], list[Any]]:

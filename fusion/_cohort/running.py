@@ -9,6 +9,7 @@ from concurrent import futures
 from fusion._api.extras import require
 from fusion._cohort import night
 from fusion._cohort.night import Job, Record
+from fusion._cohort.plug_ins import night_runner
 from fusion._threads import cores
 from importers import InputError, Progress
 
@@ -40,7 +41,7 @@ def run_all(
 
 def _in_processes(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Record]]:
     """Each worker is a pool of its own, so one that dies takes only its night with it."""
-    queue = list(jobs.items())[::-1]
+    queue, run = list(jobs.items())[::-1], night_runner(jobs.values())
     running: dict[futures.Future[Record], tuple[int, futures.Executor]] = {}
     idle: list[futures.Executor] = []
     try:
@@ -48,7 +49,7 @@ def _in_processes(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Rec
             while queue and len(running) < workers:
                 k, job = queue.pop()
                 pool = idle.pop() if idle else _new_worker()
-                running[pool.submit(night.run, job)] = k, pool
+                running[pool.submit(run, job)] = k, pool
             for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
                 k, pool = running.pop(done)
                 if done.exception():
@@ -84,7 +85,8 @@ def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Rec
         remedy = "Give the address that the scheduler printed, such as tcp://node1:8786."
         raise InputError(scheduler, "no Dask scheduler answers there", remedy) from error
     with client:
-        sent = {client.submit(night.run, job, pure=False): k for k, job in jobs.items()}
+        run = night_runner(jobs.values())
+        sent = {client.submit(run, job, pure=False): k for k, job in jobs.items()}
         for done in distributed.as_completed(sent, loop=client.loop):  # type: ignore[no-untyped-call]
             try:
                 record = done.result()

@@ -54,7 +54,7 @@ def _key(name: str) -> str:
     return name.replace("/", "_").strip(". ") or "unnamed"
 
 
-def _columns(selection: Selection, rate_hz: float | None) -> dict[str, Signal]:
+def columns_on_grid(selection: Selection, rate_hz: float | None) -> dict[str, Signal]:
     """`time_s`, then each channel as SOURCE/LABEL; by default at the highest of their rates."""
     if not selection.channels:
         remedy = "Export its scoring instead, to .csv, .xml or .edf."
@@ -90,7 +90,7 @@ def _provenance(selection: Selection) -> dict[str, Any]:
 
 
 def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress: Progress) -> None:
-    columns = _columns(selection, rate_hz)
+    columns = columns_on_grid(selection, rate_hz)
     keyed = {name if name == "time_s" else f"signals/{name}": s for name, s in columns.items()}
     with replacing(path) as scratch, h5py.File(scratch, "w", locking=False) as file:
         file.attrs.update(_about(selection, columns["time_s"].rate_hz))
@@ -134,7 +134,7 @@ def write_parquet(
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    columns = _columns(selection, rate_hz)
+    columns = columns_on_grid(selection, rate_hz)
     times = columns["time_s"]
     about = _about(selection, times.rate_hz) | _provenance(selection)
     fields = [

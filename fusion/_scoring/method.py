@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Generic, Literal, TypeVar
 
 from importers import Recording, Scoring
@@ -26,3 +26,4 @@ class Method(Generic[P]):
     accepts: Callable[[Recording], bool]
     run: Callable[[Recording, P], Scoring]
     finds: Literal["breathing", "snoring"] = "breathing"
+    vary: Mapping[str, Sequence[float]] = field(default_factory=dict)  # a plug-in's, for `fit`

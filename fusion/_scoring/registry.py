@@ -8,6 +8,7 @@ from dataclasses import asdict, fields, replace
 from importlib import import_module
 from typing import Any, TypeVar
 
+from fusion._scoring import own
 from fusion._scoring.method import Method
 from importers import Recording, Scoring
 
@@ -34,9 +35,17 @@ WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
+def plug_ins() -> list[str]:
+    """The names of users' methods. None can take the place of one of ours."""
+    return [name for name in own.METHODS.names if name not in (*NAMES, "fused")]
+
+
 def method(name: str) -> Method[Any]:
     if name not in NAMES:
-        raise ValueError(f"there is no method {name!r}; the methods are {', '.join(NAMES)}")
+        if name in plug_ins():
+            return own.adapted(name)
+        known = ", ".join((*NAMES, *plug_ins()))
+        raise ValueError(f"there is no method {name!r}; the methods are {known}")
     module, _, attribute = _HOMES[name].partition(":")
     found: Method[Any] = getattr(import_module(f"fusion._scoring.{module}"), attribute)
     return found
@@ -54,10 +63,13 @@ def parameters(kind: type[P], settings: Settings) -> P:
     if unknown := [name for name in settings if name not in known]:
         choices = f"it has {', '.join(known)}" if known else "it has none"
         raise ValueError(f"the method has no parameter {unknown[0]!r}; {choices}")
-    return kind(**{k: _converted(k, v, getattr(defaults, k)) for k, v in settings.items()})
+    signed = {field.name for field in fields(defaults) if field.metadata.get("signed")}
+    return kind(
+        **{k: _converted(k, v, getattr(defaults, k), k in signed) for k, v in settings.items()}
+    )
 
 
-def _converted(name: str, value: float | bool | str, default: object) -> object:
+def _converted(name: str, value: float | bool | str, default: object, signed: bool) -> object:
     if isinstance(default, str):
         return str(value)
     if isinstance(default, bool):
@@ -68,8 +80,9 @@ def _converted(name: str, value: float | bool | str, default: object) -> object:
         number = float(value)
     except ValueError:
         number = math.nan
-    if not 0 <= number < math.inf:
-        raise ValueError(f"{name} is {value!r}, but must be a number from 0 up, such as {default}")
+    if not math.isfinite(number) or (number < 0 and not signed):
+        allowed = "a number" if signed else "a number from 0 up"
+        raise ValueError(f"{name} is {value!r}, but must be {allowed}, such as {default}")
     return int(number) if isinstance(default, int) and number.is_integer() else number
 
 

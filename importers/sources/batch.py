@@ -13,6 +13,7 @@ from importers.manifest.hints import check, combine, for_source, unused
 from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording, no_progress
+from importers.own import arrays as own_arrays
 from importers.sources.assemble import assemble
 from importers.sources.folders import Found, find
 from importers.sources.grouping import Source
@@ -55,11 +56,12 @@ def load(
     *,
     progress: Progress = no_progress,
     decode: bool = True,
+    arrays: Sequence[own_arrays.Source] = (),
 ) -> Batch:
     """Read files, folders and a manifest, all of which are checked before any is decoded.
 
     `hints` is by source name, with "*" for all, and overrides a manifest. Without `decode`,
-    video and sound have their signals listed, but empty.
+    video and sound have their signals listed, but empty. `arrays` are further sources.
     """
     paths, hints, seen = [Path(path) for path in inputs], dict(hints), set[Path]()
     check(hints)
@@ -73,6 +75,8 @@ def load(
     sources = [_listed(name, found, manifests[0]) for name, found in listed.items()]
     sources += loose.sources(set(listed))
     recordings = [_recording(source, hints, no_progress, decode=False) for source in sources]
+    for given in arrays:
+        recordings.append(own_arrays.as_recording(given, hints, [r.name for r in recordings]))
     for place, source in enumerate(sources):
         if decode and source.medium:
             recordings[place] = _recording(source, hints, progress, decode=True)

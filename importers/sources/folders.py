@@ -12,6 +12,7 @@ from importers.manifest.hints import for_file
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Hints
+from importers.own.readers import read_first
 from importers.reading.part import AmbiguousDate, NotARecording, Part, listing
 from importers.sources.grouping import Source, group, natural
 from importers.sources.media import Medium, group_clips
@@ -37,15 +38,16 @@ class Found:
     clips: list[tuple[Path, Medium, Hints]] = field(default_factory=list)
     undated: list[tuple[Path, Hints, AmbiguousDate]] = field(default_factory=list)
     skipped: list[InputError] = field(default_factory=list)
+    of_plug_ins: list[Finding] = field(default_factory=list)
 
     @property
     def findings(self) -> list[Finding]:
-        return [SKIPPED.found(cause) for cause in _skipped(self.skipped)]
+        return [*map(SKIPPED.found, _skipped(self.skipped)), *self.of_plug_ins]
 
     def add(self, path: Path, hints: Hints) -> None:
         self.order[path] = len(self.order)
         try:
-            content = identify(path, hints)
+            content = read_first(path, lambda: identify(path, hints), self.of_plug_ins)
         except AmbiguousDate as error:
             self.undated.append((path, hints, error))
             return

@@ -1,0 +1,37 @@
+"""What a notebook shows of a night: its figure, and summaries in HTML."""
+
+from __future__ import annotations
+
+import io
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from fusion._analysis.comparison import Results, compare_night
+from fusion._report import page
+from fusion._report.overview import overview
+from fusion._store import Night
+from importers import InputError
+
+_SCREEN_DPI = 110
+
+
+def night_figure(night: Night) -> Figure:
+    with page.styled():
+        figure = overview(night, compare_night(night).hypnogram)
+        if figure is None:
+            remedy = "Study.signal gives its signals, to plot them yourself."
+            raise InputError(night.path, "it has no stages, events or SpO2 to draw", remedy)
+        figure.draw_without_rendering()  # ticks are made late, and must have the style too
+    vars(figure)["_repr_png_"] = partial(_png, figure)  # IPython asks; pyplot need not be in use
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=_SCREEN_DPI)
+    return buffer.getvalue()
+
+
+def summary(results: Results, night: Night | None = None) -> str:
+    """The scorings' figures and all findings; with `night`, its sources too."""
+    return page.fill("summary.html", results=results, night=night)

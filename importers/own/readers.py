@@ -1,0 +1,112 @@
+"""Users' own readers, which are asked before ours."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TypeVar
+
+from importers.model.errors import InputError
+from importers.model.finding import Finding, FindingKind
+from importers.own.arrays import Source, as_part
+from importers.own.plug_ins import MEND, BrokenPlugIn, PlugIns, blamed, title
+from importers.reading.part import AmbiguousDate, Part
+
+T = TypeVar("T")
+
+READER_BROKEN = FindingKind(
+    "plug-in-broken",
+    "caution",
+    "A plug-in's reader failed, so a file was read without it. If it cannot be loaded, a note.",
+    MEND,
+)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """A file format of your own, for `register` or the entry points "sleep_fusion.readers".
+
+    `read` is given each file whose name fits `pattern`, such as "*.acme", in any letter case. It
+    returns None if the file is not of its format, and raises InputError if it is damaged.
+    """
+
+    read: Callable[[Path], Source | None]
+    pattern: str
+
+    def __post_init__(self) -> None:
+        if not callable(self.read) or not isinstance(self.pattern, str):
+            raise TypeError("a Reader takes a function, then a pattern such as '*.acme'")
+
+
+READERS = PlugIns(Reader, "sleep_fusion.readers")
+
+
+def read_first(path: Path, ours: Callable[[], T], findings: list[Finding]) -> list[Part] | T:
+    """What a plug-in finds in a file, or else what `ours` does. Adds each failure to `findings`."""
+    broken = []
+    for name in READERS.names:
+        reader = None
+        try:
+            reader = READERS.get(name)
+            if _fits(reader, path.name) and path.is_file() and (part := _read(name, reader, path)):
+                return [part]
+        except BrokenPlugIn as error:
+            broken.append(error)
+            cause = f"The {error.path} was left out: {error.cause}."
+            found = READER_BROKEN.found(cause, level="caution" if reader else "note")
+            findings += [found] * (found not in findings)
+    try:
+        return ours()
+    except InputError as error:
+        if not broken or isinstance(error, AmbiguousDate):
+            raise
+        cause = f"{error.cause}, and the {broken[0].path} is broken: {broken[0].cause}"
+        raise type(error)(error.path, cause, error.remedy) from broken[0]
+
+
+def is_claimed(path: Path) -> bool:
+    """Whether a reader would be asked about a file."""
+    return bool(fingerprints([path.name]))
+
+
+def _fits(reader: Reader, file_name: str) -> bool:
+    return fnmatchcase(file_name.casefold(), reader.pattern.casefold())
+
+
+def _read(name: str, reader: Reader, path: Path) -> Part | None:
+    with blamed(name, f"it failed on {path.name}"):
+        source = reader.read(path)
+    if source is None:
+        return None
+    if not isinstance(source, Source):
+        cause = f"it returned {type(source).__name__}, where a fusion.Source or None is expected"
+        raise BrokenPlugIn(title(name), cause, MEND)
+    part = as_part(source, path, name)
+    if source.signals and source.name != path.stem:
+        part.stream = source.name
+    return part
+
+
+def fingerprints(file_names: Iterable[str]) -> list[str]:
+    """Of the code of each reader that is asked about these files; a change calls for rereading."""
+    names, found = list(file_names), []
+    for name in READERS.names:
+        with suppress(BrokenPlugIn):
+            reader = READERS.get(name)
+            if any(_fits(reader, Path(file).name) for file in names):
+                found.append(f"{name} {hashlib.sha256(_code(reader.read)).hexdigest()[:12]}")
+    return found
+
+
+def _code(function: Callable[..., object]) -> bytes:
+    """Compiled, since a notebook's cell has no file; with the names and numbers in it."""
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    if code is None:
+        return b""
+    plain = [value for value in code.co_consts if isinstance(value, str | bytes | int | float)]
+    return code.co_code + repr((code.co_names, plain)).encode()
