@@ -1,82 +1,81 @@
-"""Decoding a camera's clips on another core while this one analyses them.
-
-A thread would queue for Python's lock at every frame, which costs a third of the speed. So a long
-video gets a process: a plain one, since `multiprocessing` would run the user's script again.
-"""
+"""Watching a camera's clips from end to end."""
 
 from __future__ import annotations
 
-import os
-import pickle
-import subprocess
-import sys
-from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from pathlib import Path
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
-import cv2
+import av
+import numpy as np
 
 from importers.model.errors import InputError
 from importers.model.recording import Clip
-from importers.video import cells
-from importers.video.footage import Ending, frames
+from importers.video import shifts
+from importers.video.footage import Ending, Region, frames
+from importers.video.pictures import Picture, Reducer
+from importers.video.pieces import Piece
+from importers.video.shifts import Grid
+from importers.video.ticks import RATE_HZ
+from importers.video.tracking import Tracker
 
-_AHEAD = 12  # batches that decoding may run ahead of the analysis
-_OWN_PROCESS_S = 1200  # of video, which repays the start of a process
-
-
-Items = Generator[cells.Batch | Ending]
-
-
-def decoded(clips: Sequence[Clip], region: cells.Region | None) -> Items:
-    long = sum(clip.duration_s for clip in clips) >= _OWN_PROCESS_S
-    apart = long and sys.executable and not getattr(sys, "frozen", False)
-    with closing((_from_process if apart else _items)(clips, region)) as items:
-        pool = ThreadPoolExecutor(1)
-        try:
-            coming = [pool.submit(next, items, None) for _ in range(_AHEAD)]
-            while item := coming.pop(0).result():
-                coming.append(pool.submit(next, items, None))
-                yield item
-        finally:
-            pool.shutdown(cancel_futures=True)
+_STILL_EVERY_S = 60
+_AMPLE_DB, _SCANT_DB = 34.0, 26.0  # above the noise: to halve the picture, and to stop halving it
+_TELLING_S = 60  # a shorter piece says little of the noise
 
 
-def _items(clips: Sequence[Clip], region: cells.Region | None) -> Items:
+@dataclass(frozen=True)
+class Watched:
+    pieces: list[Piece]
+    grid: Grid
+    covered: tuple[float, float]  # the share of the picture's height and width that has tiles
+    stills: dict[float, Picture]  # by their time
+    ending: Ending
+
+
+def watched(clips: Sequence[Clip], region: Region | None, told: Callable[[float], None]) -> Watched:
+    """`told` hears how many seconds are done."""
     ending = Ending()
-    yield from cells.batches(frames(clips, ending), region)
-    yield ending
+    found = _watch(frames(clips, ending), ending, region, told)
+    if not found or not found.pieces:
+        cause = "none of its frames can be decoded"
+        raise InputError(clips[0].path, cause, "Copy it again from the camera.")
+    return found
 
 
-def _from_process(clips: Sequence[Clip], region: cells.Region | None) -> Items:
-    code = "from importers.video.decoding import serve; serve()"
-    places = os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
-    with subprocess.Popen(
-        [sys.executable, "-P", "-c", code],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env={**os.environ, "PYTHONPATH": places, "OPENBLAS_NUM_THREADS": "1"},
-    ) as process:
-        assert process.stdin and process.stdout
-        try:
-            with process.stdin:
-                pickle.dump((clips, region), process.stdin)
-            while isinstance(item := pickle.load(process.stdout), cells.Batch):
-                yield item
-            yield item
-        except (EOFError, OSError, pickle.UnpicklingError) as error:
-            remedy = "Check that the drive is still connected, or copy the video again."
-            raise InputError(clips[0].path, "decoding it broke off", remedy) from error
-        finally:
-            process.kill()
+def _watch(
+    timed: Iterator[tuple[float, av.VideoFrame]],
+    ending: Ending,
+    region: Region | None,
+    told: Callable[[float], None],
+) -> Watched | None:
+    if (first := next(timed, None)) is None:
+        return None
+    reducer = Reducer(first[1], region)
+    tracker, stills, shown_s = Tracker(reducer.grid), {}, -np.inf
+    for batch in reducer.batches(itertools.chain([first], timed)):
+        known = len(tracker.pieces)
+        tracker.feed(shifts.measured(batch))
+        if len(tracker.pieces) > known and reducer.can_be_coarse:
+            coarse = _bears_halving(tracker.pieces, reducer.coarse)
+            if coarse != reducer.coarse:
+                reducer.coarse = coarse
+                tracker.flush()
+        if batch.times_s[-1] - shown_s >= _STILL_EVERY_S:
+            shown_s = float(batch.times_s[-1])
+            stills[shown_s] = reducer.still()
+        told(float(batch.times_s[-1]))
+    tracker.flush()
+    return Watched(tracker.pieces, reducer.grid, reducer.covered, stills, ending)
 
 
-def serve() -> None:
-    cv2.setNumThreads(1)
-    with open(sys.stdout.fileno(), "wb", closefd=False) as pipe, ThreadPoolExecutor(1) as sender:
-        sent = sender.submit(pipe.write, b"")
-        for item in _items(*pickle.load(sys.stdin.buffer)):
-            sent.result()  # a pipe is narrow, so a batch goes out while the next is decoded
-            sent = sender.submit(pipe.write, pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
+def _bears_halving(pieces: Sequence[Piece], halved: bool) -> bool:
+    """Fine detail is paid for only while the breathing needs it."""
+    telling = [piece for piece in pieces[-12:] if len(piece) >= _TELLING_S * RATE_HZ][-2:]
+    heights = [
+        max((m.judgement.above_noise_db for m in p.movers if m.good and not m.clockwork), default=0)
+        for p in telling
+    ]
+    if not heights:
+        return halved
+    return max(heights) >= _SCANT_DB if halved else min(heights) >= _AMPLE_DB

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from importers.model.signal import Role, Signal
-from importers.video.cells import Table
-from importers.video.changes import RATE_HZ
-from importers.video.patterns import Mask
-from importers.video.tracking import TILES, Piece
+from importers.video.pieces import Mover, Piece
+from importers.video.quality import GOOD
+from importers.video.shifts import TINY, Mask, Table
+from importers.video.ticks import RATE_HZ
 
 _SIGNALS: tuple[tuple[str, Role, str], ...] = (
     ("breathing", "effort", ""),
@@ -27,9 +26,25 @@ _SIGNALS: tuple[tuple[str, Role, str], ...] = (
     ("picture change", "feature", "picture change"),
 )
 _TREND_S = 3.0  # standard deviation of the bell that takes the drift out
-_SWAMPED = (0.3, 1.5)  # of unrest above the usual, by how steady that is; the waveform then fades
-_ENOUGH_S = 120  # of breathing, to know where the bed is
+_AT_REST = 1.0  # the level of movement when there is none
+_SWAMPED = (2.5, 4.0)  # levels of movement between which the waveform fades out
+_RESTLESS_S = 15  # around a movement, in which a sleeper who was seen is surely still there
+_SEEN_WITHIN_S = 1800
+_LONGEST_APNEA_S, _SILENT = 120, 0.08  # of a usual breath; a longer silence is no sleeper's
 _FROZEN = 0.1  # of the usual change
+_UPWARD = 0.5  # what it counts that a chest rises in the picture, beside a night's skewed breaths
+
+
+@dataclass(frozen=True)
+class Run:
+    """Pieces of one pose, in which the waveform keeps its sign and gain."""
+
+    pieces: list[Piece]
+    movers: list[Mover | None]
+
+    @property
+    def ticks(self) -> slice:
+        return slice(self.pieces[0].first, self.pieces[-1].first + len(self.pieces[-1]))
 
 
 def empty_signals() -> tuple[Signal, ...]:
@@ -43,70 +58,74 @@ def _named(values: Sequence[NDArray[Any]]) -> tuple[Signal, ...]:
     )
 
 
-def poses(pieces: Sequence[Piece]) -> list[list[Piece]]:
-    grouped: list[list[Piece]] = []
-    for piece in pieces:
-        if piece.turn or not grouped:
-            grouped.append([])
-        grouped[-1].append(piece)
-    return grouped
+def runs(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> list[Run]:
+    found: list[Run] = []
+    for piece, mover in zip(pieces, movers, strict=True):
+        if piece.turn or not found or not _carries_on(found[-1], mover):
+            found.append(Run([], []))
+        found[-1].pieces.append(piece)
+        found[-1].movers.append(mover)
+    return found
 
 
-def breathing_map(pieces: Sequence[Piece]) -> Table:
-    """Seconds of clear breathing in each cell."""
-    total = np.zeros_like(pieces[0].region)
-    for piece in pieces:
-        seconds = piece.quality * len(piece.whole) / RATE_HZ
-        total += piece.region * (seconds / (piece.region.max() + 1e-9))
-    return total
+def _carries_on(run: Run, mover: Mover | None) -> bool:
+    if mover is None or mover.follows is None:
+        return mover is None and run.movers[-1] is None
+    return run.pieces[-1].movers[mover.follows] is run.movers[-1]
 
 
-def without_machines(pieces: Sequence[Piece]) -> list[Piece]:
-    """Clockwork is no breathing if the night has true breathing, and that lies elsewhere."""
-    living = breathing_map([replace(p, quality=0.0) if p.mechanical else p for p in pieces])
-    if living.max() < _ENOUGH_S:
-        return list(pieces)
-    bed = living > 0.1 * living.max()
-    return [
-        replace(p, quality=0.0) if p.mechanical and p.region[bed].sum() < p.region.sum() / 2 else p
-        for p in pieces
-    ]
+def as_signals(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> tuple[Signal, ...]:
+    """The signals of one sleeper, who is `movers` in `pieces`."""
 
+    def of_piece(part: Callable[[Piece], Any], fill: float = 0.0) -> Table:
+        return _joined(pieces, map(part, pieces), fill)
 
-def as_signals(pieces: Sequence[Piece], tiles: Table) -> tuple[Signal, ...]:
-    size = pieces[-1].first + len(pieces[-1].whole)
+    def of_mover(part: Callable[[Mover], Any]) -> Table:
+        return _joined(pieces, (part(mover) if mover else 0.0 for mover in movers))
 
-    def joined(part: Callable[[Piece], Any], fill: float = 0.0) -> Table:
-        values = np.full(size, fill, np.float32)
-        for piece in pieces:
-            values[piece.first : piece.first + len(piece.whole)] = part(piece)
-        return values
+    missing = of_piece(lambda piece: piece.missing, 1) > 0
+    unrest = _joined(pieces, ((m or p).unrest for p, m in zip(pieces, movers, strict=True)))
+    movement = np.hypot(unrest, np.float32(_AT_REST))
+    calm = ndimage.uniform_filter1d(movement, 5)
+    calm = ndimage.minimum_filter1d(np.interp(calm, _SWAMPED, (1, 0)), RATE_HZ + 1)
+    whole, opposed = of_mover(lambda m: m.whole) * calm, of_mover(lambda m: m.opposed) * calm
+    _level(runs(pieces, movers), whole, opposed, calm > 0.9)
+    breathing = _waveform(whole)
 
-    missing = joined(lambda piece: piece.missing, 1) > 0
-    bed = _bed(pieces, tiles)
-    steps = joined(lambda piece: piece.unrest @ bed)
-    unrest: Table = (steps + np.append(steps[1:], steps[-1])).astype(np.float32) / np.float32(
-        2
-    )  # a step ends at its row
-    background, overall = joined(lambda p: p.liveliness[:, 0]), joined(lambda p: p.liveliness[:, 1])
-    frozen = _frozen(background, overall, missing)
-    calm = _calm(unrest, ~missing & ~frozen)
-    whole, opposed = joined(lambda p: p.whole) * calm, joined(lambda p: p.opposed) * calm
-    _level(poses(pieces), whole, opposed, calm > 0.9)
-    turns = np.zeros(size, np.float32)
+    quality = _through_unrest(of_mover(lambda m: m.judgement.quality), calm < 0.5)
+    changes = of_piece(lambda p: p.changes.background), of_piece(lambda p: p.changes.overall)
+    hidden = (of_mover(lambda m: m.hidden) > 0) & ~_near(calm < 0.5, _RESTLESS_S)
+    quality[missing | hidden | _frozen(*changes, missing) | _silent(breathing, calm)] = 0
+    turns = np.zeros(len(missing), np.float32)
     turns[[piece.first for piece in pieces]] = [piece.turn for piece in pieces]
-    quality = joined(lambda piece: piece.quality) * ~frozen
-    counts = joined(lambda piece: piece.changed), joined(lambda piece: piece.two_second_change)
-    values = [_waveform(whole), unrest, turns, quality, _waveform(opposed), *counts]
-    return _named([np.where(missing, 0 if v is quality else np.nan, v) for v in values])
+    counts = of_piece(lambda p: p.changes.changed), of_piece(lambda p: p.changes.over_two_seconds)
+    values = [breathing, movement, turns, quality, _waveform(opposed), *counts]
+    for trace in values:
+        trace[missing] = 0 if trace is quality else np.nan
+    return _named(values)
 
 
-def _bed(pieces: Sequence[Piece], tiles: Table) -> Table:
-    """How much each tile's movement counts: fully where breathing was seen, and less nearby."""
-    seen = (breathing_map(pieces) @ tiles).reshape(TILES)
-    near = cv2.GaussianBlur(seen, (0, 0), 0.6).ravel() + 1e-9
-    weights = np.clip(near / (0.3 * near.max()) - 0.2, 0, 1)
-    return np.asarray(weights / weights.sum(), np.float32)
+def _joined(pieces: Sequence[Piece], parts: Iterable[Any], fill: float = 0.0) -> Table:
+    values = np.full(pieces[-1].first + len(pieces[-1]), fill, np.float32)
+    for piece, part in zip(pieces, parts, strict=True):
+        values[piece.first : piece.first + len(piece)] = part
+    return values
+
+
+def _near(mask: Mask, seconds: int) -> Mask:
+    return np.asarray(ndimage.maximum_filter1d(mask, 2 * seconds * RATE_HZ + 1))
+
+
+def _through_unrest(quality: Table, moving: Mask) -> Table:
+    """Between restless movements there is little breathing to judge, yet the sleeper is there."""
+    there = _near(moving, _RESTLESS_S) & _near(quality >= GOOD, _SEEN_WITHIN_S)
+    return np.where(quality >= GOOD, quality, np.float32(GOOD) * there)
+
+
+def _silent(breathing: Table, calm: NDArray[np.float64]) -> Mask:
+    size = np.sqrt(ndimage.uniform_filter1d(breathing**2, 5 * RATE_HZ).clip(0))
+    stirring = (size > _SILENT) | (calm < 0.5)
+    return _near(~_near(stirring, _LONGEST_APNEA_S // 2), _LONGEST_APNEA_S // 2)
 
 
 def _frozen(background: Table, overall: Table, missing: Mask) -> Mask:
@@ -128,43 +147,46 @@ def _frozen(background: Table, overall: Table, missing: Mask) -> Mask:
     return np.asarray(ndimage.maximum_filter1d(still, 2 * RATE_HZ + 1))
 
 
-def _calm(unrest: Table, seen: Mask) -> Table:
-    """1 at rest, falling to 0 in a movement, whose steps would drown the breaths around it."""
-    level = ndimage.uniform_filter1d(unrest, 5)
-    seconds = np.where(seen, level, np.inf)[::RATE_HZ]
-    usual = ndimage.percentile_filter(np.pad(seconds, 50, "reflect"), 30, 101)
-    usual = np.maximum(usual[:-100], usual[100:])  # before and after: light changes the noise
-    ratio = level / (np.repeat(usual, RATE_HZ)[: len(level)] + 1e-6)
-    limit = np.clip(4 * (np.quantile(ratio, 0.8) - 1), *_SWAMPED)
-    calm = np.clip(2 - (ratio - 1) / limit, 0, 1)
-    return np.asarray(ndimage.minimum_filter1d(calm, RATE_HZ + 1), np.float32)
-
-
-def _waveform(steps: Table) -> Table:
-    level = np.cumsum(steps, dtype=np.float64)
-    trend = ndimage.gaussian_filter1d(level, _TREND_S * RATE_HZ, mode="nearest", truncate=3)
+def _waveform(steps: NDArray[np.floating]) -> Table:
+    level = trend = np.cumsum(steps, dtype=np.float64)
+    for _ in range(3):  # which makes nearly a bell
+        trend = ndimage.uniform_filter1d(trend, round(2 * _TREND_S * RATE_HZ) | 1, mode="nearest")
     return np.asarray(level - trend, np.float32)
 
 
-def _level(groups: list[list[Piece]], whole: Table, opposed: Table, calm: Mask) -> None:
-    """In place, give each pose breaths of about unit size, with inhalation upward.
+def _level(
+    found: list[Run], whole: NDArray[np.floating], opposed: NDArray[np.floating], calm: Mask
+) -> None:
+    """In place, give each run breaths of about unit size, with inhalation upward.
 
     A picture does not show which way is in, but a breath is not symmetric: the chest rises faster
-    than it falls, and rests at the bottom. All poses are turned to the same asymmetry.
+    than it falls, and rests at the bottom. And under one camera it mostly rises the same way.
     """
-    parts = [slice(g[0].first, g[-1].first + len(g[-1].whole)) for g in groups]
-    skews = np.zeros((len(parts), 2))
-    for part, skew in zip(parts, skews, strict=True):
-        wave = ndimage.uniform_filter1d(_waveform(whole[part]), 3)
-        rest = calm[part] if calm[part].any() else slice(None)
-        size = np.quantile(np.abs(wave[rest]), 0.85) + 1e-12
-        whole[part] /= size
-        opposed[part] /= size
+    skews, ways = np.zeros((2, len(found), 2))
+    for run, skew, way in zip(found, skews, ways, strict=True):
+        wave = ndimage.uniform_filter1d(_waveform(whole[run.ticks]), 3)
+        rest = calm[run.ticks] if calm[run.ticks].any() else slice(None)
+        size = np.quantile(np.abs(wave[rest]), 0.85) + TINY
+        whole[run.ticks] /= size
+        opposed[run.ticks] /= size
         if len(wave) > RATE_HZ:
-            skew[:] = [_skewness(v[rest]) * np.sqrt(len(v)) for v in (wave, np.gradient(wave))]
+            weight = np.sqrt(len(wave[rest]) / (60 * RATE_HZ))
+            skew[:] = [_skewness(v[rest]) * weight for v in (wave, np.gradient(wave))]
+        if motions := [mover.judgement.motion for mover in run.movers if mover]:
+            way[:] = np.sum(motions, axis=0) / (np.linalg.norm(np.sum(motions, axis=0)) + TINY)
+    for run, sign in zip(found, _inward(skews, ways), strict=True):
+        whole[run.ticks] *= sign
+
+
+def _inward(skews: NDArray[np.float64], ways: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each run, 1 if its waveform rises with inhalation, else -1."""
     usual = np.linalg.svd(skews, full_matrices=False)[2][0]
-    for part, skew in zip(parts, skews, strict=True):
-        whole[part] *= np.copysign(1, (skew @ usual) * usual.sum())
+    asymmetry = skews @ usual * np.copysign(1, usual.sum())
+    up = np.array([0, -_UPWARD])
+    way = (asymmetry @ ways + up) / (np.abs(asymmetry).sum() + _UPWARD)
+    # Where the runs disagree on the way, as after every turn of a body, it has little say.
+    say = np.linalg.norm(way) ** 2
+    return np.asarray(np.copysign(1, asymmetry + say * (ways @ way) * _UPWARD))
 
 
 def _skewness(values: Table) -> float:

@@ -1,0 +1,123 @@
+"""What a user should know of the picture, and what to change."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from importers.model.finding import Finding, FindingKind
+from importers.video.pieces import Mover, Piece
+from importers.video.quality import Flaw
+from importers.video.shifts import Table
+from importers.video.sleepers import Cast, breathing_map
+from importers.video.stills import Canvas
+
+_CLOSER = (
+    "Put the camera within 2 m of the bed, with the chest large in the picture, and use thin "
+    "bedding with folds or a pattern."
+)
+_FIRMLY = "Fix the camera to a wall or a firm stand, away from the bed."
+_GENTLY = "Set the camera's bit rate higher and its noise reduction lower."
+
+BREATHING_NOT_SEEN = FindingKind(
+    "breathing-not-seen",
+    "caution",
+    "For much of a video, nothing in the picture moves like a breathing body.",
+    _CLOSER,
+)
+BREATHING_FAINT = FindingKind(
+    "breathing-faint",
+    "caution",
+    "The breathing in a video is so little above the noise that shallow breaths are lost in it.",
+    f"{_CLOSER} {_GENTLY}",
+)
+TWO_PEOPLE = FindingKind(
+    "two-people",
+    "doubt",
+    "Two people breathe in a video, and a picture does not say which is the patient.",
+    "Look at the picture of where breathing was found, and give the patient's side with --region.",
+)
+MOTION_LIKE_A_MACHINE = FindingKind(
+    "motion-like-a-machine",
+    "doubt",
+    "All that moves like breathing in a video repeats like clockwork: a fan, or a ventilator.",
+    "Look at the picture of where breathing was found. If it is not the patient, take the machine "
+    "out of the picture, or give --region.",
+)
+CAMERA_SWAYS = FindingKind(
+    "camera-sways",
+    "note",
+    "The whole picture of a video sways. That motion is taken out, but it adds noise.",
+    _FIRMLY,
+)
+
+FAINT_DB = 15.0  # below it, the noise in an apnea is a fifth of a breath
+_MUCH = 0.25  # of the time
+_DARK = 25  # grey levels
+_FLAWS: dict[Flaw, tuple[str, str]] = {
+    "noise": ("Nothing moves more than the picture's noise.", f"{_CLOSER} {_GENTLY}"),
+    "small": ("What moves, moves too little to be a breath.", _CLOSER),
+    "key frames": ("The picture changes with the camera's key frames.", f"{_CLOSER} {_GENTLY}"),
+    "spread": ("What moves is the whole picture, not a body.", _FIRMLY),
+    "no rhythm": ("What moves does not go to and fro as breathing does.", _CLOSER),
+}
+_TOO_DARK = ("The picture is dark.", "Turn the infrared lamp on, and check that the lens is free.")
+
+
+def findings(
+    pieces: Sequence[Piece], cast: Cast, quality: Table, canvas: Canvas
+) -> Iterator[Finding]:
+    ticks = np.array([len(piece) for piece in pieces], np.float32)
+    unseen = [
+        p for p, mover in zip(pieces, cast.patient, strict=True) if not (mover and mover.good)
+    ]
+    lost = float(np.mean(quality == 0)) if len(quality) else 1.0
+    if unseen and lost > _MUCH:
+        yield _not_seen(unseen, lost)
+    height_db = above_noise_db(cast.patient, ticks)
+    if height_db is not None and height_db < FAINT_DB:
+        yield BREATHING_FAINT.found(f"The breathing is only {height_db:.0f} dB above the noise.")
+    if cast.clockwork and height_db is not None:
+        cause = "The motion that looks like breathing is as regular as a machine."
+        yield MOTION_LIKE_A_MACHINE.found(cause)
+    if any(cast.other):
+        ours, theirs = (canvas.centre(breathing_map(m, ticks)) for m in (cast.patient, cast.other))
+        yield _two_people(ours, theirs)
+    swaying = [piece for piece in pieces if piece.sway]
+    if sum(map(len, swaying)) > _MUCH * ticks.sum():
+        size = np.median([piece.sway for piece in swaying])
+        yield CAMERA_SWAYS.found(f"The camera sways by {size:.2%} of the picture's width.")
+
+
+def above_noise_db(movers: Sequence[Mover | None], ticks: Table) -> float | None:
+    """The mean over the time with good breathing."""
+    good = [k for k, mover in enumerate(movers) if mover and mover.good]
+    heights = [mover.judgement.above_noise_db for mover in movers if mover and mover.good]
+    return float(np.average(heights, weights=ticks[good])) if good else None
+
+
+def _not_seen(pieces: Sequence[Piece], share: float) -> Finding:
+    reasons = Counter[tuple[str, str]]()
+    for piece in pieces:
+        reasons[_TOO_DARK if piece.brightness < _DARK else _FLAWS[piece.flaw]] += len(piece)
+    why, remedy = reasons.most_common(1)[0][0]
+    cause = f"No breathing is seen in {share:.0%} of the video. {why}"
+    return BREATHING_NOT_SEEN.found(cause, remedy=f"If the patient was in view: {remedy}")
+
+
+def _two_people(ours: tuple[float, float], theirs: tuple[float, float]) -> Finding:
+    axis = int(abs(ours[1] - theirs[1]) > abs(ours[0] - theirs[0]))
+    line, later = (ours[axis] + theirs[axis]) / 2, ours[axis] > theirs[axis]
+    sides = (("left", "right"), ("upper", "lower"))[axis]
+    regions = (
+        (f"0,0,{line:.2f},1", f"{line:.2f},0,1,1"),
+        (f"0,0,1,{line:.2f}", f"0,{line:.2f},1,1"),
+    )[axis]
+    return TWO_PEOPLE.found(
+        f"Two people breathe in the picture. The {sides[later]} one is followed, whose breathing "
+        "is the more uneven.",
+        remedy=f"If that is the patient, confirm it with --region {regions[later]}; if not, give "
+        f"--region {regions[not later]}.",
+    )
