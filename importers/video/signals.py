@@ -29,6 +29,7 @@ _TREND_S = 3.0  # standard deviation of the bell that takes the drift out
 _AT_REST = 1.0  # the level of movement when there is none
 _SWAMPED = (2.5, 4.0)  # levels of movement between which the waveform fades out
 _RESTLESS_S = 15  # around a movement, in which a sleeper who was seen is surely still there
+_HIDDEN_S = 8  # a shorter loss of sight, as when the light changes, cannot pass for an event
 _SEEN_WITHIN_S = 1800
 _LONGEST_APNEA_S, _SILENT = 120, 0.08  # of a usual breath; a longer silence is no sleeper's
 _FROZEN = 0.1  # of the usual change
@@ -94,7 +95,7 @@ def as_signals(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> tuple
 
     quality = _through_unrest(of_mover(lambda m: m.judgement.quality), calm < 0.5)
     changes = of_piece(lambda p: p.changes.background), of_piece(lambda p: p.changes.overall)
-    hidden = (of_mover(lambda m: m.hidden) > 0) & ~_near(calm < 0.5, _RESTLESS_S)
+    hidden = _lasting(of_mover(lambda m: m.hidden) > 0, _HIDDEN_S) & (calm > 0.5)
     quality[missing | hidden | _frozen(*changes, missing) | _silent(breathing, calm)] = 0
     turns = np.zeros(len(missing), np.float32)
     turns[[piece.first for piece in pieces]] = [piece.turn for piece in pieces]
@@ -116,6 +117,11 @@ def _near(mask: Mask, seconds: int) -> Mask:
     return np.asarray(ndimage.maximum_filter1d(mask, 2 * seconds * RATE_HZ + 1))
 
 
+def _lasting(mask: Mask, seconds: int) -> Mask:
+    """Only the runs that are longer."""
+    return _near(~_near(~mask, seconds // 2), seconds // 2)
+
+
 def _through_unrest(quality: Table, moving: Mask) -> Table:
     """Between restless movements there is little breathing to judge, yet the sleeper is there."""
     there = _near(moving, _RESTLESS_S) & _near(quality >= GOOD, _SEEN_WITHIN_S)
@@ -125,7 +131,7 @@ def _through_unrest(quality: Table, moving: Mask) -> Table:
 def _silent(breathing: Table, calm: NDArray[np.float64]) -> Mask:
     size = np.sqrt(ndimage.uniform_filter1d(breathing**2, 5 * RATE_HZ).clip(0))
     stirring = (size > _SILENT) | (calm < 0.5)
-    return _near(~_near(stirring, _LONGEST_APNEA_S // 2), _LONGEST_APNEA_S // 2)
+    return _lasting(~stirring, _LONGEST_APNEA_S)
 
 
 def _frozen(background: Table, overall: Table, missing: Mask) -> Mask:

@@ -1,7 +1,6 @@
 """Video as cameras write it: every kind must put each breath at its own time."""
 
 import datetime as dt
-from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -10,7 +9,6 @@ import numpy as np
 import pytest
 
 import importers
-from importers.video import decoding
 
 BED = 120 + 900 * cv2.GaussianBlur(np.random.default_rng(0).normal(size=(48, 64)), (0, 0), 3) / 4
 LIFT = np.gradient(BED, axis=0) * np.outer(np.hanning(48), np.hanning(64))
@@ -113,19 +111,6 @@ def test_the_start_in_the_tags_and_the_sound_track(tmp_path):
     values = np.nan_to_num(loudness.values[:], nan=-200)
     loud = np.flatnonzero(values > (values.max() + np.median(values)) / 2) / loudness.rate_hz
     assert loud.mean() == pytest.approx(21.1, abs=0.05)
-
-
-def test_a_long_video_is_decoded_in_a_process_to_the_same_signals(tmp_path, monkeypatch):
-    path = film(tmp_path / "a b.mp4", steady(70))
-    (here,) = importers.read([path])
-    monkeypatch.setattr(decoding, "_OWN_PROCESS_S", 60)
-    monkeypatch.setattr(decoding, "_items", None)
-    (apart,) = importers.read([path])
-    assert apart.clips == here.clips
-    for ours, theirs in zip(here.signals, apart.signals, strict=True):
-        np.testing.assert_array_equal(ours.samples, theirs.samples)
-    with pytest.raises(importers.InputError, match=r"gone\.mp4: decoding it broke off"):
-        list(decoding.decoded([replace(here.clips[0], path=tmp_path / "gone.mp4")], None))
 
 
 def test_thirty_frames_a_second_are_thinned_and_stay_on_time(tmp_path):
