@@ -10,9 +10,10 @@ import importers
 from fusion import _store
 from fusion._api import keeping, pipeline, reports, scorings
 from fusion._api.describing import describe_batch
-from fusion._api.study import PathLike, Study, as_paths
+from fusion._api.study import PathLike, Study, as_paths, paths_and_arrays
 from fusion._files import check_target, claim_folder, write_text
 from importers import Hints, Progress, no_progress
+from importers.own.arrays import Source
 
 DEMO_MARKER = ".sleep-fusion-demo"
 _DEMO_MINUTES = 50
@@ -21,7 +22,7 @@ _DEMO_SEED = 7
 
 
 def merge(
-    inputs: PathLike | Iterable[PathLike],
+    inputs: PathLike | Source | Iterable[PathLike | Source],
     output: PathLike,
     *,
     reference: str | None = None,
@@ -33,14 +34,14 @@ def merge(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Study:
-    """Import files, folders or a manifest into a new study, align its clocks and score it.
+    """Import files, folders, a manifest or arrays into a new study, align it and score it.
 
     `hints` is by source name, or "*" for all. The report is written beside the study. A source
     that cannot be aligned raises nothing: see `Study.unaligned`. `age`, in years, overrides the
     headers; under 18, a child's rules apply. `force` replaces a study, but keeps the work done by
     hand in it: in the new study, or else in the old under another name.
     """
-    paths, target = as_paths(inputs), Path(output)
+    (paths, arrays), target = paths_and_arrays(inputs), Path(output)
     if age is not None and not 0 <= age <= _OLDEST_Y:
         raise importers.InputError(target, f"an age of {age:g} cannot be", "Give it in years.")
     if not force:
@@ -53,6 +54,7 @@ def merge(
         target,
         reference=reference,
         hints=hints or {},
+        arrays=arrays,
         age=age,
         anonymize=anonymize,
         force=force,
@@ -76,7 +78,10 @@ def info(path: PathLike, *, hints: Mapping[str, Hints] | None = None) -> dict[st
 
 
 def methods() -> dict[str, dict[str, Any]]:
-    """Each scoring method's summary, what it needs, and its parameters with their defaults."""
+    """Each scoring method's summary, what it needs, and its parameters with their defaults.
+
+    A plug-in that cannot be loaded has an `error` as well.
+    """
     return scorings.methods_listed()
 
 

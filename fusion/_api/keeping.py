@@ -129,9 +129,8 @@ def _succeeding(night: Night, readable: bool, anonymize: bool, progress: Progres
 
 def _carried(old: Night, new: Night, progress: Progress) -> tuple[Night, list[Work]]:
     """The new night with all of the old one's work that fits it, and the work that does not."""
-    unchanged = {
-        name for name in old.recordings if _signal_files(old, name) == _signal_files(new, name)
-    }
+    from_files = {entry.source for entry in old.inputs}  # arrays leave no hash to compare
+    unchanged = {n for n in from_files if _signal_files(old, n) == _signal_files(new, n)}
     lost = []
     for work in work_in(old):
         if _fits(work, old, new, unchanged) and Work("corrected scoring", work.name) not in lost:

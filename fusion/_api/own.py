@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fusion._api.scorings import FUSED, automatic_name
+from fusion._api.pipeline import refuse_anonymized
+from fusion._api.scorings import FUSED, automatic_name, checked
 from fusion._scoring import registry
 from fusion._scoring.own import METHODS, Method
 from fusion._store import REFERENCE_SCORING, Night
@@ -57,6 +58,7 @@ def with_table(
     force: bool,
 ) -> Night:
     """Add a data frame as a scoring of one of the night's sources."""
+    refuse_anonymized(night)
     name, recording = name or _USUAL_NAME, night.recording(source)
     _refuse_taken(night, name, source, force=force)
     frames.add_marks(part := Part(Path(f"scoring {name!r}"), "data frame"), table)
@@ -64,6 +66,7 @@ def with_table(
         _to_own_clock(part, night.clock(source))
     stated = combine(hints.get("*", Hints()), hints.get(source, Hints()))
     scoring = frames.as_scoring(part, source, recording.duration_s, stated)
+    scoring = checked(scoring, recording, name, night.path)
     night = replace(night, scorings={**night.scorings, name: scoring})
     return night.logged("add", scorings=[name])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import importers
@@ -15,6 +16,7 @@ from fusion._files import check_target, sha256
 from fusion._store import Night
 from importers import Hints, InputError, Progress, Recording
 from importers.model.patient import disagreements
+from importers.own.arrays import Source
 
 
 def merged(
@@ -23,6 +25,7 @@ def merged(
     *,
     reference: str | None,
     hints: Mapping[str, Hints],
+    arrays: Sequence[Source] = (),
     age: float | None = None,
     anonymize: bool,
     force: bool,
@@ -31,12 +34,11 @@ def merged(
     if output.suffix.lower() not in (".h5", ".hdf5"):
         raise InputError(output, "a study's name ends in .h5", "Write -o night.h5, for example.")
     check_target(output, force=force, inputs=inputs)
+    load, first = partial(importers.load, inputs, hints, arrays=arrays), [*inputs, output][0]
     if reference:  # a mistyped name should not cost the decoding of a video
-        choose_reference(
-            importers.load(inputs, hints, decode=False).recordings, reference, inputs[0]
-        )
-    batch = importers.load(inputs, hints, progress=progress)
-    name = choose_reference(batch.recordings, reference or batch.reference, inputs[0])
+        choose_reference(load(decode=False).recordings, reference, first)
+    batch = load(progress=progress)
+    name = choose_reference(batch.recordings, reference or batch.reference, first)
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
     night = replace(night, age_y=batch.age_y if age is None else age)
     night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
@@ -45,11 +47,16 @@ def merged(
 
 
 def added(
-    path: Path, inputs: Sequence[Path], hints: Mapping[str, Hints], progress: Progress
+    path: Path,
+    inputs: Sequence[Path],
+    hints: Mapping[str, Hints],
+    progress: Progress,
+    arrays: Sequence[Source] = (),
 ) -> Night:
     """Bring late devices into a study; what it holds is neither imported nor aligned again."""
-    _refuse_known(_store.load(path), importers.load(inputs, hints, decode=False).recordings)
-    batch = importers.load(inputs, hints, progress=progress)
+    load = partial(importers.load, inputs, hints, arrays=arrays)
+    _refuse_known(_store.load(path), load(decode=False).recordings)
+    batch = load(progress=progress)
 
     def change(night: Night) -> Night:
         _refuse_known(night, batch.recordings)
@@ -65,7 +72,7 @@ def with_scoring_file(
     night: Night, source: str, file: Path, name: str | None, hints: Mapping[str, Hints]
 ) -> Night:
     """Add a scoring that was made on one of the night's sources."""
-    _refuse_anonymized(night)
+    refuse_anonymized(night)
     recording = night.recording(source)
     dated = {"*": replace(hints.get("*", Hints()), start=recording.start)}
     (found, *_) = importers.read([file], {**hints, **dated}, decode=False)
@@ -98,15 +105,20 @@ def choose_reference(recordings: Sequence[Recording], wanted: str | None, path: 
     raise InputError(path, f"there is no source named {wanted!r}", remedy)
 
 
-def _refuse_anonymized(night: Night) -> None:
+def refuse_anonymized(night: Night) -> None:
     if is_anonymized(night):
         cause = "the study is anonymized, and a file added now would bring names and dates back"
         raise InputError(night.path, cause, "Merge all the files again with --anonymize.")
 
 
 def _refuse_known(night: Night, recordings: Sequence[Recording]) -> None:
-    _refuse_anonymized(night)
+    refuse_anonymized(night)
     for recording in recordings:
+        if not recording.files:  # it was given as arrays
+            if recording.name in night.recordings:
+                cause = f"the study has a source {recording.name!r} already"
+                raise InputError(night.path, cause, "Give the Source another name.")
+            continue
         file = recording.files[0]
         if not recording.signals and recording.beats_s is None:
             remedy = f"Say with --to which source was scored: {', '.join(night.recordings)}."

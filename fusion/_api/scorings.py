@@ -173,7 +173,17 @@ def methods_listed() -> dict[str, dict[str, Any]]:
     ]
     summary = "All aligned sensors together, each weighed by its quality at that moment."
     found.append((FUSED, summary, "two aligned sources besides the reference", FusedParameters))
-    return {
-        name: {"summary": summary, "needs": needs, "parameters": asdict(kind())}
-        for name, summary, needs, kind in found
-    }
+    ours = {name: _described(summary, needs, kind) for name, summary, needs, kind in found}
+    return ours | {name: _plug_in_described(name) for name in registry.plug_ins()}
+
+
+def _described(summary: str, needs: str, parameters: type[Any]) -> dict[str, Any]:
+    return {"summary": summary, "needs": needs, "parameters": asdict(parameters())}
+
+
+def _plug_in_described(name: str) -> dict[str, Any]:
+    try:
+        found = registry.method(name)
+    except InputError as error:
+        return {"summary": "", "needs": "", "parameters": {}, "error": str(error)}
+    return _described(found.summary, found.needs, found.parameters)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
@@ -17,15 +18,19 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.sign_offs import signatures
-from fusion._api import clocks, deciding, keeping, pipeline, reports, scorings, shifting
+from fusion._api import clocks, deciding, keeping, own, pipeline, reports, scorings, shifting
 from fusion._api.comparison import Comparison
 from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
+from fusion._api.extras import require
 from fusion._files import check_target
 from importers import Event, Floats, Hints, InputError, Progress, Span, gravest_first, no_progress
+from importers.own.arrays import Source
 
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 
@@ -35,6 +40,15 @@ def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[Path]:
     if not found:
         raise InputError("inputs", "there are none", "Name at least one file or folder.")
     return found
+
+
+def paths_and_arrays(
+    inputs: PathLike | Source | Iterable[PathLike | Source],
+) -> tuple[list[Path], list[Source]]:
+    given = [inputs] if isinstance(inputs, str | os.PathLike | Source) else list(inputs)
+    arrays = [item for item in given if isinstance(item, Source)]
+    files = [item for item in given if not isinstance(item, Source)]
+    return as_paths(files) if files or not arrays else [], arrays
 
 
 class Study:
@@ -50,6 +64,11 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        from fusion._report.notebook import summary
+
+        return summary(compare_night(self._night), self._night)
 
     @property
     def path(self) -> Path:
@@ -181,22 +200,38 @@ class Study:
         return analysed(self._night)
 
     def add(
-        self, inputs: PathLike | Iterable[PathLike], *, hints: Mapping[str, Hints] | None = None
+        self,
+        inputs: PathLike | Source | Iterable[PathLike | Source],
+        *,
+        hints: Mapping[str, Hints] | None = None,
     ) -> None:
-        """Import, align and score further devices."""
-        self._night = pipeline.added(self.path, as_paths(inputs), hints or {}, self._progress)
+        """Import, align and score further devices, from files or from arrays."""
+        paths, arrays = paths_and_arrays(inputs)
+        self._night = pipeline.added(self.path, paths, hints or {}, self._progress, arrays)
         reports.refresh(self._night, self._progress)
 
     def add_scoring(
         self,
-        file: PathLike,
+        file: PathLike | pd.DataFrame,
         source: str,
         *,
         name: str | None = None,
         hints: Mapping[str, Hints] | None = None,
+        own_clock: bool = False,
+        force: bool = False,
     ) -> None:
-        """Import a further scoring that was made on `source`, such as a second scorer's."""
-        self._change(lambda n: pipeline.with_scoring_file(n, source, Path(file), name, hints or {}))
+        """Import a further scoring that was made on `source`, such as a second scorer's.
+
+        A file's times are on the source's own clock. A data frame has the columns type, onset_s
+        and duration_s, on the reference clock unless `own_clock`; with `force` it replaces an
+        earlier frame of that name.
+        """
+        stated = hints or {}
+        if isinstance(file, str | os.PathLike):
+            self._change(lambda n: pipeline.with_scoring_file(n, source, Path(file), name, stated))
+        else:
+            options = {"own_clock": own_clock, "force": force}
+            self._change(lambda n: own.with_table(n, source, file, name, stated, **options))
 
     def sync(self, source: str | None = None, *, method: str = "auto") -> None:
         """Align one source again from its signals, or all that were not set by hand."""
@@ -273,6 +308,45 @@ class Study:
         options = reports.Options(pictures, count_wake)
         reports.write(self._night, target, options, force=force, progress=self._progress)
         return target
+
+    def figure(self) -> Figure:
+        """The night on one time axis, as in the report. Each axes' x is seconds."""
+        from fusion._report.notebook import night_figure
+
+        return night_figure(self._night)
+
+    def to_mne(
+        self,
+        *,
+        channels: Sequence[str] = (),
+        scorings: Sequence[str] = (),
+        from_s: float | None = None,
+        to_s: float | None = None,
+        rate_hz: float | None = None,
+    ) -> mne.io.RawArray:
+        """The aligned signals on one grid in memory, with the scorings as annotations.
+
+        The arguments are those of `export`. Voltages are in volts. Missing time is 0, under the
+        annotation BAD_no_data. Each doubt or caution of the export is issued as a warning.
+        """
+        require("mne", "mne")
+        from fusion._export.raw import to_raw
+        from fusion._export.selection import select
+
+        chosen = select(
+            self._night,
+            channels=channels,
+            scorings=scorings,
+            extent="reference",
+            from_s=from_s,
+            to_s=to_s,
+            anonymize=False,
+        )
+        raw = to_raw(chosen, rate_hz)
+        for found in chosen.findings:
+            if found.level != "note":
+                warnings.warn(found.line, stacklevel=2)
+        return raw
 
     def export(
         self,

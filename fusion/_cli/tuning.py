@@ -15,6 +15,9 @@ from fusion._cli.console import number, progress_bars, say, show_table, warn
 def methods() -> None:
     """List the scoring methods and their parameters."""
     for name, method in fusion.methods().items():
+        if "error" in method:
+            warn(method["error"])
+            continue
         values = " ".join(f"{key}={value}" for key, value in method["parameters"].items())
         say(f"{name}\n  {method['summary']}\n  Needs {method['needs']}.\n  {values}\n")
 

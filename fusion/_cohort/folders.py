@@ -8,12 +8,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-import h5py
-
 from fusion._api.keeping import is_set_aside
 from fusion._cohort.entries import MARKER, Entry, split
+from fusion._store.samples import opened
 from importers import InputError, is_manifest
 from importers.formats.identify import RECORDING_SUFFIXES
+from importers.own.readers import is_claimed
 
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
 _DEVICE = (
@@ -158,7 +158,8 @@ def _passed_over(paths: list[Path], inputs: list[Path], output: Path | None) -> 
 
 def _is_night(path: Path) -> bool:
     suffix = path.suffix.lower()
-    return path.is_dir() or suffix in {*RECORDING_SUFFIXES, ".h5"} or lists_sources(path)
+    known = suffix in {*RECORDING_SUFFIXES, ".h5"} or is_claimed(path)
+    return path.is_dir() or known or lists_sources(path)
 
 
 def _toml(path: Path) -> dict[str, object] | None:
@@ -178,7 +179,7 @@ def _stated(path: Path) -> tuple[str, str]:
     content = (_toml(path) or {}) if is_manifest(path) else {}
     if path.suffix.lower() == ".h5":
         try:
-            with h5py.File(path, locking=False) as file:
+            with opened(path) as file:
                 content = dict(file.attrs)
         except OSError:
             pass  # running the night tells what is wrong with it

@@ -25,6 +25,8 @@ _MISSING = "BAD_no_data"  # MNE leaves out time whose annotation begins with BAD
 
 
 def to_raw(selection: Selection, rate_hz: float | None) -> mne.io.RawArray:
+    if rate_hz is not None and not 0 < rate_hz < np.inf:
+        raise ValueError(f"rate_hz is {rate_hz}, but must be above 0")
     times, *signals = columns_on_grid(selection, rate_hz).values()
     zero_s, names = float(times.samples[:1][0]), _names(selection)
     if zero_s:

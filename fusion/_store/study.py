@@ -14,7 +14,7 @@ from fusion._files import check_target, locked, replacing, sha256
 from fusion._store import tables
 from fusion._store.decisions import Decisions
 from fusion._store.night import InputFile, Night
-from fusion._store.samples import reading
+from fusion._store.samples import opened, reading
 from fusion._store.sources import read_source, write_source
 from importers import InputError, Progress, Recording, Scoring, no_progress
 
@@ -212,7 +212,7 @@ def _write(
         for index, (name, recording) in enumerate(night.recordings.items()):
             key = f"{index:03d}"
             if stored.get(name) is recording:
-                with h5py.File(path, "r", locking=False) as old:
+                with opened(path) as old:
                     old.copy(old[f"sources/{list(stored).index(name):03d}"], sources, key)
             else:
                 write_source(sources.create_group(key), recording, path, progress)

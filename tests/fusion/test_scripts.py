@@ -55,3 +55,20 @@ asyncio.new_event_loop().run_until_complete(cell())
             assert process.communicate(timeout=PATIENCE_S) == ("the next cell\n", "")
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize("name", ["sync", "importers"])
+def test_a_namesake_beside_the_script_does_not_break_the_import(tmp_path, name):
+    (tmp_path / f"{name}.py").write_text("MINE = 1")
+    with script(tmp_path, "import fusion; print(fusion.Study.__name__)") as process:
+        out, err = process.communicate(timeout=PATIENCE_S)
+    assert out == "Study\n"
+    assert f"{name}.py has the name of a part of sleep-fusion" in err
+
+
+def test_a_namesake_that_is_in_use_is_named_with_the_remedy(tmp_path):
+    (tmp_path / "sync.py").write_text("MINE = 1")
+    with script(tmp_path, "import sync, fusion") as process:
+        last = process.communicate(timeout=PATIENCE_S)[1].splitlines()[-1]
+    assert str((tmp_path / "sync.py").resolve()) in last
+    assert "Give it another name" in last
