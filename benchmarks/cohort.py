@@ -147,7 +147,7 @@ def estimated(x: np.ndarray, y: np.ndarray, subjects: Subjects) -> dict[str, Est
 class Population(Subjects):
     """Needs no interval."""
 
-    def bootstrap(self, statistic, why):
+    def bootstrap(self, statistic, why, scale=None):
         return Estimate(self.value(statistic))
 
 
@@ -168,7 +168,7 @@ def coverage(scratch: Path, count: int = 400) -> bool:
         columns[f"{subjects} x {nights}" + " as if independent" * (not known)] = pd.DataFrame(
             rows
         ).mean()
-    print(pd.DataFrame(columns).reindex(truth).round().to_string())
+    print(pd.DataFrame(columns).reindex(truth).round(1).to_string())
     return True
 
 

@@ -81,7 +81,7 @@ def _touched_by_name(night: Night, about: str) -> list[str]:
         return list(night.scorings)
     if about in night.recordings:
         return [name for name in night.scorings if about in sources_under(night, name)]
-    return [name for name in night.scorings if about in _lineage(night, name)]
+    return [name for name in night.scorings if about in lineage(night, name)]
 
 
 def _touched_by_file(night: Night, recording: Recording, file: str) -> list[str]:
@@ -105,7 +105,7 @@ def _needs_signals(scoring: Scoring) -> bool:
     return scoring.origin.get("kind") != "imported" or not is_staged(scoring)
 
 
-def _lineage(night: Night, name: str) -> list[str]:
+def lineage(night: Night, name: str) -> list[str]:
     """A scoring's name, then that of the one which it corrects, and so on."""
     names = [name]
     while (basis := night.scorings[names[-1]].origin.get("based_on", "")) in night.scorings:
@@ -116,7 +116,7 @@ def _lineage(night: Night, name: str) -> list[str]:
 
 
 def _root(night: Night, name: str) -> Scoring:
-    return night.scorings[_lineage(night, name)[-1]]
+    return night.scorings[lineage(night, name)[-1]]
 
 
 def sources_under(night: Night, name: str) -> Collection[str]:

@@ -57,6 +57,12 @@ def cohort(
             "--exclude-doubts", help="With a doubt.", rich_help_panel="Leaving nights out"
         ),
     ] = False,
+    signed: Annotated[
+        bool, typer.Option("--signed", help="Take the signed scorings alone, and the baseline.")
+    ] = False,
+    period: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this period, such as diagnostic.")
+    ] = None,
     count_wake: options.CountWake = False,
     file: options.ParametersFile = None,
     no_night_reports: Annotated[
@@ -81,6 +87,8 @@ def cohort(
             max_unscored_h=max_unscored,
             max_wake_h=max_wake,
             exclude_doubts=exclude_doubts,
+            signed=signed,
+            period=period,
             count_wake=count_wake,
             parameters_file=file,
             night_reports=not no_night_reports,

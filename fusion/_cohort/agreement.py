@@ -18,6 +18,7 @@ from importers import Floats
 STAGES = ("N1", "N2", "N3", "NREM", "REM")
 FIRST_NIGHT = "first night"
 _SHORTEST_STAGE_H = 5 / 60  # an index over less time is noise
+_PERIOD = "period."
 _KEY = ["subject", "night"]
 _OTHERS = {  # a column of the nights, and its measure and group
     "sleep_h": ("sleep_h", "all"),
@@ -52,7 +53,9 @@ class Pair:
         return x, y, Subjects(self.x.index[both].get_level_values("subject"))
 
 
-def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pair]:
+def pairs(
+    nights: pd.DataFrame, stages: pd.DataFrame, periods: pd.DataFrame, baseline: str
+) -> list[Pair]:
     """Each scoring against the baseline; then each one's second night against its first."""
     if nights["ahi"].isna().all():
         return []
@@ -61,6 +64,8 @@ def pairs(nights: pd.DataFrame, stages: pd.DataFrame, baseline: str) -> list[Pai
     wide = nights[nights["ahi"].notna()].join(
         by_stage.reindex(columns=STAGES), on=[*_KEY, "scoring"]
     )
+    by_period = periods.pivot(index=[*_KEY, "scoring"], columns="period", values="ahi")
+    wide = wide.join(by_period.add_prefix(_PERIOD), on=[*_KEY, "scoring"])
     tables = {str(n): rows.set_index(_KEY) for n, rows in wide.groupby("scoring", sort=False)}
     found = []
     for name, table in tables.items():
@@ -105,6 +110,11 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
         x, y, subjects = pair.values(column)
         if len(x) or (staged and column in STAGES):
             yield *names, subjects, paired.agreement(x, y, subjects)
+    for column in (column for column in pair.x.columns if column.startswith(_PERIOD)):
+        x, y, subjects = pair.values(column)
+        if len(x):
+            name = column.removeprefix(_PERIOD)
+            yield "ahi_by_period", name, subjects, paired.agreement(x, y, subjects)
     counted = pair.y["matched"].notna().to_numpy()
     if pair.baseline != FIRST_NIGHT and counted.any():
         grades = np.array(SEVERITIES)[np.searchsorted(SEVERITY_CUTS, pair.x["ahi"], "right")]

@@ -8,10 +8,21 @@ from typing import Any
 
 import pandas as pd
 
+from fusion._analysis.periods import DIAGNOSTIC
 from fusion._api.files import DEMO_MARKER
 from fusion._api.scorings import read_parameters
 from fusion._api.study import PathLike
-from fusion._cohort import agreement, findings, flow, groups, inputs, report, schemas, tables
+from fusion._cohort import (
+    agreement,
+    categories,
+    findings,
+    flow,
+    groups,
+    inputs,
+    report,
+    schemas,
+    tables,
+)
 from fusion._cohort.entries import MARKER
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
@@ -48,6 +59,8 @@ def cohort(
     max_unscored_h: float | None = None,
     max_wake_h: float | None = None,
     exclude_doubts: bool = False,
+    signed: bool = False,
+    period: str | None = None,
     count_wake: bool = False,
     parameters_file: PathLike | None = None,
     night_reports: bool = True,
@@ -57,7 +70,8 @@ def cohort(
     """Run a folder or a table of nights, or take a table of paired AHIs, and write all results.
 
     A night that fails raises nothing: see the table `flow`. One with a doubt (see the table
-    `findings`) is included, unless `exclude_doubts`.
+    `findings`) is included, unless `exclude_doubts`. `signed` takes the signed scorings alone,
+    beside the baseline. `period` limits each night's figures to the period of that name.
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     method, values = _fitted(Path(parameters_file)) if parameters_file else ("", {})
@@ -68,8 +82,14 @@ def cohort(
     if isinstance(given, pd.DataFrame) and rules != flow.Rules(exclude_doubts=exclude_doubts):
         cause = "a table of AHIs has no hypnograms to check the exclusion rules on"
         raise InputError(path, cause, "Drop the rules, and delete those nights' rows instead.")
+    if isinstance(given, pd.DataFrame) and (signed or period):
+        cause = "a table of AHIs has neither signatures nor periods"
+        raise InputError(path, cause, "Drop --signed and --period, or give the nights' studies.")
+    if signed and parameters_file:
+        cause = "scoring again with these parameters would replace what was signed"
+        raise InputError(parameters_file, cause, "Choose either --signed or --parameters.")
     claim_folder(folder, MARKER, force=force)
-    ran, errors, listed = 0, {}, dict[Any, str]()
+    ran, errors, unfit, listed = 0, {}, {}, dict[Any, str]()
     if isinstance(given, pd.DataFrame):
         found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}
         found["nights"] = tables.conformed("nights", given).to_pandas()
@@ -79,7 +99,9 @@ def cohort(
             tables.write(folder, name, tables.long_table(name, [], [], []))
     else:
         baseline = against or REFERENCE_SCORING
-        settings = Settings(baseline, count_wake, night_reports, method, values)
+        settings = Settings(
+            baseline, count_wake, night_reports, method, values, signed, period or ""
+        )
         jobs = [Job(entry, folder, settings) for entry in given if not entry.excluded]
         records, ran = run_all(jobs, workers, scheduler, progress)
         names = tables.shared_names(jobs, records)
@@ -93,14 +115,28 @@ def cohort(
         listed = {(entry.subject, entry.night): entry.excluded for entry in given}
         keys = [(job.entry.subject, job.entry.night) for job in jobs]
         errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
+        unfit = {k: r["left_out"] for k, r in zip(keys, records, strict=True) if r.get("left_out")}
         for done, name in enumerate(schemas.LONG):
             progress("Gathering epochs and events", done, len(schemas.LONG))
             tables.write(folder, name, tables.long_table(name, jobs, records, names))
         progress("Gathering epochs and events", 1, 1)
     by_night = findings.by_night(found["findings"])
-    found["flow"] = flow.flow_table(listed, errors, found["nights"], by_night, baseline, rules)
-    written = _analysed(folder, found, baseline, path, warnings, progress)
+    found["flow"] = flow.flow_table(
+        listed, unfit, errors, found["nights"], by_night, baseline, rules
+    )
+    warnings += [] if period else _split_nights(found)
+    scope = [f"Only signed scorings are taken, and the baseline, {baseline}."] * signed
+    scope += [f"Each night's figures are those of its period {period}."] * bool(period)
+    written = _analysed(folder, found, baseline, path, scope + warnings, progress)
     return Cohort(folder, written, ran, tuple(warnings))
+
+
+def _split_nights(found: dict[str, pd.DataFrame]) -> list[str]:
+    included = found["flow"].loc[found["flow"]["status"] == flow.INCLUDED, ["subject", "night"]]
+    split = found["periods"].loc[found["periods"]["period"] == DIAGNOSTIC, ["subject", "night"]]
+    count = len(split.drop_duplicates().merge(included)) if len(split) else 0
+    advice = "Their whole-night indices mix both parts: --period diagnostic takes the first alone."
+    return [f"Included split nights: {count}. {advice}"] if count else []
 
 
 def _protect(source: Path, folder: Path) -> None:
@@ -135,10 +171,12 @@ def _analysed(
     found["nights"] = found["nights"].drop(columns="excluded").join(reasons, on=key)
     kept = outcome.loc[outcome["status"] == flow.INCLUDED, key]
     nights, stages, snores = (found[name].merge(kept) for name in ("nights", "stages", "snores"))
-    pairs = agreement.pairs(nights, stages, baseline)
+    periods = found["periods"].merge(kept)
+    pairs = agreement.pairs(nights, stages, periods, baseline)
     found["finding_counts"] = findings.counts(found["findings"], kept)
     found["agreement"] = agreement.agreement_table(pairs)
     found["groups"], found["tests"] = groups.group_tables(nights, snores, baseline)
+    found["categories"] = categories.category_table(nights, baseline)
     for name, table in found.items():
         tables.write(folder, name, [tables.conformed(name, table)])
     progress("Statistics and report", 1, 2)

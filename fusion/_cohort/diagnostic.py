@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ def _kappa(x: Floats, y: Floats, cuts: Sequence[float], power: int, subjects: Su
         chance = np.einsum("bi,ij,bj->b", table.sum(axis=2), penalty, table.sum(axis=1))
         return np.asarray(1 - (table * penalty).sum(axis=(1, 2)) * table.sum(axis=(1, 2)) / chance)
 
-    return subjects.bootstrap(statistic, _why(x))
+    return subjects.bootstrap(statistic, _why(x), scale=(-1, 1))
 
 
 def severity_kappas(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
@@ -83,6 +84,8 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
     tp, fn, fp, tn = ((a & b).astype(np.float64) for a in (ill, ~ill) for b in (called, ~called))
     roc, why = Roc(ill, y), _why(x)
     best = subjects.bootstrap(roc.best_cut, why)
+    if (below := y[y < best.low]).size:  # any cut-off above the next lower night parts them alike
+        best = replace(best, low=float(below.max()))
     found, missed = y >= best.value, y < best.value  # both all False where there is no best
     return {
         **_totals(COUNTS, tp, fn, fp, tn),
@@ -93,7 +96,7 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
         "LR+": subjects.ratio((tp, tp + fn), (fp, tn + fp)),
         "LR-": subjects.ratio((fn, tp + fn), (tn, tn + fp)),
         "kappa": kappa_at_cut(x, y, cut, subjects),
-        "AUC": subjects.bootstrap(roc.area, why),
+        "AUC": subjects.bootstrap(roc.area, why, scale=(0, 1)),
         "best cut-off": best,
         "sensitivity at the best": subjects.proportion(ill & found, ill & (found | missed), why),
         "specificity at the best": subjects.proportion(~ill & missed, ~ill & (found | missed), why),

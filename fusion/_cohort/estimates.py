@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special, stats
 
 from fusion._analysis.proportions import Z, wilson
 from importers import Floats
@@ -19,6 +19,11 @@ FEWEST_SUBJECTS = 5  # for an interval by resampling
 _DEFINED_DRAWS = 0.9  # fewer means that a class holds only one or two subjects
 _NARROWEST = 1e-5  # an interval under this width is rounding error
 _DRAWS_AT_ONCE = 100
+_FREEDOM = 1.5  # times Satterthwaite's, with which skewed cohorts were covered 97 % of the time
+JACKKNIFE = "jackknife over subjects"
+
+Interval = tuple[float, float, str]
+"""The lower end, the upper end, and the method."""
 
 Statistic = Callable[[Floats], Floats]
 """Takes rows of weights, one weight a night, and gives the statistic under each row."""
@@ -33,6 +38,8 @@ class Estimate:
     high: float = math.nan
     interval: str = ""
     note: str = ""
+    textbook_low: float = math.nan
+    textbook_high: float = math.nan
 
 
 def bounded(value: float, low: float, high: float, interval: str, why: str) -> Estimate:
@@ -42,6 +49,41 @@ def bounded(value: float, low: float, high: float, interval: str, why: str) -> E
     if not (math.isfinite(low) and math.isfinite(high) and high - low > _NARROWEST):
         return Estimate(float(value), note="interval not defined: too few subjects, or no spread")
     return Estimate(float(value), float(low), float(high), interval)
+
+
+def widened(value: float, textbook: Interval | None, robust: Interval | None, why: str) -> Estimate:
+    """With the interval that spans both, and the textbook's beside it."""
+    usual = bounded(value, *(textbook or (math.nan, math.nan, "")), why)
+    other = bounded(value, *(robust or (math.nan, math.nan, "")), why)
+    if not usual.interval:
+        return other
+    usual = replace(usual, textbook_low=usual.low, textbook_high=usual.high)
+    if not other.interval:
+        return usual
+    low, high = min(usual.low, other.low), max(usual.high, other.high)
+    return replace(usual, low=low, high=high, interval=f"{usual.interval}, and {other.interval}")
+
+
+def jackknife_reach(without: Floats) -> float:
+    """Half the width of the interval, from the statistic without each subject in turn.
+
+    Where a few subjects make most of the variance, it is itself unsure: the degrees of freedom
+    then follow Satterthwaite's.
+    """
+    count, squares = len(without), (without - without.mean()) ** 2
+    effective = _FREEDOM * squares.sum() ** 2 / (squares**2).sum()
+    freedom = min(count - 1, effective)
+    return float(stats.t.ppf(0.975, freedom) * np.sqrt((count - 1) * squares.mean()))
+
+
+def _on_logit(value: float, reach: float, lowest: float, highest: float) -> list[float]:
+    """The ends of `value` ± `reach`, bent so as to stay within the scale."""
+    span = highest - lowest
+    share = (value - lowest) / span
+    if not _NARROWEST < share < 1 - _NARROWEST:
+        return []
+    bent = reach / span / (share * (1 - share))
+    return [lowest + span * special.expit(special.logit(share) + side * bent) for side in (-1, 1)]
 
 
 class Subjects:
@@ -58,20 +100,35 @@ class Subjects:
         chosen = np.random.default_rng(0).integers(self.count, size=(DRAWS, self.count))
         return np.array([np.bincount(row, minlength=self.count) for row in chosen], np.float32)
 
+    @cached_property
+    def _tail(self) -> float:
+        stretch = math.sqrt(self.count / (self.count - 1))
+        return float(stats.norm.sf(stretch * stats.t.ppf(0.975, self.count - 1)))
+
     def value(self, statistic: Statistic) -> float:
         with np.errstate(all="ignore"):
             return float(statistic(np.ones((1, self.nights)))[0])
 
-    def bootstrap(self, statistic: Statistic, why: str) -> Estimate:
-        """The percentile interval over subjects drawn with all their nights."""
-        value, low, high = self.value(statistic) if self.nights else math.nan, math.nan, math.nan
+    def bootstrap(
+        self, statistic: Statistic, why: str, scale: tuple[float, float] | None = None
+    ) -> Estimate:
+        """The percentile interval over subjects drawn with all their nights.
+
+        It is expanded as a t interval widens a normal one, or it would be too narrow for few.
+        Near the end of a statistic's `scale` the draws cannot show how far below the truth may
+        lie, so the interval also spans the one that their spread gives on the logit of that scale.
+        """
+        value, ends = self.value(statistic) if self.nights else math.nan, [math.nan]
         if math.isfinite(value) and self.count >= FEWEST_SUBJECTS:
             with np.errstate(all="ignore"):
                 parts = np.split(self._draws, DRAWS // _DRAWS_AT_ONCE)
                 drawn = np.concatenate([statistic(part[:, self.of_night]) for part in parts])
-            if np.isfinite(drawn).mean() > _DEFINED_DRAWS:
-                low, high = np.quantile(drawn[np.isfinite(drawn)], [0.025, 0.975])
-        return bounded(value, low, high, "bootstrap over subjects", why)
+            drawn = drawn[np.isfinite(drawn)]
+            if len(drawn) > _DEFINED_DRAWS * DRAWS:
+                ends = np.quantile(drawn, [self._tail, 1 - self._tail]).tolist()
+                reach = float(stats.norm.isf(self._tail) * drawn.std())
+                ends += _on_logit(value, reach, *scale) if scale else []
+        return bounded(value, min(ends), max(ends), "bootstrap over subjects", why)
 
     def effective(self, hits: ArrayLike, trials: ArrayLike) -> float:
         """How many independent trials these are worth, by their spread between subjects.

@@ -48,6 +48,7 @@ class Rules:
 
 def flow_table(
     listed: Mapping[Key, str],
+    unfit: Mapping[Key, str],
     errors: Mapping[Key, str],
     nights: pd.DataFrame,
     findings: Mapping[Key, list[Finding]],
@@ -56,7 +57,8 @@ def flow_table(
 ) -> pd.DataFrame:
     """A night without the baseline is left out, unless no night has it.
 
-    `listed` has every night, with the user's own reason to leave it out, if any.
+    `listed` has every night, with the user's own reason to leave it out, if any; `unfit` has the
+    nights that lack a signature or a period that was asked for.
     The rules look at the baseline's hypnogram, else the reference's, else the first there is.
     """
     scorings: dict[Key, dict[str, Any]] = {key: {} for key in listed}
@@ -75,6 +77,8 @@ def flow_table(
             rows.append((*key, EXCLUDED, listed[key], "as the table says"))
         elif key in errors:
             rows.append((*key, FAILED, "could not be run", errors[key]))
+        elif key in unfit:
+            rows.append((*key, EXCLUDED, unfit[key], ""))
         elif baseline in missing:
             rows.append((*key, EXCLUDED, f"no AHI from {baseline}", ""))
         elif broken := rules.broken(hypnogram):

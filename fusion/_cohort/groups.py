@@ -6,8 +6,9 @@ A subject's nights are averaged first, so that each subject counts once.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import combinations, pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,8 @@ from fusion._cohort.schemas import SCHEMAS
 from importers import Floats
 
 SEVERITY = "severity"
+_SHARE = ", share"  # between a category's name and one of its levels
+_MOST_SHARES = 6
 _DIGITS = 9  # so that rounding error breaks no tie
 _SNORE_CUTS = (30.0, 60.0)  # Lopez-Picazo's groups
 _FIGURES = {"ahi": "AHI", "events": "events", "sleep_h": "sleep, h", "odi_3": "ODI 3 %"}
@@ -28,12 +31,12 @@ _SNORE_FIGURES = {"share_of_time": "share of time", "snores": "snores", "per_hou
 def group_tables(
     nights: pd.DataFrame, snores: pd.DataFrame, baseline: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables `groups` and `tests`. Without the baseline, the first scoring makes the groups."""
+    """The tables `groups` and `tests`."""
     scored = nights[nights["ahi"].notna()]
-    if len(scored) and baseline not in set(scored["scoring"]):
-        baseline = scored["scoring"].iloc[0]
-    own = scored[scored["scoring"] == baseline]
+    baseline, own = grouping_rows(nights, baseline)
     ahi = own.groupby("subject")["ahi"].mean()
+    listed = (column for column in own.columns if column.startswith(covariate("")))
+    categories = [c.removeprefix(covariate("")) for c in listed if is_category(own[c])]
     described, tested = [], []
     for grouping, variables, cuts, labels in _groupings(own, scored, snores):
         member = pd.Series(np.searchsorted(cuts, ahi, "right"), ahi.index)
@@ -45,7 +48,8 @@ def group_tables(
             }
             for label, part in {"all": np.concatenate(list(parts.values())), **parts}.items():
                 described.append((grouping, variable, label, len(part), *_described(part)))
-            if variable != _label(baseline, "ahi"):  # the groups are made from it
+            made_the_groups = variable == _label(baseline, "ahi")
+            if not made_the_groups and not of_category(str(variable), categories):
                 filled = [label for label in labels if len(parts[label])]
                 family += [
                     (grouping, variable, a, b, *_mann_whitney(parts[a], parts[b]))
@@ -57,15 +61,35 @@ def group_tables(
     return pd.DataFrame(described, columns=groups), pd.DataFrame(tested, columns=tests)
 
 
+def grouping_rows(nights: pd.DataFrame, baseline: str) -> tuple[str, pd.DataFrame]:
+    """The scoring whose AHI makes the groups, and its nights: the baseline, or else the first."""
+    scored = nights[nights["ahi"].notna()]
+    if len(scored) and baseline not in set(scored["scoring"]):
+        baseline = scored["scoring"].iloc[0]
+    return baseline, scored[scored["scoring"] == baseline]
+
+
+def is_category(column: pd.Series[Any]) -> bool:
+    """Text is, and so are numbers that can only be codes: 0 and 1, or 1 and 2."""
+    if not pd.api.types.is_numeric_dtype(column):
+        return True
+    return set(column.dropna()) in ({0, 1}, {1, 2})
+
+
+def of_category(variable: str, categories: Iterable[str]) -> bool:
+    """Such a variable has its test in the table `categories`."""
+    return any(variable == name or variable.startswith(f"{name}{_SHARE} ") for name in categories)
+
+
 def _groupings(
     own: pd.DataFrame, scored: pd.DataFrame, snores: pd.DataFrame
 ) -> Iterator[tuple[str, pd.DataFrame, Sequence[float], Sequence[str]]]:
     listed = [column for column in own.columns if column.startswith(covariate(""))]
     numbers = own[listed].select_dtypes("number")
-    few = [c for c in listed if c not in numbers and 0 < own[c].nunique() <= 6]
+    few = [c for c in listed if c not in numbers and 0 < own[c].nunique() <= _MOST_SHARES]
     shares = [
         pd.get_dummies(
-            own[c].dropna(), f"{c}, share", " ", drop_first=own[c].nunique() == 2, dtype=float
+            own[c].dropna(), f"{c}{_SHARE}", " ", drop_first=own[c].nunique() == 2, dtype=float
         )
         for c in few
     ]

@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from fusion import _store
 from fusion._api import pipeline, reports, scorings
-from fusion._cohort import rows, schemas, stale
+from fusion._cohort import choosing, rows, schemas, stale
 from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
 from fusion._scoring import registry
@@ -36,6 +36,8 @@ class Settings:
     reports: bool = True
     method: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
+    signed: bool = False
+    period: str = ""
 
 
 @dataclass(frozen=True)
@@ -143,11 +145,15 @@ def _run(job: Job) -> Record:
         with _DRAWING:
             path = job.folder / "night.html"
             reports.write(night, path, options, force=True, progress=no_progress)
+    settings, subject = job.settings, job.entry.subject
+    baseline = rows.baseline_name(night, subject, settings.against)
+    chosen = choosing.chosen(night, baseline, signed=settings.signed, period=settings.period)
+    night, record["left_out"] = chosen.night, chosen.left_out
     for name, table in rows.long_tables(night, job.settings.count_wake).items():
         with replacing(job.folder / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch)
     record |= rows.short_tables(
-        night, job.entry.subject, job.settings.against, job.settings.count_wake
+        night, subject, settings.against, settings.count_wake, chosen.window
     )
     write_text(job.folder / _RECORD, text := json.dumps(record))
     return dict(json.loads(text))

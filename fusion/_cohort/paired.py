@@ -1,8 +1,9 @@
 """Agreement between two measurements of the same nights: Bland-Altman, ICC, CCC, regression.
 
-With one night a subject the intervals are the textbook ones. With repeated nights the limits of
-agreement add the variances between and within subjects (Bland and Altman's method for a true value
-that varies), and the intervals come from leaving out one subject at a time.
+With repeated nights the limits of agreement add the variances between and within subjects (Bland
+and Altman's method for a true value that varies). Textbook intervals assume normal differences of
+one spread, and are too narrow for AHIs, where a few severe patients decide most figures. So each
+interval also spans that of a jackknife over subjects, which assumes neither.
 """
 
 from __future__ import annotations
@@ -14,7 +15,15 @@ import numpy as np
 from scipy import stats
 
 from fusion._analysis.proportions import Z
-from fusion._cohort.estimates import FEWEST_SUBJECTS, Estimate, Subjects, bounded
+from fusion._cohort.estimates import (
+    FEWEST_SUBJECTS,
+    JACKKNIFE,
+    Estimate,
+    Interval,
+    Subjects,
+    jackknife_reach,
+    widened,
+)
 from importers import Floats
 
 _FLAT = 1e-10  # of variance
@@ -122,47 +131,42 @@ def agreement(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
     with np.errstate(all="ignore"):
         moments = _Moments.of(sums.sum(axis=0, keepdims=True))
         values = {name: statistic(moments)[0] for name, statistic in _STATISTICS.items()}
-        if subjects.repeated:
-            intervals = _jackknife(moments, _Moments.of(sums.sum(axis=0) - sums), values)
-        else:
-            intervals = _intervals(moments, values)
+        textbook = {} if subjects.repeated else _textbook(moments, values)
+        without = _Moments.of(sums.sum(axis=0) - sums)
+        robust = _robust(moments, without, values) if subjects.count >= FEWEST_SUBJECTS else {}
     few = subjects.count < _FEWEST_FOR_A_LINE
     if few:
         values |= dict.fromkeys(values.keys() - {"bias", *_LIMITS}, np.nan)
     if subjects.count == 1:
         values |= dict.fromkeys(_LIMITS, np.nan)
     why = "too few subjects" if few else "the nights do not differ"
-    return {name: bounded(value, *intervals[name], why) for name, value in values.items()}
+    return {
+        name: widened(value, textbook.get(name), robust.get(name), why)
+        for name, value in values.items()
+    }
 
 
-def _jackknife(
-    m: _Moments, without: _Moments, values: dict[str, float]
-) -> dict[str, tuple[float, float, str]]:
+def _robust(m: _Moments, without: _Moments, values: dict[str, float]) -> dict[str, Interval]:
     """`without` lacks each subject in turn. Correlations are taken on Fisher's scale."""
-    count = len(without.n)
-    t = stats.t.ppf(0.975, count - 1) if count >= FEWEST_SUBJECTS else np.nan
     found = {}
     for name, statistic in _STATISTICS.items():
         there, back = (np.arctanh, np.tanh) if name in _CORRELATIONS else (np.positive,) * 2
-        reach = t * np.sqrt((count - 1) * there(statistic(without)).var())
+        reach = jackknife_reach(there(statistic(without)))
         low, high = back(there(values[name]) + reach * np.array([-1, 1]))
-        found[name] = low, high, "jackknife over subjects"
-    # The SD's interval is too skewed for a jackknife; Zou's MOVER joins it to that of the bias.
-    parts, freedom = np.ravel(m.parts), np.array([count - 1, m.n[0] - count])
-    variances = (
-        parts.sum() + sign * np.hypot(*parts * (freedom / stats.chi2.ppf(level, freedom) - 1))
-        for sign, level in ((-1, 0.975), (1, 0.025))
-    )
-    inner, outer = (
-        np.hypot(found["bias"][1] - values["bias"], Z * (np.sqrt(v) - m.sd[0])) for v in variances
-    )
+        found[name] = low, high, JACKKNIFE
+    # An SD is more often too small than too large. Zou's MOVER carries that into the limits.
+    sd, bias_reach = m.sd[0], found["bias"][1] - values["bias"]
+    factor = np.exp(jackknife_reach(np.log(without.sd)))
+    inner, outer = (np.hypot(bias_reach, Z * (end - sd)) for end in (sd / factor, sd * factor))
     for name, side in _LIMITS.items():
-        low, high = sorted((values[name] - side * inner, values[name] + side * outer))
-        found[name] = low, high, "MOVER"
+        ends = values[name] - side * inner, values[name] + side * outer, *found[name][:2]
+        found[name] = min(ends), max(ends), JACKKNIFE
+    if m.subjects[0] == m.n[0]:
+        del found["bias"]  # it is the textbook's
     return found
 
 
-def _intervals(m: _Moments, values: dict[str, float]) -> dict[str, tuple[float, float, str]]:
+def _textbook(m: _Moments, values: dict[str, float]) -> dict[str, Interval]:
     n, sd, r = m.n[0], m.sd[0], values["Pearson r"]
     t1, t2 = stats.t.ppf(0.975, n - 1), stats.t.ppf(0.975, n - 2)
     limit = t1 * sd * np.sqrt(1 / n + Z * Z / (2 * (n - 1)))
@@ -188,13 +192,13 @@ def _intervals(m: _Moments, values: dict[str, float]) -> dict[str, tuple[float, 
     return found
 
 
-def _fisher(value: float, error: float) -> tuple[float, float, str]:
+def _fisher(value: float, error: float) -> Interval:
     error = error if np.isfinite(error) else np.nan
     low, high = np.tanh(np.arctanh(value) + Z * error * np.array([-1, 1]))
     return low, high, "Fisher z"
 
 
-def _icc_interval(m: _Moments, icc: float) -> tuple[float, float, str]:
+def _icc_interval(m: _Moments, icc: float) -> Interval:
     """McGraw and Wong's, with Satterthwaite's degrees of freedom."""
     n, (nights, methods, error) = m.n[0], (square[0] for square in m.squares)
     a = 2 * icc / (n * (1 - icc))

@@ -13,6 +13,7 @@ from fusion._cohort import findings, flow
 from fusion._cohort.agreement import Pair
 from fusion._cohort.estimates import DRAWS
 from fusion._cohort.figures import CAPTIONS, figures
+from fusion._cohort.groups import of_category
 from fusion._cohort.sections import section
 from fusion._files import replacing, write_text
 from fusion._report import page
@@ -59,7 +60,11 @@ def write(
         counts=tables["finding_counts"].to_dict("records"),
         findings=_findings(tables["findings"], outcome),
         sections=sections,
-        groupings=_groupings(tables["groups"], tables["tests"]),
+        groupings=_groupings(
+            tables["groups"], tables["tests"], set(tables["categories"]["variable"])
+        ),
+        categories=_categories(tables["categories"]),
+        periods=_periods(tables["periods"].merge(included[["subject", "night"]])),
         clocks=_clocks(tables["alignment"]),
         draws=DRAWS,
     )
@@ -96,18 +101,37 @@ def _pictures(pair: Pair, rows: pd.DataFrame, stem: Path) -> list[dict[str, str]
     return pictures
 
 
-def _groupings(groups: pd.DataFrame, tests: pd.DataFrame) -> list[dict[str, Any]]:
+def _groupings(
+    groups: pd.DataFrame, tests: pd.DataFrame, categories: set[str]
+) -> list[dict[str, Any]]:
     found = []
     for name, rows in groups.groupby("grouping", sort=False):
         cells: dict[str, dict[str, Any]] = {}
         for row in rows.to_dict("records"):
-            cells.setdefault(row["variable"], {})[row["group"]] = row
+            if not of_category(row["variable"], categories):
+                cells.setdefault(row["variable"], {})[row["group"]] = row
         family = tests[(tests["grouping"] == name) & tests["p"].notna()]
         lowest = family.sort_values("p").drop_duplicates("variable").set_index("variable")
         found.append(
             {"name": name, "cells": cells, "count": len(family), "lowest": lowest.to_dict("index")}
         )
     return found
+
+
+def _categories(table: pd.DataFrame) -> dict[str, dict[str, list[Any]]]:
+    """By variable and level, a cell for each group."""
+    found: dict[str, dict[str, list[Any]]] = {}
+    for row in table.to_dict("records"):
+        found.setdefault(row["variable"], {}).setdefault(row["level"], []).append(row)
+    return found
+
+
+def _periods(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {"period": period, "scoring": scoring, "nights": len(rows), "hours": rows["hours"].median()}
+        | {"quartiles": rows["ahi"].quantile([0.5, 0.25, 0.75]).tolist()}
+        for (period, scoring), rows in table.dropna(subset="ahi").groupby(["period", "scoring"])
+    ]
 
 
 def _clocks(alignment: pd.DataFrame) -> dict[str, Any]:

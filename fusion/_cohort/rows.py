@@ -11,6 +11,9 @@ import pyarrow as pa
 from fusion._analysis import indices, timeline
 from fusion._analysis.comparison import Result, compare_night
 from fusion._analysis.epochs import epoch_table
+from fusion._analysis.periods import Period
+from fusion._analysis.sign_offs import signatures
+from fusion._analysis.windows import narrowed
 from fusion._cohort.entries import device_name
 from fusion._cohort.schemas import SCHEMAS
 from fusion._store import REFERENCE_SCORING, Night, free_name
@@ -20,28 +23,44 @@ Rows = list[dict[str, Any]]
 _AGREEMENT = ("matched", "missed", "extra", "sensitivity", "ppv", "f1", "sleep_wake_kappa")
 
 
-def short_tables(night: Night, subject: str, against: str, count_wake: bool) -> dict[str, Any]:
-    """Rows without subject and night.
-
-    Also `kinds`, a name for each scoring that no file gave it, and `baseline`, the night's own name
-    for the scoring that the cohort calls `against`.
-    """
+def baseline_name(night: Night, subject: str, against: str) -> str | None:
+    """The night's own name for the scoring that the cohort calls `against`."""
     kinds = _kinds(night)
     called = [
         *(name for name in kinds if name == against),
         *(name for name in kinds if device_name(name, subject) == against),
         *(name for name, kind in kinds.items() if kind == against),
     ]
-    own = next(iter(called), None)
+    return next(iter(called), None)
+
+
+def short_tables(
+    night: Night, subject: str, against: str, count_wake: bool, window: Period | None = None
+) -> dict[str, Any]:
+    """Rows without subject and night.
+
+    Also `kinds`, a name for each scoring that no file gave it, and `baseline`, the night's own name
+    for the scoring that the cohort calls `against`.
+    """
+    kinds, own = _kinds(night), baseline_name(night, subject, against)
     baseline = own if own in timeline.aligned_scorings(night) else None
-    results = compare_night(night, against=baseline, count_wake=count_wake)
-    tables: dict[str, Rows] = {"nights": [], "stages": [], "snores": []}
+    results = compare_night(night, against=baseline, count_wake=count_wake, window=window)
+    signed = {found.scoring: found for found in signatures(night) if found.stands}
+    tables: dict[str, Rows] = {"nights": [], "stages": [], "periods": [], "snores": []}
     for name, result in (results.scorings | results.unaligned).items():
         scoring = night.scorings[name]
         scoring = timeline.with_valid(scoring, night.recordings[scoring.source])
+        if window:
+            scoring = narrowed(timeline.on_reference(night, name), window.from_s, window.to_s)
         row = _figures(result, scoring, compared=baseline not in (None, name))
         row |= {"scoring": name, "name_in_study": name, "aligned": name in results.scorings}
+        if name in signed:
+            row |= {"signed_by": signed[name].by, "signed_at": signed[name].time}
         tables["nights"].append(row)
+        tables["periods"] += [
+            {"scoring": name, "period": label, **asdict(results.periods[label]), **asdict(rate)}
+            for label, rate in result.by_period.items()
+        ]
         for table, found in (
             ("stages", result.by_stage | result.by_state),
             ("snores", result.snores_by_stage),

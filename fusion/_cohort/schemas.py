@@ -12,8 +12,10 @@ _COLUMNS = {
     "ahi:f severity:s events:i "
     "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
     "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f in_doubt:b "
-    "excluded:s",
+    "excluded:s signed_by:s signed_at:s",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
+    "periods": f"{_KEY} scoring:s period:s from_s:f to_s:f hours:f events:i ahi:f severity:s "
+    "ahi_by_hypnogram:f",
     "snores": f"{_KEY} scoring:s stage:s hours:f share_of_time:f snores:i per_hour:f",
     "epochs": f"{_KEY} scoring:s epoch:i onset_s:f stage:s position:s own_stage:s events:i "
     "snores:i",
@@ -25,9 +27,10 @@ _COLUMNS = {
     "findings": f"{_KEY} code:s level:s about:s cause:s remedy:s file:s",
     "finding_counts": "code:s level:s nights:i included:i",
     "agreement": "scoring:s baseline:s measure:s group:s statistic:s value:f low:f high:f nights:i "
-    "subjects:i interval:s note:s",
+    "subjects:i interval:s note:s textbook_low:f textbook_high:f",
     "groups": "grouping:s variable:s group:s subjects:i mean:f sd:f median:f q1:f q3:f "
     "normality_p:f",
+    "categories": "variable:s level:s group:s subjects:i of:i percent:f test:s p:f p_holm:f",
     "tests": "grouping:s variable:s group:s other_group:s u:f p:f p_holm:f",
 }
 SCHEMAS = {

@@ -18,6 +18,7 @@ _WHOLE_NIGHT = {"ahi": "AHI, events/h", "sleep_h": "Sleep time, h", "event_count
 _TABLES = {
     "Whole night": tuple(_WHOLE_NIGHT),
     "AHI by the hypnogram": ("ahi_by_hypnogram",),
+    "AHI by period": ("ahi_by_period",),
     "Severity class": ("severity",),
     "At a cut-off": ("diagnosis",),
     "Single events, by the baseline's severity": ("events",),

@@ -18,7 +18,7 @@ from fusion._cohort.schemas import SCHEMAS
 from fusion._files import replacing
 from fusion._store import free_name
 
-SHORT = ("nights", "stages", "snores", "alignment", "findings")
+SHORT = ("nights", "stages", "periods", "snores", "alignment", "findings")
 _GROUP_ROWS = 100_000
 _FORMULA = r"^([=+@\t\r-])"
 

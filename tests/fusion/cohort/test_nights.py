@@ -8,7 +8,7 @@ from lxml import etree
 from matplotlib.image import imread
 from typer.testing import CliRunner
 
-from fusion import InputError
+from fusion import InputError, Study
 from fusion._cli import app
 from tests.fusion.cohort.making import (
     HOUR,
@@ -28,8 +28,9 @@ def cohort(tmp_path_factory):
     folder = tmp_path_factory.mktemp("known")
     for k, counts in enumerate(COUNTS.values()):
         write_study(folder / f"{k}.h5", *counts)
+        Study(folder / f"{k}.h5").set_period("lights_off", 300)
     table = {"subject": list(COUNTS), "study": [f"{k}.h5" for k in range(5)], "BMI": range(25, 30)}
-    pd.DataFrame(table).to_csv(folder / "given.csv", index=False)
+    pd.DataFrame(table).assign(sex=list("FMFMM")).to_csv(folder / "given.csv", index=False)
     return run(folder / "given.csv", folder / "out")
 
 

@@ -29,6 +29,11 @@ def everything(x, y, subjects):
     }
 
 
+def textbook(estimate):
+    assert estimate.low <= estimate.textbook_low < estimate.textbook_high <= estimate.high
+    return [estimate.textbook_low, estimate.textbook_high]
+
+
 @pytest.fixture(scope="module")
 def found():
     return everything(X, Y, apart(60))
@@ -45,7 +50,7 @@ def test_icc_and_its_interval_are_pingouins():
     """As pingouin's intraclass_corr gives them for these six pairs."""
     x, y = np.array([[9, 6, 8, 7, 10, 6], [8, 2, 8, 6, 9, 7]], float)
     icc = paired.agreement(x, y, apart(6))["ICC(A,1)"]
-    assert [icc.value, *ends(icc)] == pytest.approx([0.647887, -0.060069, 0.939149], abs=1e-5)
+    assert [icc.value, *textbook(icc)] == pytest.approx([0.647887, -0.060069, 0.939149], abs=1e-5)
 
 
 def test_ccc_is_one_less_scikit_learns_squared_error_over_that_of_chance_pairs(found):
@@ -58,7 +63,7 @@ def test_the_interval_of_ccc_is_as_wide_as_ccc_varies_in_normal_samples():
     x, y = np.moveaxis(rng.multivariate_normal([20, 17], [[100, 70], [70, 64]], (2000, 200)), 2, 0)
     spread = np.arctanh([paired.concordance(a, b) for a, b in zip(x, y, strict=True)]).std()
     some = [paired.agreement(x[k], y[k], apart(200))["Lin's CCC"] for k in range(20)]
-    width = np.mean([np.ptp(np.arctanh(ends(ccc))) for ccc in some])
+    width = np.mean([np.ptp(np.arctanh(textbook(ccc))) for ccc in some])
     assert width / 2 / 1.96 == pytest.approx(spread, rel=0.05)
 
 
@@ -69,10 +74,10 @@ def test_regressions_are_statsmodels(found):
     fits = {"intercept": (line, 0), "slope": (line, 1), "proportional bias": (trend, 1)}
     for name, (fit, k) in {**fits, "bias": (bias, 0)}.items():
         expected = [fit.params[k], *fit.conf_int()[k]]
-        assert [found[name].value, *ends(found[name])] == pytest.approx(expected), name
+        assert [found[name].value, *textbook(found[name])] == pytest.approx(expected), name
     r = stats.pearsonr(X, Y)
     assert found["Pearson r"].value == pytest.approx(r.statistic)
-    assert ends(found["Pearson r"]) == pytest.approx(list(r.confidence_interval()))
+    assert textbook(found["Pearson r"]) == pytest.approx(list(r.confidence_interval()))
 
 
 @pytest.mark.parametrize("weights", [None, "linear", "quadratic"])
@@ -81,7 +86,8 @@ def test_kappa_is_scikit_learns(found, weights):
     kappa = found[f"severity {weights} weighted kappa" if weights else "severity kappa"]
     assert kappa.value == pytest.approx(metrics.cohen_kappa_score(first, second, weights=weights))
     other = cohens_kappa(metrics.confusion_matrix(first, second), wt=weights)
-    assert ends(kappa) == pytest.approx([other.kappa_low, other.kappa_upp], abs=0.03)
+    assert kappa.low < other.kappa_low < other.kappa_upp < kappa.high + 0.02
+    assert np.ptp(ends(kappa)) < 1.25 * (other.kappa_upp - other.kappa_low)
 
 
 def test_roc_is_scikit_learns(found):
@@ -114,6 +120,16 @@ def test_limits_of_repeated_nights_add_the_variances_of_statsmodels_anova():
     expected = (Y - X).mean() + 1.959964 * np.sqrt((between - within) / divisor + within)
     upper = paired.agreement(X, Y, Subjects(WHO))["upper limit of agreement"]
     assert upper.value == pytest.approx(expected)
+
+
+def test_intervals_hold_the_slope_of_skewed_ahis_where_the_textbooks_do_not():
+    rng, held = np.random.default_rng(3), []
+    for _ in range(200):
+        x = rng.gamma(1.5, 16, 40)
+        slope = paired.agreement(x, x * rng.normal(0.9, 0.2, 40), apart(40))["slope"]
+        held.append([low < 0.9 < high for low, high in (ends(slope), textbook(slope))])
+    ours, usual = np.mean(held, axis=0)
+    assert ours >= 0.9 > 0.8 > usual
 
 
 def test_copies_of_a_night_narrow_no_interval(found):
