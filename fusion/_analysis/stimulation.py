@@ -33,6 +33,7 @@ class Detection:
     response: bool | None  # None without a burst
     desaturation: float | None
     heart_rate_rise: float | None
+    ended_by_breath: bool  # a burst that shakes the movement sensor ends a detection too
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,23 @@ class Live:
         return float(sign * np.max(sign * trace[low:high])) if high > low else np.nan
 
 
+@dataclass(frozen=True)
+class Analysis:
+    """`nights` are the live recordings in which the stimulator was ever on."""
+
+    lives: dict[str, Live]
+    detectors: dict[str, dict[str, Performance]]
+    nights: dict[str, Stimulation]
+
+
+def analyse(night: Night) -> Analysis:
+    """Of the live recordings that are aligned, and of the stored real-time scorings."""
+    lives = {n: Live.of(night, n) for n in live_sources(night) if n not in night.unaligned}
+    compared = {name: compare_periods(night, name, live) for name, live in lives.items()}
+    nights = {name: found for name, found in compared.items() if found}
+    return Analysis(lives, evaluate(night, lives), nights)
+
+
 def live_sources(night: Night) -> list[str]:
     sites = ("detection", "schedule", "")
     return [
@@ -158,14 +176,12 @@ def compare_periods(night: Night, source: str, live: Live) -> Stimulation | None
     name = next((n for n, s in scorings.items() if s.scores_breathing), "")
     stages = next((s.stages for s in scorings.values() if timeline.is_staged(s)), ())
     detections = _detections(live, timeline.labels_at(stages, np.array([f[0] for f in live.found])))
-    # A burst that shakes the movement sensor ends a detection too, but restores no breathing.
-    breathed = {round(time, 2) for time, _, _, after in live.found if after == State.BREATHING}
     arms, chosen, ended = [], [], []
     for period in (Period.ON, Period.OFF):
         time = live.periods[period]
         time = time & timeline.sleep_time(stages) if stages else time
         chosen.append([d for d in detections if time.contains(d.time_s)])
-        ended.append([d for d in chosen[-1] if d.time_s in breathed])
+        ended.append([d for d in chosen[-1] if d.ended_by_breath])
         scoring = scorings.get(name, Scoring(valid=()))
         arms.append(_arm(live, time, scoring, chosen[-1], ended[-1]))
     stimulated = [d.response for d in chosen[0] if d.response is not None]
@@ -198,6 +214,7 @@ def _detections(live: Live, stages: Sequence[str]) -> tuple[Detection, ...]:
                 answered if len(bursts) else None,
                 _mean([max(live.extreme(live.spo2, time - 10, time + earliest) - nadir, 0)]),
                 _mean([peak - live.extreme(live.heart_rate, time - 2, end, -1)]),
+                after == State.BREATHING,
             )
         )
     return tuple(detections)

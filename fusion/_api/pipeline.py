@@ -96,8 +96,10 @@ def with_scoring_file(
 def choose_reference(recordings: Sequence[Recording], wanted: str | None, path: Path) -> str:
     names = [recording.name for recording in recordings]
     if wanted is None:
-        staged = [r for r in recordings if r.scoring and is_staged(r.scoring)]
-        return min(staged, key=lambda r: not r.signals).name if staged else names[0]
+        others = [r for r in recordings if not (r.scoring and r.scoring.origin.get("exported"))]
+        labs = others if any(r.scoring for r in others) else recordings  # never our own export
+        staged = [r for r in labs if r.scoring and is_staged(r.scoring)]
+        return (min(staged, key=lambda r: not r.signals) if staged else labs[0]).name
     for name in (wanted, Path(wanted).stem):
         if name in names:
             return name

@@ -11,13 +11,13 @@ from importers import InputError
 
 
 def analysed(night: Night) -> dict[str, Any]:
-    lives = {name: stimulation.Live.of(night, name) for name in stimulation.live_sources(night)}
-    detectors = stimulation.evaluate(night, lives)
-    compared = {name: stimulation.compare_periods(night, name, lives[name]) for name in lives}
+    for name in stimulation.live_sources(night):
+        night.clock(name)  # the report passes over an unaligned one, but here it is asked for
+    analysis = stimulation.analyse(night)
+    detectors = analysis.detectors
     nights = {
         name: asdict(found) | {"detections": list(map(asdict, found.detections))}
-        for name, found in compared.items()
-        if found
+        for name, found in analysis.nights.items()
     }
     if not detectors and not nights:
         cause = "it has neither a stimulation night, nor real-time detections and a reference"

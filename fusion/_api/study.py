@@ -24,7 +24,7 @@ from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
 from fusion._files import check_target
-from importers import Event, Floats, Hints, InputError, Progress, Span, gravest_first, no_progress
+from importers import Event, Floats, Hints, InputError, Progress, Span, no_progress
 from importers.own.arrays import Source
 
 if TYPE_CHECKING:
@@ -385,7 +385,7 @@ class Study:
             anonymize=anonymize,
         )
         write(chosen, target, content, rate_hz=rate_hz, narrowed=narrowed, progress=self._progress)
-        return [found.line for found in gravest_first(chosen.findings)]
+        return [found.line for found in dict.fromkeys(chosen.findings)]
 
     def _change(self, change: Callable[[_store.Night], _store.Night]) -> None:
         self._night = _store.update(self.path, change, progress=self._progress)

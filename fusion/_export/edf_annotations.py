@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fusion._analysis.timeline import covered, moved, valid_time
-from fusion._export import losses
+from fusion._export import losses, marks
 from fusion._export.edf_channels import Track
 from fusion._export.selection import Selection
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
-from importers import Event
+from importers import Finding
 
 _STAGE_WORDS = {"unscored": "?", "sleep": "asleep"}
 _SHORTEST_GAP_S = 1e-3
@@ -23,10 +23,6 @@ class Annotation:
     onset_s: float  # from the file's first sample
     duration_s: float
     text: str
-
-
-def event_name(event: Event) -> str:
-    return event.type.replace("_", " ").capitalize() if event.type != "rera" else "RERA"
 
 
 def all_annotations(selection: Selection, tracks: Sequence[Track]) -> list[Annotation]:
@@ -48,17 +44,31 @@ def _scored(selection: Selection) -> Iterator[tuple[float, float, str]]:
         for span in selection.stretches(scoring.positions):
             yield span.onset_s, span.duration_s, f"Position {span.label}{tag}"
         for event in scoring.events:
-            yield event.onset_s, event.duration_s, (event.text or event_name(event)) + tag
+            yield event.onset_s, event.duration_s, marks.event_text(event) + tag
             outside += event.end_s < selection.from_s or event.onset_s > selection.to_s
-        if tag:
-            for low, high in (whole - valid_time(scoring)).at_least(1):
-                yield low, high - low, f"Not scorable{tag}"
+        if marks.needs_unscorable(scoring):
+            for hole in marks.unscorable(scoring, selection.from_s, selection.to_s):
+                yield hole.onset_s, hole.duration_s, hole.text + tag
+        selection.findings.extend(_losses(selection, name, whole))
     if outside:
         cause = (
             f"{outside} events lie before or after the exported signals. They are in the file, "
             "but some programs hide them."
         )
         selection.findings.append(losses.EVENTS_OUTSIDE.found(cause))
+
+
+def _losses(selection: Selection, name: str, whole: Intervals) -> list[Finding]:
+    if selection.narrowed:  # the user asked for a part
+        return []
+    scoring = selection.scorings[name]
+    seconds = marks.outside(scoring, selection.from_s, selection.to_s)
+    cause = f"The file leaves out the {seconds:.0f} s that it scored outside the exported signals."
+    held = replace(scoring, valid=tuple(valid_time(scoring) & whole))
+    found = marks.cannot_hold(name, scoring, held, [cause] * bool(seconds))
+    return (
+        [replace(one, remedy=losses.EVENTS_OUTSIDE.remedy) for one in found] if seconds else found
+    )
 
 
 def _filled(selection: Selection, tracks: Sequence[Track]) -> Iterator[tuple[float, float, str]]:

@@ -100,6 +100,7 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
         for key, scoring in zip(keys, selection.scorings.values(), strict=True):
             stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
             cut = replace(scoring, stages=tuple(stages), positions=tuple(positions))
+            cut = cut if selection.narrowed else scoring
             group = file.create_group(f"scorings/{key}")
             tables.write_scoring(group, replace(cut, valid=tuple(valid_time(scoring))))
         table = epochs(selection)

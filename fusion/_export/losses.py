@@ -24,5 +24,5 @@ CANNOT_HOLD = FindingKind(
     "export-cannot-hold",
     "caution",
     "The format cannot hold a part of a scoring, so the file may read back with another index.",
-    "Export to .csv, which holds all of it.",
+    "A .csv or .h5 file holds all of it.",
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -11,14 +12,19 @@ import numpy as np
 from lxml import etree
 from lxml.builder import E
 
-from fusion._analysis.timeline import labels_at, on_reference
-from fusion._export import losses
+from fusion._analysis.timeline import labels_at, on_reference, sleep_time, valid_time
+from fusion._export import marks
 from fusion._export.selection import Selection
 from fusion._files import replacing
+from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
-from importers import EPOCH_S, Event, InputError, Scoring
+from importers import EPOCH_S, Event, InputError, Scoring, Span
+from importers.reading.part import NOT_SCORABLE
+from importers.sources.own_exports import stamp
 
 _UNSCORED = ("9", "Unscored")
+_STAND_IN = "N2"  # the commonest stage; "unscored" would take the epoch out of the AHI
+_SHORTEST_S = 1e-3
 _STAGES = {
     "W": ("0", "Wake"),
     "N1": ("1", "Stage 1 sleep"),
@@ -46,37 +52,60 @@ def write_xml(selection: Selection, path: Path, *, nsrr: bool) -> None:
     if len(selection.scorings) > 1:
         remedy = f"Choose it with --scoring: {', '.join(selection.scorings)}."
         raise InputError(night.path, "an XML file holds exactly one scoring", remedy)
-    (scoring,) = selection.scorings.values()
+    ((name, scoring),) = selection.scorings.items()
     events = [event for event in scoring.events if event.onset_s >= 0]
+    stages, lost = _stages(selection, scoring)
     if early := len(scoring.events) - len(events):
-        note = f"{early} events begin before the reference, which XML cannot hold."
-        selection.findings.append(losses.CANNOT_HOLD.found(note))
-    epochs = _epochs(selection, scoring)
+        lost.append(f"{early} events begin before the reference, which XML cannot hold.")
+    end_s = max([selection.to_s, *(span.end_s for span in stages)])
+    if seconds := marks.outside(scoring, 0, end_s):
+        lost.append(f"XML cannot hold the {seconds:.0f} s that it scored outside the reference.")
+    valid = valid_time(scoring) & Intervals([(0, end_s)])
+    held = replace(scoring, events=tuple(events), stages=stages, valid=tuple(valid))
+    selection.findings.extend(marks.cannot_hold(name, scoring, held, lost))
+    if marks.needs_unscorable(scoring):
+        events = sorted(events + marks.unscorable(scoring, 0, end_s), key=lambda e: e.onset_s)
+    epochs = [_STAGES.get(span.label, _UNSCORED) for span in stages]
     flows = night.recordings[night.reference].with_role("flow")
     channel = flows[0].label if flows else ""
     root = (
         _nsrr(selection, events, epochs, channel) if nsrr else _profusion(events, epochs, channel)
     )
+    root.addprevious(etree.Comment(stamp(scoring.origin.get("kind", "imported"))))
     with replacing(path) as scratch:
         scratch.write_bytes(
-            etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
+            etree.tostring(
+                root.getroottree(), encoding="UTF-8", xml_declaration=True, pretty_print=True
+            )
         )
 
 
-def _epochs(selection: Selection, scoring: Scoring) -> list[tuple[str, str]]:
-    """These formats have no code for sleep of unknown stage, so the reference's stages stand in."""
-    stages, night = scoring.stages, selection.night
-    if not stages or any(span.label == "sleep" for span in stages):
-        if REFERENCE_SCORING in night.scorings and night.scorings[REFERENCE_SCORING].stages:
-            stages = on_reference(night, REFERENCE_SCORING).stages
-            cause = "The scoring tells no sleep stages: the file has the reference's."
-            selection.findings.append(losses.CANNOT_HOLD.found(cause))
-        elif stages:
-            cause = "XML has no code for sleep of unknown stage: it is unscored."
-            selection.findings.append(losses.CANNOT_HOLD.found(cause))
-    end = max((span.end_s for span in stages), default=0.0)
-    middles = np.arange(EPOCH_S / 2, end, EPOCH_S)
-    return [_STAGES.get(label, _UNSCORED) for label in labels_at(stages, middles)]
+def _stages(selection: Selection, scoring: Scoring) -> tuple[tuple[Span, ...], list[str]]:
+    """A stage for each epoch of the reference, and what is lost by that."""
+    night, lost = selection.night, []
+    has_reference = REFERENCE_SCORING in night.scorings
+    reference = on_reference(night, REFERENCE_SCORING).stages if has_reference else ()
+    if reference and not scoring.stages:
+        lost.append("The scoring tells no sleep stages: the file has the reference's.")
+    own = scoring.stages or reference
+    middles = np.arange(EPOCH_S / 2, max((span.end_s for span in own), default=0.0), EPOCH_S)
+    labels = labels_at(own, middles)
+    if unknown := labels.count("sleep"):
+        lost.append(
+            f"XML has no code for sleep of unknown stage: {unknown} such epochs have the "
+            f"reference's stage of sleep, or else {_STAND_IN}."
+        )
+        stand_ins = (
+            s if s in _STAGES and s != "W" else _STAND_IN for s in labels_at(reference, middles)
+        )
+        labels = [
+            s if label == "sleep" else label for label, s in zip(labels, stand_ins, strict=True)
+        ]
+    stages = tuple(Span(label, k * EPOCH_S, EPOCH_S) for k, label in enumerate(labels))
+    before, after = sleep_time(own) & Intervals([(0, np.inf)]), sleep_time(stages)
+    if ((before - after) | (after - before)).at_least(_SHORTEST_S):
+        lost.append("XML holds stages only in the reference's epochs, to which they are rounded.")
+    return stages, lost
 
 
 def _text(text: str) -> str:
@@ -84,7 +113,7 @@ def _text(text: str) -> str:
 
 
 def _names(event: Event) -> tuple[str, str, str]:
-    plain = _text(event.text) or event.type.capitalize()
+    plain = event.text if event.text == NOT_SCORABLE else _text(marks.event_text(event))
     return _EVENTS.get(event.type, (plain, plain, "Other"))
 
 
@@ -132,7 +161,7 @@ def _nsrr(
         scored.append(
             E.ScoredEvent(
                 E.EventType(f"{family}|{family}"),
-                E.EventConcept(f"{concept}|{name}"),
+                E.EventConcept(name if name == NOT_SCORABLE else f"{concept}|{name}"),
                 *_times(event.onset_s, event.duration_s),
                 E.SignalLocation(_text(event.channel or channel)),
             )

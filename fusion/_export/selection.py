@@ -38,6 +38,7 @@ class Selection:
     from_s: float
     to_s: float
     findings: list[Finding]
+    narrowed: bool = False  # to a time that the user chose
 
     def stretches(self, spans: Sequence[Span]) -> list[Span]:
         """Stages or positions, cut to the exported time."""
@@ -83,14 +84,14 @@ def select(
     found = {n: timeline.on_reference(night, n) for n in scorings} or timeline.aligned_scorings(
         night
     )
-    if extent == "overlap" or from_s is not None or to_s is not None:
+    if narrowed := extent == "overlap" or from_s is not None or to_s is not None:
         found = {
             name: replace(
                 s, events=tuple(e for e in s.events if e.end_s >= start and e.onset_s < stop)
             )
             for name, s in found.items()
         }
-    return Selection(night, tuple(chosen), found, start, stop, _known_findings(night))
+    return Selection(night, tuple(chosen), found, start, stop, _known_findings(night), narrowed)
 
 
 def _known_findings(night: Night) -> list[Finding]:

@@ -16,7 +16,7 @@ from fusion._analysis.snoring import scores_snoring, snorogram
 from fusion._intervals import Intervals
 from fusion._report.page import BLUE, EVENT_COLOURS, GREEN, GREY, INK, PALE, WIDTH_IN, words
 from fusion._store import Night
-from importers import EPOCH_S, POSITIONS, Scoring, Signal, Span
+from importers import EPOCH_S, POSITIONS, Floats, Scoring, Signal, Span
 from sync import ClockMap
 
 _STAGE_ORDER = ("N3", "N2", "sleep", "N1", "R", "W")
@@ -25,6 +25,7 @@ _WAKE = "#f6ecd0"
 _THINNEST = 1 / 1300  # of the axis, so that a short event stays visible
 _LEFT_IN, _BOTTOM_IN, _GAP_IN = 1.45, 0.78, 0.09
 _POINTS = 1500
+_BINS_AT_ONCE = 100
 
 Row = tuple[str, float, Callable[[Axes], None]]  # label, height in inches, what draws it
 
@@ -146,16 +147,21 @@ def _levels(axes: Axes, spans: Sequence[Span], labels: Sequence[str]) -> None:
     axes.set_ylim(-0.5, len(labels) - 0.5)
 
 
-def _lowest(axes: Axes, signal: Signal, clock: ClockMap) -> None:
-    """The range of the values in each of a fixed number of bins."""
-    width = max(1, len(signal.values) // _POINTS)
-    block, lows, highs = width * 200, [], []
-    for first in range(0, len(signal.values) - width + 1, block):
-        values = signal.values[first : first + block]
+def ranges(
+    signal: Signal, clock: ClockMap, first: int, stop: int
+) -> tuple[Floats, list[float], list[float]]:
+    """The time, the lowest and the highest value of each bin between two samples."""
+    width, lows, highs = max(1, (stop - first) // _POINTS), [], []
+    for start in range(first, stop, _BINS_AT_ONCE * width):
+        values = signal.values[start : min(stop, start + _BINS_AT_ONCE * width)]
         bins = values[: len(values) // width * width].reshape(-1, width)
         lows += np.fmin.reduce(bins, axis=1).tolist()
         highs += np.fmax.reduce(bins, axis=1).tolist()
-    times = clock.to_reference(np.arange(len(lows)) * width / signal.rate_hz)
+    return clock.to_reference((first + np.arange(len(lows)) * width) / signal.rate_hz), lows, highs
+
+
+def _lowest(axes: Axes, signal: Signal, clock: ClockMap) -> None:
+    times, lows, highs = ranges(signal, clock, 0, len(signal.values))
     axes.fill_between(times, lows, highs, color=BLUE, linewidth=0.6)
     axes.axhline(90, color=GREY, linewidth=0.5, linestyle=":")
     axes.set_ylim(np.nanmin([86, *lows]) - 1, 100)

@@ -13,7 +13,7 @@ from fusion._analysis.states import Period
 from fusion._analysis.stimulation import Live
 from fusion._intervals import Intervals
 from fusion._report import page
-from fusion._report.overview import draw_hypnogram, time_axis
+from fusion._report.overview import draw_hypnogram, ranges, time_axis
 from fusion._scoring.defaults import airflow
 from fusion._store import Night
 from importers import Signal
@@ -24,18 +24,19 @@ _POINTS = 1500
 
 
 def section(night: Night, hypnogram: str | None) -> dict[str, Any]:
-    names = [name for name in stimulation.live_sources(night) if name not in night.unaligned]
-    lives, nights = {name: Live.of(night, name) for name in names}, {}
-    for name, live in lives.items():
-        if result := stimulation.compare_periods(night, name, live):
-            whole = (max(0.0, live.times_s[0]), live.times_s[-1])
-            spans = (whole, _busiest_change(live) or whole)
-            with page.styled():
-                figures = [
-                    page.embedded(_panels(night, live, hypnogram, *s)) for s in dict.fromkeys(spans)
-                ]
-            nights[name] = (result, figures)
-    return {"detectors": stimulation.evaluate(night, lives), "nights": nights}
+    found = stimulation.analyse(night)
+    nights = {
+        name: (result, _figures(night, found.lives[name], hypnogram))
+        for name, result in found.nights.items()
+    }
+    return {"detectors": found.detectors, "nights": nights}
+
+
+def _figures(night: Night, live: Live, hypnogram: str | None) -> list[str]:
+    whole = (max(0.0, live.times_s[0]), live.times_s[-1])
+    spans = dict.fromkeys((whole, _busiest_change(live) or whole))
+    with page.styled():
+        return [page.embedded(_panels(night, live, hypnogram, *span)) for span in spans]
 
 
 def _busiest_change(live: Live) -> tuple[float, float] | None:
@@ -93,11 +94,5 @@ def _absent(axes: Axes) -> None:
 
 def _envelope(axes: Axes, live: Live, signal: Signal, from_s: float, to_s: float) -> None:
     first, stop = (np.searchsorted(live.times_s, [from_s, to_s]) * signal.rate_hz).astype(int)
-    width, lows, highs = max(1, (stop - first) // _POINTS), [], []
-    for start in range(first, stop, 100 * width):
-        values = signal.values[start : min(stop, start + 100 * width)]
-        bins = values[: len(values) // width * width].reshape(-1, width)
-        lows += np.fmin.reduce(bins, axis=1).tolist()
-        highs += np.fmax.reduce(bins, axis=1).tolist()
-    times = live.clock.to_reference((first + np.arange(len(lows)) * width) / signal.rate_hz)
+    times, lows, highs = ranges(signal, live.clock, first, stop)
     axes.fill_between(times, lows, highs, color=page.INK, linewidth=0.3)

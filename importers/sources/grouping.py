@@ -18,6 +18,7 @@ from importers.reading.part import DAY_S, HOUR_S, Part, seconds_of_day
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import meaning
 from importers.sources.consecutive import HEADER_SLACK_S, clock_step_s, layout, pause_s
+from importers.sources.own_exports import is_own_export
 
 LONGEST_PAUSE_S = 3 * HOUR_S  # between two files of one night
 SAME_LENGTH_S = 60.0
@@ -179,6 +180,7 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
 def _rivals(scoring: Source, scorings: list[Source], owner: Source) -> bool:
     """Whether there are several undated hypnograms to choose from, as of several patients."""
     fitting = [s for s in scorings if not s.parts[0].start and _has(s, STAGES) and _fits(s, owner)]
+    fitting = [s for s in fitting if not is_own_export(s.files[0])]
     return scoring in fitting and len(fitting) > 1
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import takewhile
+from itertools import accumulate, takewhile
 
 from importers.model.recording import Hints
-from importers.model.scoring import AHI_TYPES, STAGES, Scoring
+from importers.model.scoring import AHI_TYPES, STAGES, Scoring, Span
 from importers.reading.part import NOT_SCORABLE, Mark, Part
 from importers.sources.labels import interpret, to_scoring
+from importers.sources.own_exports import as_main, is_own_export
 
 _SUBJECTS = {
     **dict.fromkeys(STAGES, "stages"),
@@ -25,6 +27,7 @@ class Sheet:
     name: str
     parts: list[Part]
     marks: list[Mark]
+    exported: bool = False  # by sleep-fusion
 
     @property
     def subjects(self) -> dict[str, tuple[float, float]]:
@@ -37,6 +40,8 @@ class Sheet:
 
     def completes(self, other: Sheet) -> bool:
         """Whether the two score different things, or are pieces of one device's night."""
+        if self.exported or other.exported:
+            return False
         mine, theirs, part = self.subjects, other.subjects, self.parts[0]
         related = part.family and part.family == other.parts[0].family
         pieces = related or (part.recorded and any(p.recorded for p in other.parts))
@@ -60,31 +65,41 @@ class Sheet:
         return replace(
             scoring,
             source=source,
-            valid=_outside(holes, end_s) if holes else None,
+            valid=_outside(holes, scoring.stages, end_s) if holes else None,
             scores_breathing=looked or any(event.type in AHI_TYPES for event in scoring.events),
-            origin={"kind": "imported", "files": files},
+            origin={
+                "kind": "imported",
+                "files": files,
+                **({"exported": True} if self.exported else {}),
+            },
         )
 
 
-def _outside(holes: list[Mark], end_s: float) -> tuple[tuple[float, float], ...]:
+def _outside(
+    holes: list[Mark], stages: Sequence[Span], end_s: float
+) -> tuple[tuple[float, float], ...]:
+    """The time besides the holes. They and the stages may reach beyond the recording."""
     edges = sorted((hole.onset_s, hole.onset_s + hole.duration_s) for hole in holes)
-    pairs = zip(
-        [0.0, *(high for _, high in edges)], [*(low for low, _ in edges), end_s], strict=True
-    )
+    first = min([0.0, *(span.onset_s for span in stages)])
+    last = max([end_s, *(span.end_s for span in stages)])
+    lows = accumulate([min(first, edges[0][0]), *(high for _, high in edges)], max)
+    pairs = zip(lows, [*(low for low, _ in edges), last], strict=True)
     return tuple((low, high) for low, high in pairs if high > low)
 
 
 def sort_out(placed: list[tuple[Part, list[Mark]]], hints: Hints) -> list[Sheet]:
-    """Independent scorings under distinct names, the main one first."""
+    """Independent scorings under distinct names, the main one first and our own exports last."""
     sheets: list[Sheet] = []
     further = []
     for part, raw in placed:
+        exported = bool(raw) and is_own_export(part.path)
+        raw = [replace(m, meaning="other") if m.text == NOT_SCORABLE else m for m in raw]
         marks, findings = interpret(raw, hints, part.path)
         part.findings += findings
         for scorer in dict.fromkeys(mark.scorer for mark in marks if mark.scorer):
             own = [mark for mark in marks if mark.scorer == scorer]
-            further.append(Sheet(f"{part.stem}-{scorer}", [part], own))
-        sheet = Sheet(part.stem, [part], [mark for mark in marks if not mark.scorer])
+            further.append(Sheet(f"{part.stem}-{scorer}", [part], own, exported))
+        sheet = Sheet(part.stem, [part], [mark for mark in marks if not mark.scorer], exported)
         if not sheet.marks and not part.scores_breathing:
             continue
         if homes := [other for other in sheets if sheet.completes(other)]:
@@ -93,7 +108,10 @@ def sort_out(placed: list[tuple[Part, list[Mark]]], hints: Hints) -> list[Sheet]
             home.marks += sheet.marks
         else:
             sheets.append(sheet)
-    sheets += further
+    sheets = sorted([*sheets, *further], key=lambda sheet: sheet.exported)
+    if sheets and sheets[0].exported:
+        part, tagged = sheets[0].parts[0], any(mark.scorer for mark in sheets[0].marks)
+        part.findings += as_main(part.path, tagged=tagged)
     for place, sheet in enumerate(sheets):
         if any(other.name == sheet.name for other in sheets[:place]):
             sheet.name = f"{sheet.name}-{place + 1}"

@@ -13,7 +13,7 @@ from importers.model.signal import Samples, Signal
 from importers.reading.losses import (
     NOT_USED,
 )
-from importers.reading.part import NOT_SCORABLE, Mark, Part
+from importers.reading.part import Mark, Part
 
 WRITER = "sleep-fusion"
 _NO_DATA = "No data: "
@@ -86,8 +86,7 @@ def restore(part: Part) -> None:
 def _untagged(mark: Mark) -> Mark:
     if not (match := _TAGGED.fullmatch(mark.text)):
         return mark
-    sense = "other" if match[1] == NOT_SCORABLE else ""
-    return replace(mark, text=match[1], scorer=match[2], meaning=sense)
+    return replace(mark, text=match[1], scorer=match[2], meaning="")
 
 
 def _source(signal: Signal) -> str:
