@@ -57,7 +57,7 @@ def review_picture_error_s(recording):
     """Between the time of a frame that was sought and that of the same frame on import."""
     imported = [
         (time_s, frame.to_ndarray(format="bgr24"))
-        for time_s, frame in footage.frames(recording.clips, footage.Ending(), thinned=False)
+        for time_s, frame in footage.frames(recording.clips, thinned=False)
     ]
     frames, errors = Frames(), []
     for time_s in SOUGHT_S:

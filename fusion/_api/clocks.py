@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 import sync
-from fusion._api.scorings import with_fusion_renewed
+from fusion._api.scorings import with_clocks_applied
 from fusion._store import Night
 from importers import Floats, InputError, Progress, Recording, Scoring, no_progress
 
@@ -130,7 +130,7 @@ def undone(night: Night, progress: Progress) -> Night:
     alignments = align(night, {name: stack[0] for name, stack in earlier.items()}, "auto", progress)
     stacks = {name: stack[1:] for name, stack in earlier.items()}
     night = replace(night, alignments=alignments, earlier_alignments=stacks)
-    return with_fusion_renewed(night).logged("sync", undo=True)
+    return with_clocks_applied(night).logged("sync", undo=True)
 
 
 def movable(night: Night, source: str | None) -> str:
@@ -163,4 +163,4 @@ def _independent(night: Night, sources: Collection[str]) -> dict[str, sync.Align
 
 def _changed(night: Night, alignments: Mapping[str, sync.Alignment]) -> Night:
     stacks = {n: (a, *night.earlier_alignments.get(n, ())) for n, a in night.alignments.items()}
-    return with_fusion_renewed(replace(night, alignments=alignments, earlier_alignments=stacks))
+    return with_clocks_applied(replace(night, alignments=alignments, earlier_alignments=stacks))

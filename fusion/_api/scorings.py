@@ -61,7 +61,7 @@ def with_default_scorings(night: Night, sources: Collection[str], progress: Prog
         recording = night.recordings[source]
         if chosen := registry.default_method(recording):
             scorings[free_name(automatic_name(source), scorings)] = registry.run(chosen, recording)
-    night = with_fusion_renewed(replace(night, scorings=scorings))
+    night = with_clocks_applied(replace(night, scorings=scorings))
     progress("Scoring", 1, 1)
     return night
 
@@ -122,6 +122,15 @@ def _run_all(
         fresh[name or automatic_name(recording.name)] = registry.run(chosen, recording, values)
     progress("Scoring", 1, 1)
     return fresh
+
+
+def with_clocks_applied(night: Night) -> Night:
+    """Renew all that rests on the clocks."""
+    if len(night.recordings) > 1:
+        from fusion._scoring.belt_check import with_belts_checked
+
+        night = with_belts_checked(night)
+    return with_fusion_renewed(night)
 
 
 def with_fusion_renewed(night: Night) -> Night:

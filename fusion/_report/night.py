@@ -13,6 +13,7 @@ from fusion._report.evidence import evidence
 from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
 from fusion._report.verdict import verdict, verified_share
+from fusion._scoring import belt_check
 from fusion._store import Night
 from importers.model.patient import stated_patient
 from sync import Overlay
@@ -40,6 +41,7 @@ def render(
         evidence=clocks,
         verified={name: verified_share(night, name) for name in others},
         motion={name: found for name, found in motion.items() if found},
+        belts={name: belt_check.check(night, name) for name, found in motion.items() if found},
         errors={name: _by_type(result) for name, result in breathing.items()},
         oximetry={name: found for name, found in measures.items() if "odi_3" in found},
         stimulation=stimulation.section(night, results.hypnogram),

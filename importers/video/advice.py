@@ -44,7 +44,13 @@ MOTION_LIKE_A_MACHINE = FindingKind(
     "doubt",
     "All that moves like breathing in a video repeats like clockwork: a fan, or a ventilator.",
     "Look at the picture of where breathing was found. If it is not the patient, take the machine "
-    "out of the picture, or give --region.",
+    "out of the picture. If it is, say so with --region.",
+)
+FEW_FRAMES = FindingKind(
+    "few-frames",
+    "caution",
+    "A video has too few frames a second to follow quick or shallow breaths.",
+    "Set the camera to 10 frames a second or more.",
 )
 CAMERA_SWAYS = FindingKind(
     "camera-sways",
@@ -54,6 +60,7 @@ CAMERA_SWAYS = FindingKind(
 )
 
 FAINT_DB = 15.0  # below it, the noise in an apnea is a fifth of a breath
+_FEWEST_FPS = 3.5
 _MUCH = 0.25  # of the time
 _DARK = 25  # grey levels
 _FLAWS: dict[Flaw, tuple[str, str]] = {
@@ -69,6 +76,7 @@ _TOO_DARK = ("The picture is dark.", "Turn the infrared lamp on, and check that 
 def findings(
     pieces: Sequence[Piece], cast: Cast, quality: Table, canvas: Canvas
 ) -> Iterator[Finding]:
+    """`quality` is that of the ticks that were filmed."""
     ticks = np.array([len(piece) for piece in pieces], np.float32)
     unseen = [
         p for p, mover in zip(pieces, cast.patient, strict=True) if not (mover and mover.good)
@@ -76,26 +84,29 @@ def findings(
     lost = float(np.mean(quality == 0)) if len(quality) else 1.0
     if unseen and lost > _MUCH:
         yield _not_seen(unseen, lost)
-    height_db = above_noise_db(cast.patient, ticks)
+    height_db = above_noise_db(pieces, cast.patient)
     if height_db is not None and height_db < FAINT_DB:
         yield BREATHING_FAINT.found(f"The breathing is only {height_db:.0f} dB above the noise.")
     if cast.clockwork and height_db is not None:
         cause = "The motion that looks like breathing is as regular as a machine."
-        yield MOTION_LIKE_A_MACHINE.found(cause)
+        yield MOTION_LIKE_A_MACHINE.found(cause, level="caution" if canvas.region else None)
     if any(cast.other):
         ours, theirs = (canvas.centre(breathing_map(m, ticks)) for m in (cast.patient, cast.other))
         yield _two_people(ours, theirs)
+    frame_rate = np.average([piece.frames_per_s for piece in pieces], weights=ticks)
+    if frame_rate < _FEWEST_FPS:
+        yield FEW_FRAMES.found(f"The video has only {frame_rate:.1f} frames a second.")
     swaying = [piece for piece in pieces if piece.sway]
     if sum(map(len, swaying)) > _MUCH * ticks.sum():
         size = np.median([piece.sway for piece in swaying])
         yield CAMERA_SWAYS.found(f"The camera sways by {size:.2%} of the picture's width.")
 
 
-def above_noise_db(movers: Sequence[Mover | None], ticks: Table) -> float | None:
+def above_noise_db(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> float | None:
     """The mean over the time with good breathing."""
     good = [k for k, mover in enumerate(movers) if mover and mover.good]
     heights = [mover.judgement.above_noise_db for mover in movers if mover and mover.good]
-    return float(np.average(heights, weights=ticks[good])) if good else None
+    return float(np.average(heights, weights=[len(pieces[k]) for k in good])) if good else None
 
 
 def _not_seen(pieces: Sequence[Piece], share: float) -> Finding:
@@ -104,7 +115,7 @@ def _not_seen(pieces: Sequence[Piece], share: float) -> Finding:
         reasons[_TOO_DARK if piece.brightness < _DARK else _FLAWS[piece.flaw]] += len(piece)
     why, remedy = reasons.most_common(1)[0][0]
     cause = f"No breathing is seen in {share:.0%} of the video. {why}"
-    return BREATHING_NOT_SEEN.found(cause, remedy=f"If the patient was in view: {remedy}")
+    return BREATHING_NOT_SEEN.found(cause, remedy=f"Check that the chest is in view. {remedy}")
 
 
 def _two_people(ours: tuple[float, float], theirs: tuple[float, float]) -> Finding:

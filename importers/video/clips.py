@@ -101,7 +101,12 @@ def _turns(container: InputContainer) -> int:
 
 
 def timed_frames(
-    clip: Clip, from_s: float = -inf, damage: Damage | None = None, *, thinned: bool = False
+    clip: Clip,
+    from_s: float = -inf,
+    damage: Damage | None = None,
+    *,
+    thinned: bool = False,
+    threads: int = 0,
 ) -> Generator[tuple[float, av.VideoFrame]]:
     """Frames in order, each with its time in the recording, from a key frame before `from_s`.
 
@@ -109,7 +114,7 @@ def timed_frames(
     """
     with track(clip, "video", from_s, damage) as picture:
         last_s = -inf
-        for time_s, frame in decoded(picture, _stamped(picture, thinned)):
+        for time_s, frame in decoded(picture, _stamped(picture, thinned), threads):
             if time_s > last_s:
                 last_s = time_s
                 yield time_s, frame
@@ -125,12 +130,14 @@ def _stamped(picture: Track, thinned: bool) -> Iterator[Packet]:
             yield packet
 
 
-def decoded(picture: Track, packets: Iterator[Packet]) -> Iterator[tuple[float, av.VideoFrame]]:
+def decoded(
+    picture: Track, packets: Iterator[Packet], threads: int = 0
+) -> Iterator[tuple[float, av.VideoFrame]]:
     """The frames of packets whose `pts` and `dts` are their times in `MICROSECONDS`."""
     stream, unordered = picture.stream, picture.stamps.unordered
     assert isinstance(stream, av.VideoStream)
     stream.thread_type = "AUTO"
-    stream.thread_count = 0 if _repays_threads(stream, picture.container.bit_rate) else 1
+    stream.thread_count = threads if _repays_threads(stream, picture.container.bit_rate) else 1
     decode, time_s = stream.codec_context.decode, picture.clip.onset_s - picture.period_s
     for packet in chain(packets, [None]):
         try:

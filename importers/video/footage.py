@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
@@ -28,7 +29,10 @@ from importers.timing.stamps import Damage
 from importers.video.clips import describe, timed_frames
 
 Region = tuple[float, float, float, float]
+Share = tuple[float, float]  # from and to, in the recording
 
+WHOLE: Share = (-inf, inf)
+_SLACK_S = 1e-4
 _GAP_S, _GAP_STEPS = 2.0, 10  # no frame for this long, and for so many of the steps before
 _SAME_LENGTH_S = 0.5  # the last frames may have been skipped
 _LONGEST_FRAME_S = 1.0
@@ -59,10 +63,21 @@ class Footage:
 
 @dataclass(frozen=True)
 class Ending:
-    """Filled in by `frames`: the clips at their true lengths, and their faults."""
+    """The clips at their true lengths, and their faults."""
 
-    clips: list[Clip] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
+    clips: list[Clip]
+    findings: list[Finding]
+
+
+@dataclass
+class Played:
+    """What decoding has shown of the clip with this index."""
+
+    clip: int
+    last_s: float
+    step_s: float = 0.0
+    damage: Damage = field(default_factory=Damage)
+    gaps: list[tuple[float, float]] = field(default_factory=list)
 
 
 def laid_out(paths: Sequence[Path], hints: Hints) -> Footage:
@@ -87,28 +102,62 @@ def laid_out(paths: Sequence[Path], hints: Hints) -> Footage:
 
 
 def frames(
-    clips: Sequence[Clip], ending: Ending, *, thinned: bool = True
+    clips: Sequence[Clip],
+    share: Share = WHOLE,
+    played: list[Played] | None = None,
+    *,
+    thinned: bool = True,
+    threads: int = 0,
 ) -> Iterator[tuple[float, av.VideoFrame]]:
-    """Every clip's frames as stored, each with its time in the recording; times only rise.
+    """A share of the frames as stored, each with its time in the recording; times only rise.
 
-    With `thinned`, frames on which no other depends are not decoded where there are plenty.
+    With `thinned`, frames on which no other depends are not decoded where there are plenty. What
+    is learned of each clip goes into `played`. With `threads` at 0, decoding may take all cores.
     """
-    ends = [*(clip.onset_s for clip in clips[1:]), inf]
-    for clip, end_s in zip(clips, ends, strict=True):
-        damage, last_s, step_s, gaps = Damage(), clip.onset_s, 0.0, []
-        for time_s, frame in timed_frames(clip, damage=damage, thinned=thinned):
-            if time_s >= end_s - 1e-4:
+    (from_s, to_s), played = share, [] if played is None else played
+    for index, (clip, end_s) in enumerate(zip(clips, _ends(clips), strict=True)):
+        if end_s <= from_s or clip.onset_s >= to_s:
+            continue
+        played.append(seen := Played(index, clip.onset_s))
+        first_s, stop_s = max(from_s, clip.onset_s - _SLACK_S), min(to_s, end_s - _SLACK_S)
+        timed = timed_frames(clip, from_s, seen.damage, thinned=thinned, threads=threads)
+        for time_s, frame in timed:
+            step_s = time_s - seen.last_s
+            paused = step_s > _GAP_S and step_s > _GAP_STEPS * seen.step_s > 0
+            if paused and from_s <= seen.last_s and time_s < end_s - _SLACK_S:
+                seen.gaps.append((seen.last_s, time_s))
+            if time_s >= stop_s:
                 break
-            if time_s - last_s > _GAP_S and time_s - last_s > _GAP_STEPS * step_s > 0:
-                gaps.append((last_s, time_s))
-            if time_s >= clip.onset_s - 1e-4:
-                last_s, step_s = time_s, time_s - last_s
+            if time_s >= clip.onset_s - _SLACK_S:
+                seen.last_s, seen.step_s = time_s, step_s
+            if time_s >= first_s:
                 yield time_s, frame
-        held_s = min(last_s + min(step_s, _LONGEST_FRAME_S), end_s) - clip.onset_s
+
+
+def ending(clips: Sequence[Clip], played: Sequence[Played]) -> Ending:
+    """From what all shares have learned."""
+    found = Ending([], [])
+    for index, (clip, end_s) in enumerate(zip(clips, _ends(clips), strict=True)):
+        parts = [part for part in played if part.clip == index] or [Played(index, clip.onset_s)]
+        last = max(parts, key=lambda part: part.last_s)
+        held_s = min(last.last_s + min(last.step_s, _LONGEST_FRAME_S), end_s) - clip.onset_s
         as_stated = abs(held_s - clip.duration_s) < _SAME_LENGTH_S
-        ending.clips.append(clip if as_stated else replace(clip, duration_s=held_s))
+        found.clips.append(clip if as_stated else replace(clip, duration_s=held_s))
+        damage = Damage(sum(part.damage.packets for part in parts))
         cut = faults.cut_short(clip.path.name, held_s, clip.duration_s)
-        ending.findings.extend((cut or faults.damaged(clip, damage, "picture")) + _gaps(clip, gaps))
+        found.findings.extend(cut or faults.damaged(clip, damage, "picture"))
+        found.findings.extend(_gaps(clip, sorted({gap for part in parts for gap in part.gaps})))
+    return found
+
+
+def first_picture(footage: Footage) -> NDArray[np.uint8]:
+    """Grey, upright and of full size."""
+    with closing(timed_frames(footage.clips[0])) as timed:
+        return upright(next(timed)[1].to_ndarray(format="gray"), footage.turns)
+
+
+def _ends(clips: Sequence[Clip]) -> list[float]:
+    return [*(clip.onset_s for clip in clips[1:]), inf]
 
 
 def _gaps(clip: Clip, gaps: list[tuple[float, float]]) -> list[Finding]:

@@ -59,6 +59,7 @@ class Reducer:
         self.coarse = False
         self._region, self._latest = region, _luma(first)
         self._size = height, width = within(self._latest, region).shape
+        self._still_size = _STILL_WIDTH, max(2, _STILL_WIDTH * first.height // first.width)
         self._halvings = 0
         while (height * width) >> (2 * self._halvings) > _MOST_PIXELS:
             self._halvings += 1
@@ -94,9 +95,8 @@ class Reducer:
 
     def still(self) -> Picture:
         """The whole of the latest frame, small."""
-        height, width = self._latest.shape
-        size = _STILL_WIDTH, max(2, _STILL_WIDTH * height // width)
-        return np.asarray(cv2.resize(self._latest, size, interpolation=cv2.INTER_AREA), np.uint8)
+        small = cv2.resize(self._latest, self._still_size, interpolation=cv2.INTER_AREA)
+        return np.asarray(small, np.uint8)
 
     def _begun(self) -> Picture:
         halved = self.coarse and self.can_be_coarse

@@ -59,6 +59,7 @@ class Piece:
     sway: float  # of the camera, in widths of the picture
     flaw: Flaw  # of the likeliest region
     brightness: float  # grey levels
+    frames_per_s: float
 
     def __len__(self) -> int:
         return len(self.missing)
@@ -106,6 +107,7 @@ def piece(
         scene.sway.size if scene.sway else 0.0,
         found[0].judgement.flaw if found else "noise",
         float(shifts.brightness.mean()),
+        float(1 / np.median(shifts.periods_s)),
     )
     return made, kept
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 
 from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording
-from importers.model.signal import Signal
+from importers.model.signal import Role, Signal
 from importers.video import advice, decoding, footage, signals, sleepers, stills
+from importers.video.ticks import RATE_HZ
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,26 @@ class Seen:
     cast: sleepers.Cast
     canvas: stills.Canvas
     signals: tuple[Signal, ...]
-    arrays: dict[str, NDArray[Any]]
-    findings: list[Finding]
+
+    def values(self, role: Role) -> NDArray[Any]:
+        return next(signal.samples[:] for signal in self.signals if signal.role == role)
+
+    @property
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return stills.arrays(
+            self.watched.pieces, self.cast.patient, self.watched.stills, self.canvas
+        )
+
+    @property
+    def findings(self) -> list[Finding]:
+        quality = self.values("quality")[np.isfinite(self.values("effort"))]
+        return list(advice.findings(self.watched.pieces, self.cast, quality, self.canvas))
+
+    def breathing_map(self) -> NDArray[np.uint8]:
+        """Where the breathing was in all the video, upright and of a still's size."""
+        seconds = [len(piece) / RATE_HZ for piece in self.watched.pieces]
+        tiles = sleepers.breathing_map(self.cast.patient, seconds)
+        return self.canvas.drawn(tiles / (tiles.max() or 1))
 
 
 def read_video(
@@ -37,7 +57,7 @@ def read_video(
     return footage.as_recording(
         name,
         filmed,
-        found.watched.ending if found else None,
+        footage.ending(filmed.clips, found.watched.played) if found else None,
         hints,
         progress,
         signals=found.signals if found else signals.empty_signals(),
@@ -46,25 +66,21 @@ def read_video(
     )
 
 
-def seen(filmed: footage.Footage, hints: Hints, progress: Progress, task: str) -> Seen:
-    total_s = filmed.clips[-1].onset_s + filmed.clips[-1].duration_s
+def seen(
+    filmed: footage.Footage, hints: Hints, progress: Progress, task: str, to_s: float = inf
+) -> Seen:
+    total_s = min(to_s, filmed.clips[-1].onset_s + filmed.clips[-1].duration_s)
     region = footage.as_stored(hints.region, filmed.turns)
     progress(task, 0, total_s)
     watched = decoding.watched(
-        filmed.clips, region, lambda done_s: progress(task, min(done_s, total_s), total_s)
+        filmed.clips, region, lambda done: progress(task, min(done, 1) * total_s, total_s), to_s
     )
     progress(task, total_s, total_s)
     size = next(iter(watched.stills.values())).shape
     canvas = stills.Canvas(watched.grid, watched.covered, region, size, filmed.turns)
     cast = sleepers.cast(watched.pieces, watched.grid)
     found = signals.as_signals(watched.pieces, cast.patient)
-    breathing, quality = (next(s for s in found if s.role == r) for r in ("effort", "quality"))
-    filmed_quality = np.asarray(quality.samples[:])[np.isfinite(breathing.samples[:])]
-    return Seen(
-        watched,
-        cast,
-        canvas,
-        found,
-        stills.arrays(watched.pieces, cast.patient, watched.stills, canvas),
-        list(advice.findings(watched.pieces, cast, filmed_quality, canvas)),
-    )
+    if any(cast.other):
+        other = signals.as_signals(watched.pieces, cast.other)[0]
+        found += (replace(other, label="other person", role="feature", site="other person"),)
+    return Seen(watched, cast, canvas, found)

@@ -93,7 +93,7 @@ class Search:
             product *= inside[:-apart] / (size[apart:] * size[:-apart])
             total[apart:] += product
             total[:-apart] += product
-        by_direction = [_blurred(part / 4) for part in total.reshape(2, rows, columns)]
+        by_direction = [_blurred(part) / 4 for part in total.reshape(2, rows, columns)]
         return np.asarray(np.maximum(*by_direction))
 
     def _common_wave(self, tiles: Mask) -> Table:
@@ -141,7 +141,7 @@ class Search:
         cuts = []
         for place in (x + y / self._grid[0], y + x / self._grid[1], x + 1.01 * y, x - 1.01 * y):
             order = np.argsort(place)
-            middle = np.searchsorted(np.cumsum(share[order]), 0.5)
+            middle = int(np.searchsorted(np.cumsum(share[order]), 0.5))
             cuts.append(np.where(place > place[order[min(middle, len(order) - 1)]], 1, -1))
         sides = np.array(cuts, np.float32)
         balanced = sides - (sides @ share)[:, None]

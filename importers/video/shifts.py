@@ -141,4 +141,4 @@ def zones(grid: Grid, shape: Grid) -> Table:
     rows, columns = (np.arange(n) * parts // n for n, parts in zip(grid, shape, strict=True))
     members = np.eye(shape[0] * shape[1], dtype=np.float32)
     members = members[(rows[:, None] * shape[1] + columns).ravel()]
-    return members[:, members.any(axis=0)]
+    return np.asarray(members[:, members.any(axis=0)])

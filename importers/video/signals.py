@@ -15,6 +15,7 @@ from importers.video.pieces import Mover, Piece
 from importers.video.quality import GOOD
 from importers.video.shifts import TINY, Mask, Table
 from importers.video.ticks import RATE_HZ
+from importers.video.tracking import FIRST_POSE
 
 _SIGNALS: tuple[tuple[str, Role, str], ...] = (
     ("breathing", "effort", ""),
@@ -180,11 +181,14 @@ def _level(
             skew[:] = [_skewness(v[rest]) * weight for v in (wave, np.gradient(wave))]
         if motions := [mover.judgement.motion for mover in run.movers if mover]:
             way[:] = np.sum(motions, axis=0) / (np.linalg.norm(np.sum(motions, axis=0)) + TINY)
-    for run, sign in zip(found, _inward(skews, ways), strict=True):
+    poses = np.cumsum([run.pieces[0].turn > FIRST_POSE for run in found])
+    for run, sign in zip(found, _inward(skews, ways, poses), strict=True):
         whole[run.ticks] *= sign
 
 
-def _inward(skews: NDArray[np.float64], ways: NDArray[np.float64]) -> NDArray[np.float64]:
+def _inward(
+    skews: NDArray[np.float64], ways: NDArray[np.float64], poses: NDArray[np.intp]
+) -> NDArray[np.float64]:
     """For each run, 1 if its waveform rises with inhalation, else -1."""
     usual = np.linalg.svd(skews, full_matrices=False)[2][0]
     asymmetry = skews @ usual * np.copysign(1, usual.sum())
@@ -192,7 +196,10 @@ def _inward(skews: NDArray[np.float64], ways: NDArray[np.float64]) -> NDArray[np
     way = (asymmetry @ ways + up) / (np.abs(asymmetry).sum() + _UPWARD)
     # Where the runs disagree on the way, as after every turn of a body, it has little say.
     say = np.linalg.norm(way) ** 2
-    return np.asarray(np.copysign(1, asymmetry + say * (ways @ way) * _UPWARD))
+    # The runs of one pose move the same way, so they decide together.
+    of_pose = np.column_stack([np.bincount(poses, asymmetry * part) for part in ways.T])
+    together = (of_pose[poses] * ways).sum(axis=1)
+    return np.asarray(np.copysign(1, together + say * (ways @ way) * _UPWARD))
 
 
 def _skewness(values: Table) -> float:

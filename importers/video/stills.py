@@ -16,6 +16,7 @@ from importers.video.pieces import Mover, Piece
 from importers.video.shifts import Grid, Table
 from importers.video.sleepers import breathing_map
 from importers.video.ticks import RATE_HZ
+from importers.video.tracking import FIRST_POSE
 
 _SHOWN_POSE_S = 30  # a pose that is held for less gets no picture
 
@@ -57,7 +58,7 @@ def arrays(
 ) -> dict[str, NDArray[Any]]:
     """For each lasting pose: its onset, a still, and where its breathing was."""
     seconds = np.array([len(piece) / RATE_HZ for piece in pieces], np.float32)
-    firsts = [k for k, piece in enumerate(pieces) if piece.turn or not k]
+    firsts = [k for k, piece in enumerate(pieces) if piece.turn > FIRST_POSE or not k]
     lengths = np.add.reduceat(seconds, firsts)
     onsets, shown, maps = [], [], []
     for first, stop, length in zip(firsts, [*firsts[1:], len(pieces)], lengths, strict=True):

@@ -26,20 +26,20 @@ class Ticks:
     def steps(self, steps: Table) -> Table:
         """The change up to each tick."""
         level = np.interp(self.times_s, self._edges_s, np.append(0, np.cumsum(steps, dtype=float)))
-        return np.diff(level, prepend=0).astype(np.float32)
+        return np.asarray(np.diff(level, prepend=0), np.float32)
 
     def levels(self, sizes: Table) -> Table:
         """The size of each frame's change, at the middle of its step.
 
         What lasts for one frame only is the camera's doing: a key frame, the light, night mode.
         """
-        sizes = sizes / self._stretch
+        sizes = np.asarray(sizes / self._stretch, np.float32)
         if self._keys.any():
             sizes[self._keys] = np.minimum(np.roll(sizes, 1), sizes)[self._keys]
         padded = np.pad(sizes, 1, "edge")
         lasting = np.sort([padded[:-2], sizes, padded[2:]], axis=0)[1]
         middles_s = (self._edges_s[1:] + self._edges_s[:-1]) / 2
-        return np.interp(self.times_s, middles_s, lasting).astype(np.float32)
+        return np.asarray(np.interp(self.times_s, middles_s, lasting), np.float32)
 
     def flags(self, flags: Mask) -> Mask:
         return flags[self.frames]

@@ -23,7 +23,7 @@ _LOUDEST = 2.0  # times the size of a large row
 def search_rows(times_s: NDArray[np.float64]) -> NDArray[np.intp]:
     """The frames that come nearest to a steady SEARCH_HZ."""
     ticks = np.arange(times_s[0], times_s[-1] + 1e-6, 1 / SEARCH_HZ)
-    return np.interp(ticks, times_s, np.arange(len(times_s))).round().astype(np.intp)
+    return np.asarray(np.interp(ticks, times_s, np.arange(len(times_s))).round(), np.intp)
 
 
 def in_band(steps: Table, rows: NDArray[np.intp]) -> Table:
@@ -53,7 +53,7 @@ def smoothed(wave: Table, count: int) -> Table:
 
 
 def envelope(wave: Table) -> Table:
-    return np.sqrt(smoothed(wave**2, _ENVELOPE_S * SEARCH_HZ).clip(0))
+    return np.asarray(np.sqrt(smoothed(wave**2, _ENVELOPE_S * SEARCH_HZ).clip(0)))
 
 
 def presence(wave: Table) -> float:

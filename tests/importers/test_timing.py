@@ -25,10 +25,11 @@ WRAP_S = 2**33 / 90_000
 def codes_if_in_time(folder, seconds=12, *, lost_s=0.0, **hints):
     """Asserts one source with picture and sound in time, read through and sought."""
     (recording,) = importers.read([folder], {"*": Hints(**hints)}, decode=False)
-    clips, ending = recording.clips, footage.Ending()
-    frames = footage.frames(clips, ending, thinned=False)
+    clips, played = recording.clips, []
+    frames = footage.frames(clips, played=played, thinned=False)
     times, truths = np.array([(time_s, recorded_s(frame)) for time_s, frame in frames]).T
     np.testing.assert_allclose(times, truths, atol=0.03)
+    ending = footage.ending(clips, played)
     assert len(times) >= (seconds - lost_s) * FPS
     assert ending.clips[-1].onset_s + ending.clips[-1].duration_s == pytest.approx(seconds, abs=0.1)
     assert_found_by_seeking(clips[-1], seconds - 2.75)

@@ -9,6 +9,7 @@ from fusion._scoring.shared import events, wake
 from fusion._scoring.shared.depth import Breathing, observed
 from fusion._scoring.shared.movement import movements
 from fusion._scoring.shared.traces import resampled
+from fusion._scoring.shared.withholding import unless_unseen
 from importers import Floats, Recording, Role, Scoring
 
 
@@ -43,7 +44,8 @@ def score(recording: Recording, parameters: VideoParameters) -> Scoring:
     breathing = observe(recording)
     found = events.motion_events(breathing, parameters, recording.with_role("effort")[0].label)
     stages = wake.sleep_and_wake(breathing, found, parameters.wake_bias)
-    return events.as_scoring(breathing, found, stages)
+    scoring = events.as_scoring(breathing, found, stages)
+    return unless_unseen(scoring, recording, parameters.shortest_s)
 
 
 METHOD = Method(

@@ -2,8 +2,8 @@
 
 Where the paper is silent, these choices are made:
 
-- The pixel rule is not public. A cell of the reduced picture counts if it changed, over 1.2 s and
-  apart from exposure and key frames, by five times the median change of its half minute.
+- The pixel rule is not public. A tile of the picture counts if it changed, over 1.2 s and
+  apart from exposure, by five times the median change of its half minute.
 - The envelopes are the count's maximum and minimum over 4 s, smoothed over 2 s. They are bridged
   across body movements.
 - Time without visible breathing is left out, as by the `video` method.
@@ -33,12 +33,13 @@ from fusion._scoring.shared.traces import (
     stretches,
     widened,
 )
+from fusion._scoring.shared.withholding import unless_unseen
 from importers import Event, Floats, Recording, Scoring, Span
 
 _ENVELOPE_S = 4
 _LOOK_BACK_S = 10
 _FALLEN = 0.8  # of Av
-_SPAN_S = 1.2  # over which a cell's change is taken
+_SPAN_S = 1.2  # over which a tile's change is taken
 _NOTE = "It is a reconstruction of the published method, and overcounts where the motion is faint."
 
 
@@ -71,7 +72,8 @@ def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
     stages += [Span("sleep", low, high - low) for low, high in valid - wake]
     found = [event for event in _events(airflow, parameters) if valid.contains(event.onset_s)]
     stages.sort(key=lambda span: span.onset_s)
-    return Scoring(tuple(found), tuple(stages), valid=tuple(valid), origin={"notes": [_NOTE]})
+    scoring = Scoring(tuple(found), tuple(stages), valid=tuple(valid), origin={"notes": [_NOTE]})
+    return unless_unseen(scoring, recording, parameters.shortest_s)
 
 
 def _events(airflow: Floats, parameters: SleepWiseParameters) -> list[Event]:

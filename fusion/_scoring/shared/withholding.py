@@ -1,0 +1,77 @@
+"""No index from a camera that saw too little breathing, and never an impossible one."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from fusion._analysis import indices
+from fusion._intervals import Intervals
+from importers import Finding, FindingKind, Recording, Scoring
+
+_LEAST_SHARE = 0.4  # of the filmed time
+_A_NIGHT_H = 3.0  # so much is enough, however long the camera ran on an empty bed
+_LEAST_S = 300
+_HIGHEST_INDEX = 140  # an event of 10 s and a recovery every 26 s, all night long
+_USUAL_SHORTEST_S = 10.0
+_MACHINE = "motion-like-a-machine"  # the importer's finding
+_CHECK = "Before the next night, try the camera with `sleep-fusion check CLIP`."
+
+TOO_LITTLE_BREATHING = FindingKind(
+    "too-little-breathing",
+    "doubt",
+    "A camera saw good breathing for too little of the night, so its scoring has no index.",
+    "Fix the camera firmly within 2 m of the bed, with the chest large in the picture; use thin "
+    f"bedding with folds or a pattern, a higher bit rate and less noise reduction. {_CHECK}",
+)
+TOO_SHORT_FOR_AN_INDEX = FindingKind(
+    "too-short-for-an-index",
+    "caution",
+    "A video shows under 5 minutes of breathing, so its scoring has no index.",
+    "Merge all the clips of the night together.",
+)
+IMPOSSIBLE_INDEX = FindingKind(
+    "impossible-index",
+    "doubt",
+    "A camera's scoring has more events than a sleeper can have, so it is withheld.",
+    "Something other than breathing was measured, or the camera loses shallow breaths. Set its "
+    f"bit rate higher and its noise reduction lower, or move it closer. {_CHECK}",
+)
+
+
+def unless_unseen(
+    scoring: Scoring, recording: Recording, shortest_s: float = _USUAL_SHORTEST_S
+) -> Scoring:
+    """A camera's scoring as it is; or without what cannot stand, and with the reason."""
+    seen_s = Intervals(scoring.valid or ()).seconds
+    doubt = _too_little(seen_s, recording)
+    if not doubt and seen_s < _LEAST_S:
+        cause = f"It shows only {seen_s:.0f} s of breathing, which is too short for an index."
+        findings = (*scoring.findings, TOO_SHORT_FOR_AN_INDEX.found(cause))
+        return replace(scoring, scores_breathing=False, findings=findings)
+    doubt = doubt or _impossible(scoring, shortest_s)
+    if not doubt:
+        return scoring
+    findings = (*scoring.findings, doubt)
+    return replace(scoring, events=(), stages=(), valid=(), estimate=None, findings=findings)
+
+
+def _too_little(seen_s: float, recording: Recording) -> Finding | None:
+    if any(found.code == _MACHINE and found.level == "doubt" for found in recording.findings):
+        return TOO_LITTLE_BREATHING.found("Only clockwork moves, so there is no index.")
+    breathing = recording.with_role("effort")[0]
+    filmed_s = np.count_nonzero(np.isfinite(breathing.values[:])) / breathing.rate_hz
+    if seen_s > min(_LEAST_SHARE * filmed_s, _A_NIGHT_H * 3600):
+        return None
+    amount = f"only {seen_s / filmed_s:.0%} of the video" if seen_s else "none of the video"
+    return TOO_LITTLE_BREATHING.found(f"Good breathing is seen in {amount}, so there is no index.")
+
+
+def _impossible(scoring: Scoring, shortest_s: float) -> Finding | None:
+    """Where a lab counts shorter events, as in infants, more of them fit into an hour."""
+    highest = _HIGHEST_INDEX * max(1.0, _USUAL_SHORTEST_S / max(shortest_s, 1.0))
+    if (indices.rate(scoring).ahi or 0) <= highest:
+        return None
+    cause = f"It found more than {highest:.0f} events an hour, which no sleeper has."
+    return IMPOSSIBLE_INDEX.found(f"{cause} There is no index.")
