@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import re
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -17,9 +18,9 @@ from fusion import _store
 from fusion._analysis.findings import holds_signals, sources_under
 from fusion._api import clocks, shifting
 from fusion._export.anonymity import anonymized, is_anonymized
-from fusion._files import locked, replacing
+from fusion._files import locked, replacing, sha256
 from fusion._store import Night
-from importers import Finding, FindingKind, InputError, Progress, Scoring
+from importers import Finding, FindingKind, InputError, Progress, Recording, Scoring
 
 WORK_KEPT = FindingKind(
     "work-kept",
@@ -88,6 +89,18 @@ def refuse_to_replace(path: Path) -> None:
     if work := _work_at(path):
         cause = f"this is a study that holds work done by hand ({work})"
         raise InputError(path, cause, "Choose another name to write to.")
+
+
+def stated_age(path: Path, recordings: Sequence[Recording]) -> float | None:
+    """The age that someone gave for the study at `path`, if that has any of these files."""
+    try:
+        old = _store.load(path)
+    except InputError:
+        return None
+    sizes = {entry.size for entry in old.inputs} if old.age_y is not None else set()
+    files = (file for r in recordings for file in r.files if file.stat().st_size in sizes)
+    hashes = {entry.sha256 for entry in old.inputs}
+    return old.age_y if any(sha256(file) in hashes for file in files) else None
 
 
 def store(night: Night, *, anonymize: bool, force: bool, progress: Progress) -> Night:

@@ -40,7 +40,10 @@ def merged(
     batch = load(progress=progress)
     name = choose_reference(batch.recordings, reference or batch.reference, first)
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
-    night = replace(night, age_y=batch.age_y if age is None else age)
+    age = batch.age_y if age is None else age
+    night = replace(
+        night, age_y=keeping.stated_age(output, batch.recordings) if age is None else age
+    )
     night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
     night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
     return keeping.store(night, anonymize=anonymize, force=force, progress=progress)

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 import pyarrow.parquet as pq
 
 from fusion._cohort.entries import covariate, device_name
 from fusion._cohort.night import Job, Record
 from fusion._cohort.schemas import SCHEMAS
+from fusion._csv import csv_writer
 from fusion._files import replacing
 from fusion._store import free_name
 
 SHORT = ("nights", "stages", "periods", "snores", "alignment", "findings")
 _GROUP_ROWS = 100_000
-_FORMULA = r"^([=+@\t\r-])"
 
 
 def shared_names(jobs: Sequence[Job], records: Sequence[Record]) -> list[dict[str, str]]:
@@ -97,26 +97,13 @@ def conformed(name: str, frame: pd.DataFrame) -> pa.Table:
 
 
 def write(folder: Path, name: str, parts: Iterable[pa.Table]) -> None:
-    """The CSV begins with the mark by which Excel knows UTF-8, and holds no formula."""
     parts = iter(parts)
-    part = next(parts)
+    first = next(parts)
     with (
-        replacing(folder / f"{name}.parquet") as parquet_path,
-        replacing(folder / f"{name}.csv") as csv_path,
-        pq.ParquetWriter(parquet_path, part.schema) as parquet,
-        csv_path.open("wb") as file,
+        replacing(folder / f"{name}.parquet") as scratch,
+        pq.ParquetWriter(scratch, first.schema) as parquet,
+        csv_writer(folder / f"{name}.csv", first.schema) as write_csv,
     ):
-        file.write("\ufeff".encode())
-        with pyarrow.csv.CSVWriter(file, part.schema) as text:
-            while part is not None:
-                parquet.write_table(part)
-                text.write_table(pa.table(list(map(_inert, part.columns)), schema=part.schema))
-                part = next(parts, None)
-
-
-def _inert(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    if column.type not in (pa.string(), pa.large_string()):
-        return column
-    if not pc.any(pc.match_substring_regex(pc.unique(column), _FORMULA)).as_py():
-        return column
-    return pc.replace_substring_regex(column, _FORMULA, r"'\1")
+        for part in chain([first], parts):
+            parquet.write_table(part)
+            write_csv(part)

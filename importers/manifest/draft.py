@@ -39,6 +39,7 @@ NEEDS_SETTING = FindingKind(
     "setting-needed",
     "doubt",
     "In a drafted manifest: the source cannot be read until a setting is filled in.",
+    "Fill it in, as the comment beside it says.",
 )
 
 

@@ -94,3 +94,8 @@ def test_a_cohort_merges_changed_files_again_and_keeps_the_corrections(files, tm
     rewrite_scoring(files, "Hypopnea", "Apnea")
     cohort = fusion.cohort(files.parent, tmp_path / "out", **options)
     assert "mine" in cohort.table("nights")["name_in_study"].tolist()
+
+
+def test_an_age_that_was_given_stays_with_the_same_files(files):
+    merge(files, age=7)
+    assert "child" in codes(merge(files, force=True).info())

@@ -9,6 +9,7 @@ import pytest
 
 import fusion
 from fusion import _store
+from tests.fusion.findings.making import edited
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -48,3 +49,40 @@ def test_a_released_study_opens_whole_and_can_be_worked_on(tmp_path, version):
     study.export(tmp_path / "night.edf")
     study.undo_sync()
     assert study.info()["sources"]["hsat"]["clock"]["status"] == "aligned"
+
+
+@pytest.fixture
+def pending(tmp_path):
+    """A study of format 1 with warnings, and with corrections that wait beside it."""
+    for file in FIXTURES.glob("format-1-pending.h5*"):
+        shutil.copy(file, tmp_path)
+    return fusion.Study(tmp_path / "format-1-pending.h5")
+
+
+@pytest.mark.parametrize("rewritten", [False, True])
+def test_pending_edits_and_warnings_of_format_1_are_all_there(pending, rewritten):
+    expected = json.loads((FIXTURES / "format-1-pending.json").read_text(encoding="utf-8"))
+    if rewritten:
+        _store.update(pending.path, lambda night: night)
+        assert not _store.edits_beside(pending.path).exists()
+    study = fusion.Study(pending.path)
+    info, results = study.info(), study.compare().to_dict()["scorings"]
+    assert info["warnings"] == expected["warnings"]
+    assert {n: s["warnings"] for n, s in info["sources"].items()} == expected["source_warnings"]
+    said = [*expected["warnings"], *expected["source_warnings"]["psg"]]
+    for name, old in expected["scorings"].items():
+        assert info["scorings"][name]["origin"].items() >= old["origin"].items()
+        assert [results[name][k] for k in ("ahi", "hours")] == pytest.approx(
+            [old["ahi"], old["hours"]]
+        )
+        assert set(results[name]["notes"]) >= set(old["notes"])
+        assert study.events(name)["onset_s"].round(3).tolist() == old["onsets"]
+        said += old["origin"].get("notes", ())
+    assert {found["cause"] for found in info["findings"]} >= set(said)
+
+
+def test_pending_edits_of_format_1_can_be_undone(pending):
+    for _ in range(3):
+        _store.amend(pending.path, lambda night: edited(night, "reference", action="undo"))
+    results = fusion.Study(pending.path).compare().to_dict()["scorings"]
+    assert results["mine"]["ahi"] == pytest.approx(results["reference"]["ahi"])
