@@ -64,6 +64,9 @@ def cohort(
         str | None, typer.Option(metavar="NAME", help="Only this period, such as diagnostic.")
     ] = None,
     count_wake: options.CountWake = False,
+    method: Annotated[
+        str | None, typer.Option(help="Also score with this method, such as a plug-in.")
+    ] = None,
     file: options.ParametersFile = None,
     no_night_reports: Annotated[
         bool, typer.Option("--no-night-reports", help="Write no report for each night.")
@@ -90,6 +93,7 @@ def cohort(
             signed=signed,
             period=period,
             count_wake=count_wake,
+            method=method,
             parameters_file=file,
             night_reports=not no_night_reports,
             force=force,

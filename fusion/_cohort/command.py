@@ -10,7 +10,6 @@ import pandas as pd
 
 from fusion._analysis.periods import DIAGNOSTIC
 from fusion._api.files import DEMO_MARKER
-from fusion._api.scorings import read_parameters
 from fusion._api.study import PathLike
 from fusion._cohort import (
     agreement,
@@ -20,6 +19,7 @@ from fusion._cohort import (
     groups,
     inputs,
     report,
+    rescoring,
     schemas,
     tables,
 )
@@ -62,6 +62,7 @@ def cohort(
     signed: bool = False,
     period: str | None = None,
     count_wake: bool = False,
+    method: str | None = None,
     parameters_file: PathLike | None = None,
     night_reports: bool = True,
     force: bool = False,
@@ -72,9 +73,10 @@ def cohort(
     A night that fails raises nothing: see the table `flow`. One with a doubt (see the table
     `findings`) is included, unless `exclude_doubts`. `signed` takes the signed scorings alone,
     beside the baseline. `period` limits each night's figures to the period of that name.
+    `method` scores each source that it suits as METHOD-SOURCE, beside the usual scorings.
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
-    method, values = _fitted(Path(parameters_file)) if parameters_file else ("", {})
+    chosen, values = rescoring.chosen(method, Path(parameters_file) if parameters_file else None)
     rules = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h, exclude_doubts)
     warnings = list[str]()
     _protect(path, folder)
@@ -85,9 +87,12 @@ def cohort(
     if isinstance(given, pd.DataFrame) and (signed or period):
         cause = "a table of AHIs has neither signatures nor periods"
         raise InputError(path, cause, "Drop --signed and --period, or give the nights' studies.")
-    if signed and parameters_file:
-        cause = "scoring again with these parameters would replace what was signed"
-        raise InputError(parameters_file, cause, "Choose either --signed or --parameters.")
+    if isinstance(given, pd.DataFrame) and method:
+        raise InputError(path, "a table of AHIs has no signals to score", "Drop --method.")
+    if signed and chosen:
+        cause = "a scoring that is made now is not one that was signed"
+        remedy = "Choose either --signed or --parameters and --method."
+        raise InputError(parameters_file or path, cause, remedy)
     claim_folder(folder, MARKER, force=force)
     ran, errors, unfit, listed = 0, {}, {}, dict[Any, str]()
     if isinstance(given, pd.DataFrame):
@@ -100,7 +105,7 @@ def cohort(
     else:
         baseline = against or REFERENCE_SCORING
         settings = Settings(
-            baseline, count_wake, night_reports, method, values, signed, period or ""
+            baseline, count_wake, night_reports, chosen, values, bool(method), signed, period or ""
         )
         jobs = [Job(entry, folder, settings) for entry in given if not entry.excluded]
         records, ran = run_all(jobs, workers, scheduler, progress)
@@ -112,6 +117,8 @@ def cohort(
             if against:
                 raise InputError(path, f"no night has an AHI from {against!r}", remedy)
             warnings.append(f"No night has an AHI from a reference scoring. {remedy}")
+        if method and len(known) and method not in set(found["nights"]["method"]):
+            warnings.append(f"No night has what {method} needs: {registry.method(method).needs}.")
         listed = {(entry.subject, entry.night): entry.excluded for entry in given}
         keys = [(job.entry.subject, job.entry.night) for job in jobs]
         errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
@@ -144,15 +151,6 @@ def _protect(source: Path, folder: Path) -> None:
     written = [folder, *(folder / f"{name}.csv" for name in schemas.SCHEMAS)]
     if source.exists() and any(path.exists() and path.samefile(source) for path in written):
         raise InputError(source, "the results would overwrite it", "Choose another folder with -o.")
-
-
-def _fitted(path: Path) -> tuple[str, dict[str, object]]:
-    method, values = read_parameters(path)
-    try:
-        registry.parameters(registry.method(method).parameters, values)
-    except ValueError as error:
-        raise InputError(path, str(error), registry.WHERE_LISTED) from error
-    return method, values
 
 
 def _analysed(

@@ -15,13 +15,14 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from fusion import _store
-from fusion._api import pipeline, reports, scorings
-from fusion._cohort import choosing, rows, schemas, stale
+from fusion._api import pipeline, reports
+from fusion._cohort import choosing, rescoring, rows, schemas, stale
 from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
 from fusion._scoring import registry
 from fusion._version import __version__
 from importers import InputError, no_progress
+from importers.own.readers import fingerprints
 
 Record = dict[str, Any]
 _RECORD = "rows.json"
@@ -36,6 +37,7 @@ class Settings:
     reports: bool = True
     method: str = ""
     parameters: dict[str, Any] = field(default_factory=dict)
+    beside: bool = False  # whether the method's scorings join the usual ones, or replace them
     signed: bool = False
     period: str = ""
 
@@ -66,7 +68,7 @@ class Job:
         stamps = _stamps(
             [*self.entry.inputs, *self.entry.passed_over, *map(Path, files)], self.root
         )
-        return [__version__, _store.FORMAT_VERSION, stamps]
+        return [__version__, _store.FORMAT_VERSION, stamps, *fingerprints(s[0] for s in stamps)]
 
     def read_with(self) -> list[Any]:
         stamps = _stamps([self.study, _store.edits_beside(self.study)], self.root)
@@ -93,6 +95,8 @@ def _stamps(paths: Iterable[Path], root: Path) -> list[list[Any]]:
 
 def finished(job: Job) -> Record | None:
     """The rows of an earlier run, if nothing that they rest on has changed."""
+    if job.settings.method not in ("", *registry.NAMES):  # a plug-in's code may have changed
+        return None
     record = job.last_record()
     try:
         same = record and record["made_from"] == job.made_from(record["files"])
@@ -139,7 +143,9 @@ def _run(job: Job) -> Record:
         "read_with": job.read_with(),
     }
     write_text(job.folder / _RECORD, json.dumps({**record, "read_with": None}))
-    night = _rescored(night, job.settings)
+    night = rescoring.rescored(
+        night, job.settings.method, job.settings.parameters, beside=job.settings.beside
+    )
     if job.settings.reports:
         options = reports.Options(count_wake=job.settings.count_wake)
         with _DRAWING:
@@ -169,13 +175,3 @@ def _merged(job: Job) -> _store.Night:
         force=True,
         progress=no_progress,
     )
-
-
-def _rescored(night: _store.Night, settings: Settings) -> _store.Night:
-    """With the lab's own thresholds, in memory: the study keeps what it has."""
-    if not settings.method:
-        return night
-    chosen = registry.method(settings.method)
-    if not any(chosen.accepts(recording) for recording in night.recordings.values()):
-        return night
-    return scorings.rescored(night, None, settings.method, settings.parameters, None, no_progress)

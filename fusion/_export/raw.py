@@ -39,8 +39,8 @@ def to_raw(selection: Selection, rate_hz: float | None) -> mne.io.RawArray:
     if start := selection.night.start:
         raw.set_meas_date((start + dt.timedelta(seconds=zero_s)).replace(tzinfo=dt.UTC))
     marks = all_annotations(replace(selection, from_s=zero_s, findings=[]), [])
-    rows = [(mark.onset_s, mark.duration_s, mark.text, ()) for mark in marks]
-    if rows := [*rows, *_missing(names, holes)]:
+    scored = ((mark.onset_s, mark.duration_s, mark.text, ()) for mark in marks)
+    if rows := [*scored, *_missing(names, holes)]:
         onsets, durations, texts, channels = map(list, zip(*rows, strict=True))
         annotations = mne.Annotations(onsets, durations, texts, ch_names=channels)
         raw.set_annotations(annotations, emit_warning=False)

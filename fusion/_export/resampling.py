@@ -159,7 +159,7 @@ def _thinned(values: NDArray[Any], piece: _Piece) -> NDArray[Any]:
 
 def _between(values: NDArray[Any], places: Floats, *, linear: bool) -> Floats:
     if linear:
-        return np.interp(places, np.arange(len(values)), values)
+        return np.asarray(np.interp(places, np.arange(len(values)), values))
     from scipy import ndimage
 
     exact = values.astype(float)

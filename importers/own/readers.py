@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import inspect
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -22,7 +21,7 @@ T = TypeVar("T")
 READER_BROKEN = FindingKind(
     "plug-in-broken",
     "caution",
-    "A plug-in's reader failed, so a file was read without it. If it cannot be loaded, a note.",
+    "A plug-in's reader failed or could not be loaded, so files were read without it.",
     MEND,
 )
 
@@ -48,18 +47,13 @@ READERS = PlugIns(Reader, "sleep_fusion.readers")
 
 def read_first(path: Path, ours: Callable[[], T], findings: list[Finding]) -> list[Part] | T:
     """What a plug-in finds in a file, or else what `ours` does. Adds each failure to `findings`."""
-    broken = []
-    for name in READERS.names:
-        reader = None
-        try:
-            reader = READERS.get(name)
-            if _fits(reader, path.name) and path.is_file() and (part := _read(name, reader, path)):
-                return [part]
-        except BrokenPlugIn as error:
-            broken.append(error)
-            cause = f"The {error.path} was left out: {error.cause}."
-            found = READER_BROKEN.found(cause, level="caution" if reader else "note")
-            findings += [found] * (found not in findings)
+    readers, broken = _loaded()
+    parts = _ask(readers, path, broken) if path.is_file() else []
+    for failure in broken:
+        found = READER_BROKEN.found(f"The {failure.path} was left out: {failure.cause}.")
+        findings += [] if found in findings else [found]
+    if parts:
+        return parts
     try:
         return ours()
     except InputError as error:
@@ -67,6 +61,27 @@ def read_first(path: Path, ours: Callable[[], T], findings: list[Finding]) -> li
             raise
         cause = f"{error.cause}, and the {broken[0].path} is broken: {broken[0].cause}"
         raise type(error)(error.path, cause, error.remedy) from broken[0]
+
+
+def _loaded() -> tuple[dict[str, Reader], list[BrokenPlugIn]]:
+    readers, broken = {}, []
+    for name in READERS.names:
+        try:
+            readers[name] = READERS.get(name)
+        except BrokenPlugIn as error:
+            broken.append(error)
+    return readers, broken
+
+
+def _ask(readers: Mapping[str, Reader], path: Path, broken: list[BrokenPlugIn]) -> list[Part]:
+    """Each in turn, until one knows the file. Those that fail go to the front of `broken`."""
+    for name, reader in readers.items():
+        try:
+            if _fits(reader, path.name) and (part := _read(name, reader, path)):
+                return [part]
+        except BrokenPlugIn as error:
+            broken.insert(0, error)
+    return []
 
 
 def is_claimed(path: Path) -> bool:
@@ -94,13 +109,12 @@ def _read(name: str, reader: Reader, path: Path) -> Part | None:
 
 def fingerprints(file_names: Iterable[str]) -> list[str]:
     """Of the code of each reader that is asked about these files; a change calls for rereading."""
-    names, found = list(file_names), []
-    for name in READERS.names:
-        with suppress(BrokenPlugIn):
-            reader = READERS.get(name)
-            if any(_fits(reader, Path(file).name) for file in names):
-                found.append(f"{name} {hashlib.sha256(_code(reader.read)).hexdigest()[:12]}")
-    return found
+    names = [Path(name).name for name in file_names]
+    return [
+        f"{name} {hashlib.sha256(_code(reader.read)).hexdigest()}"
+        for name, reader in _loaded()[0].items()
+        if any(_fits(reader, file) for file in names)
+    ]
 
 
 def _code(function: Callable[..., object]) -> bytes:

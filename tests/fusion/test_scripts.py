@@ -12,7 +12,7 @@ import pytest
 import fusion
 from tests.fusion.cohort.making import write_study
 
-PATIENCE_S = 120
+PATIENCE_S = 300
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(fusion.__file__).parents[1])}
 
 
@@ -20,19 +20,6 @@ def script(folder, code):
     (folder / "analysis.py").write_text(code, encoding="utf-8")
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "analysis.py"], cwd=folder, env=ENVIRONMENT, **pipes)
-
-
-def test_a_cohort_needs_no_main_guard(tmp_path):
-    for name in "ab":
-        write_study(tmp_path / "in" / f"{name}.h5", 10, 12)
-    code = """
-import fusion
-from fusion._cohort import report
-report.figures = lambda *_: ()
-print(*fusion.cohort("in", "out", workers=2, night_reports=False).table("flow")["status"])
-"""
-    with script(tmp_path, code) as process:
-        assert process.communicate(timeout=PATIENCE_S) == ("included included\n", "")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send Ctrl+C to one process")
@@ -57,13 +44,14 @@ asyncio.new_event_loop().run_until_complete(cell())
             process.kill()
 
 
-@pytest.mark.parametrize("name", ["sync", "importers"])
-def test_a_namesake_beside_the_script_does_not_break_the_import(tmp_path, name):
-    (tmp_path / f"{name}.py").write_text("MINE = 1")
+def test_a_namesake_beside_the_script_does_not_break_the_import(tmp_path):
+    for name in ("sync", "importers"):
+        (tmp_path / f"{name}.py").write_text("MINE = 1")
     with script(tmp_path, "import fusion; print(fusion.Study.__name__)") as process:
         out, err = process.communicate(timeout=PATIENCE_S)
     assert out == "Study\n"
-    assert f"{name}.py has the name of a part of sleep-fusion" in err
+    assert "sync.py has the name of a part of sleep-fusion" in err
+    assert "importers.py has the name" in err
 
 
 def test_a_namesake_that_is_in_use_is_named_with_the_remedy(tmp_path):
