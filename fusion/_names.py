@@ -20,17 +20,16 @@ class _OursFirst:
 
 def claim_names() -> None:
     """Let our packages win over a namesake, unless that is in use already."""
-    for name in _PACKAGES:
-        if not (other := _namesake(name)):
-            continue
+    namesakes = {name: other for name in _PACKAGES if (other := _namesake(name))}
+    for name, other in namesakes.items():
         clash = f"{other} has the name of a part of sleep-fusion"
         remedy = f"Give it another name, such as my_{name}."
         if name in sys.modules:
             raise ImportError(f"{clash}, and Python cannot hold both. {remedy}", name=name)
         if other != Path(getattr(sys.modules.get("__main__"), "__file__", None) or "").resolve():
             warnings.warn(f"{clash}, so `import {name}` will not find it. {remedy}", stacklevel=3)
-        if _OursFirst not in sys.meta_path:
-            sys.meta_path.insert(0, _OursFirst)
+    if namesakes:
+        sys.meta_path.insert(0, _OursFirst)
 
 
 def _namesake(name: str) -> Path | None:

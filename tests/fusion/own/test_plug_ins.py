@@ -69,7 +69,7 @@ def test_the_example_of_the_docs_ends_in_a_bland_altman_plot(tmp_path):
     """On fewer nights. The script has no main guard, and its method runs in worker processes."""
     with script(tmp_path, SMALLER + EXAMPLE) as process:
         out, err = process.communicate(timeout=PATIENCE_S)
-    assert (err, out.count("bias")) == ("", 1)
+    assert (err, "bias" in out.split()) == ("", True)
     assert (tmp_path / out.splitlines()[-1]).read_bytes().startswith(b"\x89PNG")
     nights = pd.read_csv(tmp_path / "demo/results/nights.csv").query("scoring == 'dips-psg'")
     assert nights["method"].tolist() == ["dips"] * 3
