@@ -18,12 +18,21 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.sign_offs import signatures
-from fusion._api import clocks, deciding, keeping, own, pipeline, reports, scorings, shifting
+from fusion._api import (
+    clocks,
+    deciding,
+    exporting,
+    own,
+    pipeline,
+    reports,
+    scorings,
+    shifting,
+)
 from fusion._api.comparison import Comparison
 from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
-from fusion._files import check_target
+from fusion._export.media import request
 from importers import Event, Floats, Hints, InputError, Progress, Span, no_progress
 from importers.own.arrays import Source
 
@@ -361,31 +370,41 @@ class Study:
         rate_hz: float | None = None,
         anonymize: bool = False,
         force: bool = False,
-    ) -> list[str]:
+        sources: Sequence[str] = (),
+        events: Sequence[str] = (),
+        max_clips: int = request.USUAL_CLIPS,
+        traces: bool = False,
+        edf_name: bool = False,
+        media: PathLike | None = None,
+    ) -> exporting.Exported:
         """Write the study on the common clock, and return what its user should know of the file.
 
         The ending chooses the format: .edf, .bdf, .h5, .parquet, .csv or .xml. A channel is a
         label, a source or SOURCE/LABEL, and may hold wildcards. `rate_hz` is that of the uniform
         grid in .h5 and .parquet, by default the highest among the channels.
-        """
-        from fusion._export.selection import select
-        from fusion._export.writing import write
 
-        target = Path(path)
-        check_target(target, force=force, inputs=self._night.files)
-        keeping.refuse_to_replace(target)
-        narrowed = span != "reference" or from_s is not None or to_s is not None
-        chosen = select(
+        .mp4 and .mkv are the video, .wav the sound and .vtt the subtitles. `sources` chooses the
+        camera or the microphone. `traces` draws signals beneath the picture, and `events` writes
+        such a clip for each event of these types, or of the "disagreements". `edf_name` adds the
+        start to the name, by the EDF+ convention. `media` is the folder of moved files. The
+        result's `files` lists what was written.
+        """
+        folder = None if media is None else Path(media)
+        return exporting.export(
             self._night,
+            Path(path),
+            content=content,
             channels=channels,
             scorings=scorings,
-            extent=span,
+            span=span,
             from_s=from_s,
             to_s=to_s,
+            rate_hz=rate_hz,
             anonymize=anonymize,
+            force=force,
+            asked=request.Request(sources, events, max_clips, traces, edf_name, folder),
+            progress=self._progress,
         )
-        write(chosen, target, content, rate_hz=rate_hz, narrowed=narrowed, progress=self._progress)
-        return [found.line for found in dict.fromkeys(chosen.findings)]
 
     def _change(self, change: Callable[[_store.Night], _store.Night]) -> None:
         self._night = _store.update(self.path, change, progress=self._progress)

@@ -61,11 +61,6 @@ def index_range(span: Sequence[float] | None) -> str:
     return f"{span[0]:.0f}-{span[1]:.0f}" if span else NOT_DEFINED
 
 
-def clock_time(seconds: float) -> str:
-    whole = round(abs(seconds))
-    return f"{'-' * (seconds <= -0.5)}{whole // 3600}:{whole // 60 % 60:02d}:{whole % 60:02d}"
-
-
 def show_table(
     title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1
 ) -> None:

@@ -9,7 +9,8 @@ import typer
 
 import fusion
 from fusion._cli import options
-from fusion._cli.console import clock_time, index_range, number, say, show_json, show_table
+from fusion._cli.console import index_range, number, say, show_json, show_table
+from fusion._times import clock_time
 
 TIME_HELP = "TIME is seconds or h:mm:ss since the start, or a time of day such as T01:30."
 _ORIGINS = {"marks": "the file's marks", "pressure": "the pressure channel", "hand": "set by hand"}

@@ -14,7 +14,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from fusion._cli.console import clock_time
+from fusion._times import clock_time
 
 if TYPE_CHECKING:
     from fusion import LiveStatus

@@ -11,8 +11,9 @@ import typer
 
 import fusion
 from fusion._cli import options, summary
-from fusion._cli.console import NOT_DEFINED, clock_time, number, say, show_json, show_table, warn
+from fusion._cli.console import NOT_DEFINED, number, say, show_json, show_table, warn
 from fusion._cli.monitor import NOTICE, monitor
+from fusion._times import clock_time
 
 _ROWS = {
     "hours": "hours, asleep where known",

@@ -10,7 +10,8 @@ import typer
 
 import fusion
 from fusion._cli import deciding, options, summary
-from fusion._cli.console import clock_time, number, progress_bars, say, show_json, show_table, warn
+from fusion._cli.console import number, progress_bars, say, show_json, show_table, warn
+from fusion._times import clock_time
 
 _KINDS = ("missed", "extra", "other_type")
 

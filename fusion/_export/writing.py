@@ -7,6 +7,7 @@ from pathlib import Path
 from fusion._export import tables
 from fusion._export.edf import write_edf
 from fusion._export.grids import write_hdf5, write_parquet
+from fusion._export.media import request
 from fusion._export.scoring_xml import write_xml
 from fusion._export.selection import Selection
 from importers import InputError, Progress
@@ -34,7 +35,7 @@ def write(
 ) -> None:
     ending = path.suffix.lower()
     if ending not in _CONTENTS:
-        remedy = f"End the name in one of: {', '.join(_CONTENTS)}."
+        remedy = f"End the name in one of: {', '.join([*_CONTENTS, *request.ENDINGS])}."
         raise InputError(path, "the ending names no format that can be written", remedy)
     content = content or _CONTENTS[ending][0]
     if content not in _CONTENTS[ending]:

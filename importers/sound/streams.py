@@ -103,6 +103,12 @@ def is_raw(clip: Clip) -> bool:
     return clip.codec.startswith("raw ") and clip.kind == "sound"
 
 
+def raw_format(clip: Clip) -> tuple[np.dtype[Any], float]:
+    """The sample format and the rate of sound without a header."""
+    _, sample_format, rate, _ = clip.codec.split()
+    return np.dtype(sample_format), float(rate)
+
+
 def timed_sound(
     clip: Clip, from_s: float = -inf, damage: Damage | None = None
 ) -> Generator[tuple[float, av.AudioFrame]]:
@@ -132,8 +138,7 @@ def timed_sound(
 
 
 def _raw_frames(clip: Clip, from_s: float) -> Iterator[tuple[float, av.AudioFrame]]:
-    _, sample_format, rate, _ = clip.codec.split()
-    dtype, rate_hz = np.dtype(sample_format), float(rate)
+    dtype, rate_hz = raw_format(clip)
     count = int(max(0, from_s - clip.onset_s) * rate_hz)
     with clip.path.open("rb") as file:
         file.seek(count * dtype.itemsize)

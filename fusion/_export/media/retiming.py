@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from copy import copy
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
@@ -53,6 +55,15 @@ class Retiming:
             low, high = max(stretch.from_s, from_s), min(stretch.to_s, to_s)
             if high > low:
                 yield stretch._replace(from_s=low, to_s=high)
+
+    def bridged(self, period_s: float) -> Retiming:
+        """Without the steps back that are shorter than a frame, and so need drop none."""
+        bridged = copy(self)
+        bridged.stretches = [
+            one._replace(to_s=after.from_s) if after.from_s - one.to_s < 0.9 * period_s else one
+            for one, after in pairwise(self.stretches)
+        ] + self.stretches[-1:]
+        return bridged
 
     def needed(self, clips: Sequence[Clip]) -> list[Clip]:
         return [clip for clip in clips if any(self.within(clip.onset_s, end_of(clip)))]

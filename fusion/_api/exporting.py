@@ -1,0 +1,69 @@
+"""From a user's choices to the writer of a format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Literal
+
+from fusion._api import keeping
+from fusion._export.media import request
+from fusion._files import check_target
+from fusion._store import Night
+from importers import Progress, gravest_first
+
+
+class Exported(list[str]):
+    """What the user should know of an export, a line each. `files` are those that it wrote."""
+
+    def __init__(self, lines: Iterable[str] = (), files: Iterable[Path] = ()) -> None:
+        super().__init__(lines)
+        self.files = tuple(files)
+
+
+def export(
+    night: Night,
+    target: Path,
+    *,
+    content: str | None,
+    channels: Sequence[str],
+    scorings: Sequence[str],
+    span: Literal["reference", "all", "overlap"],
+    from_s: float | None,
+    to_s: float | None,
+    rate_hz: float | None,
+    anonymize: bool,
+    force: bool,
+    asked: request.Request,
+    progress: Progress,
+) -> Exported:
+    from fusion._export.selection import select
+
+    def check(path: Path) -> None:
+        check_target(path, force=force, inputs=night.files)
+        keeping.refuse_to_replace(path)
+
+    tabular = content is not None or rate_hz is not None
+    asked.check(target, anonymize=anonymize, channels=bool(channels), tabular=tabular)
+    if not (asked.events or asked.edf_name):  # those give other names
+        check(target)
+    chosen = select(
+        night,
+        channels=channels,
+        scorings=scorings,
+        extent=span,
+        from_s=from_s,
+        to_s=to_s,
+        anonymize=anonymize,
+    )
+    if target.suffix.lower() in request.ENDINGS:
+        from fusion._export.media.files import Job, write_media
+
+        files = write_media(Job(chosen, asked, bool(channels), scorings, check, progress), target)
+    else:
+        from fusion._export.writing import write
+
+        narrowed = span != "reference" or from_s is not None or to_s is not None
+        write(chosen, target, content, rate_hz=rate_hz, narrowed=narrowed, progress=progress)
+        files = [target]
+    return Exported((found.line for found in gravest_first(chosen.findings)), files)
