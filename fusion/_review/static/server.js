@@ -1,31 +1,18 @@
-// Talking to the server. Addresses are relative, and so carry the token.
+// What the review page asks of the server.
 
 import { say } from "./dom.js";
+import { get, getJson, latest, send } from "./requests.js";
 import { adopt, state } from "./state.js";
 
-const GONE = "The review server does not answer. Start `sleep-fusion review` again; saved edits are kept.";
-const FAULT = "The review server failed at this, which is a fault of its own. Its window has the details.";
+export { get, getJson, latest };
+
 let posting = 0;
-
-async function request(path, options) {
-  const response = await fetch(`api/${path}`, options).catch(() => {
-    throw new Error(GONE);
-  });
-  if (response.ok) return response;
-  const problem = await response.json().catch(() => ({ error: response.status >= 500 ? FAULT : GONE }));
-  throw Object.assign(new Error(problem.error), { status: response.status });
-}
-
-export const get = (path, query = {}) => request(`${path}?${new URLSearchParams(query)}`);
-export const getJson = async (path, query) => (await get(path, query)).json();
 
 /** Send a change; resolves to the study after it, or to null once the user is told why not. */
 export async function post(path, content) {
   posting++;
   try {
-    const headers = { "Content-Type": "application/json" };
-    const body = JSON.stringify(content);
-    return await (await request(path, { method: "POST", headers, body })).json();
+    return await send(path, content);
   } catch (error) {
     if (error.status === 409) adopt(await getJson("study"), { scoring: content.name });
     say(error.message, true);
@@ -56,22 +43,4 @@ export async function columns(keys, from, length, width, aligning = state.aligni
   Object.assign(state.scales, scales);
   const values = new Float32Array(await response.arrayBuffer());
   return new Map(keys.map((key, k) => [key, values.subarray(2 * width * k, 2 * width * (k + 1))]));
-}
-
-/** Wrap a task so that one run is under way at a time, and the last request always gets one. */
-export function latest(task) {
-  let running = null;
-  let wanted = false;
-  async function run() {
-    await null; // let all changes of this moment arrive first
-    while (wanted) {
-      wanted = false;
-      await task().catch((error) => say(error.message, true));
-    }
-    running = null;
-  }
-  return () => {
-    wanted = true;
-    return (running ??= run());
-  };
 }

@@ -1,0 +1,189 @@
+"""What is recognised in a night's files, and which questions they leave open."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fusion._api.describing import describe_recording
+from fusion._review import traces
+from fusion._worklist import manifests
+from fusion._worklist.bounds import require_within
+from fusion._worklist.manifests import Content
+from fusion._worklist.nights import NightFiles
+from importers import Hints, InputError, Recording, Signal, gravest_first, no_progress
+from importers.formats.raw import read_raw
+from importers.manifest.draft import MOST_CODES
+from importers.manifest.settings import Entry
+from importers.reading.part import AmbiguousDate, NotARecording
+from importers.reading.vocabulary import meaning
+from importers.sources.assemble import assemble
+from importers.sources.folders import survey
+from importers.sources.grouping import Source
+from importers.sources.media import read_media
+from sync import ClockMap
+
+_GLIMPSE_COLUMNS = 180
+_GLIMPSE_S = 60.0  # some fifteen breaths
+_GLIMPSE_BY_ROLE_S = {"ecg": 10.0, "pleth": 10.0, "eeg": 10.0, "spo2": 600.0, "pulse": 600.0}
+_BLOCK = 1 << 20  # samples read at once
+
+
+@dataclass
+class Device:
+    """One source. `bare` has the roles that its labels suggest, whatever the user has said."""
+
+    source: Source
+    used: bool
+    recording: Recording | None = None
+    bare: Recording | None = None
+    problem: InputError | None = None
+
+
+@dataclass
+class Recognition:
+    devices: list[Device] = field(default_factory=list)
+    unread: list[InputError] = field(default_factory=list)
+
+    @property
+    def faults(self) -> list[InputError]:
+        """Files that look like a part of the night, and cannot be read as they are."""
+        return [error for error in self.unread if not isinstance(error, NotARecording)]
+
+
+def recognise(night: NightFiles, root: Path, content: Content) -> Recognition:
+    """The sources that `content` lists, and then those in the night's other files."""
+    found, taken = Recognition(), set[Path]()
+    if content.get("sources"):
+        manifest = manifests.checked(content, night.manifest, root)
+        for name, entry in manifest.sources.items():
+            source, unread = _listed(name, entry)
+            found.unread += unread
+            found.devices.append(_device(source, entry.hints, used=True))
+            taken |= {*source.files, *(Path(error.path) for error in unread)}
+    require_within(night.inputs, root)
+    hints = Hints(date_order=content.get("date_order") or None)
+    taken = {path.resolve() for path in taken}
+    rest = [path for path in _files(night.inputs) if path.resolve() not in taken]
+    sources, unread = survey(rest, hints)
+    names = {device.source.name for device in found.devices}
+    for source in sources:
+        while source.name in names:
+            source.name += "-2"
+        found.devices.append(_device(source, hints, used=False))
+    found.unread += unread
+    return found
+
+
+def _files(inputs: tuple[Path, ...]) -> list[Path]:
+    below = (sorted(path.rglob("[!.]*")) if path.is_dir() else [path] for path in inputs)
+    return [file for files in below for file in files if file.is_file()]
+
+
+def _listed(name: str, entry: Entry) -> tuple[Source, list[InputError]]:
+    pieces, unread = survey(entry.paths, entry.hints)
+    parts = [part for piece in pieces for part in piece.parts]
+    parts += [read_raw(path, c.label, c.rate_hz, c.sample_format) for path, c in entry.channels]
+    clips = [clip for piece in pieces for clip in piece.clips]
+    medium = next((piece.medium for piece in pieces if piece.medium), None)
+    return Source(name, parts, clips, medium or ""), unread
+
+
+def _device(source: Source, hints: Hints, *, used: bool) -> Device:
+    device = Device(source, used)
+    try:
+        media = read_media(source, hints, no_progress, decode=False) if source.medium else None
+        measured = Source(source.name, source.recorded, source.clips, source.medium)
+        if measured.files:
+            device.bare = assemble(measured, replace(hints, roles={}, position_codes={}), media)
+        if source.files:
+            device.recording = assemble(source, hints, media)
+    except InputError as error:  # such as stage codes, which is what the questions are for
+        device.problem = error
+    return device
+
+
+def role_text(signal: Signal) -> str:
+    return f"{signal.role}:{signal.site}".rstrip(":")
+
+
+def unknown_marks(source: Source) -> dict[str, Counter[str]]:
+    """How often each text of no known meaning occurs, under the setting that would explain it."""
+    counts = Counter((m.text, m.kind) for part in source.parts for m in part.marks if not m.meaning)
+    found: dict[str, Counter[str]] = {"stage_codes": Counter(), "labels": Counter()}
+    for (text, kind), count in sorted(counts.items()):
+        if text and not meaning(text, kind):
+            found["stage_codes" if kind == "stage" else "labels"][text] += count
+    return found
+
+
+def position_shares(device: Device) -> dict[str, float]:
+    """The share of the night at each value of a position channel that does not explain them."""
+    stated = device.recording or device.bare
+    if not (stated and device.bare):
+        return {}
+    explained = {signal.label for signal in device.bare.signals if signal.codes}
+    counts: Counter[float] = Counter()
+    for signal in [s for s in stated.with_role("position", "") if s.label not in explained][:1]:
+        for first in range(0, len(signal.samples), _BLOCK):
+            values = signal.physical(signal.samples[first : first + _BLOCK])
+            codes, times = np.unique(values[~np.isnan(values)].round(1) + 0.0, return_counts=True)
+            counts.update(dict(zip(codes.tolist(), times.tolist(), strict=True)))
+            if len(counts) > MOST_CODES:
+                return {}
+    return {f"{code:g}": counts[code] / counts.total() for code in sorted(counts)}
+
+
+def described(found: Recognition, manifest: Path) -> dict[str, Any]:
+    """As the JSON that the page draws."""
+    return {
+        "devices": [_described(device, manifest) for device in found.devices],
+        "unread": [
+            {
+                "file": Path(error.path).name,
+                "cause": error.cause,
+                "remedy": error.remedy,
+                "fault": error in found.faults,
+                "undated": isinstance(error, AmbiguousDate),
+            }
+            for error in found.unread
+        ],
+    }
+
+
+def _described(device: Device, manifest: Path) -> dict[str, Any]:
+    source, known = device.source, device.recording or device.bare
+    facts = describe_recording(known) if known else {}
+    signals = device.bare.signals if device.bare and not source.medium else ()
+    return {
+        **{key: facts.get(key) for key in ("format", "start", "duration_s", "epochs", "events")},
+        "name": source.name,
+        "files": [manifests.relative(path, manifest) for path in source.files],
+        "medium": source.medium,
+        "recorded": bool(source.recorded or source.medium),
+        "signals": [_signal(signal) for signal in signals],
+        "position_codes": list(position_shares(device).items()),
+        **{setting: list(counts.items()) for setting, counts in unknown_marks(source).items()},
+        "findings": [asdict(f) for f in gravest_first(known.findings if known else ())],
+        "problem": device.problem and device.problem.cause,
+    }
+
+
+def _signal(signal: Signal) -> dict[str, Any]:
+    """With a glimpse from the middle of the recording: a lowest and highest value a column."""
+    seconds = min(_GLIMPSE_BY_ROLE_S.get(signal.role, _GLIMPSE_S), signal.duration_s)
+    from_s = (signal.duration_s - seconds) / 2
+    clock = ClockMap.straight(signal.duration_s)
+    columns = traces.columns(signal, clock, from_s, from_s + seconds, _GLIMPSE_COLUMNS)
+    return {
+        "label": signal.label,
+        "role": role_text(signal),
+        "rate_hz": signal.rate_hz,
+        "unit": signal.unit,
+        "glimpse_s": seconds,
+        "glimpse": [float(f"{v:.5g}") if np.isfinite(v) else None for v in columns.ravel()],
+    }

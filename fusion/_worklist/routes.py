@@ -1,0 +1,168 @@
+"""The worklist's web application. Its routes are private to the page that it serves."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import FileResponse, Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from fusion._review import web
+from fusion._review.routes import study_routes
+from fusion._review.session import Session
+from fusion._worklist import preparing
+from fusion._worklist.desk import Desk
+from fusion._worklist.jobs import Job
+from fusion._worklist.nights import NightFiles
+from fusion._worklist.tasks import EXPORTS
+
+
+class _Ask(BaseModel):
+    """Folders, nights and jobs are named by their ids. Only the chooser's `path` is a path."""
+
+    model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
+    folder: str = ""
+    night: str = ""
+    nights: list[str] = []
+    jobs: list[int] = []
+    path: str = Field("", pattern=r"^[^\x00]*$")
+    known: str = ""  # the digest of the list that the page has
+    source: str = ""
+    share: float = Field(0.5, ge=0, le=1)
+    content: dict[str, Any] = {}
+    revision: str = ""
+    remember: bool = False
+    kind: str = "edf"
+    scoring: str = ""
+    anonymize: bool = False
+    signed: bool = False
+    exclude_doubts: bool = False
+    against: str = ""
+
+    @field_validator("kind")
+    @classmethod
+    def _an_export(cls, kind: str) -> str:
+        if kind not in EXPORTS:
+            raise ValueError(f"choose among {', '.join(EXPORTS)}")
+        return kind
+
+
+Answer = Callable[[_Ask], object]
+
+
+def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASGIApp:
+    screen = preparing.Preparing()
+
+    def place(ask: _Ask) -> tuple[NightFiles, Path]:
+        lab, night = desk.night(ask.night)
+        return night, lab.root
+
+    def still(ask: _Ask) -> Response:
+        return Response(screen.still(*place(ask), ask.source, ask.share), media_type="image/jpeg")
+
+    def save(ask: _Ask) -> dict[str, str]:
+        return {
+            "revision": preparing.save(*place(ask), ask.content, ask.revision, share=ask.remember)
+        }
+
+    def result(request: Request) -> Response:
+        path = desk.result(request.path_params["job"], request.path_params["name"])
+        if path.suffix in (".html", ".svg", ".png"):
+            return web.document(path)
+        return FileResponse(path, filename=path.name, media_type="application/octet-stream")
+
+    reading: dict[str, Answer] = {
+        "start": lambda ask: desk.start(),
+        "browse": lambda ask: desk.browse(ask.path),
+        "nights": lambda ask: _listing(desk, ask),
+        "jobs": lambda ask: [_job(job) for job in desk.jobs.listed() if _is_told(job)],
+        "files": lambda ask: screen.begin(*place(ask)),
+        "still": still,
+    }
+    acting: dict[str, Answer] = {
+        "open": lambda ask: {"folder": desk.open(ask.path).id},
+        "demo": lambda ask: _demo(desk),
+        "recognise": lambda ask: screen.again(*place(ask), ask.content),
+        "answers": save,
+        "merge": lambda ask: [desk.merge(night).id for night in ask.nights],
+        "export": lambda ask: _job(
+            desk.export(ask.night, ask.kind, ask.scoring, anonymize=ask.anonymize)
+        ),
+        "cohort": lambda ask: _job(_cohort(desk, ask)),
+        "cancel": lambda ask: desk.jobs.cancel(ask.jobs),
+        "quit": lambda ask: stop.set(),
+    }
+    asset, root = web.assets("fusion._review", "fusion._worklist"), f"/{token}"
+    routes = [
+        Route(f"{root}/", asset),
+        Route(f"{root}/{{name}}", asset),
+        *(_route(f"{root}/api/{name}", answer, "GET") for name, answer in reading.items()),
+        *(_route(f"{root}/api/{name}", answer, "POST") for name, answer in acting.items()),
+        Route(f"{root}/result/{{job:int}}/{{name:path}}", result),
+        *study_routes(
+            f"{root}/night/{{night}}",
+            lambda request: desk.session(request.path_params["night"]),
+            Session.settle_later,
+        ),
+    ]
+    return web.guarded(routes, token, port)
+
+
+def _route(path: str, answer: Answer, method: str) -> Route:
+    def respond(ask: _Ask) -> Response:
+        content = answer(ask)
+        return content if isinstance(content, Response) else _json(json.dumps(content))
+
+    async def endpoint(request: Request) -> Response:
+        if method == "POST":
+            ask = _Ask.model_validate_json(await request.body())
+        else:
+            ask = _Ask.model_validate(dict(request.query_params))
+        return await run_in_threadpool(respond, ask)
+
+    return Route(path, endpoint, methods=[method])
+
+
+def _json(text: str, **headers: str) -> Response:
+    """Escaped to ASCII, since a file's name need not be valid Unicode."""
+    return Response(text, media_type="application/json", headers=headers)
+
+
+def _listing(desk: Desk, ask: _Ask) -> Response:
+    """Nothing, if the page has this very list already."""
+    text = json.dumps(desk.listing(ask.folder, rescan=not ask.known))
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    return Response(status_code=204) if digest == ask.known else _json(text, etag=digest)
+
+
+def _demo(desk: Desk) -> dict[str, Any]:
+    lab, job = desk.open_demo()
+    return {"folder": lab.id, "job": job and job.id}
+
+
+def _cohort(desk: Desk, ask: _Ask) -> Job:
+    options = {
+        "signed": ask.signed,
+        "exclude_doubts": ask.exclude_doubts,
+        "against": ask.against or None,
+    }
+    return desk.cohort(ask.folder, ask.nights, options)
+
+
+def _is_told(job: Job) -> bool:
+    """How a merge ended is told in its night's row."""
+    return job.active or (job.task != "merge" and job.state != "cancelled")
+
+
+def _job(job: Job) -> dict[str, Any]:
+    told = ("id", "task", "about", "title", "state", "step", "share", "error", "result")
+    return {key: getattr(job, key) for key in told}
