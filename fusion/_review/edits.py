@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from fusion._analysis.timeline import is_staged, time_of, with_valid
 from fusion._api.scorings import FUSED, automatic_name
 from fusion._intervals import Intervals
+from fusion._review.log import difference, in_order, redoable, reverted, undoable
 from fusion._store import REFERENCE_SCORING, Night
 from importers import (
     AHI_TYPES,
@@ -22,6 +22,7 @@ from importers import (
     SLEEP_STAGES,
     STAGES,
     Event,
+    Finding,
     FindingKind,
     Scoring,
     Span,
@@ -29,14 +30,20 @@ from importers import (
 
 Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 
+RULE_S = 10.0  # the least length of an adult's apnea or hypopnea
 _SHORTEST_S = 0.1
-_PARTS = ("events", "stages", "valid")
 _ASSUMED = "Its sleep was not measured: all time that is not marked as wake counts as sleep."
 SLEEP_ASSUMED = FindingKind(
     "sleep-assumed",
     "caution",
     "Stages were marked in a scoring that had none, so all its other time counts as sleep.",
     "Mark all the time awake.",
+)
+TOO_SHORT = FindingKind(
+    "event-too-short",
+    "caution",
+    "An apnea or hypopnea that was marked by hand lasts under 10 s, and counts in the index.",
+    "Delete or lengthen it, unless the children's rule of two breaths applies.",
 )
 
 
@@ -51,7 +58,8 @@ class Conflict(Refused):
 class Edit(BaseModel):
     """One correction, in reference time. `revision` is the length of the log that the page saw.
 
-    At revision 0 the scoring `name` is begun as a copy of `based_on`.
+    At revision 0 the scoring `name` is begun as a copy of `based_on`, or, by the action
+    `begin`, as an empty scoring of `source`. `blind` says that the other scorings were hidden.
     """
 
     model_config = ConfigDict(allow_inf_nan=False, extra="forbid", str_strip_whitespace=True)
@@ -59,7 +67,11 @@ class Edit(BaseModel):
     revision: int
     study: str
     based_on: str = ""
-    action: Literal["add", "delete", "resize", "retype", "stage", "artifact", "undo"]
+    source: str = ""
+    blind: bool = False
+    action: Literal[
+        "begin", "add", "delete", "resize", "move", "retype", "stage", "artifact", "undo", "redo"
+    ]
     index: int = -1
     label: str = ""  # an event type or a stage
     from_s: Seconds = 0
@@ -75,35 +87,48 @@ def study_revision(night: Night) -> str:
     return f"{len(night.history)}@{night.history[-1].get('time', '') if night.history else ''}"
 
 
-def undoable(scoring: Scoring) -> list[dict[str, Any]]:
-    """The log lines that are in force, oldest first."""
-    stack: list[dict[str, Any]] = []
-    for line in scoring.origin.get("log", ()):
-        stack = stack[:-1] if line["action"] == "undo" else [*stack, line]
-    return stack
-
-
 def corrected(night: Night, edit: Edit) -> tuple[str, Scoring]:
     """The corrected scoring after one more edit. It stays on the clock of its source."""
     before = _subject(night, edit)
-    if edit.action == "undo":
-        if not (stack := undoable(before)):
-            raise Refused("There is nothing to undo.")
-        after = _reverted(before, stack[-1])
+    if edit.action in ("undo", "redo"):
+        if not (stack := (undoable if edit.action == "undo" else redoable)(before)):
+            raise Refused(f"There is nothing to {edit.action}.")
+        after = reverted(before, stack[-1])
     else:
-        after = _edited(night, before, edit)
+        after = before if edit.action == "begin" else _edited(night, before, edit)
     time = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-    line: dict[str, Any] = {"time": time, "action": edit.action, **_difference(before, after)}
+    line: dict[str, Any] = {"time": time, "action": edit.action, **difference(before, after)}
     if edit.action in ("stage", "artifact"):
         line["marked"] = [edit.label or edit.action, *_own(night, before, edit)]
-    log = [*before.origin["log"], line]
-    origin = {**before.origin, "log": log}
+    if edit.blind:
+        line["blind"] = True
+    after = replace(after, origin={**before.origin, "log": [*before.origin["log"], line]})
+    findings = [found for found in after.findings if found.code != TOO_SHORT.code]
     if is_staged(after) != is_staged(before):
-        findings = [found for found in after.findings if found.cause != _ASSUMED]
-        if is_staged(after) and edit.action == "stage":
+        findings = [found for found in findings if found.cause != _ASSUMED]
+        if is_staged(after) and edit.action in ("stage", "redo"):
             findings.append(SLEEP_ASSUMED.found(_ASSUMED))
-        after = replace(after, findings=tuple(findings))
-    return edit.name, replace(after, origin=origin)
+    return edit.name, replace(after, findings=(*findings, *_too_short(after)))
+
+
+def _too_short(scoring: Scoring) -> Iterator[Finding]:
+    """Of the marks made by hand; a file's or a method's own follow their maker's rule."""
+    added = (row for line in undoable(scoring) for row in line["added"].get("events", ()))
+    by_hand = {(row["onset_s"], row["duration_s"]) for row in added}
+    short = [
+        event
+        for event in scoring.events
+        if event.type in AHI_TYPES
+        and round(event.duration_s, 1) < RULE_S
+        and (event.onset_s, event.duration_s) in by_hand
+    ]
+    if short:
+        least = min(short, key=lambda event: event.duration_s)
+        cause = (
+            f"Marked by hand and counted, though under {RULE_S:g} s: {len(short)} of its apneas "
+            f"and hypopneas, the shortest {least.duration_s:.1f} s."
+        )
+        yield TOO_SHORT.found(cause, from_s=least.onset_s, to_s=least.end_s)
 
 
 def _subject(night: Night, edit: Edit) -> Scoring:
@@ -120,6 +145,10 @@ def _subject(night: Night, edit: Edit) -> Scoring:
         )
     if present:
         return present
+    if edit.action == "begin":
+        night.clock(edit.source)  # which refuses an unaligned one
+        empty = Scoring(source=edit.source, origin={"kind": "corrected", "based_on": "", "log": []})
+        return with_valid(empty, night.recordings[edit.source])
     base = night.scoring(edit.based_on)
     origin = {"kind": "corrected", "based_on": edit.based_on, "log": []}
     # a doubt about the sensor outlasts a correction
@@ -134,18 +163,18 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
         choices = STAGES if edit.action == "stage" else EVENT_TYPES
         if edit.label not in choices:
             raise Refused(f"{edit.label!r} is none of: {', '.join(choices)}.")
-    if edit.action in ("delete", "resize", "retype"):
+    if edit.action in ("delete", "resize", "move", "retype"):
         if not 0 <= edit.index < len(events):
             raise Refused("There is no such event.")
         event = events.pop(edit.index)
-        if edit.action == "resize":
+        if edit.action in ("resize", "move"):
             low, high = _own(night, scoring, edit)
             resized = replace(event, onset_s=low, duration_s=high - low, confidence=math.nan)
             events.append(_apart(resized, events))
         elif edit.action == "retype":
             retyped = replace(event, type=edit.label, text="", confidence=math.nan)
             events.append(retyped if event.type in AHI_TYPES else _apart(retyped, events))
-        return replace(scoring, events=_ordered(events))
+        return replace(scoring, events=in_order(events))
     low, high = _own(night, scoring, edit)
     valid, stretch = Intervals(scoring.valid or ()), Intervals([(low, high)])
     if edit.action == "artifact":
@@ -159,7 +188,7 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
     if edit.label in AHI_TYPES and not (valid & stretch):
         raise Refused("This scoring could not score that time, so an event there would not count.")
     added = Event(edit.label, low, high - low)
-    return replace(scoring, events=_ordered([*events, _apart(added, events)]))
+    return replace(scoring, events=in_order([*events, _apart(added, events)]))
 
 
 def _apart(event: Event, others: Sequence[Event]) -> Event:
@@ -194,46 +223,3 @@ def _staged(scoring: Scoring, new: Span) -> tuple[Span, ...]:
             rest = Intervals([(span.onset_s, span.end_s)]) - Intervals([(new.onset_s, new.end_s)])
             spans += [replace(span, onset_s=low, duration_s=high - low) for low, high in rest]
     return tuple(sorted(spans, key=lambda span: span.onset_s))
-
-
-def _ordered(events: Sequence[Event]) -> tuple[Event, ...]:
-    return tuple(sorted(events, key=lambda event: event.onset_s))
-
-
-Row = tuple[tuple[str, Any], ...]
-
-
-def _rows(scoring: Scoring, part: str) -> list[Row]:
-    """Events, stages or valid stretches in a form that compares equal after a trip through JSON."""
-    if part == "valid":
-        return [_row({"from_s": low, "to_s": high}) for low, high in scoring.valid or ()]
-    return [_row(asdict(item)) for item in getattr(scoring, part)]
-
-
-def _row(values: dict[str, Any]) -> Row:
-    given = {key: value for key, value in values.items() if value == value}  # leaves NaN out
-    return tuple((key, tuple(v) if isinstance(v, list) else v) for key, v in given.items())
-
-
-def _difference(before: Scoring, after: Scoring) -> dict[str, dict[str, list[dict[str, Any]]]]:
-    found: dict[str, dict[str, list[dict[str, Any]]]] = {"removed": {}, "added": {}}
-    for part in _PARTS:
-        if getattr(before, part) is not getattr(after, part):
-            old, new = Counter(_rows(before, part)), Counter(_rows(after, part))
-            found["removed"][part] = [dict(row) for row in (old - new).elements()]
-            found["added"][part] = [dict(row) for row in (new - old).elements()]
-    return found
-
-
-def _reverted(scoring: Scoring, line: dict[str, Any]) -> Scoring:
-    for part, added in line["added"].items():
-        kept = Counter(_rows(scoring, part)) - Counter(map(_row, added))
-        rows = [dict(row) for row in (*kept.elements(), *map(_row, line["removed"][part]))]
-        if part == "valid":
-            scoring = replace(scoring, valid=tuple(sorted((r["from_s"], r["to_s"]) for r in rows)))
-        elif part == "events":
-            scoring = replace(scoring, events=_ordered([Event(**row) for row in rows]))
-        else:
-            spans = sorted((Span(**row) for row in rows), key=lambda span: span.onset_s)
-            scoring = replace(scoring, stages=tuple(spans))
-    return scoring

@@ -12,8 +12,9 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
-from fusion._review import views, web
+from fusion._review import montages, views, web
 from fusion._review.aligning import ClockChange
+from fusion._review.deciding import PeriodChange, Signing
 from fusion._review.edits import Edit, Seconds
 from fusion._review.session import Session
 
@@ -32,6 +33,7 @@ class _Query(BaseModel):
     shift_s: Seconds = 0
     width: int = Field(1, ge=1, le=8192)
     motion: bool = False
+    blind: bool = False
 
     @property
     def signals(self) -> list[str]:
@@ -72,15 +74,23 @@ def study_routes(
         Route(f"{root}/", asset),
         Route(f"{root}/{{name}}", asset),
         get("study", lambda s, q: JSONResponse(s.study())),
-        get("results", lambda s, q: JSONResponse(views.results(s.night, q.scoring, q.against))),
+        get("results", _results),
+        get("report", lambda s, q: web.document(s.report())),
         get("scales", lambda s, q: JSONResponse(s.scales(q.signals))),
         get("columns", _columns),
         get("frame", _frame),
         get("sound", _sound),
         post("edit", Edit, Session.edit),
         post("clock", ClockChange, Session.change_clock),
+        post("sign", Signing, Session.sign),
+        post("period", PeriodChange, Session.change_periods),
+        post("montage", montages.MontageChange, lambda s, change: montages.change(change)),
         post("locate", _Query, lambda s, q: s.locate(q.folder)),
     ]
+
+
+def _results(session: Session, query: _Query) -> Response:
+    return JSONResponse(views.results(session.night, query.scoring, query.against, query.blind))
 
 
 def _columns(session: Session, query: _Query) -> Response:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fusion._store.samples import SUMMARY_BIN, StoredSamples, extremes
+from fusion._review.filters import MOST_SAMPLES, Filters, filtered
 from importers import Floats, Signal
 from sync import ClockMap
 
 _SUMMARY_FROM = 96  # samples a column, from which the stored summary looks the same
-_SCALE_COLUMNS = 2000
+_SCALE_COLUMNS, _SCALE_COLUMN_S, _SCALE_PLACES = 2000, 10.0, 24
 _ROOM = 1.9  # a lane's height over a usual excursion
 _FROM_ZERO = ("movement", "sound", "quality", "posture_change", "stimulation")
 
@@ -36,6 +37,21 @@ def columns(
     return result
 
 
+def filtered_columns(
+    signal: Signal, filters: Filters, clock: ClockMap, from_s: float, to_s: float, width: int
+) -> NDArray[np.float32]:
+    """The same through filters. Of a window too long for them, only the level is taken off."""
+    if filters and (to_s - from_s) * signal.rate_hz <= MOST_SAMPLES:
+        own = clock.to_own(np.linspace(from_s, to_s, width + 1))
+        own = own[np.isfinite(own)]
+        if len(own) and len((part := filtered(signal, filters, own.min(), own.max())).samples):
+            return columns(part, clock, from_s, to_s, width)
+    found = columns(signal, clock, from_s, to_s, width)
+    if filters.high_pass_hz and np.isfinite(found).any():
+        found -= np.nanmedian(found)
+    return found
+
+
 def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
     """The first sample from each time on; a time that the device lost takes the one before."""
     known = own_s[np.isfinite(own_s)]
@@ -49,7 +65,7 @@ def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
 def _ranges(
     signal: Signal, starts: NDArray[np.int64], stop: int, coarse: bool
 ) -> NDArray[np.float32]:
-    if coarse and (summary := _summary(signal)) is not None:
+    if coarse and isinstance(signal.samples, StoredSamples) and (summary := _summary(signal)) is not None:
         lows, highs = summary[: -(-stop // SUMMARY_BIN)].T
         bins = starts // SUMMARY_BIN
         return np.stack([np.fmin.reduceat(lows, bins), np.fmax.reduceat(highs, bins)], 1)
@@ -62,11 +78,21 @@ def _summary(signal: Signal) -> NDArray[np.float32] | None:
     return stored.summary(0, len(stored)) if isinstance(stored, StoredSamples) else None
 
 
-def scale(signal: Signal) -> tuple[float, float]:
-    """The range of a lane, fixed for the night so that pages can be compared by eye."""
+def _overview(signal: Signal, filters: Filters) -> NDArray[np.float32]:
+    """Columns of some breaths each: over all the night, or filtered at places throughout it."""
     clock = ClockMap.straight(signal.duration_s)
-    width = int(np.clip(signal.duration_s / 10, 1, _SCALE_COLUMNS))
-    found = columns(signal, clock, 0, max(signal.duration_s, 1e-3), width)
+    if not filters:
+        width = int(np.clip(signal.duration_s / _SCALE_COLUMN_S, 1, _SCALE_COLUMNS))
+        return columns(signal, clock, 0, max(signal.duration_s, 1e-3), width)
+    starts = np.linspace(0, signal.duration_s, _SCALE_PLACES, endpoint=False)
+    return np.concatenate(
+        [filtered_columns(signal, filters, clock, at, at + _SCALE_COLUMN_S, 1) for at in starts]
+    )
+
+
+def scale(signal: Signal, filters: Filters | None = None) -> tuple[float, float]:
+    """The range of a lane, fixed for the night so that pages can be compared by eye."""
+    found = _overview(signal, filters or Filters())
     found = found[np.isfinite(found).all(axis=1)].astype(float)
     if not len(found):
         return 0.0, 1.0

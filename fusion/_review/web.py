@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from starlette.applications import Starlette
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import Request
-from starlette.responses import JSONResponse, PlainTextResponse, Response
+from starlette.responses import FileResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -26,6 +26,10 @@ _PRIVATE = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+_SANDBOX = (
+    "sandbox allow-downloads allow-modals; default-src 'none'; img-src data:; "
+    "style-src 'unsafe-inline'; font-src data:; frame-ancestors 'none'"
+)
 
 
 class _Guard:
@@ -78,9 +82,18 @@ def assets(*packages: str) -> Callable[[Request], Response]:
     return endpoint
 
 
+def document(path: Path) -> Response:
+    """A report or a figure. Whatever the file holds, it runs no script and loads nothing."""
+    return FileResponse(path, headers={"Content-Security-Policy": _SANDBOX})
+
+
 def _refusal(request: Request, error: Exception) -> Response:
     text = str(error)
     if isinstance(error, ValidationError):
         first = error.errors()[0]
         text = f"The {' '.join(map(str, first['loc'])) or 'request'} is not usable: {first['msg']}."
-    return JSONResponse({"error": text}, 409 if isinstance(error, Conflict) else 400)
+    status = 409 if isinstance(error, Conflict) else 400
+    text = text.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+    if request.headers.get("sec-fetch-mode") == "navigate":  # a link, which no script reads
+        return PlainTextResponse(text, status)
+    return JSONResponse({"error": text}, status)

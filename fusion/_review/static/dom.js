@@ -3,6 +3,7 @@
 export const $ = (id) => document.getElementById(id);
 export const words = (name) => name.replaceAll("_", " ");
 export const number = (value, digits = 1) => (value == null ? "–" : value.toFixed(digits));
+export const brief = (value) => String(Number(value.toPrecision(3)));
 
 export function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);

@@ -1,30 +1,58 @@
 // Correcting the scoring: the buttons above the signals, and sending each edit.
 
 import { $, element, number, say, words } from "./dom.js";
-import { COLOURS, EVENT_COLOURS } from "./paint.js";
+import { COLOURS, EVENT_COLOURS, OTHER_COLOURS } from "./paint.js";
 import { post } from "./server.js";
-import { EPOCH, adopt, epochStart, on, scoringNamed, state, timeText, update } from "./state.js";
+import { EPOCH, adopt, epochStart, isTaken, on, scoringNamed, show, state, timeText, update } from "./state.js";
 
 const NEAR = 0.01;
+const PAUSE_MS = 500; // after the last arrow key, so that ten of them are one edit
+const RESHAPING = ["resize", "move"];
 const isEvent = () => state.selection?.index !== undefined;
-const hasStretch = () => Boolean(state.selection);
-const typed = (type) => () => edit(isEvent() ? "retype" : "add", type);
+const isScored = (type) => type in EVENT_COLOURS;
+
+/** An arousal or a desaturation goes with an apnea, so its key never turns the one into the other. */
+function marker(key, text, type) {
+  const run = () => edit(isEvent() && isScored(selectedEvent()[0]) === isScored(type) ? "retype" : "add", type);
+  return { key, text, group: 0, colour: EVENT_COLOURS[type] ?? OTHER_COLOURS[type], run, when: () => Boolean(state.selection) };
+}
+
+/** With one epoch in view, staging it turns the page. */
+function stager(key, text, stage, colour) {
+  const run = () => {
+    const turns = !state.selection && state.length <= EPOCH;
+    edit("stage", stage);
+    const next = epochStart(state.cursor) + EPOCH;
+    if (turns && next < state.study.duration_s) show(next, state.length, next);
+  };
+  return { key, text, group: 1, colour, run };
+}
 
 export const TOOLS = [
-  { key: "o", text: "Obstructive", type: "obstructive_apnea" },
-  { key: "c", text: "Central", type: "central_apnea" },
-  { key: "m", text: "Mixed", type: "mixed_apnea" },
-  { key: "a", text: "Apnea", type: "apnea" },
-  { key: "h", text: "Hypopnea", type: "hypopnea" },
-  { key: "w", text: "Wake", colour: COLOURS.wake, run: () => edit("stage", "W") },
-  { key: "s", text: "Sleep", run: () => edit("stage", "sleep") },
-  { key: "x", text: "Artefact", colour: COLOURS.invalid, run: () => edit("artifact") },
-  { key: "delete", text: "Delete", run: () => edit("delete"), when: isEvent },
-  { key: "undo", text: "Undo", run: () => edit("undo"), when: () => scoringNamed(state.scoring).can_undo || waiting.length > 0 },
-].map((tool) => (tool.type ? { ...tool, colour: EVENT_COLOURS[tool.type], run: typed(tool.type), when: hasStretch } : tool));
+  marker("o", "Obstructive", "obstructive_apnea"),
+  marker("c", "Central", "central_apnea"),
+  marker("m", "Mixed", "mixed_apnea"),
+  marker("a", "Apnea", "apnea"),
+  marker("h", "Hypopnea", "hypopnea"),
+  marker("u", "Arousal", "arousal"),
+  marker("t", "Desat.", "desaturation"),
+  stager("w", "Wake", "W", COLOURS.wake),
+  stager("1", "N1", "N1"),
+  stager("2", "N2", "N2"),
+  stager("3", "N3", "N3"),
+  stager("r", "R", "R"),
+  stager("s", "Sleep", "sleep"),
+  { key: "x", text: "Artefact", group: 1, colour: COLOURS.invalid, run: () => edit("artifact") },
+  { key: "delete", text: "Delete", group: 2, run: () => edit("delete"), when: isEvent },
+  { key: "ctrl+z", text: "Undo", group: 2, run: () => edit("undo"), when: () => scoringNamed(state.scoring).can_undo || isBusy() },
+  { key: "ctrl+y", text: "Redo", group: 2, run: () => edit("redo"), when: () => scoringNamed(state.scoring).can_redo || isBusy() },
+];
 
 export const isUsable = (tool) => Boolean(scoringNamed(state.scoring) && !state.aligning && (tool.when?.() ?? true));
 let waiting = [];
+let sending = null;
+let pending = null; // a move by the arrow keys that may go on
+const isBusy = () => waiting.length > 0 || Boolean(pending);
 
 export function selectEvent(index) {
   const [, from, to] = scoringNamed(state.scoring).events[index];
@@ -46,14 +74,57 @@ function indexIn(scoring, [type, from, to]) {
   return index < 0 ? scoring.events.findIndex(lies) : index;
 }
 
-/** Edits wait their turn, so that quick keys are not lost. If one fails, those behind it lapse. */
-export function edit(action, label = "") {
+/** The edit that an action means just now. */
+function intended(action, label) {
   const { scoring, selection } = state;
   let event = selectedEvent();
-  if (event && action !== "resize") event = [event[0], selection.from, selection.to]; // a resize may be waiting
-  waiting.push({ action, label, scoring, selection, event, stretch: extent(action) });
+  if (event && !RESHAPING.includes(action)) event = [event[0], selection.from, selection.to]; // a resize may be waiting
+  return { action, label, scoring, selection, event, stretch: extent(action) };
+}
+
+/** Edits wait their turn, so that quick keys are not lost. If one fails, those behind it lapse. */
+function enqueue(wanted) {
+  waiting.push(wanted);
   say("Saving…");
-  if (waiting.length === 1) sendWaiting();
+  if (waiting.length === 1) sending = sendWaiting();
+}
+
+export function edit(action, label = "") {
+  const wanted = intended(action, label);
+  flush();
+  enqueue(wanted);
+}
+
+/** Save the selected event's new place once the keys rest, or something else is done. */
+export function editSoon() {
+  const [, from, to] = selectedEvent();
+  const moved = Math.abs(state.selection.to - state.selection.from - (to - from)) < NEAR;
+  if (pending?.wanted.event !== selectedEvent()) flush();
+  clearTimeout(pending?.timer);
+  pending = { wanted: intended(moved ? "move" : "resize", ""), timer: setTimeout(flush, PAUSE_MS) };
+}
+
+function flush() {
+  if (!pending) return;
+  clearTimeout(pending.timer);
+  const { wanted } = pending;
+  pending = null;
+  enqueue(wanted);
+}
+
+export function editsSettled() {
+  flush();
+  return sending;
+}
+
+/** A slip of the hand must not count as an apnea. Resolves to whether the edit may go ahead. */
+function confirmedIfShort({ action, label, event, stretch: [from, to] }) {
+  const makes = action === "resize" || action === "add";
+  if (!makes || !isScored(label || event[0]) || Number(number(to - from)) >= state.study.rule_s) return true;
+  $("short-title").textContent = `This ${words(label || event[0])} lasts only ${number(to - from)} s`;
+  $("short").returnValue = "";
+  $("short").showModal();
+  return new Promise((done) => $("short").addEventListener("close", () => done($("short").returnValue === "count"), { once: true }));
 }
 
 async function sendWaiting() {
@@ -63,22 +134,29 @@ async function sendWaiting() {
   waiting = [];
 }
 
-async function send({ action, label, scoring: shown, selection, event, stretch: [from, to] }) {
-  const scoring = scoringNamed(shown);
+async function send(wanted) {
+  const { action, label, scoring: shown, selection, event, stretch: [from, to] } = wanted;
+  if (!(await confirmedIfShort(wanted))) return say("Nothing was changed.");
+  const scoring = state.study.whole.scorings.find(({ name }) => name === shown);
   const name = scoring.kind === "corrected" ? shown : $("save-as").value.trim();
   if (!name) return say("Type a name for the corrected scoring under “Edits go to”.", true);
-  if (name !== shown && scoringNamed(name)) return say(`There is a scoring named ${name} already. Choose it, or type another name.`, true);
-  const target = { name, based_on: shown, revision: scoring.revision, study: state.study.revision };
+  if (name !== shown && isTaken(name)) return say(`There is a scoring named ${name} already. Choose it, or type another name.`, true);
+  const target = { name, based_on: shown, revision: scoring.revision, study: state.study.revision, blind: state.blind };
   const index = event ? indexIn(scoring, event) : -1;
   const study = await post("edit", { ...target, action, label, index, from_s: from, to_s: to });
   if (!study) return false;
-  for (const later of waiting) if (later.scoring === shown) later.scoring = name;
+  for (const later of [...waiting, pending?.wanted].filter(Boolean)) {
+    if (later.scoring === shown) later.scoring = name;
+    if (RESHAPING.includes(action) && later.event === event) later.event = [event[0], from, to];
+  }
   const movedOn = state.selection !== selection;
-  const stays = ["add", "resize", "retype"].includes(action) && [label || event[0], from, to];
-  const wanted = movedOn ? selectedEvent() : stays;
-  adopt(study, { scoring: state.scoring === shown ? name : state.scoring, selection: movedOn && !wanted ? state.selection : null });
-  const kept = wanted ? indexIn(scoringNamed(state.scoring), wanted) : -1;
-  if (kept >= 0) selectEvent(kept);
+  const stays = ["add", "retype", ...RESHAPING].includes(action) && [label || event[0], from, to];
+  const chosen = !movedOn || (stays && isEvent() && selectedEvent() === event) ? stays : selectedEvent();
+  const edges = state.selection;
+  adopt(study, { scoring: state.scoring === shown ? name : state.scoring, selection: movedOn && !chosen ? edges : null });
+  const kept = chosen ? indexIn(scoringNamed(state.scoring), chosen) : -1;
+  if (kept >= 0 && movedOn) update({ selection: { ...edges, index: kept } }); // its edges may be on the move
+  else if (kept >= 0) selectEvent(kept);
   if (waiting.length === 1) say(`Saved in ${name}.`);
   return true;
 }
@@ -96,16 +174,17 @@ function describe() {
 
 export function startEditing() {
   const buttons = TOOLS.map((tool) => {
-    const hint = { delete: "Delete", undo: "Ctrl+Z" }[tool.key] ?? tool.key.toUpperCase();
+    const hint = tool.key.replace(/\b./g, (letter) => letter.toUpperCase());
     const button = element("button", { onclick: tool.run, title: `Key: ${hint}` }, tool.text);
     if (tool.colour) {
-      button.prepend(element("i", { className: tool.type ? "swatch" : "swatch pale" }));
+      button.prepend(element("i", { className: tool.group ? "swatch pale" : "swatch" }));
       button.firstChild.style.background = tool.colour;
     }
     return button;
   });
-  $("marks").append(...buttons);
-  window.addEventListener("beforeunload", (event) => waiting.length && event.preventDefault());
+  const groups = [...new Set(TOOLS.map(({ group }) => group))];
+  $("marks").append(...groups.map((group) => element("div", { className: "group" }, ...buttons.filter((_, k) => TOOLS[k].group === group))));
+  window.addEventListener("beforeunload", (event) => isBusy() && event.preventDefault());
   on("study scoring selection aligning", () => {
     TOOLS.forEach((tool, k) => (buttons[k].disabled = !isUsable(tool)));
     $("selection").title = $("selection").textContent = describe();

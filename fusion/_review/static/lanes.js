@@ -1,7 +1,7 @@
 // Which lanes the signal view has, how tall they are, and their labels with the gain buttons.
 
 import { $, element } from "./dom.js";
-import { allSignals, hypnogram, isAligned, scoringNamed, state, update } from "./state.js";
+import { allSignals, hypnogram, isAligned, scaleOf, scoringNamed, state, update } from "./state.js";
 
 const THIN = 19;
 const LOWEST = 28;
@@ -16,9 +16,10 @@ export function layout() {
   for (const scoring of [state.against, state.scoring].map(scoringNamed)) {
     if (scoring && !state.aligning) lanes.push({ kind: "events", height: THIN, scoring });
   }
-  for (const signal of allSignals()) {
+  const signals = new Map(allSignals().map((signal) => [signal.key, signal]));
+  for (const signal of state.channels.map((key) => signals.get(key))) {
     const placed = isAligned(signal.source) || signal.source.name === state.aligning?.source;
-    if (placed && state.channels.includes(signal.key)) {
+    if (placed) {
       lanes.push({ kind: "signal", weight: WEIGHTS[signal.role] ?? 1, signal });
     }
   }
@@ -40,19 +41,26 @@ export function layout() {
 
 /** The values at the bottom and the top of a signal's lane, after its gain. */
 export function range(signal) {
-  const [low, high] = state.scales[signal.key];
+  const [low, high] = state.looks[signal.key]?.range ?? scaleOf(signal.key);
   const span = (high - low) / (state.gains[signal.key] ?? 1);
   if (signal.role === "spo2") return [high - span, high];
   return low === 0 ? [0, span] : [(low + high - span) / 2, (low + high + span) / 2];
 }
 
+/** That range if the user has set it, by typing or by the gain; else null. */
+export function shownRange(signal) {
+  const gained = (state.gains[signal.key] ?? 1) !== 1 && scaleOf(signal.key);
+  return state.looks[signal.key]?.range || gained ? range(signal) : null;
+}
+
+/** Tab passes these by, since Channels sets a scale from the keyboard. */
 function gainButton(signal, text, factor) {
   const onclick = () => {
     const gain = (state.gains[signal.key] ?? 1) * factor;
     update({ gains: { ...state.gains, [signal.key]: gain } });
   };
   const title = `${factor > 1 ? "Enlarge" : "Reduce"} ${signal.label}`;
-  return element("button", { onclick, title, ariaLabel: title }, text);
+  return element("button", { onclick, title, ariaLabel: title, tabIndex: -1 }, text);
 }
 
 function label({ kind, scoring, signal, moved }) {

@@ -1,24 +1,39 @@
 // Starts the page.
 
 import { startAligning } from "./aligning.js";
-import { startChannels, usualChannels } from "./channels.js";
-import { $, say } from "./dom.js";
+import { askToBegin, startBlind } from "./blind.js";
+import { startChannels } from "./channels.js";
+import { $, say, wireDialogs } from "./dom.js";
 import { startEditing } from "./editing.js";
-import { startNavigation } from "./navigation.js";
+import { startEventList } from "./eventlist.js";
+import { startFindings } from "./findings.js";
+import { startKeys } from "./keys.js";
+import { montageNamed, startMontages } from "./montages.js";
+import { nextDisagreement, startNavigation } from "./navigation.js";
 import { startOverview } from "./overview.js";
+import { startPeriods } from "./periods.js";
+import { keepPlace, keptPlace } from "./place.js";
 import { startPlayer } from "./player.js";
 import { startPointer } from "./pointer.js";
 import { startResults } from "./results.js";
 import { catchUp, getJson, latest } from "./server.js";
-import { epochStart, hypnogram, isAligned, show, state, update } from "./state.js";
+import { startSigning } from "./signing.js";
+import { adopt, epochStart, hypnogram, isAligned, show, state, update } from "./state.js";
+import { startTabs } from "./tabs.js";
 import { startTraces } from "./traces.js";
 
-/** The scoring to review first: one already corrected, or else that of the best other sensor. */
-function firstScoring({ scorings, sources, reference }) {
+const PARTS = [
+  wireDialogs, startOverview, startTraces, startPointer, startEditing, startResults, startPlayer, startAligning, startNavigation,
+  startKeys, startChannels, startMontages, startTabs, startEventList, startFindings, startPeriods, startSigning, startBlind,
+];
+
+/** The scoring to review first: one already corrected or signed, or else that of the best other sensor. */
+function firstScoring({ scorings, sources, reference, sign_offs: signed }) {
   const cameras = sources.filter((source) => source.video).map(({ name }) => name);
   const breathing = scorings.filter((scoring) => scoring.breathing);
   return (
     breathing.findLast(({ kind }) => kind === "corrected") ??
+    breathing.find(({ name }) => name === signed.at(-1)?.scoring) ??
     breathing.find(({ name }) => cameras.includes(name)) ??
     breathing.find(({ source }) => source !== reference) ??
     breathing.at(-1) ??
@@ -26,19 +41,28 @@ function firstScoring({ scorings, sources, reference }) {
   );
 }
 
-async function start() {
-  const study = await getJson("study");
-  for (const part of [startOverview, startTraces, startPointer, startEditing, startResults, startPlayer]) part();
-  for (const part of [startAligning, startNavigation, startChannels]) part();
-  document.title = `${study.name} · sleep-fusion`;
-  $("study-name").textContent = study.name;
-  const scoring = firstScoring(study)?.name ?? "";
-  const against = study.scorings.find(({ name }) => name === "reference" && name !== scoring)?.name ?? "";
-  update({ study, scoring, against });
-  update({ channels: usualChannels() });
+function beginAfresh(study, blind) {
+  const scoring = blind ? "" : (firstScoring(study)?.name ?? "");
+  adopt(study, { scoring, blind, against: "reference", tab: study.findings[0]?.level === "doubt" ? "findings" : "figures" });
+  update(montageNamed(study.montage));
   const asleep = hypnogram()?.stages.find(([label]) => label !== "W" && label !== "unscored");
   const from = epochStart(asleep?.[1] ?? 0);
   show(from, state.length, from);
+  if (study.demo && state.against) nextDisagreement(1);
+}
+
+async function start() {
+  const study = await getJson("study");
+  for (const part of PARTS) part();
+  document.title = `${study.title} · sleep-fusion`;
+  $("study-name").textContent = $("study-name").title = study.title;
+  $("to-list").hidden = !/\/night\/[^/]+\/$/.test(location.pathname);
+  const blind = location.hash === "#blind";
+  const place = keptPlace(study, blind);
+  if (place) adopt(study, place);
+  else beginAfresh(study, blind);
+  keepPlace();
+  if (state.blind && !state.scoring) askToBegin();
   window.addEventListener("focus", latest(catchUp));
   const unaligned = study.sources.filter((source) => !isAligned(source)).map(({ name }) => name);
   if (unaligned.length) say(`Unaligned, and so not shown: ${unaligned.join(", ")}. See Alignment.`, true);

@@ -1,7 +1,7 @@
-// Moving through the night: the top bar and the keys.
+// Moving through the night: the top bar, and what the keys do.
 
 import { $, choices, say, words } from "./dom.js";
-import { TOOLS, isUsable, selectEvent } from "./editing.js";
+import { selectEvent } from "./editing.js";
 import { isBreathing } from "./paint.js";
 import { resultsSettled } from "./results.js";
 import {
@@ -11,14 +11,14 @@ import {
 
 const NEAR = 0.01;
 
-function page(seconds) {
+export function page(seconds) {
   const step = Math.sign(seconds) * Math.min(Math.abs(seconds), state.length);
   const from = Math.abs(step) >= EPOCH ? epochStart(state.from + step + EPOCH / 2) : state.from + step;
   show(from, state.length, state.cursor + step);
   update({ selection: null });
 }
 
-function zoomStep(direction) {
+export function zoomStep(direction) {
   const lengths = [...WINDOWS, state.study.duration_s].sort((a, b) => direction * (a - b));
   zoom(lengths.find((length) => direction * (length - state.length) > NEAR) ?? state.length);
 }
@@ -30,9 +30,9 @@ function neighbour(things, onset, direction) {
   return direction > 0 ? inside.find(beyond) : inside.findLast(beyond);
 }
 
-const visit = (from, to) => centre(from + Math.min((to - from) / 2, state.length / 3), from);
+export const visit = (from, to) => centre(from + Math.min((to - from) / 2, state.length / 3), from);
 
-function nextEvent(direction) {
+export function nextEvent(direction) {
   const events = scoringNamed(state.scoring)?.events ?? [];
   const event = neighbour(events.filter(isBreathing), ([, from]) => from, direction);
   if (!event) return say("There is no further event that way.");
@@ -41,7 +41,8 @@ function nextEvent(direction) {
   say("");
 }
 
-async function nextDisagreement(direction) {
+export async function nextDisagreement(direction) {
+  if (state.blind) return say("Blind, there is nothing to disagree with.");
   if (!state.against) return say("Choose a scoring to compare against.");
   await resultsSettled();
   const all = state.results?.disagreements ?? [];
@@ -57,7 +58,7 @@ async function nextDisagreement(direction) {
   say(`Disagreement ${all.indexOf(found) + 1} of ${all.length}: ${state.against} has ${theirs}, ${state.scoring} has ${ours}.`);
 }
 
-function nudgeCursor(seconds) {
+export function nudgeCursor(seconds) {
   const cursor = state.cursor + seconds;
   if (cursor < state.from || cursor > state.from + state.length) centre(cursor);
   else update({ cursor });
@@ -84,58 +85,19 @@ function showPlace() {
 function showWindows() {
   const whole = state.study.duration_s;
   const text = (length) =>
-    length === whole ? "Whole night" : length < 120 ? `${Math.round(length)} s` : `${Math.round(length / 60)} min`;
+    length === whole ? "Night" : length < 120 ? `${Math.round(length)} s` : `${Math.round(length / 60)} min`;
   const lengths = new Set([...WINDOWS.filter((length) => length < whole), state.length, whole]);
   choices($("window"), [...lengths].sort((a, b) => a - b).map((length) => [length, text(length)]), state.length);
-}
-
-const KEYS = {
-  arrowleft: () => page(-EPOCH),
-  arrowright: () => page(EPOCH),
-  pageup: () => page(-state.length),
-  pagedown: () => page(state.length),
-  home: () => centre(0),
-  end: () => centre(state.study.duration_s),
-  arrowup: () => zoomStep(-1),
-  arrowdown: () => zoomStep(1),
-  "+": () => zoomStep(-1),
-  "=": () => zoomStep(-1),
-  "-": () => zoomStep(1),
-  n: (direction) => nextEvent(direction),
-  d: (direction) => nextDisagreement(direction),
-  " ": () => update({ playing: !state.playing }),
-  ",": () => nudgeCursor(-0.1),
-  ".": () => nudgeCursor(0.1),
-  escape: () => update({ selection: null }),
-  "?": () => $("help").showModal(),
-};
-
-function press(event) {
-  const typing = event.target.matches("select, input:not([type=checkbox])");
-  const pressing = event.key === " " && event.target.matches("button, input");
-  if (typing || pressing || event.altKey || document.querySelector("dialog[open]")) return;
-  let key = event.key.toLowerCase().replace("backspace", "delete");
-  if (event.ctrlKey || event.metaKey) key = key === "z" && !event.shiftKey ? "undo" : "";
-  const tool = TOOLS.find((candidate) => candidate.key === key);
-  if (!tool && !KEYS[key]) return;
-  event.preventDefault();
-  if (!tool) KEYS[key](event.shiftKey ? -1 : 1);
-  else if (isUsable(tool) && !event.repeat) tool.run();
 }
 
 export function startNavigation() {
   on("study scoring against cursor", showPlace);
   on("study length", showWindows);
-  $("back").onclick = KEYS.arrowleft;
-  $("forward").onclick = KEYS.arrowright;
+  $("back").onclick = () => page(-EPOCH);
+  $("forward").onclick = () => page(EPOCH);
   $("next-event").onclick = (event) => nextEvent(event.shiftKey ? -1 : 1);
   $("next-disagreement").onclick = (event) => nextDisagreement(event.shiftKey ? -1 : 1);
-  $("open-help").onclick = KEYS["?"];
   $("window").onchange = ({ target }) => zoom(Number(target.value));
   $("time").onchange = goToTyped;
   $("time").onfocus = () => $("time").select();
-  document.addEventListener("keydown", press);
-  // After the mouse has used a control, the keys belong to the night again.
-  document.addEventListener("click", (event) => event.detail && event.target.closest("button, [type=checkbox]")?.blur());
-  document.addEventListener("change", ({ target }) => target.matches("select, #save-as, #shift") && target.blur());
 }

@@ -1,9 +1,9 @@
 // The whole night: hypnogram, each scoring's events, snores, position and SpO2.
 
-import { $ } from "./dom.js";
+import { $, words } from "./dom.js";
 import { Axis, COLOURS, EVENT_COLOURS, columnCount, font, isBreathing, prepare } from "./paint.js";
 import { columns, latest } from "./server.js";
-import { EPOCH, allSignals, centre, hypnogram, isAligned, on, sourceNamed, state } from "./state.js";
+import { EPOCH, allSignals, centre, hypnogram, isAligned, on, scaleOf, sourceNamed, state } from "./state.js";
 
 const LEFT = 150;
 const RIGHT = 12;
@@ -61,8 +61,16 @@ function snorogram(scoring) {
   };
 }
 
+function parts(axis, top, height) {
+  for (const { name, from_s: from, to_s: to } of state.study.periods.toSorted((a, b) => b.to_s - b.from_s - (a.to_s - a.from_s))) {
+    const bar = axis.bar(from, to, top - 1, height + 2, { lights_off: COLOURS.line, therapy: "#bfe6da" }[name] ?? "#d8e8f3");
+    axis.context.font = font(10);
+    axis.caption(bar, [words(name)], top + height / 2);
+  }
+}
+
 function saturation(axis, top, height) {
-  const range = state.scales[oxygen.key];
+  const range = scaleOf(oxygen.key) ?? [86, 100];
   axis.trace(oxygen.values, range, top, height, COLOURS.accent);
   axis.context.font = font(9.5);
   axis.text(String(range[1]), LEFT - 5, top + 4, COLOURS.quiet, "right");
@@ -92,6 +100,7 @@ function rows() {
     const labels = STAGE_ORDER.filter((stage) => staged.stages.some(([label]) => label === stage));
     found.push(["Stage", Math.max(2, labels.length) * unit, levels(staged.stages, labels)]);
   }
+  if (state.study.periods.length) found.push(["Periods", unit + 1, parts]);
   if (state.aligning) found.push(["Clock confirmed", unit + 1, confirmed]);
   for (const scoring of scorings.filter((s) => s.breathing && !state.aligning)) {
     found.push([scoring.name, unit + 1, events(scoring)]);
@@ -152,7 +161,8 @@ export function startOverview() {
   on("study scoring against", load);
   on("aligning", drawNight);
   on("from length", drawWindow);
-  window.addEventListener("resize", load);
+  on("looks", load);
+  new ResizeObserver(() => state.study && load()).observe($("work"));
   canvas.addEventListener("pointerdown", go);
   canvas.addEventListener("pointermove", go);
 }

@@ -10,6 +10,8 @@ export const EVENT_COLOURS = {
   obstructive_apnea: "#d55e00", central_apnea: "#0072b2", mixed_apnea: "#cc79a7",
   apnea: "#3e4c59", hypopnea: "#56b4e9",
 };
+export const OTHER_COLOURS = { arousal: "#e69f00", desaturation: "#8e6bbf", snore: COLOURS.snore };
+export const DRAWN_OVER = { spo2: "desaturation", eeg: "arousal" }; // by a signal's role
 export const isBreathing = (event) => event[0] in EVENT_COLOURS;
 export const font = (pixels) => `${pixels}px "Segoe UI", Helvetica, Arial, sans-serif`;
 export const columnCount = (width) => Math.max(50, Math.min(4096, Math.round(width * window.devicePixelRatio)));

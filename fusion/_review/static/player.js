@@ -121,12 +121,17 @@ async function locate(event) {
   if (!study) return;
   adopt(study);
   $("folder").blur();
-  if ($("locate").hidden) say("Found.");
+  if ($("locate").hidden) say("Found. This folder is remembered.");
   else say(`${$("missing").textContent} Only an unchanged copy of the merged file counts; its name may differ.`, true);
 }
 
 export function startPlayer() {
   on("study", showSources);
+  on("wide", () => {
+    document.querySelector("aside").classList.toggle("wide", state.wide);
+    $("enlarge").textContent = state.wide ? "Smaller" : "Larger";
+  });
+  $("enlarge").onclick = () => update({ wide: !state.wide });
   on("study cursor aligning", loadFrame);
   on("playing", restart);
   on("aligning", () => run && restart());

@@ -1,8 +1,8 @@
-// The mouse on the signals: set the cursor, select, resize an event, shift a source, zoom.
+// The mouse on the signals: set the cursor, select, resize or move an event, shift a source, zoom.
 
 import { $ } from "./dom.js";
 import { edit, selectEvent } from "./editing.js";
-import { isBreathing } from "./paint.js";
+import { DRAWN_OVER, isBreathing } from "./paint.js";
 import { clamp, scoringNamed, show, state, update, zoom } from "./state.js";
 import { laneAt } from "./traces.js";
 
@@ -22,12 +22,21 @@ function anchorFor(time) {
   return start < end ? selection.to : selection.from;
 }
 
+/** The event in hand that the pointer would drag: any in its own lane, or the selected one. */
+function movable(time, lane) {
+  if (state.aligning || lane?.kind !== "events" || lane.scoring.name !== state.scoring) return -1;
+  const { events } = lane.scoring;
+  const under = (event) => event && event[1] <= time && time <= event[2];
+  return under(events[state.selection?.index]) ? state.selection.index : events.findIndex((event) => isBreathing(event) && under(event));
+}
+
 function press(event) {
   if (event.button !== 0) return;
   const time = timeOf(event);
   const lane = laneAt(event.offsetY);
   const anchor = anchorFor(time);
   drag = { time, lane, resizing: anchor !== null, anchor: anchor ?? time, shift: state.aligning?.shift, moved: false };
+  drag.carried = drag.resizing ? -1 : movable(time, lane);
   canvas.setPointerCapture(event.pointerId);
 }
 
@@ -35,7 +44,7 @@ function move(event) {
   const time = timeOf(event);
   if (!drag) {
     const grips = anchorFor(time) !== null || laneAt(event.offsetY)?.kind === "overlay";
-    canvas.style.cursor = grips ? "ew-resize" : "";
+    canvas.style.cursor = grips ? "ew-resize" : movable(time, laneAt(event.offsetY)) >= 0 ? "grab" : "";
     return;
   }
   drag.moved ||= Math.abs(time - drag.time) > pixels(3);
@@ -43,6 +52,9 @@ function move(event) {
   if (state.aligning) {
     const shift = Number((drag.shift + time - drag.time).toFixed(3));
     if (drag.lane?.kind === "overlay") update({ aligning: { ...state.aligning, shift } });
+  } else if (drag.carried >= 0) {
+    const [, from, to] = drag.lane.scoring.events[drag.carried];
+    update({ selection: { from: from + time - drag.time, to: to + time - drag.time, index: drag.carried } });
   } else {
     const [from, to] = [drag.anchor, time].sort((a, b) => a - b);
     update({ selection: { from, to, index: drag.resizing ? state.selection?.index : undefined } });
@@ -55,7 +67,8 @@ function click(time, lane) {
   const other = lane?.kind === "events" && lane.scoring.name !== state.scoring;
   const { events = [] } = other ? lane.scoring : (scoringNamed(state.scoring) ?? {});
   const under = events.filter(([, from, to]) => from - pixels(2) <= time && time <= to + pixels(2));
-  const event = under.find(isBreathing) ?? (lane?.kind === "events" && under[0]);
+  const drawnHere = DRAWN_OVER[lane?.signal?.role];
+  const event = under.find(([type]) => type === drawnHere) ?? under.find(isBreathing) ?? (lane?.kind === "events" && under[0]);
   if (event && other) update({ selection: { from: event[1], to: event[2] } });
   else if (event) selectEvent(events.indexOf(event));
 }
@@ -63,6 +76,7 @@ function click(time, lane) {
 function release() {
   if (drag && !drag.moved) click(drag.time, drag.lane);
   else if (drag?.resizing && state.selection?.index !== undefined) edit("resize");
+  else if (drag?.carried >= 0 && state.selection) edit("move");
   drag = null;
 }
 

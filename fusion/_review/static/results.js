@@ -1,11 +1,13 @@
 // The choice of scorings, and the figures of the chosen one.
 
-import { $, choices, element, number, words } from "./dom.js";
+import { $, choices, counted, element, number, words } from "./dom.js";
 import { getJson, latest } from "./server.js";
-import { centre, on, scoringNamed, state, timeText, update } from "./state.js";
+import { centre, freeName, isTaken, on, scoringNamed, state, timeText, update } from "./state.js";
+import { gradeText, rangeText } from "./wording.js";
 
 const DONE = {
   add: "added", delete: "deleted", resize: "resized", retype: "retyped as", stage: "marked", artifact: "marked", undo: "undo",
+  move: "moved", redo: "redo", begin: "begun empty",
 };
 let loading = null;
 let suggested = "";
@@ -24,20 +26,23 @@ function stageTable({ by_stage: stages, by_hypnogram: all, against, hypnogram })
   return element("table", {}, element("caption", {}, `By the hypnogram of ${hypnogram}`), element("thead", {}, head), body);
 }
 
+function headline(results) {
+  const time = `${number(results.hours, 2)} h ${results.index === "AHI" ? "asleep" : "recorded"}`;
+  const basis = results.events === null ? "It does not score breathing." : `${counted(results.events, "event")} in ${time}`;
+  const figure = element("b", { id: "index" }, `${results.index} ${number(results.ahi)}`);
+  const range = results.ahi_range ? `(${rangeText(results.ahi_range)}) ` : "";
+  return element("p", { className: "index" }, figure, range + gradeText(results), element("small", {}, basis));
+}
+
 function showResults() {
   const { results } = state;
-  if (!results) return $("results").replaceChildren(element("p", {}, "The study has no scoring."));
-  const time = `${number(results.hours, 2)} h ${results.index === "AHI" ? "asleep" : "recorded"}`;
-  const count = `${results.events} event${results.events === 1 ? "" : "s"}`;
-  const basis = results.events === null ? "it does not score breathing" : `${count} in ${time}`;
-  const figure = element("b", { id: "index" }, `${results.index} ${number(results.ahi)}`);
-  const parts = [element("p", { className: "index" }, figure, [results.severity, basis].filter(Boolean).join(", "))];
-  if (results.by_hypnogram) parts.push(stageTable(results));
-  if (results.agreement?.f1 != null) {
+  $("headline").replaceChildren(results ? headline(results) : element("p", {}, "No scoring is in hand. Begin one with New."));
+  const parts = results?.by_hypnogram ? [stageTable(results)] : [];
+  if (results?.agreement?.f1 != null) {
     const { f1, missed, extra, other_type: retyped } = results.agreement;
     parts.push(element("p", {}, `F1 ${number(f1, 2)}: ${missed} missed, ${extra} extra, ${retyped} of another type`));
   }
-  parts.push(element("p", { className: "quiet" }, results.notes.join(" ")));
+  if (results && !parts.length) parts.push(element("p", { className: "quiet" }, "There are no stages, and no scoring to compare with."));
   $("results").replaceChildren(...parts);
 }
 
@@ -47,10 +52,9 @@ function showChoices() {
   choices($("against"), [["", "nothing"], ...names.filter(([name]) => name !== state.scoring)], state.against);
   const scoring = scoringNamed(state.scoring);
   for (const node of document.querySelectorAll(".save-as")) node.hidden = !scoring || scoring.kind === "corrected";
-  let name = `${state.scoring}-corrected`;
-  for (let count = 2; scoringNamed(name); count++) name = `${state.scoring}-corrected-${count}`;
+  const name = freeName(`${state.scoring}-corrected`);
   const typed = $("save-as").value;
-  if (typed === suggested || scoringNamed(typed)) $("save-as").value = name;
+  if (typed === suggested || isTaken(typed)) $("save-as").value = name;
   suggested = name;
   $("log").hidden = !scoring?.log.length;
   $("log-title").textContent = `Log of corrections (${scoring?.revision})`;
@@ -59,19 +63,19 @@ function showChoices() {
 
 function logLine([when, action, label, time]) {
   const what = { W: "wake", artifact: "artefact" }[label] ?? words(label);
-  const text = time === null || action === "undo" ? DONE[action] : `${timeText(time)} ${DONE[action]} ${what}`;
+  const text = time === null || action === "undo" || action === "redo" ? DONE[action] : `${timeText(time)} ${DONE[action]} ${what}`;
   const onclick = () => time !== null && centre(time);
   return element("button", { onclick, title: `Done on ${new Date(when).toLocaleString()}` }, text);
 }
 
 const load = latest(async () => {
-  const { scoring, against } = state;
+  const { scoring, against, blind } = state;
   try {
-    update({ results: scoring ? await getJson("results", { scoring, against }) : null });
+    update({ results: scoring ? await getJson("results", { scoring, against, blind }) : null });
     showResults();
   } catch (error) {
     update({ results: null });
-    $("results").replaceChildren(); // the figures in hand are of another scoring, or of an older state
+    for (const id of ["headline", "results"]) $(id).replaceChildren(); // the figures in hand are of another scoring, or of an older state
     throw error;
   }
 });

@@ -2,7 +2,7 @@
 
 import { say } from "./dom.js";
 import { get, getJson, latest, send } from "./requests.js";
-import { adopt, state } from "./state.js";
+import { adopt, filteredKey, state } from "./state.js";
 
 export { get, getJson, latest };
 
@@ -14,7 +14,7 @@ export async function post(path, content) {
   try {
     return await send(path, content);
   } catch (error) {
-    if (error.status === 409) adopt(await getJson("study"), { scoring: content.name });
+    if (error.status === 409) adopt(await getJson("study"), { scoring: path === "edit" ? content.name : state.scoring });
     say(error.message, true);
     return null;
   } finally {
@@ -26,19 +26,20 @@ export async function post(path, content) {
 export async function catchUp() {
   const known = state.study;
   const study = await getJson("study");
-  const mark = ({ revision, scorings }) => JSON.stringify([revision, scorings.map((s) => [s.name, s.revision])]);
-  if (posting || state.study !== known || mark(study) === mark(known)) return;
+  const mark = ({ revision, scorings, sign_offs: signed }) => JSON.stringify([revision, signed, scorings.map((s) => [s.name, s.revision, s.seal])]);
+  if (posting || state.study !== known || mark(study) === mark(known.whole)) return;
   adopt(study);
   say("Another tab or program changed this study. This is its latest state.");
 }
 
 /** For each key a Float32Array with the lowest and highest value of each column. */
 export async function columns(keys, from, length, width, aligning = state.aligning) {
-  const lacking = keys.filter((key) => !state.scales[key]);
+  const asked = keys.map(filteredKey);
+  const lacking = asked.filter((key) => !state.scales[key]);
   const moving = aligning && { source: aligning.source, shift_s: aligning.shift };
   const [scales, response] = await Promise.all([
     lacking.length ? getJson("scales", { keys: lacking }) : {},
-    get("columns", { keys, from_s: from, seconds: length, width, ...moving }),
+    get("columns", { keys: asked, from_s: from, seconds: length, width, ...moving }),
   ]);
   Object.assign(state.scales, scales);
   const values = new Float32Array(await response.arrayBuffer());

@@ -9,8 +9,14 @@ export const state = {
   scoring: "", // the one that is shown over the signals, and edited
   against: "",
   channels: [], // keys: "source.signal"
-  scales: {},
+  looks: {}, // by key: {high_pass_hz, low_pass_hz, notch_hz, range}
+  montage: "",
+  scales: {}, // by the key with its filters
   gains: {},
+  blind: false, // if so, `study.scorings` holds only the one in hand, and `study.whole` all
+  tab: "figures",
+  order: "unsure", // of the list of events
+  wide: false, // the larger video
   from: 0,
   length: 300,
   cursor: 0,
@@ -45,6 +51,24 @@ export function allSignals() {
   );
 }
 
+/** Changes if a study is merged again from other files, after which no key means what it did. */
+export const signalsMark = ({ sources }) => JSON.stringify(sources.map(({ name, signals }) => [name, signals.map(({ label }) => label)]));
+
+/** A signal's key with its filters, as the server takes it. */
+export function filteredKey(key) {
+  const { high_pass_hz: high = 0, low_pass_hz: low = 0, notch_hz: notch = 0 } = state.looks[key] ?? {};
+  return high || low || notch ? [key, high, low, notch].join("~") : key;
+}
+
+export const scaleOf = (key) => state.scales[filteredKey(key)];
+export const isTaken = (name) => state.study.whole.scorings.some((scoring) => scoring.name === name);
+
+export function freeName(wanted) {
+  let name = wanted;
+  for (let count = 2; isTaken(name); count++) name = `${wanted}-${count}`;
+  return name;
+}
+
 export function show(from, length = state.length, cursor = state.cursor) {
   const whole = state.study.duration_s;
   length = clamp(length, 1, whole);
@@ -73,14 +97,18 @@ export function hypnogram() {
 
 /** Take in a newer state of the study, in which scorings may have come or gone. */
 export function adopt(study, changes = {}) {
-  const present = (name) => study.scorings.some((scoring) => scoring.name === name) && name;
-  const scoring = present(changes.scoring) || present(state.scoring) || (study.scorings[0]?.name ?? "");
-  const against = (state.against !== scoring && present(state.against)) || "";
-  update({ selection: null, ...changes, study, scoring, against });
+  const whole = study.whole ?? study;
+  if (state.study && signalsMark(whole) !== signalsMark(state.study)) return location.reload();
+  const { blind, against: wanted } = { ...state, ...changes };
+  const present = (name) => whole.scorings.some((scoring) => scoring.name === name) && name;
+  const scoring = present(changes.scoring) || present(state.scoring) || (!blind && whole.scorings[0]?.name) || "";
+  const against = (!blind && wanted !== scoring && present(wanted)) || "";
+  const scorings = whole.scorings.filter(({ name }) => !blind || name === scoring);
+  update({ selection: null, ...changes, study: { ...whole, scorings, whole }, scoring, against });
 }
 
 /** Where epoch 1 begins: with the reference's hypnogram, if there is one. */
-export const firstEpoch = () => scoringNamed("reference")?.stages[0]?.[1] ?? 0;
+export const firstEpoch = () => state.study.whole.scorings.find(({ name }) => name === "reference")?.stages[0]?.[1] ?? 0;
 
 export function epochStart(time) {
   return firstEpoch() + Math.floor((time - firstEpoch()) / EPOCH + 1e-6) * EPOCH;

@@ -1,10 +1,10 @@
 // The signals of all devices on one time axis.
 
-import { $, words } from "./dom.js";
+import { $, brief, words } from "./dom.js";
 import { layout, range, showLabels } from "./lanes.js";
-import { Axis, COLOURS, EVENT_COLOURS, columnCount, isBreathing, prepare } from "./paint.js";
+import { Axis, COLOURS, DRAWN_OVER, EVENT_COLOURS, OTHER_COLOURS, columnCount, isBreathing, prepare } from "./paint.js";
 import { columns, latest } from "./server.js";
-import { EPOCH, allSignals, clamp, epochStart, on, scoringNamed, state } from "./state.js";
+import { EPOCH, allSignals, clamp, epochStart, on, scaleOf, scoringNamed, state } from "./state.js";
 
 const SHORT = { obstructive_apnea: "OA", central_apnea: "CA", mixed_apnea: "MA", apnea: "A", hypopnea: "H" };
 const TURN = 1.5; // per cent of saturation
@@ -23,7 +23,6 @@ export function laneAt(y) {
 }
 
 const axisOn = (context) => new Axis(context, loaded.from, loaded.length, 0, canvas.clientWidth);
-const brief = (value) => String(Number(value.toPrecision(3)));
 
 function drawStages(axis, { scoring, top, height }) {
   for (const [label, from, to] of scoring.stages) {
@@ -35,7 +34,7 @@ function drawStages(axis, { scoring, top, height }) {
 function drawEvents(axis, { scoring, top, height }) {
   axis.ground(scoring, top, height);
   for (const event of scoring.events.filter((event) => !isBreathing(event))) {
-    const colour = event[0] === "snore" ? COLOURS.snore : COLOURS.grey;
+    const colour = OTHER_COLOURS[event[0]] ?? COLOURS.grey;
     axis.bar(event[1], event[2], top + height - 4, 3, colour);
   }
   for (const [type, from, to] of scoring.events.filter(isBreathing)) {
@@ -72,16 +71,35 @@ function drawTurns(axis, values, [low, high], top, height) {
   }
 }
 
+/** Desaturations lie over the oxygen and arousals over the EEG, where a scorer looks for them. */
+function drawMarksOn(axis, { signal, top, height }) {
+  const type = DRAWN_OVER[signal.role];
+  const scoring = type && !state.aligning && scoringNamed(state.scoring);
+  for (const [, from, to] of scoring ? scoring.events.filter((event) => event[0] === type) : []) {
+    axis.bar(from, to, top, height, `${OTHER_COLOURS[type]}2b`);
+  }
+}
+
+/** A lane's scale and filters, in words. */
+function legend(signal, [low, high]) {
+  const { high_pass_hz: highPass, low_pass_hz: lowPass, notch_hz: notch, range: typed } = state.looks[signal.key] ?? {};
+  const filters = [highPass && `high-pass ${highPass} Hz`, lowPass && `low-pass ${lowPass} Hz`, notch && `notch ${notch} Hz`].filter(Boolean);
+  const tooLong = filters.length && loaded.length * signal.rate_hz > state.study.most_filtered_samples;
+  const scale = signal.role !== "spo2" && (signal.unit || typed) && `${brief(low)} to ${brief(high)} ${signal.unit}`;
+  return [...(tooLong ? ["unfiltered at this zoom"] : filters), scale].filter(Boolean).join(", ");
+}
+
 function drawSignal(axis, { signal, top, height }) {
   const values = loaded.values.get(signal.key);
-  if (!values) return;
+  if (!values || !scaleOf(signal.key)) return;
+  drawMarksOn(axis, { signal, top, height });
   if (values.every(Number.isNaN)) return axis.text("not recorded", 6, top + height / 2);
   const [low, high] = range(signal);
   const moving = signal.source.name === state.aligning?.source;
   axis.trace(values, [low, high], top + 2, height - 4, moving ? COLOURS.moving : "#323f4b");
   if (signal.role === "spo2") drawTurns(axis, values, [low, high], top, height);
-  else if (signal.unit) {
-    const text = `${brief(low)} to ${brief(high)} ${signal.unit}`;
+  const text = legend(signal, [low, high]);
+  if (text) {
     const width = axis.context.measureText(text).width + 6;
     Object.assign(axis.context, { fillStyle: "#ffffffe6" }).fillRect(axis.width - width, top + height - 14, width, 13);
     axis.text(text, axis.width - 3, top + height - 7, COLOURS.quiet, "right");
@@ -92,7 +110,7 @@ function drawOverlay(axis, { top, height }) {
   const { own, other, invert } = state.aligning;
   for (const [key, colour] of [[other, COLOURS.grey], [own, COLOURS.moving]]) {
     const signal = allSignals().find((s) => s.key === key);
-    if (!signal || !loaded.values.has(key)) continue;
+    if (!signal || !loaded.values.has(key) || !scaleOf(key)) continue;
     const ends = invert && key === own ? range(signal).reverse() : range(signal);
     axis.trace(loaded.values.get(key), ends, top + 2, height - 4, colour);
   }
@@ -167,7 +185,7 @@ function arrange() {
 
 export function startTraces() {
   on("study scoring against channels aligning", arrange);
-  on("from length", load);
+  on("from length looks", load);
   on("gains", draw);
   on("cursor selection", drawCursor);
   $("scroller").addEventListener("scroll", drawCursor);

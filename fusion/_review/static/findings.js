@@ -1,0 +1,34 @@
+// What should be known of this night: doubts above the signals, and everything in its panel.
+
+import { $, element } from "./dom.js";
+import { centre, on, state, timeText, update } from "./state.js";
+import { LEVELS, findingItem } from "./wording.js";
+
+/** The gravest first. Blind, only those that touch the scoring in hand. */
+function findings() {
+  const all = [...(state.results?.findings ?? []), ...(state.blind ? [] : state.study.findings)];
+  const distinct = new Map(all.map((found) => [`${found.about} ${found.file} ${found.cause}`, found]));
+  return [...distinct.values()].sort((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level));
+}
+
+function item(found) {
+  if (found.at_s === null) return findingItem(found);
+  return findingItem(found, element("button", { className: "plain", onclick: () => centre(found.at_s) }, `Go to ${timeText(found.at_s)}`));
+}
+
+function showFindings() {
+  const all = findings();
+  const doubts = all.filter(({ level }) => level === "doubt");
+  $("findings").replaceChildren(...(all.length ? all.map(item) : [element("p", { className: "quiet" }, "Nothing was found.")]));
+  $("tab-findings").textContent = all.length ? `Findings (${all.length})` : "Findings";
+  $("doubts").hidden = !doubts.length;
+  if (!doubts.length) return;
+  const [{ about, cause }] = doubts;
+  $("first-doubt").replaceChildren(element("b", {}, `Doubt${about ? ` (${about})` : ""}: `), cause);
+  $("all-doubts").textContent = doubts.length > 1 ? `All ${doubts.length} doubts` : "What to do";
+}
+
+export function startFindings() {
+  on("study results", showFindings);
+  $("all-doubts").onclick = () => update({ tab: "findings", aligning: null });
+}

@@ -1,0 +1,60 @@
+// Signing the scoring in hand, and showing who has.
+
+import { $, badge, counted, element, number, say } from "./dom.js";
+import { editsSettled } from "./editing.js";
+import { resultsSettled } from "./results.js";
+import { post } from "./server.js";
+import { adopt, on, scoringNamed, state } from "./state.js";
+import { dateText, findingItem, gradeText } from "./wording.js";
+
+let offered = null; // the scoring as it was when the dialog described it
+
+async function decide(content, done) {
+  const study = await post("sign", content);
+  if (!study) return;
+  adopt(study);
+  say(done);
+}
+
+function signature({ scoring, by, time, comment, changed }) {
+  const onclick = () => decide({ action: "withdraw", scoring, by }, `The signature of ${by} is withdrawn.`);
+  const label = changed.length ? badge("changed since signed", "caution") : badge("signed", "good");
+  const title = [changed.length && `Changed: ${changed.join(", ")}`, comment].filter(Boolean).join("\n");
+  return element("p", { title }, label, ` ${by}, ${dateText(time)} `, element("button", { className: "plain", onclick }, "Withdraw"));
+}
+
+function showSignatures() {
+  const own = state.study.sign_offs.filter(({ scoring }) => scoring === state.scoring);
+  $("signatures").replaceChildren(...own.map(signature));
+  $("open-sign").disabled = !scoringNamed(state.scoring) || Boolean(state.aligning);
+}
+
+export async function askToSign() {
+  await editsSettled();
+  await resultsSettled();
+  if ($("open-sign").disabled || !state.results || $("sign").open) return;
+  offered = scoringNamed(state.scoring);
+  const { index, ahi, findings } = state.results;
+  const figure = [`${index} ${number(ahi)}`, gradeText(state.results)].filter(Boolean).join(", ");
+  $("sign-title").textContent = `Sign ${offered.name}`;
+  $("sign-figures").textContent = `${figure}; ${offered.corrections ? counted(offered.corrections, "correction") : "nothing was changed"}.`;
+  $("sign-findings").replaceChildren(...findings.filter(({ level }) => level !== "note").map((found) => findingItem(found)));
+  $("signers").replaceChildren(...state.study.signers.map((name) => new Option(name)));
+  $("signer").value = state.study.signers[0] ?? "";
+  $("sign-comment").value = "";
+  $("sign").showModal();
+  $("signer").select();
+}
+
+function sign(event) {
+  event.preventDefault();
+  $("sign").close();
+  const [by, comment] = [$("signer").value.trim(), $("sign-comment").value];
+  decide({ action: "sign", scoring: offered.name, seal: offered.seal, by, comment }, `${offered.name} is signed by ${by}.`);
+}
+
+export function startSigning() {
+  on("study scoring aligning", showSignatures);
+  $("open-sign").onclick = askToSign;
+  $("sign-form").onsubmit = sign;
+}
