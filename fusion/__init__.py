@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from fusion._live.session import LiveStatus
     from fusion._review.server import review
     from fusion._scoring.own import Method
+    from fusion._worklist.command import desktop_shortcut, worklist
     from importers import Hints, InputError
     from importers.own.arrays import Signal, Source
     from importers.own.readers import Reader
@@ -44,6 +45,7 @@ __all__ = [
     "cohort",
     "demo",
     "demo_cohort",
+    "desktop_shortcut",
     "draft_manifest",
     "fit",
     "info",
@@ -52,6 +54,7 @@ __all__ = [
     "methods",
     "register",
     "review",
+    "worklist",
 ]
 
 _HOMES = {
@@ -66,6 +69,7 @@ _HOMES = {
     "fusion._review.server": ("review",),
     "fusion._api.own": ("register",),
     "fusion._scoring.own": ("Method",),
+    "fusion._worklist.command": ("desktop_shortcut", "worklist"),
     "importers": ("Hints", "InputError"),
     "importers.own.arrays": ("Signal", "Source"),
     "importers.own.readers": ("Reader",),

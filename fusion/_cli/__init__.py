@@ -33,6 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command("open")(reviewing.open_worklist)
 for command in (
     importing.demo,
     importing.merge,

@@ -74,6 +74,25 @@ def read(
     return nights.assign(excluded=[reasons.get(key, "") for key in keys])
 
 
+def details_by_subject(source: Path) -> dict[str, dict[str, str]]:
+    """A table's cells by subject and heading, without the columns that name nights or files."""
+    table = read_listing(source)
+    if not (subject := _named(table, _SUBJECT)):
+        raise InputError(source, "no column is named subject", "Head the patients' names so.")
+    naming = (*_SUBJECT, *_NIGHT, _FILES.pattern)
+    cells = {
+        column.heading: column.texts()
+        for column in table.columns
+        if column.heading and not any(re.fullmatch(p, _plain(column.heading)) for p in naming)
+    }
+    details: dict[str, dict[str, str]] = {}
+    for row, name in enumerate(subject.texts()):
+        own = {heading: texts[row] for heading, texts in cells.items()}
+        if details.setdefault(name, own) != own:
+            raise table.error(row, f"subject {name} has two rows that differ", "Keep one of them.")
+    return details
+
+
 def _reasons(table: Table, names: _Names, column: Column | None) -> dict[tuple[str, str], str]:
     """Of the nights that the user leaves out."""
     reasons = {

@@ -14,13 +14,15 @@ import numpy as np
 
 from fusion import _store
 from fusion._api import reports
-from fusion._review import aligning, edits, media, traces, views
+from fusion._review import aligning, deciding, edits, media, traces, views
 from fusion._review.edits import Edit, Refused
+from fusion._review.filters import Filters
 from fusion._review.library import Library
 from fusion._store import Night
 from importers import InputError, Signal, no_progress
 
 _SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
+_DRAWING = threading.Lock()  # matplotlib's settings are global, and one server has many studies
 
 
 class Session:
@@ -76,18 +78,20 @@ class Session:
             night = self.night
         return views.study(night, self._library.missing(night))
 
-    def _signal(self, night: Night, key: str) -> tuple[str, Signal]:
-        """The signal SOURCE.SIGNAL, both counted from 0."""
+    def _signal(self, night: Night, key: str) -> tuple[str, Signal, Filters]:
+        """The signal SOURCE.SIGNAL, both counted from 0; then perhaps ~HIGH-PASS~LOW-PASS~NOTCH."""
+        place, *corners_hz = key.split("~")
         try:
-            source, index = map(int, key.split("."))
+            source, index = map(int, place.split("."))
             recording = list(night.recordings.values())[source]
-            return recording.name, recording.signals[index]
-        except (ValueError, IndexError):
+            signal = recording.signals[index]
+            return recording.name, signal, Filters(*map(float, corners_hz)).within(signal)
+        except (ValueError, IndexError, TypeError):
             raise Refused(f"There is no signal {key!r}.") from None
 
     def scales(self, keys: list[str]) -> dict[str, tuple[float, float]]:
         for key in set(keys) - set(self._scales):
-            self._scales[key] = traces.scale(self._signal(self.night, key)[1])
+            self._scales[key] = traces.scale(*self._signal(self.night, key)[1:])
         return {key: self._scales[key] for key in keys}
 
     def columns(
@@ -96,10 +100,11 @@ class Session:
         """float32 rows of (lowest, highest), signal after signal; `moving` is shown shifted."""
         night, blocks = self.night, []
         for key in keys:
-            source, signal = self._signal(night, key)
+            source, signal, filters = self._signal(night, key)
             clock = views.working_clock(night, source) if source == moving else night.clock(source)
             shift = shift_s * (source == moving)
-            blocks.append(traces.columns(signal, clock, from_s - shift, to_s - shift, width))
+            window = (from_s - shift, to_s - shift, width)
+            blocks.append(traces.filtered_columns(signal, filters, clock, *window))
         return np.array(blocks, "<f4").tobytes()
 
     def frame(self, source: str, time_s: float, motion: bool) -> tuple[float, bytes] | None:
@@ -126,6 +131,8 @@ class Session:
 
     def edit(self, edit: Edit) -> None:
         def change(night: Night) -> tuple[str, Any]:
+            if edit.action == "begin":
+                return edits.corrected(night, edit)
             shown = edit.name if edit.name in night.scorings else edit.based_on
             index = views.stored_index(night, shown, edit.index)
             return edits.corrected(night, edit.model_copy(update={"index": index}))
@@ -137,6 +144,14 @@ class Session:
         with self._writing():
             _store.update(self._path, lambda night: aligning.corrected(night, request))
 
+    def sign(self, request: deciding.Signing) -> None:
+        with self._writing():
+            _store.decide(self._path, lambda night: deciding.signed(night, request))
+
+    def change_periods(self, request: deciding.PeriodChange) -> None:
+        with self._writing():
+            _store.decide(self._path, lambda night: deciding.with_periods(night, request))
+
     def settle(self) -> None:
         """Take waiting edits into the study file, and bring its report up to date."""
         with self._settling:
@@ -146,7 +161,22 @@ class Session:
             with self._writer:
                 edited, self._edited, night = self._edited, False, self.night
             if edited:
-                reports.refresh(night, no_progress)
+                with _DRAWING:
+                    reports.refresh(night, no_progress)
+
+    def report(self) -> Path:
+        """The report beside the study, with every edit in it."""
+        path = reports.beside(self._path)
+        reports.refuse_foreign(path)
+        self.settle()
+        with self._settling, _DRAWING:
+            if not path.exists():
+                reports.write(
+                    self.night, path, reports.Options(), force=False, progress=no_progress
+                )
+            elif path.stat().st_mtime < self._path.stat().st_mtime:
+                reports.refresh(self.night, no_progress)
+        return path
 
     def settle_later(self) -> None:
         """Settle once the edits have paused for a while."""

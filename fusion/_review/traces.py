@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._store.samples import SUMMARY_BIN, StoredSamples, extremes
 from fusion._review.filters import MOST_SAMPLES, Filters, filtered
+from fusion._store.samples import SUMMARY_BIN, StoredSamples, extremes
 from importers import Floats, Signal
 from sync import ClockMap
 
@@ -65,7 +65,11 @@ def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
 def _ranges(
     signal: Signal, starts: NDArray[np.int64], stop: int, coarse: bool
 ) -> NDArray[np.float32]:
-    if coarse and isinstance(signal.samples, StoredSamples) and (summary := _summary(signal)) is not None:
+    if (
+        coarse
+        and isinstance(signal.samples, StoredSamples)
+        and (summary := _summary(signal)) is not None
+    ):
         lows, highs = summary[: -(-stop // SUMMARY_BIN)].T
         bins = starts // SUMMARY_BIN
         return np.stack([np.fmin.reduceat(lows, bins), np.fmax.reduceat(highs, bins)], 1)

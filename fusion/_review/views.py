@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from fusion._analysis import timeline
 from fusion._analysis.age import is_child
-from fusion._analysis.comparison import assess
+from fusion._analysis.comparison import assess, compare_night
+from fusion._analysis.findings import night_findings
 from fusion._api.describing import describe_clock
+from fusion._api.files import DEMO_MARKER
 from fusion._intervals import Intervals
-from fusion._review import edits
+from fusion._review import deciding, edits, montages
+from fusion._review.filters import MOST_SAMPLES
+from fusion._review.log import redoable, undoable
 from fusion._store import REFERENCE_SCORING, Night
-from importers import Recording, Scoring, Span
+from importers import Finding, Recording, Scoring, Span
 from sync import ClockMap
 
 _LOG_LINES_SHOWN = 50
@@ -38,6 +42,8 @@ def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
     ]
     return {
         "name": night.path.name,
+        "title": _title(night),
+        "demo": (night.path.parent / DEMO_MARKER).exists(),
         "revision": edits.study_revision(night),
         "reference": night.reference,
         "start": night.start.isoformat() if night.start else None,
@@ -46,7 +52,28 @@ def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
         "scorings": [_scoring(night, name, scoring) for name, scoring in scorings.items()],
         "positions": _spans(timeline.body_positions(night)[1]),
         "can_undo_sync": any(night.earlier_alignments.values()),
+        "findings": [_finding(night, found) for found in night_findings(night).all],
+        "rule_s": edits.RULE_S,
+        "most_filtered_samples": MOST_SAMPLES,
+        **deciding.standing(night),
+        **montages.listed(),
     }
+
+
+def _title(night: Night) -> str:
+    if night.subject and night.label:
+        return f"{night.subject}, night {night.label}"
+    return night.subject or night.path.name
+
+
+def _finding(night: Night, found: Finding) -> dict[str, Any]:
+    """With `at_s`, the reference time at which to look."""
+    source = found.about
+    if source not in night.recordings:
+        source = night.scorings[source].source if source in night.scorings else night.reference
+    clock = night.alignments[source].clock
+    at_s = float(clock.to_reference(found.from_s)) if clock and found.from_s is not None else None
+    return asdict(found) | {"at_s": at_s}
 
 
 def _source(night: Night, recording: Recording, missing: list[str]) -> dict[str, Any]:
@@ -96,7 +123,10 @@ def _scoring(night: Night, name: str, scoring: Scoring) -> dict[str, Any]:
         "kind": scoring.origin.get("kind"),
         "breathing": scoring.scores_breathing,
         "revision": edits.revision(scoring),
-        "can_undo": bool(edits.undoable(scoring)),
+        "can_undo": bool(undoable(scoring)),
+        "can_redo": bool(redoable(scoring)),
+        "corrections": len(undoable(scoring)),
+        "seal": deciding.seal(night, name),
         "log": [_logged(line, night.clock(scoring.source)) for line in log[-_LOG_LINES_SHOWN:]],
         "events": [
             (
@@ -123,8 +153,13 @@ def stored_index(night: Night, name: str, shown: int) -> int:
     return int(onsets.argsort(kind="stable")[shown]) if 0 <= shown < len(onsets) else -1
 
 
-def results(night: Night, name: str, against: str | None) -> dict[str, Any]:
-    """One scoring's figures, by its own hypnogram if it has one with stages, else the other's."""
+def results(night: Night, name: str, against: str | None, blind: bool = False) -> dict[str, Any]:
+    """One scoring's figures, by its own hypnogram if it has one with stages, else the other's.
+
+    Blind, no other scoring has a part in them.
+    """
+    if blind:
+        night, against = replace(night, scorings={name: night.scoring(name)}), None
     scoring = timeline.on_reference(night, name)
     baseline = timeline.on_reference(night, against) if against else None
     candidates = [(name, scoring), (against, baseline)]
@@ -136,4 +171,13 @@ def results(night: Night, name: str, against: str | None) -> dict[str, Any]:
     del found["origin"]
     other = asdict(assess(baseline, None, stages, ())) if baseline else {}
     shown = {key: other.get(key) for key in ("ahi", "index", "by_stage", "by_hypnogram")}
-    return {**found, "hypnogram": hypnogram, "against": shown}
+    compared = compare_night(night, only=[name]).scorings[name]  # which knows the whole night
+    return found | {
+        "hypnogram": hypnogram,
+        "against": shown,
+        "by_period": {period: asdict(rate) for period, rate in compared.by_period.items()},
+        "ahi_range": compared.ahi_range,
+        "severity_range": compared.severity_range,
+        "in_doubt": compared.in_doubt,
+        "findings": [_finding(night, finding) for finding in compared.findings],
+    }

@@ -131,7 +131,9 @@ class Desk:
             "study": str(night.study),
             "manifest": str(night.manifest),
         }
-        job = Job("merge", arguments, key, night.name, night.study, lambda: self._close_session(key))
+        job = Job(
+            "merge", arguments, key, night.name, night.study, lambda: self._close_session(key)
+        )
         return self.jobs.add(job)
 
     def export(self, key: str, kind: str, scoring: str, *, anonymize: bool) -> Job:
@@ -149,6 +151,10 @@ class Desk:
 
     def cohort(self, folder: str, keys: Iterable[str], options: dict[str, Any]) -> Job:
         lab, nights = self.lab(folder), [self.night(key)[1] for key in dict.fromkeys(keys)]
+        if not nights:
+            raise Refused("A cohort needs a merged night.")
+        if options["details"] not in ("", *lab.tables):
+            raise Refused("That table is not in the opened folder.")
         for night in nights:
             self._require_study(lab, night)
         summaries = lab.summaries(nights)

@@ -34,6 +34,11 @@ class Lab:
                 took_s = time.monotonic() - began
                 self._next_scan = began + max(_SCAN_EVERY_S, took_s / _SCAN_SHARE)
 
+    @property
+    def tables(self) -> list[str]:
+        """Those that lie beside the nights, and so may hold the patients' details."""
+        return [path.relative_to(self.root).as_posix() for path in self._survey.tables]
+
     def summaries(self, nights: list[NightFiles]) -> dict[str, Summary | None]:
         return self._summaries.of({night.name: night.study for night in nights})
 
@@ -47,6 +52,7 @@ class Lab:
             "name": self.root.name or str(self.root),
             "there": self.root.is_dir(),
             "rows": [_row(night, summaries, merges.get(night.id)) for night in nights],
+            "tables": self.tables,
             "strays": self._named(self._survey.strays),
             "outside": self._named(self._survey.outside),
         }

@@ -44,7 +44,12 @@ class NightFiles:
 class Survey:
     nights: list[NightFiles] = field(default_factory=list)
     strays: list[Path] = field(default_factory=list)  # recordings that belong to no night
+    tables: list[Path] = field(default_factory=list)  # likewise
     outside: list[Path] = field(default_factory=list)  # links that lead out of the folder
+
+    def note_unclaimed(self, files: list[Path]) -> None:
+        self.strays += filter(_is_recording, files)
+        self.tables += [path for path in files if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
 
 
 def path_id(path: Path) -> str:
@@ -71,7 +76,7 @@ def _visit(folder: Path, root: Path, survey: Survey) -> None:
         survey.nights += _whole_folder(folder, files, folders, root)
         return
     else:
-        survey.strays += filter(_is_recording, files)
+        survey.note_unclaimed(files)
     for inner in folders if depth < _DEEPEST else ():
         _visit(inner, root, survey)
 
@@ -156,7 +161,7 @@ def _add_named(
         inputs = tuple(path for path in paths if not _is_ours(path))
         base = paths[0].parent / stem
         survey.nights += _nights(_name(base, root), base, inputs, paths, root)
-    survey.strays += filter(_is_recording, rest)
+    survey.note_unclaimed(rest)
     unclaimed = set(rest)
     return [folder for folder in folders if folder in unclaimed]
 

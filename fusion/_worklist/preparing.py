@@ -5,14 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from fusion._review import media
+from fusion import _store
 from fusion._review.edits import Refused
-from fusion._worklist import answers, manifests
+from fusion._worklist import answers, glimpses, manifests
 from fusion._worklist.bounds import require_within
 from fusion._worklist.manifests import Content
 from fusion._worklist.nights import NightFiles
 from fusion._worklist.recognising import Recognition, described, recognise
-from importers import EVENT_TYPES, POSITIONS, STAGES, Clip
+from importers import EVENT_TYPES, POSITIONS, STAGES, InputError, Recording
 from importers.reading.roles import ROLES
 
 _SITES = {"flow": ("pressure", "thermal", "cpap"), "effort": ("thorax", "abdomen")}
@@ -32,7 +32,7 @@ _CHOICES = {
 
 class Preparing:
     def __init__(self) -> None:
-        self._clips: dict[tuple[str, str], tuple[Clip, ...]] = {}  # by night and source
+        self._videos: dict[tuple[str, str], Recording] = {}  # by night and source
 
     def begin(self, night: NightFiles, root: Path) -> dict[str, Any]:
         """With the night's manifest, or a draft of one."""
@@ -43,6 +43,7 @@ class Preparing:
         return {
             "name": night.name,
             "merged": night.study.exists(),
+            "merged_sources": _merged_sources(night),
             "manifest": night.manifest.name,
             "revision": revision,
             "content": content,
@@ -54,23 +55,28 @@ class Preparing:
     def again(self, night: NightFiles, root: Path, content: Content) -> dict[str, Any]:
         """With answers that are not saved yet."""
         found = recognise(night, root, content)
-        self._note_clips(night, found)
+        self._note_videos(night, found)
         return described(found, night.manifest)
 
-    def _note_clips(self, night: NightFiles, found: Recognition) -> None:
+    def _note_videos(self, night: NightFiles, found: Recognition) -> None:
         for device in found.devices:
             if device.bare and device.source.medium == "video":
-                self._clips[night.id, device.source.name] = device.bare.clips
+                self._videos[night.id, device.source.name] = device.bare
 
     def still(self, night: NightFiles, root: Path, source: str, share: float) -> bytes:
         """The JPEG at a share of a video's length."""
-        clips = self._clips.get((night.id, source))
-        if not clips:
+        video = self._videos.get((night.id, source))
+        if not video:
             raise Refused(f"There is no video named {source!r}.")
-        own_s = share * (clips[-1].onset_s + clips[-1].duration_s)
-        clip = next((clip for clip in reversed(clips) if clip.onset_s <= own_s), clips[0])
-        require_within([clip.path], root)
-        return media.still(clip, min(own_s, clip.onset_s + clip.duration_s))
+        require_within([clip.path for clip in video.clips], root)
+        return glimpses.still(video, share)
+
+
+def _merged_sources(night: NightFiles) -> list[str]:
+    try:
+        return list(_store.load(night.study).recordings)
+    except InputError:
+        return []
 
 
 def save(night: NightFiles, root: Path, content: Content, seen: str, *, share: bool) -> str:

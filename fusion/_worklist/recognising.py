@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from fusion._api.describing import describe_recording
-from fusion._review import traces
-from fusion._worklist import manifests
+from fusion._worklist import glimpses, manifests
 from fusion._worklist.bounds import require_within
 from fusion._worklist.manifests import Content
 from fusion._worklist.nights import NightFiles
@@ -25,11 +24,7 @@ from importers.sources.assemble import assemble
 from importers.sources.folders import survey
 from importers.sources.grouping import Source
 from importers.sources.media import read_media
-from sync import ClockMap
 
-_GLIMPSE_COLUMNS = 180
-_GLIMPSE_S = 60.0  # some fifteen breaths
-_GLIMPSE_BY_ROLE_S = {"ecg": 10.0, "pleth": 10.0, "eeg": 10.0, "spo2": 600.0, "pulse": 600.0}
 _BLOCK = 1 << 20  # samples read at once
 
 
@@ -166,6 +161,7 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
         "medium": source.medium,
         "recorded": bool(source.recorded or source.medium),
         "signals": [_signal(signal) for signal in signals],
+        "sound": glimpses.of_sound(known) if known and source.medium == "sound" else None,
         "position_codes": list(position_shares(device).items()),
         **{setting: list(counts.items()) for setting, counts in unknown_marks(source).items()},
         "findings": [asdict(f) for f in gravest_first(known.findings if known else ())],
@@ -174,16 +170,5 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
 
 
 def _signal(signal: Signal) -> dict[str, Any]:
-    """With a glimpse from the middle of the recording: a lowest and highest value a column."""
-    seconds = min(_GLIMPSE_BY_ROLE_S.get(signal.role, _GLIMPSE_S), signal.duration_s)
-    from_s = (signal.duration_s - seconds) / 2
-    clock = ClockMap.straight(signal.duration_s)
-    columns = traces.columns(signal, clock, from_s, from_s + seconds, _GLIMPSE_COLUMNS)
-    return {
-        "label": signal.label,
-        "role": role_text(signal),
-        "rate_hz": signal.rate_hz,
-        "unit": signal.unit,
-        "glimpse_s": seconds,
-        "glimpse": [float(f"{v:.5g}") if np.isfinite(v) else None for v in columns.ravel()],
-    }
+    facts = {"label": signal.label, "role": role_text(signal), "rate_hz": signal.rate_hz}
+    return facts | glimpses.of_signal(signal)

@@ -47,6 +47,7 @@ class _Ask(BaseModel):
     signed: bool = False
     exclude_doubts: bool = False
     against: str = ""
+    details: str = ""  # one of the tables that the list names
 
     @field_validator("kind")
     @classmethod
@@ -153,6 +154,7 @@ def _cohort(desk: Desk, ask: _Ask) -> Job:
     options = {
         "signed": ask.signed,
         "exclude_doubts": ask.exclude_doubts,
+        "details": ask.details,
         "against": ask.against or None,
     }
     return desk.cohort(ask.folder, ask.nights, options)

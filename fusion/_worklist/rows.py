@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from fusion import _store
+from fusion._analysis.periods import DIAGNOSTIC, THERAPY
+from fusion._analysis.sign_offs import CHANGED_SINCE_SIGNED, CORRECTED_SINCE_SIGNED
+from fusion._api.scorings import FUSED
 from fusion._api.study import Study
 from fusion._files import write_text
 from fusion._review.preferences import read_json
@@ -20,6 +23,7 @@ from importers import InputError
 Summary = dict[str, Any]
 
 _FILE = ".sleep-fusion-worklist.json"
+_SINCE_SIGNED = (CHANGED_SINCE_SIGNED.code, CORRECTED_SINCE_SIGNED.code)
 _FINDINGS_TOLD = 3
 _READ_AT_ONCE = 3  # as after a review or a merge; more are read in the background
 _SAVE_EVERY = 100  # studies
@@ -28,20 +32,38 @@ _SAVE_EVERY = 100  # studies
 def summarised(path: Path) -> Summary:
     study = Study(path)
     info, results = study.info(), study.compare().to_dict()
-    scorings = {**results["scorings"], **results["unaligned"]}
-    findings = info["findings"]
+    findings = results["findings"]
+    standing = [signature for signature in info["sign_offs"] if not signature["changed"]]
+    changed = any(found["code"] in _SINCE_SIGNED for found in findings)
+    scorings = [_scoring(*pair) for pair in (results["scorings"] | results["unaligned"]).items()]
+    signed = standing[-1] if standing and not changed else None
+    sources = info["sources"]
     return {
         "subject": info["subject"],
         "night": info["night"],
-        "start": info["sources"][info["reference"]]["start"],
-        "devices": [_device(name, source) for name, source in info["sources"].items()],
-        "scorings": [_scoring(name, result) for name, result in scorings.items()],
+        "start": sources[info["reference"]]["start"],
+        "devices": [_device(name, source) for name, source in sources.items()],
+        "unknown_channels": sum(
+            s["role"] == "other" for d in sources.values() for s in d["signals"]
+        ),
+        "scorings": _foremost_first(scorings, signed and signed["scoring"]),
+        "signed": signed,
+        "changed": changed,
         "levels": Counter(found["level"] for found in findings),
         "findings": [
             {key: found[key] for key in ("level", "about", "cause")}
             for found in findings[:_FINDINGS_TOLD]
         ],
     }
+
+
+def _foremost_first(scorings: list[Summary], signed: str | None) -> list[Summary]:
+    """The signed one, the latest corrected, the lab's own, all sensors together, then the rest."""
+    corrected = [
+        scoring["name"] for scoring in reversed(scorings) if scoring["kind"] == "corrected"
+    ]
+    order = [signed, *corrected, _store.REFERENCE_SCORING, FUSED, *(s["name"] for s in scorings)]
+    return sorted(scorings, key=lambda scoring: order.index(scoring["name"]))
 
 
 def _device(name: str, source: dict[str, Any]) -> dict[str, Any]:
@@ -53,8 +75,13 @@ def _device(name: str, source: dict[str, Any]) -> dict[str, Any]:
 
 
 def _scoring(name: str, result: dict[str, Any]) -> dict[str, Any]:
-    shown = ("index", "ahi", "ahi_range", "severity", "severity_range")
-    return {"name": name, "kind": result["origin"].get("kind"), **{k: result.get(k) for k in shown}}
+    shown = ("index", "ahi", "ahi_range", "severity", "severity_range", "in_doubt")
+    periods = result["by_period"]
+    return {key: result[key] for key in shown} | {
+        "name": name,
+        "kind": result["origin"].get("kind"),
+        "parts": {part: periods[part]["ahi"] for part in (DIAGNOSTIC, THERAPY) if part in periods},
+    }
 
 
 def _stamp(study: Path) -> list[Any] | None:

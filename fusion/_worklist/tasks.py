@@ -22,12 +22,14 @@ import fusion
 from fusion import _store
 from fusion._api import reports
 from fusion._cohort.entries import MARKER
+from fusion._cohort.inputs import details_by_subject
 from fusion._export.anonymity import is_anonymized
 from fusion._files import claim_folder, write_text
 from fusion._worklist import answers, manifests
 from fusion._worklist.bounds import require_within
 from fusion._worklist.nights import NightFiles
 from importers import InputError, Progress
+from importers.reading.part import listing
 
 RESULTS = "sleep-fusion results"  # under the opened folder
 EXPORTS = {  # the ending and the content of each
@@ -48,10 +50,14 @@ Result = dict[str, Any]
 def merge(progress: Progress, root: str, name: str, inputs: list[str], **paths: str) -> Result:
     """From the night's manifest, which is drafted first if there is none."""
     folder = Path(root)
-    night = NightFiles(name, tuple(map(Path, inputs)), Path(paths["study"]), Path(paths["manifest"]))
+    night = NightFiles(
+        name, tuple(map(Path, inputs)), Path(paths["study"]), Path(paths["manifest"])
+    )
     report = reports.beside(night.study)
     progress("Reading the files", 0, 0)
-    require_within([night.study, night.study.with_name(f"{night.study.name}.edits"), report], folder)
+    require_within(
+        [night.study, night.study.with_name(f"{night.study.name}.edits"), report], folder
+    )
     if content := manifests.read(night.manifest, folder):
         manifests.checked(content, night.manifest, folder)
     else:
@@ -86,16 +92,30 @@ def export(
     return {"file": str(target), "notes": notes}
 
 
-def cohort(progress: Progress, root: str, nights: list[list[str]], **options: Any) -> Result:
-    """`nights` has the subject, the night and the study of each."""
+def cohort(
+    progress: Progress, root: str, nights: list[list[str]], details: str, **options: Any
+) -> Result:
+    """`nights` has the subject, night and study of each; `details` is a table of subjects."""
     folder = _results_folder(Path(root), "signed cohort" if options["signed"] else "cohort")
-    table, text = folder.with_name(f"{folder.name}.csv"), io.StringIO()
-    rows = [(subject, night, os.path.relpath(path, table.parent)) for subject, night, path in nights]
-    csv.writer(text).writerows([("subject", "night", "study"), *rows])
-    require_within([table], Path(root))
+    table = folder.with_name(f"{folder.name}.csv")
+    require_within([table, Path(root, details) if details else table], Path(root))
+    known = details_by_subject(Path(root, details)) if details else {}
+    rows = [
+        {"subject": subject, "night": night, "study": os.path.relpath(study, table.parent)}
+        | known.get(subject, {})
+        for subject, night, study in nights
+    ]
+    writer = csv.DictWriter(text := io.StringIO(), list({key: 0 for row in rows for key in row}))
+    writer.writeheader()
+    writer.writerows(rows)
     write_text(table, text.getvalue())
-    found = fusion.cohort(table, folder, workers=1, night_reports=False, progress=progress, **options)
-    return {"file": str(found.report), "notes": list(found.warnings)}
+    found = fusion.cohort(
+        table, folder, workers=1, night_reports=False, progress=progress, **options
+    )
+    notes = list(found.warnings)
+    if details and (lacking := [subject for subject, _, _ in nights if subject not in known]):
+        notes.append(f"{details} has no row for: {listing(lacking)}.")
+    return {"file": str(found.report), "notes": notes}
 
 
 def _results_folder(root: Path, name: str) -> Path:
