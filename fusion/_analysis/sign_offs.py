@@ -23,6 +23,12 @@ CORRECTED_SINCE_SIGNED = FindingKind(
     "A signed scoring stands, but corrections to it were made later and are not signed.",
     "Sign the corrected scoring if it is to replace the signed one.",
 )
+UNFINISHED = FindingKind(
+    "scoring-unfinished",
+    "doubt",
+    "A scoring was begun empty and is not signed, so it may cover only part of the night.",
+    "Go through the whole night, and sign it.",
+)
 _CLOCK_DIGITS = 1  # a clock that moves by under a tenth of a second changes no figure
 
 
@@ -80,6 +86,9 @@ def signed_scorings(night: Night) -> list[str]:
 
 def sign_off_findings(night: Night) -> Iterator[Finding]:
     signed = signed_scorings(night)
+    for name, scoring in night.scorings.items():
+        if scoring.origin.get("based_on") == "" and name not in signed:
+            yield UNFINISHED.found("It was begun empty, and is not signed yet.", about=name)
     for name, last in {found.scoring: found for found in signatures(night)}.items():
         if name not in signed:
             changes = ", ".join(last.changed)

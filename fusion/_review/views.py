@@ -167,17 +167,20 @@ def results(night: Night, name: str, against: str | None, blind: bool = False) -
         candidates.append((REFERENCE_SCORING, timeline.on_reference(night, REFERENCE_SCORING)))
     staged = [(n, s.stages) for n, s in candidates if s and timeline.tells_stages(s)]
     hypnogram, stages = staged[0] if staged else (None, ())
-    found = asdict(assess(scoring, baseline, stages, (), child=is_child(night)))
-    del found["origin"]
+    figures = asdict(assess(scoring, baseline, stages, (), child=is_child(night)))
+    del figures["origin"]
     other = asdict(assess(baseline, None, stages, ())) if baseline else {}
     shown = {key: other.get(key) for key in ("ahi", "index", "by_stage", "by_hypnogram")}
     compared = compare_night(night, only=[name]).scorings[name]  # which knows the whole night
-    return found | {
+    return figures | {
         "hypnogram": hypnogram,
         "against": shown,
         "by_period": {period: asdict(rate) for period, rate in compared.by_period.items()},
         "ahi_range": compared.ahi_range,
         "severity_range": compared.severity_range,
         "in_doubt": compared.in_doubt,
-        "findings": [_finding(night, finding) for finding in compared.findings],
+        "touching": [  # `about` is null for the scoring's own
+            _finding(night, found) | {"about": None if found.about == name else found.about}
+            for found in compared.findings
+        ],
     }

@@ -44,6 +44,8 @@ def drafted(night: NightFiles, root: Path) -> tuple[Content, Recognition, bool]:
     """A manifest of all that can be read, what was recognised, and whether answers were reused."""
     remembered = _remembered(root)
     content: Content = dict(zip(("subject", "night"), subject_and_night(night.name), strict=True))
+    if remembered.get("timezone"):
+        content["timezone"] = remembered["timezone"]
     found = recognise(night, root, content)
     if found.faults and remembered.get("date_order"):
         content["date_order"] = remembered["date_order"]
@@ -142,8 +144,10 @@ def remember(night: NightFiles, root: Path, content: Content) -> None:
             answers["region"] = given.get("region")
             entries = [entry for entry in entries if not _is_alike(entry, device)]
             entries.append({"formats": formats, "channels": channels, "answers": answers})
-        order = content.get("date_order") or remembered.get("date_order")
-        write_text(root / _FILE, json.dumps({"date_order": order, "devices": entries}, indent=1))
+        shared = {
+            key: content.get(key) or remembered.get(key) for key in ("date_order", "timezone")
+        }
+        write_text(root / _FILE, json.dumps({**shared, "devices": entries}, indent=1))
 
 
 def _still_meant(roles: dict[str, str], given: dict[str, str], device: Device) -> dict[str, str]:

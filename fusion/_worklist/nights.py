@@ -17,7 +17,7 @@ from importers.formats.identify import RECORDING_SUFFIXES
 
 _USUAL_STEM = "night"
 _OURS = (".h5", ".hdf5", ".toml")
-_SIGNALS = (".edf", ".bdf", ".rec")
+SIGNAL_SUFFIXES = (".edf", ".bdf", ".rec")
 _TABLES = (".txt", ".csv", ".tsv", ".xlsx", ".xml", ".zip")
 _PIECE = re.compile(r"\[\d+\]|[ _-](?:part|seg|clip)[ _-]?\d+|_(?:brp|pld|sad|eve|csl)$", re.I)
 _SYSTEM_FOLDERS = ("__macosx", "system volume information", "$recycle.bin", "node_modules")
@@ -121,7 +121,7 @@ def _leads(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".toml":
         return path.stem == _USUAL_STEM or lists_sources(path)
-    return suffix in (*_SIGNALS, *_OURS)
+    return suffix in (*SIGNAL_SUFFIXES, *_OURS)
 
 
 def _holds_several(stems: set[str], files: list[Path], folders: list[Path], *, top: bool) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from fusion._worklist.nights import NightFiles
 from importers import Hints, InputError, Recording, Signal, gravest_first, no_progress
 from importers.formats.raw import read_raw
 from importers.manifest.draft import MOST_CODES
-from importers.manifest.settings import Entry
+from importers.manifest.settings import DateOrder, Entry
 from importers.reading.part import AmbiguousDate, NotARecording
 from importers.reading.vocabulary import meaning
 from importers.sources.assemble import assemble
@@ -34,6 +34,7 @@ class Device:
 
     source: Source
     used: bool
+    hints: Hints
     recording: Recording | None = None
     bare: Recording | None = None
     problem: InputError | None = None
@@ -61,7 +62,7 @@ def recognise(night: NightFiles, root: Path, content: Content) -> Recognition:
             found.devices.append(_device(source, entry.hints, used=True))
             taken |= {*source.files, *(Path(error.path) for error in unread)}
     require_within(night.inputs, root)
-    hints = Hints(date_order=content.get("date_order") or None)
+    hints = Hints(date_order=_date_order(content))
     taken = {path.resolve() for path in taken}
     rest = [path for path in _files(night.inputs) if path.resolve() not in taken]
     sources, unread = survey(rest, hints)
@@ -72,6 +73,12 @@ def recognise(night: NightFiles, root: Path, content: Content) -> Recognition:
         found.devices.append(_device(source, hints, used=False))
     found.unread += unread
     return found
+
+
+def _date_order(content: Content) -> DateOrder | None:
+    return next(
+        (order for order in get_args(DateOrder) if order == content.get("date_order")), None
+    )
 
 
 def _files(inputs: tuple[Path, ...]) -> list[Path]:
@@ -89,7 +96,7 @@ def _listed(name: str, entry: Entry) -> tuple[Source, list[InputError]]:
 
 
 def _device(source: Source, hints: Hints, *, used: bool) -> Device:
-    device = Device(source, used)
+    device = Device(source, used, hints)
     try:
         media = read_media(source, hints, no_progress, decode=False) if source.medium else None
         measured = Source(source.name, source.recorded, source.clips, source.medium)
@@ -119,11 +126,9 @@ def unknown_marks(source: Source) -> dict[str, Counter[str]]:
 def position_shares(device: Device) -> dict[str, float]:
     """The share of the night at each value of a position channel that does not explain them."""
     stated = device.recording or device.bare
-    if not (stated and device.bare):
-        return {}
-    explained = {signal.label for signal in device.bare.signals if signal.codes}
+    positions = stated.with_role("position", "") if stated else []
     counts: Counter[float] = Counter()
-    for signal in [s for s in stated.with_role("position", "") if s.label not in explained][:1]:
+    for signal in [s for s in positions if device.hints.position_codes or not s.codes][:1]:
         for first in range(0, len(signal.samples), _BLOCK):
             values = signal.physical(signal.samples[first : first + _BLOCK])
             codes, times = np.unique(values[~np.isnan(values)].round(1) + 0.0, return_counts=True)

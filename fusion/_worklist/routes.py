@@ -47,6 +47,7 @@ class _Ask(BaseModel):
     signed: bool = False
     exclude_doubts: bool = False
     against: str = ""
+    period: str = ""
     details: str = ""  # one of the tables that the list names
 
     @field_validator("kind")
@@ -155,6 +156,7 @@ def _cohort(desk: Desk, ask: _Ask) -> Job:
         "signed": ask.signed,
         "exclude_doubts": ask.exclude_doubts,
         "details": ask.details,
+        "period": ask.period or None,
         "against": ask.against or None,
     }
     return desk.cohort(ask.folder, ask.nights, options)

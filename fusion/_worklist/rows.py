@@ -6,6 +6,7 @@ import json
 import threading
 from collections import Counter
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,9 @@ from fusion._files import write_text
 from fusion._review.preferences import read_json
 from fusion._version import __version__
 from fusion._worklist.bounds import is_within
+from fusion._worklist.nights import SIGNAL_SUFFIXES, NightFiles
 from importers import InputError
+from importers.formats.edf.header import read_header
 
 Summary = dict[str, Any]
 
@@ -26,6 +29,7 @@ _FILE = ".sleep-fusion-worklist.json"
 _SINCE_SIGNED = (CHANGED_SINCE_SIGNED.code, CORRECTED_SINCE_SIGNED.code)
 _FINDINGS_TOLD = 3
 _READ_AT_ONCE = 3  # as after a review or a merge; more are read in the background
+_STARTS_KEPT = 20_000  # nights
 _SAVE_EVERY = 100  # studies
 
 
@@ -59,9 +63,7 @@ def summarised(path: Path) -> Summary:
 
 def _foremost_first(scorings: list[Summary], signed: str | None) -> list[Summary]:
     """The signed one, the latest corrected, the lab's own, all sensors together, then the rest."""
-    corrected = [
-        scoring["name"] for scoring in reversed(scorings) if scoring["kind"] == "corrected"
-    ]
+    corrected = [scoring["name"] for scoring in reversed(scorings) if scoring["based_on"]]
     order = [signed, *corrected, _store.REFERENCE_SCORING, FUSED, *(s["name"] for s in scorings)]
     return sorted(scorings, key=lambda scoring: order.index(scoring["name"]))
 
@@ -79,9 +81,20 @@ def _scoring(name: str, result: dict[str, Any]) -> dict[str, Any]:
     periods = result["by_period"]
     return {key: result[key] for key in shown} | {
         "name": name,
-        "kind": result["origin"].get("kind"),
+        "based_on": result["origin"].get("based_on"),
         "parts": {part: periods[part]["ahi"] for part in (DIAGNOSTIC, THERAPY) if part in periods},
     }
+
+
+@lru_cache(maxsize=_STARTS_KEPT)
+def stated_start(night: NightFiles) -> str | None:
+    """Of a night that is not merged: what the header of its first EDF says."""
+    for path in night.inputs:
+        if path.suffix.lower() in SIGNAL_SUFFIXES and path.is_file():
+            with suppress(InputError, OSError), path.open("rb") as file:
+                start = read_header(file, path.stat().st_size, path).start
+                return start.isoformat() if start else None
+    return None
 
 
 def _stamp(study: Path) -> list[Any] | None:

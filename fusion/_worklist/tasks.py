@@ -101,7 +101,8 @@ def cohort(
     require_within([table, Path(root, details) if details else table], Path(root))
     known = details_by_subject(Path(root, details)) if details else {}
     rows = [
-        {"subject": subject, "night": night, "study": os.path.relpath(study, table.parent)}
+        {"subject": _inert(subject), "night": _inert(night)}
+        | {"study": os.path.relpath(study, table.parent)}
         | known.get(subject, {})
         for subject, night, study in nights
     ]
@@ -116,6 +117,11 @@ def cohort(
     if details and (lacking := [subject for subject, _, _ in nights if subject not in known]):
         notes.append(f"{details} has no row for: {listing(lacking)}.")
     return {"file": str(found.report), "notes": notes}
+
+
+def _inert(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
 def _results_folder(root: Path, name: str) -> Path:

@@ -176,10 +176,7 @@ export function startEditing() {
   const buttons = TOOLS.map((tool) => {
     const hint = tool.key.replace(/\b./g, (letter) => letter.toUpperCase());
     const button = element("button", { onclick: tool.run, title: `Key: ${hint}` }, tool.text);
-    if (tool.colour) {
-      button.prepend(element("i", { className: tool.group ? "swatch pale" : "swatch" }));
-      button.firstChild.style.background = tool.colour;
-    }
+    if (tool.colour) button.style.boxShadow = `inset 0 -3px ${tool.colour}`;
     return button;
   });
   const groups = [...new Set(TOOLS.map(({ group }) => group))];

@@ -1,24 +1,28 @@
 // What should be known of this night: doubts above the signals, and everything in its panel.
 
 import { $, element } from "./dom.js";
-import { centre, on, state, timeText, update } from "./state.js";
-import { LEVELS, findingItem } from "./wording.js";
+import { centre, listedNight, on, sourceNamed, state, timeText, update } from "./state.js";
+import { LEVELS, findingItem, isNews } from "./wording.js";
 
 /** The gravest first. Blind, only those that touch the scoring in hand. */
 function findings() {
-  const all = [...(state.results?.findings ?? []), ...(state.blind ? [] : state.study.findings)];
+  const all = [...(state.results?.touching ?? []), ...(state.blind ? [] : state.study.findings)];
   const distinct = new Map(all.map((found) => [`${found.about} ${found.file} ${found.cause}`, found]));
   return [...distinct.values()].sort((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level));
 }
 
 function item(found) {
-  if (found.at_s === null) return findingItem(found);
-  return findingItem(found, element("button", { className: "plain", onclick: () => centre(found.at_s) }, `Go to ${timeText(found.at_s)}`));
+  const offers = [];
+  if (found.at_s !== null) offers.push(element("button", { className: "plain", onclick: () => centre(found.at_s) }, `Go to ${timeText(found.at_s)}`));
+  if (listedNight() && found.level === "doubt" && sourceNamed(found.about)) {
+    offers.push(element("a", { href: `../../#files=${listedNight()}` }, "See its files, or leave it out"));
+  }
+  return findingItem(found, ...offers);
 }
 
 function showFindings() {
   const all = findings();
-  const doubts = all.filter(({ level }) => level === "doubt");
+  const doubts = all.filter(({ level }) => level === "doubt").filter(isNews);
   $("findings").replaceChildren(...(all.length ? all.map(item) : [element("p", { className: "quiet" }, "Nothing was found.")]));
   $("tab-findings").textContent = all.length ? `Findings (${all.length})` : "Findings";
   $("doubts").hidden = !doubts.length;

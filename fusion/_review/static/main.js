@@ -18,7 +18,7 @@ import { startPointer } from "./pointer.js";
 import { startResults } from "./results.js";
 import { catchUp, getJson, latest } from "./server.js";
 import { startSigning } from "./signing.js";
-import { adopt, epochStart, hypnogram, isAligned, show, state, update } from "./state.js";
+import { adopt, epochStart, hypnogram, isAligned, listedNight, show, state, update } from "./state.js";
 import { startTabs } from "./tabs.js";
 import { startTraces } from "./traces.js";
 
@@ -56,7 +56,7 @@ async function start() {
   for (const part of PARTS) part();
   document.title = `${study.title} · sleep-fusion`;
   $("study-name").textContent = $("study-name").title = study.title;
-  $("to-list").hidden = !/\/night\/[^/]+\/$/.test(location.pathname);
+  $("to-list").hidden = !listedNight();
   const blind = location.hash === "#blind";
   const place = keptPlace(study, blind);
   if (place) adopt(study, place);

@@ -71,7 +71,9 @@ function logLine([when, action, label, time]) {
 const load = latest(async () => {
   const { scoring, against, blind } = state;
   try {
-    update({ results: scoring ? await getJson("results", { scoring, against, blind }) : null });
+    const results = scoring ? await getJson("results", { scoring, against, blind }) : null;
+    for (const found of results?.touching ?? []) found.about ??= scoring;
+    update({ results });
     showResults();
   } catch (error) {
     update({ results: null });

@@ -5,7 +5,7 @@ import { editsSettled } from "./editing.js";
 import { resultsSettled } from "./results.js";
 import { post } from "./server.js";
 import { adopt, on, scoringNamed, state } from "./state.js";
-import { dateText, findingItem, gradeText } from "./wording.js";
+import { dateText, findingItem, gradeText, isNews } from "./wording.js";
 
 let offered = null; // the scoring as it was when the dialog described it
 
@@ -34,11 +34,11 @@ export async function askToSign() {
   await resultsSettled();
   if ($("open-sign").disabled || !state.results || $("sign").open) return;
   offered = scoringNamed(state.scoring);
-  const { index, ahi, findings } = state.results;
-  const figure = [`${index} ${number(ahi)}`, gradeText(state.results)].filter(Boolean).join(", ");
+  const { index, ahi, touching } = state.results;
+  const figure = [`${index} ${number(ahi)}`, gradeText({ ...state.results, in_doubt: touching.some((found) => found.level === "doubt" && isNews(found)) })].filter(Boolean).join(", ");
   $("sign-title").textContent = `Sign ${offered.name}`;
   $("sign-figures").textContent = `${figure}; ${offered.corrections ? counted(offered.corrections, "correction") : "nothing was changed"}.`;
-  $("sign-findings").replaceChildren(...findings.filter(({ level }) => level !== "note").map((found) => findingItem(found)));
+  $("sign-findings").replaceChildren(...touching.filter((found) => found.level !== "note" && isNews(found)).map((found) => findingItem(found)));
   $("signers").replaceChildren(...state.study.signers.map((name) => new Option(name)));
   $("signer").value = state.study.signers[0] ?? "";
   $("sign-comment").value = "";

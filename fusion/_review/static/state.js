@@ -60,6 +60,8 @@ export function filteredKey(key) {
   return high || low || notch ? [key, high, low, notch].join("~") : key;
 }
 
+/** The night's id, if the worklist has opened this page. */
+export const listedNight = () => /\/night\/([^/]+)\/$/.exec(location.pathname)?.[1];
 export const scaleOf = (key) => state.scales[filteredKey(key)];
 export const isTaken = (name) => state.study.whole.scorings.some((scoring) => scoring.name === name);
 

@@ -1,11 +1,13 @@
 // Saying the same thing the same way on every screen.
 
-import { capital, counted, element, number } from "./dom.js";
+import { capital, element, number } from "./dom.js";
 
 export const LEVELS = ["doubt", "caution", "note"];
 
+/** Whoever is at work on a scoring knows that it is not finished. */
+export const isNews = ({ code }) => code !== "scoring-unfinished";
+
 export const rangeText = (range) => (range ? `${number(range[0], 0)} to ${number(range[1], 0)}` : "");
-export const levelsText = (counts) => LEVELS.filter((level) => counts[level]).map((level) => counted(counts[level], level)).join(", ");
 export const dateText = (time) => time.slice(0, 16).replace("T", " ");
 
 /** A grade is withheld while a doubt stands. */

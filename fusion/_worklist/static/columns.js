@@ -39,7 +39,7 @@ function indices(row) {
   if (!first) return [small("no index")];
   const range = (scoring) => (scoring.ahi_range ? ` (${rangeText(scoring.ahi_range)})` : "");
   const brief = (scoring) => `${scoring.name} ${number(scoring.ahi)}${range(scoring)}${scoring.in_doubt ? " in doubt" : ""}`;
-  const main = line(element("b", {}, indexText(first)), `${range(first)} ${gradeText(first)}`);
+  const main = element("div", { className: "wrapped" }, element("b", {}, indexText(first)), `${range(first)} ${gradeText(first)}`);
   const parts = Object.entries(first.parts).map(([name, ahi]) => `${name} ${number(ahi)}`).join(", ");
   return [main, small([first.name + (parts && ` (${parts})`), ...others.map(brief)].join(" · "), "wrapped")];
 }
@@ -49,7 +49,8 @@ function findings(row) {
   if (problem) return [element("p", { className: "warning" }, problem)];
   if (!row.levels) return row.reading ? [small("reading…")] : [];
   const grave = row.findings.filter(({ level }) => level !== "note");
-  const badges = LEVELS.filter((level) => row.levels[level]).flatMap((level) => [badge(counted(row.levels[level], level), level), " "]);
+  const [gravest, ...rest] = LEVELS.filter((level) => row.levels[level]).map((level) => [counted(row.levels[level], level), level]);
+  const badges = gravest ? [badge(...gravest), element("span", { className: "quiet" }, ` ${rest.map(([text]) => text).join(", ")}`)] : [];
   const told = grave.map(({ about, cause }) => (about ? `${about}: ${cause}` : cause));
   if (!told.length || lab.blind) return [line(...badges)];
   return [line(...badges), Object.assign(small(told[0], "wrapped"), { title: told.join("\n\n") })];

@@ -5,6 +5,7 @@ import { $, choices, counted, element, keepingFocus, say, told } from "./dom.js"
 import { remember, showTitle } from "./lab.js";
 import { getJson, latest, send } from "./requests.js";
 
+const FIELDS = { subject: "subject", "night-label": "night", age: "age", reference: "reference", timezone: "timezone", "date-order": "date_order" };
 let night = null; // as the server told it; `content` is the manifest, with the answers so far
 let cards = new Map(); // by device: what was drawn, as text, and its element
 let setAside = new Map(); // the answers for devices that are left out, should they come back
@@ -108,9 +109,7 @@ export async function showFiles(id) {
   night = { id, ...found };
   showTitle(`Files of ${night.name}`, `The answers are saved in ${night.manifest}, beside the files.`);
   $("files-note").textContent = introduction();
-  $("subject").value = night.content.subject ?? "";
-  $("night-label").value = night.content.night ?? "";
-  $("date-order").value = night.content.date_order ?? "";
+  for (const [field, setting] of Object.entries(FIELDS)) $(field).value = night.content[setting] ?? "";
   $("save-and-merge").textContent = night.merged ? "Merge again" : "Merge";
   $("about-night").hidden = $("files-actions").hidden = false;
   draw();
@@ -131,10 +130,10 @@ async function save(merge) {
 }
 
 export function startFiles() {
-  const settings = { subject: "subject", "night-label": "night", reference: "reference", "date-order": "date_order" };
-  for (const [id, setting] of Object.entries(settings)) {
+  $("timezones").append(...Intl.supportedValuesOf("timeZone").map((zone) => new Option(zone)));
+  for (const [id, setting] of Object.entries(FIELDS)) {
     $(id).oninput = () => {
-      if ($(id).value.trim()) night.content[setting] = $(id).value.trim();
+      if ($(id).value.trim()) night.content[setting] = $(id).type === "number" ? Number($(id).value) : $(id).value.trim();
       else delete night.content[setting];
     };
   }

@@ -57,6 +57,7 @@ export function startOutputs() {
     folder: lab.folder,
     nights: cohort.map(({ id }) => id),
     against: $("cohort-against").value,
+    period: $("cohort-period").value,
     details: $("cohort-details").value,
     signed: $("cohort-signed").checked,
     exclude_doubts: $("cohort-doubts").checked,

@@ -162,13 +162,19 @@ class Client:
 
 @contextmanager
 def serving(study, media=None):
-    """The application in a thread, which costs far less than a process."""
     with (
         closing(Session(study, media)) as session,
-        socket.create_server(("127.0.0.1", 0)) as listener,
+        running(lambda port: application(session, "token", port, lambda: None)) as client,
     ):
+        yield client
+
+
+@contextmanager
+def running(build):
+    """The application `build(port)` in a thread, which costs far less than a process."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
-        app = application(session, "token", port, lambda: None)
+        app = build(port)
         options = uvicorn.Config(app, log_config=None, lifespan="off", ws="none")
         options.timeout_graceful_shutdown = 3
         server = uvicorn.Server(options)
@@ -184,9 +190,9 @@ def serving(study, media=None):
 
 
 @contextmanager
-def command(study):
-    """`sleep-fusion review` in a process of its own, which is killed at the end."""
-    arguments = [sys.executable, "-m", "fusion", "review", str(study), "--no-browser"]
+def command(study, name="review"):
+    """`sleep-fusion review` or `open` in a process of its own, which is killed at the end."""
+    arguments = [sys.executable, "-m", "fusion", name, str(study), "--no-browser"]
     root = Path(__file__).resolve().parents[3]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, cwd=root) as process:
         try:
