@@ -59,7 +59,7 @@ CAMERA_SWAYS = FindingKind(
     _FIRMLY,
 )
 
-FAINT_DB = 15.0  # below it, the noise in an apnea is a fifth of a breath
+FAINT_DB = 14.0  # below it, the noise in an apnea is a fifth of a breath
 _FEWEST_FPS = 3.5
 _MUCH = 0.25  # of the time
 _DARK = 25  # grey levels

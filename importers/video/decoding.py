@@ -36,7 +36,9 @@ from importers.video.tracking import Tracker
 _OWN_PROCESS_S = 900  # of video, which repays the start of a process
 _OVERLAP_S = 1.0  # of the halves, so that no tick falls between them
 _STILL_EVERY_S = 60
-_AMPLE_DB, _SCANT_DB = 34.0, 26.0  # above the noise: to halve the picture, and to stop halving it
+_AMPLE_DB, _SCANT_DB = 33.0, 23.0  # above the noise: to take less detail, and to take more
+_LATEST = 12  # pieces
+_LARGEST_FAN = 0.1  # of the picture
 _TELLING_S = 60  # a shorter piece says little of the noise
 
 
@@ -146,15 +148,15 @@ def _watch(job: _Job, told: Told) -> Watched:
     if (first := next(timed, None)) is None:
         return found
     reducer = Reducer(_model_frame(job) or first[1], job.region)
-    tracker = Tracker(reducer.grid)
+    tracker, since = Tracker(reducer.grid), 0
     for batch in reducer.batches(itertools.chain([first], timed)):
         known = len(tracker.pieces)
         tracker.feed(shifts.measured(batch))
-        if len(tracker.pieces) > known and reducer.can_be_coarse:
-            coarse = _bears_halving(tracker.pieces, reducer.coarse)
-            if coarse != reducer.coarse:
-                reducer.coarse = coarse
+        if len(tracker.pieces) > known:
+            thrift = reducer.thrift + _spare(tracker.pieces[since:][-_LATEST:])
+            if 0 <= thrift <= reducer.most_thrift and thrift != reducer.thrift:
                 tracker.flush()
+                reducer.thrift, since = thrift, len(tracker.pieces)
         if batch.times_s[-1] - shown_s >= _STILL_EVERY_S:
             shown_s = float(batch.times_s[-1])
             found.stills[shown_s] = reducer.still()
@@ -171,13 +173,13 @@ def _model_frame(job: _Job) -> av.VideoFrame | None:
     return next((frame for _, frame in frames(job.clips, threads=1)), None)
 
 
-def _bears_halving(pieces: Sequence[Piece], halved: bool) -> bool:
-    """Fine detail is paid for only while the breathing needs it."""
-    telling = [piece for piece in pieces[-12:] if len(piece) >= _TELLING_S * RATE_HZ][-2:]
-    heights = [
-        max((m.judgement.above_noise_db for m in p.movers if m.good and not m.clockwork), default=0)
-        for p in telling
-    ]
-    if not heights:
-        return halved
-    return max(heights) >= _SCANT_DB if halved else min(heights) >= _AMPLE_DB
+def _spare(pieces: Sequence[Piece]) -> int:
+    """1 if the latest breathing would bear less detail, -1 if it needs more, else 0."""
+    heights = [_height_db(piece) for piece in pieces if len(piece) >= _TELLING_S * RATE_HZ][-2:]
+    return (min(heights) >= _AMPLE_DB) - (max(heights) < _SCANT_DB) if heights else 0
+
+
+def _height_db(piece: Piece) -> float:
+    """A fan's motion says nothing of what a sleeper's needs."""
+    bodies = [m for m in piece.movers if not m.clockwork or np.mean(m.area > 0) > _LARGEST_FAN]
+    return max((m.judgement.above_noise_db for m in bodies if m.good), default=0.0)

@@ -20,8 +20,8 @@ _MOST_PIXELS = 250_000  # 640 by 360 stays whole: a far chest shows only in the 
 _TILES = 600  # at least about so many, where tiles of these sizes allow it
 _TILE_PIXELS = (4, 12)
 _COARSEST_TILE = 4  # pixels across; a picture is not halved to smaller tiles
-_TICK_S, _SHORT_STEP_S = 0.1, 0.08  # of frames so close, one a tick is enough
-_BATCH_FRAMES, _BATCH_S = 48, 6.0  # a batch shares one set of gradients
+_TICK_S, _SHORT_STEP = 0.1, 0.8  # of frames closer than this share of a tick, one a tick is enough
+_BATCH_FRAMES, _BATCH_S = 64, 6.0  # a batch shares one set of gradients
 _STILL_WIDTH = 160
 _PLANAR_LUMA = frozenset(
     [*(f"yuv{j}{s}p" for j in ("", "j") for s in (420, 422, 444, 411)), "gray", "nv12", "nv21"]
@@ -51,12 +51,12 @@ def within(picture: NDArray[Any], region: Region | None) -> NDArray[Any]:
 class Reducer:
     """Cuts every frame into the first frame's grid of tiles.
 
-    While `coarse` is set, pictures are halved once more, which is four times as quick and follows
-    larger motion. The grid stays the same.
+    At a `thrift` of 1, pictures are halved once more, which is four times as quick and follows
+    larger motion. At 2, only five a second are taken as well. The grid stays the same.
     """
 
     def __init__(self, first: av.VideoFrame, region: Region | None) -> None:
-        self.coarse = False
+        self.thrift = 0
         self._region, self._latest = region, _luma(first)
         self._size = height, width = within(self._latest, region).shape
         self._still_size = _STILL_WIDTH, max(2, _STILL_WIDTH * first.height // first.width)
@@ -76,7 +76,7 @@ class Reducer:
         times: list[float] = []
         keys: list[bool] = []
         stack = self._begun()
-        for time_s, key, luma in _one_a_tick(frames):
+        for time_s, key, luma in self._one_a_tick(frames):
             if times and (len(keys) == _BATCH_FRAMES or time_s - times[0] > _BATCH_S) and keys:
                 yield self._batch(times, keys, stack)
                 times, keys, stack = times[-1:], [], self._begun()
@@ -90,17 +90,29 @@ class Reducer:
             yield self._batch(times, keys, stack)
 
     @property
-    def can_be_coarse(self) -> bool:
-        return self._tile >= 2 * _COARSEST_TILE
+    def most_thrift(self) -> int:
+        """A picture that is too small to halve costs little anyway."""
+        return 2 if self._tile >= 2 * _COARSEST_TILE else 0
 
     def still(self) -> Picture:
         """The whole of the latest frame, small."""
         small = cv2.resize(self._latest, self._still_size, interpolation=cv2.INTER_AREA)
         return np.asarray(small, np.uint8)
 
+    def _one_a_tick(
+        self, frames: Iterable[tuple[float, av.VideoFrame]]
+    ) -> Iterator[tuple[float, bool, Picture]]:
+        """Time, whether a key frame has come since the last, and brightness."""
+        last_s, key = -1.0, False
+        for time_s, frame in frames:
+            key = key or frame.key_frame
+            tick_s = _TICK_S if self.thrift < 2 else 2 * _TICK_S
+            if time_s - last_s >= _SHORT_STEP * tick_s or time_s // tick_s != last_s // tick_s:
+                yield time_s, key, _luma(frame)
+                last_s, key = time_s, False
+
     def _begun(self) -> Picture:
-        halved = self.coarse and self.can_be_coarse
-        tile = self._tile // 2 if halved else self._tile
+        tile = self._tile // 2 if self.thrift else self._tile
         stack = np.empty((_BATCH_FRAMES + 1, self.grid[0] * tile, self.grid[1] * tile), np.uint8)
         self._reduce(self._latest, stack[0])
         return stack
@@ -118,18 +130,6 @@ class Reducer:
         while len(part) > 2 * len(into):
             part = cv2.resize(part, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         cv2.resize(part, into.shape[::-1], into, interpolation=cv2.INTER_AREA)
-
-
-def _one_a_tick(
-    frames: Iterable[tuple[float, av.VideoFrame]],
-) -> Iterator[tuple[float, bool, Picture]]:
-    """Time, whether a key frame has come since the last, and brightness."""
-    last_s, key = -1.0, False
-    for time_s, frame in frames:
-        key = key or frame.key_frame
-        if time_s - last_s >= _SHORT_STEP_S or time_s // _TICK_S != last_s // _TICK_S:
-            yield time_s, key, _luma(frame)
-            last_s, key = time_s, False
 
 
 def _luma(frame: av.VideoFrame) -> Picture:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from importers.video import changes, quality, regions, sway, waves
 from importers.video.following import Follower
-from importers.video.quality import Flaw, Judgement
+from importers.video.quality import GOOD, Flaw, Judgement
 from importers.video.regions import MovingRegion
 from importers.video.shifts import TINY, Grid, Mask, Shifts, Table
 from importers.video.ticks import Ticks
@@ -17,6 +17,7 @@ from importers.video.ticks import Ticks
 _FEWEST_S = 5  # of stillness, to look for breathing in
 _SAME_WAVE = 0.7  # correlation, from which a region carries on an earlier one
 _SAME_BODY = 0.5  # correlation of two regions' waveforms, or of their depths
+_MOST_CARRIED = 3  # regions, so that a new one still gets its turn
 _DEPTHS_S = 60  # of breathing, to compare depths
 _CLEAR_DB = 14  # a region without rhythm is kept if so far above the noise: a restless sleeper
 _OTHER_PACE, _SWAY_PACE = 0.4, 0.7  # likeness of two spectra
@@ -28,9 +29,10 @@ _APART = 0.25  # of the picture; a larger region is no thing of its own within a
 class Mover:
     """Something that moves in one piece, with a value for each tick.
 
-    `follows` is the mover of the piece before whose sign and gain it carries on.
+    `follows` is the number of the mover in the piece before whose sign and gain it carries on.
     """
 
+    number: int  # within its piece
     whole: Table  # steps of the waveform
     opposed: Table  # steps of one half less the other, halved
     unrest: Table
@@ -79,24 +81,24 @@ def piece(
     calm: Mask,
     grid: Grid,
     turn: float,
-    earlier: Sequence[MovingRegion],
-) -> tuple[Piece, list[MovingRegion]]:
-    """The piece, and the region of each of its good movers, which come first.
+    earlier: Mapping[int, MovingRegion],
+) -> tuple[Piece, dict[int, MovingRegion]]:
+    """The piece, and by their numbers the regions of the movers to carry on.
 
     `earlier` holds those of the piece before, if that was of the same pose.
     """
     ticks, rows = Ticks(shifts), waves.search_rows(shifts.times_s)
     scene = _Scene(shifts, tame, calm, grid, waves.in_band(tame, rows), calm[rows])
-    earlier = [region.relit(scene.texture) for region in earlier]
-    found = scene.search(earlier) if calm[rows].sum() >= _FEWEST_S * waves.SEARCH_HZ else []
+    earlier = {number: region.relit(scene.texture) for number, region in earlier.items()}
+    enough = calm[rows].sum() >= _FEWEST_S * waves.SEARCH_HZ
+    found = scene.search(list(earlier.values())[:_MOST_CARRIED]) if enough else []
     found.sort(key=lambda one: (not one.judgement.good, -one.judgement.above_noise_db))
-    movers, kept = [], []
-    for one in found:
-        irregular = one.judgement.flaw == "no rhythm" and one.judgement.above_noise_db > _CLEAR_DB
-        if one.judgement.good or irregular:
-            mover, region = _mover(one, scene, ticks, earlier)
-            movers.append(mover)
-            kept += [region] * mover.good
+    movers, kept = list[Mover](), dict[int, MovingRegion]()
+    for one in filter(_worth_keeping, found):
+        mover, region = _mover(one, len(movers), scene, ticks, earlier)
+        movers.append(mover)
+        if mover.good or mover.follows is not None:
+            kept[mover.number] = region
     made = Piece(
         ticks.first,
         turn,
@@ -153,11 +155,18 @@ class _Scene:
         return found
 
 
+def _worth_keeping(found: Found) -> bool:
+    judged = found.judgement
+    restless = judged.flaw == "no rhythm" and judged.above_noise_db > _CLEAR_DB
+    return judged.quality_at_home >= GOOD or restless
+
+
 def _unless_sway(found: Found, swaying: Table) -> Found:
     """A codec passes a sway on unevenly, so that some of it is left over here and there."""
     faint = found.judgement.above_noise_db < _LEFT_OVER_DB
     if faint and waves.same_pace(found.wave, swaying) > _SWAY_PACE:
-        return replace(found, judgement=replace(found.judgement, quality=0.0, flaw="spread"))
+        judgement = replace(found.judgement, quality=0.0, quality_at_home=0.0, flaw="spread")
+        return replace(found, judgement=judgement)
     return found
 
 
@@ -182,11 +191,11 @@ def _one_body(one: Table, other: Table) -> bool:
 
 
 def _mover(
-    found: Found, scene: _Scene, ticks: Ticks, earlier: Sequence[MovingRegion]
+    found: Found, number: int, scene: _Scene, ticks: Ticks, earlier: Mapping[int, MovingRegion]
 ) -> tuple[Mover, MovingRegion]:
     """Also its region, scaled to carry on the earlier one that it follows."""
     region, judgement, follows = found.region, found.judgement, None
-    for index, before in enumerate(earlier):
+    for index, before in earlier.items():
         wave = before.wave(scene.band)
         likeness = waves.correlation(wave, found.wave)
         if abs(likeness) > _SAME_WAVE and before.area @ region.area > 0:
@@ -197,6 +206,7 @@ def _mover(
             break
     followed = found.follower.follow(region)
     mover = Mover(
+        number,
         ticks.steps(followed.whole),
         ticks.steps(followed.opposed),
         ticks.levels(followed.unrest),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,7 +22,7 @@ _CONTRAST = (0.3, 1.0)
 _SIZE = (4e-5, 1.2e-4)  # of the picture's width: 0.1 and 0.3 mm where it shows the whole bed
 # A codec's noise goes to and fro a little, so a faint region has to show more rhythm.
 _FAINT_DB, _TO_AND_FRO = (17.0, 26.0), (0.43, 0.2)  # for a quality of a half
-_TO_AND_FRO_MARGIN = 0.06
+_MARGIN = (-0.06, 0.06)
 _PRESENCE = (0.25, 0.4)
 _AT_KEY_FRAMES = (0.75, 0.5)  # of the motion, beyond what would fall there by chance
 _CHANCE_RHYTHM = 0.7  # over the root of the seconds looked at: what drift shows of to and fro
@@ -32,6 +33,7 @@ _WIDE, _WIDE_SIZE = 0.6, 6e-4  # a body that fills so much of the picture is nea
 @dataclass(frozen=True)
 class Judgement:
     quality: float
+    quality_at_home: float  # if it lies where the night's breathing does
     flaw: Flaw  # what speaks most against it
     above_noise_db: float
     rhythm: float
@@ -55,21 +57,20 @@ def judged(
     above_noise_db = float(-20 * np.log10(region.noise + TINY))
     motion = _motion(region, grid)
     size = _size(region, grid)
-    rhythm = waves.to_and_fro(wave) - _CHANCE_RHYTHM / np.sqrt(seconds)
-    rhythm_short = np.interp(above_noise_db, _FAINT_DB, _TO_AND_FRO) - rhythm
+    rhythm = waves.to_and_fro(wave) - _CHANCE_RHYTHM / math.sqrt(seconds)
+    rhythm_needed = float(np.interp(above_noise_db, _FAINT_DB, _TO_AND_FRO))
     wide = np.mean(region.area > 0) > _WIDE and size < _WIDE_SIZE
     marks: dict[Flaw, float] = {
         "noise": min(_ramp(above_noise_db, ABOVE_NOISE_DB), _ramp(region.contrast, _CONTRAST)),
         "key frames": _ramp(_at_key_frames(steps, shifts), _AT_KEY_FRAMES),
         "spread": float(not wide),
         "small": _ramp(size, _SIZE),
-        "no rhythm": min(
-            _ramp(rhythm_short, (_TO_AND_FRO_MARGIN, -_TO_AND_FRO_MARGIN)),
-            _ramp(waves.presence(wave), _PRESENCE),
-        ),
+        "no rhythm": _ramp(waves.presence(wave), _PRESENCE),
     }
+    at_home = min(*marks.values(), _ramp(rhythm - min(_TO_AND_FRO), _MARGIN))
+    marks["no rhythm"] = min(marks["no rhythm"], _ramp(rhythm - rhythm_needed, _MARGIN))
     flaw = min(marks, key=marks.__getitem__)
-    return Judgement(marks[flaw], flaw, above_noise_db, float(rhythm), motion)
+    return Judgement(marks[flaw], at_home, flaw, above_noise_db, rhythm, motion)
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:

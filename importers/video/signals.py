@@ -71,9 +71,8 @@ def runs(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> list[Run]:
 
 
 def _carries_on(run: Run, mover: Mover | None) -> bool:
-    if mover is None or mover.follows is None:
-        return mover is None and run.movers[-1] is None
-    return run.pieces[-1].movers[mover.follows] is run.movers[-1]
+    last = run.movers[-1]
+    return mover.follows == last.number if mover and last else mover is last
 
 
 def as_signals(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> tuple[Signal, ...]:

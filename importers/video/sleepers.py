@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from importers.video.ticks import RATE_HZ
 
 _ENOUGH_S = 120  # of breathing, to know where the bed is
 _AT_HOME = 0.3  # share of a region that lies where the sleeper usually breathes
+_LIKE_HOME = 0.6  # likeness of a region to the map of the night's breathing
 _TOGETHER = 0.2  # share of the time with breathing in which both of two people are seen
 _RHYTHM_DB = 25  # what a rhythm of 1 is worth beside the height above the noise
 
@@ -98,7 +99,15 @@ def _one_sleeper(movers: Sequence[Sequence[Mover]], seconds: Table) -> list[Move
     likely = [
         [m for m in some if m.judgement.sure or _share_in(m, home) > _AT_HOME] for some in movers
     ]
-    return [max(some, key=standing, default=None) for some in likely]
+    return [max((_known(m, seen) for m in some), key=standing, default=None) for some in likely]
+
+
+def _known(mover: Mover, seen: Table) -> Mover:
+    """A region with the place and size of the night's breathing needs less rhythm to be believed."""
+    if mover.area @ seen < _LIKE_HOME * np.linalg.norm(mover.area) * np.linalg.norm(seen):
+        return mover
+    judged = mover.judgement
+    return replace(mover, judgement=replace(judged, quality=judged.quality_at_home))
 
 
 def _two_places(

@@ -32,7 +32,7 @@ class Tracker:
         self._waiting: list[Shifts] = []
         self._pose: Table | None = None  # the detail of the picture as this pose began
         self._turn = FIRST_POSE  # of the pose that begins with the waiting frames
-        self._regions: list[MovingRegion] = []
+        self._regions: dict[int, MovingRegion] = {}
         self._bed = np.ones(grid[0] * grid[1], np.float32)
         members = np.tile(zones(grid, _ZONES), (2, 1))
         self._zones = members / members.sum(axis=0)
@@ -57,7 +57,7 @@ class Tracker:
         end = len(block) if last else _end(block, max(turns))
         self._turn = turns.pop(end, 0.0)
         for start, stop in pairwise([*sorted(turns), end]):
-            rows, earlier = slice(start, stop), [] if turns[start] else self._regions
+            rows, earlier = slice(start, stop), {} if turns[start] else self._regions
             piece, self._regions = pieces.piece(
                 block[rows], tame[rows], calm[rows], self.grid, turns[start], earlier
             )
