@@ -12,6 +12,7 @@ from fusion._names import claim_names as _claim_names
 from fusion._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from fusion._api.checking import CameraCheck, check
     from fusion._api.comparison import Comparison
     from fusion._api.files import demo, draft_manifest, info, merge, methods
     from fusion._api.own import register
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _claim_names()
 
 __all__ = [
+    "CameraCheck",
     "Cohort",
     "Comparison",
     "Fit",
@@ -42,6 +44,7 @@ __all__ = [
     "Signal",
     "Source",
     "Study",
+    "check",
     "cohort",
     "demo",
     "demo_cohort",
@@ -58,6 +61,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "fusion._api.checking": ("CameraCheck", "check"),
     "fusion._api.comparison": ("Comparison",),
     "fusion._api.files": ("demo", "draft_manifest", "info", "merge", "methods"),
     "fusion._cohort.fitting": ("Fit", "fit"),

@@ -11,6 +11,7 @@ import typer
 
 import fusion
 from fusion._cli import (
+    checking,
     cohorts,
     deciding,
     exporting,
@@ -36,6 +37,7 @@ app = typer.Typer(
 app.command("open")(reviewing.open_worklist)
 for command in (
     importing.demo,
+    checking.check,
     importing.merge,
     importing.add,
     importing.manifest,

@@ -103,7 +103,7 @@ def _one_sleeper(movers: Sequence[Sequence[Mover]], seconds: Table) -> list[Move
 
 
 def _known(mover: Mover, seen: Table) -> Mover:
-    """A region with the place and size of the night's breathing needs less rhythm to be believed."""
+    """With the place and size of the night's breathing, a region needs less rhythm."""
     if mover.area @ seen < _LIKE_HOME * np.linalg.norm(mover.area) * np.linalg.norm(seen):
         return mover
     judged = mover.judgement
