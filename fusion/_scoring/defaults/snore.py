@@ -1,14 +1,11 @@
-"""Snores: bursts of sound of a breath's length, low, steady, and buzzing with flapping tissue.
+"""Snores: bursts of sound of a breath's length, which snore_traits.py takes for flapping tissue.
 
-Speech changes its spectrum from syllable to syllable, a cough or a knock starts at its loudest, a
-cry is high, and rain or rustling does not repeat. `python -m benchmarks.snoring --fit` gives the
-weights of these traits. A burst is also likelier a snore if a like one comes a breath before or
-after it.
+A burst is also likelier a snore if a like one comes a breath before or after it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,25 +13,22 @@ import numpy as np
 from scipy import ndimage, special
 
 from fusion._intervals import Intervals
+from fusion._scoring.defaults.snore_traits import FITTED, Traits, Weights, distance, traits_of
 from fusion._scoring.method import Method
 from fusion._scoring.shared.traces import filled, smooth, stretches
 from importers import Event, Floats, Recording, Scoring, Signal
 
 FRAME_HZ = 25
-# Log odds that a burst is a snore rather than a noise, and rather than a voice: a weight for each
-# of low pitch, high pitch, flutter, its period, bass, treble, change, roughness and length, and
-# a constant.
-AGAINST_NOISE = (0.03, 0.17, 4.9, 0.18, 0.31, -0.46, 0.01, -0.83, -1.1, 6.14)
-AGAINST_VOICE = (-1.1, -0.41, -1.29, 1.03, 0.79, -0.64, -1.72, -2.37, 1.26, 1.42)
 _BANDS = 7
 _BLOCK_S, _MARGIN_S = 600, 30
 _BACKGROUND_S = 30
 _EDGE_DB, _TAIL_DB = 4.0, 25.0  # a burst ends so near the background, or so far below its peak
 _BREAK_S = 0.28  # a shorter pause does not end it
-_LOW_PITCH_MS = 5.5  # periods longer than this are below 180 Hz
 _BREATH_S = (2.0, 7.0)
 _ALIKE = 1.0  # distance between the traits of two bursts
 _IN_TRAIN = 1.0  # log odds against noise, for each like neighbour
+# Log odds: in a bedroom such a burst is more often a snore than a noise, and seldom a voice.
+_OVER_NOISE, _OVER_VOICE = 0.5, 1.0
 _WAVEFORM_HZ = 30  # a slower snore channel holds a level
 
 
@@ -51,7 +45,7 @@ class Burst:
     onset_s: float
     duration_s: float
     level_db: float
-    traits: Floats | None  # None from a sensor that keeps no spectrum
+    traits: Traits | None  # None from a sensor that keeps no spectrum
 
 
 def _features(recording: Recording) -> list[Signal]:
@@ -77,7 +71,7 @@ def bursts(recording: Recording, parameters: SnoreParameters) -> Iterator[Burst]
         for start, stop in _spans(excess, parameters):
             if block_s <= from_s + start / FRAME_HZ < block_s + _BLOCK_S:
                 own = np.maximum(power[:, start:stop] - noise[:, start:stop], noise[:, start:stop])
-                traits = _traits(own, table[_BANDS:, start:stop]) if features else None
+                traits = traits_of(own, table[_BANDS:, start:stop], FRAME_HZ) if features else None
                 level = round(float(10 * np.log10(power[:, start:stop].sum(axis=0).mean())), 1)
                 yield Burst(from_s + start / FRAME_HZ, (stop - start) / FRAME_HZ, level, traits)
 
@@ -116,52 +110,33 @@ def _spans(excess: Floats, parameters: SnoreParameters) -> Iterator[tuple[int, i
             yield start, stop
 
 
-def _traits(power: Floats, repeats: Floats) -> Floats:
-    """What the weights apply to, each of about unit size."""
-    periodicity, period_ms, flutter, flutter_ms = np.nan_to_num(repeats)
-    total = power.sum(axis=0)
-    level = 10 * np.log10(total)
-    weights = np.sqrt(total) / np.sqrt(total).sum()
-    low = period_ms > _LOW_PITCH_MS
-    shape = 10 * np.log10(smooth(power, 0.12, FRAME_HZ) / smooth(total, 0.12, FRAME_HZ) + 3e-3)
-    usual = shape @ weights
-    shares = np.log10(power.sum(axis=1) / total.sum() + 3e-3)
-    wobble = np.abs(level - ndimage.median_filter(level, 7, mode="nearest"))
-    ripple = np.diff(level, 2, prepend=level[0], append=level[-1])
-    values = [
-        np.log(weights @ (periodicity * low) + 0.05),
-        np.log(weights @ (periodicity * ~low) + 0.05),
-        np.log(weights @ flutter + 0.05),
-        (weights * flutter**2) @ np.log(flutter_ms.clip(6)) / (weights @ flutter**2 + 1e-9),
-        np.logaddexp(*shares[1:3] * np.log(10)),
-        shares[-2:].mean(),
-        np.log(np.abs(shape - usual[:, None]).mean(axis=0) @ weights + 0.3),
-        np.log(np.median(np.abs(ripple)) + wobble.mean() + 0.3),
-        np.log((level > level.max() - 6).sum() / FRAME_HZ + 0.05),
-        1.0,
-    ]
-    return np.array(values)
-
-
 def score(recording: Recording, parameters: SnoreParameters) -> Scoring:
-    sensor, found, heard = _sensors(recording)[0], [], list(bursts(recording, parameters))
+    sensor, heard = _sensors(recording)[0], list(bursts(recording, parameters))
+    snores = [
+        Event("snore", b.onset_s, b.duration_s, "", sensor.label, round(sure, 3), b.level_db)
+        for b, sure in zip(heard, likelihoods(heard), strict=True)
+        if not sure < parameters.threshold
+    ]
+    return Scoring(tuple(snores), valid=tuple(_heard(sensor)), scores_breathing=False)
+
+
+def likelihoods(heard: Sequence[Burst], weights: Weights = FITTED) -> Iterator[float]:
+    """From 0 to 1, that each burst is a snore; NaN from a sensor that keeps no spectrum."""
     repeats = [False, *(_repeats(*pair) for pair in pairwise(heard)), False]
     for k, burst in enumerate(heard):
-        sure = np.nan
-        if burst.traits is not None:
-            noise, voice = np.array([AGAINST_NOISE, AGAINST_VOICE]) @ burst.traits
-            sure = special.expit(min(noise + _IN_TRAIN * sum(repeats[k : k + 2]), voice))
-        if not sure < parameters.threshold:
-            times = burst.onset_s, burst.duration_s
-            found.append(Event("snore", *times, "", sensor.label, round(sure, 3), burst.level_db))
-    return Scoring(tuple(found), valid=tuple(_heard(sensor)), scores_breathing=False)
+        if burst.traits is None:
+            yield np.nan
+        else:
+            noise, voice = weights.log_odds(burst.traits)
+            in_train = _IN_TRAIN * sum(repeats[k : k + 2])
+            yield float(special.expit(min(noise + in_train + _OVER_NOISE, voice + _OVER_VOICE)))
 
 
 def _repeats(first: Burst, second: Burst) -> bool:
     if first.traits is None or second.traits is None:
         return False
-    apart_s, distance = second.onset_s - first.onset_s, np.linalg.norm(first.traits - second.traits)
-    return bool(_BREATH_S[0] <= apart_s <= _BREATH_S[1] and distance < _ALIKE)
+    a_breath_apart = _BREATH_S[0] <= second.onset_s - first.onset_s <= _BREATH_S[1]
+    return a_breath_apart and distance(first.traits, second.traits) < _ALIKE
 
 
 def _heard(sensor: Signal) -> Intervals:

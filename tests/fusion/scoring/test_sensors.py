@@ -119,11 +119,11 @@ def test_a_snore_sensor_gives_each_snore_and_no_long_noise():
 
 
 def test_real_snores_are_told_from_other_real_sounds(shared):
-    from benchmarks.snoring import heard_in, laid_in_room
+    from benchmarks.snoring import has_snore, heard_in_room, real_clips
 
-    paths = sorted((shared / "audio").glob("*/*/*"))[1::2]
-    heard = heard_in(*laid_in_room(paths, 0.9, 25, seed=7))
-    snores = np.array([path.parent.name == "snoring" for path in paths])
+    clips = real_clips(shared / "audio")[1::2]
+    heard = has_snore(heard_in_room(clips, 0.9, 25, seed=77))
+    snores = np.array([clip.kind == "snore" for clip in clips])
     assert heard[snores].mean() >= 0.85
     assert heard[~snores].mean() <= 0.15
 
