@@ -61,10 +61,10 @@ class Period:
         return replace(self, from_time=times[0], to_time=times[1])
 
 
-def extent(night: Night) -> tuple[float, float]:
+def extent(night: Night, *, reference_only: bool = False) -> tuple[float, float]:
     """From the first moment that an aligned source recorded, or a scorer staged, to the last."""
     edges = [0.0]
-    for source in timeline.aligned_sources(night):
+    for source in [night.reference] if reference_only else timeline.aligned_sources(night):
         own = [0.0, night.recordings[source].duration_s]
         own += [
             s.stages[-1].end_s for s in night.scorings.values() if s.source == source and s.stages
@@ -79,7 +79,7 @@ def night_periods(night: Night) -> dict[str, Period]:
         name: Period(*edges, "hand") if edges else None
         for name, edges in night.decisions.periods.items()
     }
-    marks, whole = _marks(night), extent(night)
+    marks, whole = _marks(night), extent(night, reference_only=True)
     lights = by_hand.get(LIGHTS_OFF, _lights(marks, whole))
     in_bed = (lights.from_s, lights.to_s) if lights else whole
     if THERAPY in by_hand:
@@ -90,6 +90,12 @@ def night_periods(night: Night) -> dict[str, Period]:
     found = {LIGHTS_OFF: lights, DIAGNOSTIC: diagnostic, THERAPY: therapy} | by_hand
     named = [(name, period.dated(night)) for name, period in found.items() if period]
     return dict(sorted(named, key=lambda pair: (pair[1].from_s, pair[1].to_s)))
+
+
+def time_in_bed(night: Night) -> tuple[float, float]:
+    """From lights off to on, or else the reference's recording."""
+    lights = night_periods(night).get(LIGHTS_OFF)
+    return (lights.from_s, lights.to_s) if lights else extent(night, reference_only=True)
 
 
 def period_findings(night: Night) -> Iterator[Finding]:
@@ -104,10 +110,7 @@ def period_findings(night: Night) -> Iterator[Finding]:
     else:
         yield UNDER_THERAPY.found(f"Therapy ran from {began}: the indices are those under therapy.")
     if therapy.origin == "marks":
-        lights = periods.get(LIGHTS_OFF)
-        measured = _therapy_by_pressure(
-            night, (lights.from_s, lights.to_s) if lights else extent(night)
-        )
+        measured = _therapy_by_pressure(night, time_in_bed(night))
         if measured and abs(measured.from_s - therapy.from_s) > _MARK_TOLERANCE_S:
             risen = time_words(night, measured.from_s)
             cause = f"Therapy is marked at {began}, but the pressure rises at {risen}."

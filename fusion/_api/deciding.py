@@ -6,7 +6,7 @@ import datetime as dt
 import math
 from dataclasses import replace
 
-from fusion._analysis.periods import extent, night_periods, time_words
+from fusion._analysis.periods import extent, night_periods, time_in_bed, time_words
 from fusion._analysis.sign_offs import digests, signatures
 from fusion._store import Decisions, Night, SignOff
 from importers import InputError
@@ -62,7 +62,9 @@ def stretch(
 def with_period(night: Night, name: str, low: Moment | None, high: Moment | None) -> Decisions:
     name = _checked(night, name, "a period's name")
     present = night_periods(night).get(name)
-    edges = stretch(night, low, high, (present.from_s, present.to_s) if present else None)
+    edges = stretch(
+        night, low, high, (present.from_s, present.to_s) if present else time_in_bed(night)
+    )
     return replace(night.decisions, periods={**night.decisions.periods, name: edges})
 
 

@@ -177,7 +177,7 @@ class Study:
     ) -> None:
         """Set `lights_off`, `therapy`, `diagnostic`, or a period of any other name.
 
-        An edge that is not given stays, or is the night's. Setting `therapy` splits the night.
+        An edge not given stays, or is that of the lights. Setting `therapy` splits the night.
         """
         self._decide(lambda night: deciding.with_period(night, name, from_s, to_s))
 

@@ -105,6 +105,9 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
         else:
             found = diagnostic.at_cut(x, y, cut, subjects)
         yield "diagnosis", f"AHI {cut:g}", subjects, found
+    ranged = pair.y["ahi_low"].notna()
+    if pair.baseline != FIRST_NIGHT and ranged.any():
+        yield "range", "all", *_of_ranges(pair.x.loc[ranged, "ahi"], pair.y[ranged])
     staged = pair.x["ahi_by_hypnogram"].notna().any()
     for column, names in _OTHERS.items():
         x, y, subjects = pair.values(column)
@@ -123,3 +126,13 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
             subjects = Subjects(rows.index.get_level_values("subject"))
             matched, missed, extra = (rows[c].to_numpy(float) for c in diagnostic.EVENT_COUNTS)
             yield "events", group, subjects, diagnostic.of_events(matched, missed, extra, subjects)
+
+
+def _of_ranges(true: pd.Series[float], rows: pd.DataFrame) -> tuple[Subjects, dict[str, Estimate]]:
+    """Whether the ranges that a scoring gives its indices deserve trust."""
+    subjects = Subjects(rows.index.get_level_values("subject"))
+    held = true.between(rows["ahi_low"], rows["ahi_high"]).to_numpy(float)
+    return subjects, {
+        "share that hold the baseline": subjects.proportion(held, np.ones(len(held)), ""),
+        "median width": Estimate(float((rows["ahi_high"] - rows["ahi_low"]).median())),
+    }

@@ -59,6 +59,7 @@ def short_tables(
         tables["nights"].append(row)
         tables["periods"] += [
             {"scoring": name, "period": label, **asdict(results.periods[label]), **asdict(rate)}
+            | _range(rate.ahi_range)
             for label, rate in result.by_period.items()
         ]
         for table, found in (
@@ -73,6 +74,8 @@ def short_tables(
 def _figures(result: Result, scoring: Scoring, *, compared: bool) -> dict[str, Any]:
     row = {key: getattr(result, key) for key in ("index", "ahi", "severity", "events", "hours")}
     row |= {"sleep_h": result.sleep_h, "source": result.source, "in_doubt": result.in_doubt}
+    row |= {key: getattr(result, key) for key in ("severity_range", "rdi", "sleep_estimated")}
+    row |= _range(result.ahi_range)
     row["method"] = result.origin.get("method")
     row["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
     if timeline.is_staged(scoring):
@@ -83,6 +86,10 @@ def _figures(result: Result, scoring: Scoring, *, compared: bool) -> dict[str, A
         row |= {key: getattr(result.agreement, key) for key in _AGREEMENT}
     measures = result.origin.get("measures", {})
     return row | {key: measures.get(key) for key in ("odi_3", "hypoxic_burden")}
+
+
+def _range(ends: tuple[float, float] | None) -> dict[str, float]:
+    return {"ahi_low": ends[0], "ahi_high": ends[1]} if ends else {}
 
 
 def _kinds(night: Night) -> dict[str, str]:

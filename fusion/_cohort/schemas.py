@@ -12,10 +12,11 @@ _COLUMNS = {
     "ahi:f severity:s events:i "
     "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
     "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f in_doubt:b "
-    "excluded:s signed_by:s signed_at:s",
+    "excluded:s signed_by:s signed_at:s ahi_low:f ahi_high:f severity_range:s rdi:f "
+    "sleep_estimated:b",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
     "periods": f"{_KEY} scoring:s period:s from_s:f to_s:f hours:f events:i ahi:f severity:s "
-    "ahi_by_hypnogram:f",
+    "ahi_by_hypnogram:f ahi_low:f ahi_high:f severity_range:s",
     "snores": f"{_KEY} scoring:s stage:s hours:f share_of_time:f snores:i per_hour:f",
     "epochs": f"{_KEY} scoring:s epoch:i onset_s:f stage:s position:s own_stage:s events:i "
     "snores:i",

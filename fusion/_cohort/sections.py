@@ -17,6 +17,7 @@ from fusion._report import page
 _WHOLE_NIGHT = {"ahi": "AHI, events/h", "sleep_h": "Sleep time, h", "event_count": "Events"}
 _TABLES = {
     "Whole night": tuple(_WHOLE_NIGHT),
+    "Ranges of the index": ("range",),
     "AHI by the hypnogram": ("ahi_by_hypnogram",),
     "AHI by period": ("ahi_by_period",),
     "Severity class": ("severity",),
@@ -66,7 +67,7 @@ def _grid(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _shown(row: Mapping[Any, Any]) -> dict[str, str]:
     digits = 3
-    if row["statistic"] in (*_IN_UNITS, "best cut-off"):
+    if row["statistic"] in (*_IN_UNITS, "best cut-off", "median width"):
         digits = 2 if row["measure"] == "sleep_h" else 1
     elif row["statistic"] in (*COUNTS, *EVENT_COUNTS):
         digits = 0

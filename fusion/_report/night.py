@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from fusion._analysis.comparison import Result, compare_night
 from fusion._report import page, stimulation
 from fusion._report.evidence import evidence
+from fusion._report.first_page import first_page
 from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
 from fusion._report.verdict import verdict, verified_share
 from fusion._scoring import belt_check
 from fusion._store import Night
-from importers.model.patient import stated_patient
 from sync import Overlay
 
 
@@ -33,7 +33,7 @@ def render(
     return page.fill(
         "night.html",
         night=night,
-        patients=_patients(night),
+        first=first_page(night, results),
         results=results,
         breathing=breathing,
         verdict=verdict(night, results),
@@ -47,15 +47,6 @@ def render(
         stimulation=stimulation.section(night, results.hypnogram),
         pictures=pictures,
     )
-
-
-def _patients(night: Night) -> dict[str, list[str]]:
-    """What the headers say of the patient, each with the sources that say it."""
-    found: dict[str, list[str]] = {}
-    for name, recording in night.recordings.items():
-        if patient := stated_patient(recording.identity.get("patient", "")):
-            found.setdefault(patient, []).append(name)
-    return found
 
 
 def _address(figure: Figure | None) -> str | None:

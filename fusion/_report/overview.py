@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fusion._analysis import timeline
+from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.snoring import scores_snoring, snorogram
 from fusion._intervals import Intervals
 from fusion._report.page import BLUE, EVENT_COLOURS, GREEN, GREY, INK, PALE, WIDTH_IN, words
@@ -51,6 +52,8 @@ def overview(night: Night, hypnogram: str | None) -> Figure | None:
     if found := timeline.first_signal(night, "spo2"):
         draw = partial(_lowest, signal=found[1], clock=night.clock(found[0]))
         rows.append((f"SpO2 %\n({found[0]})", 0.65, draw))
+    if rows and (periods := night_periods(night)):
+        rows.insert(0, ("Periods", 0.16 * len(periods), partial(_periods, periods=periods)))
     return _stacked(rows, end, night.start, breathing) if rows else None
 
 
@@ -145,6 +148,11 @@ def _levels(axes: Axes, spans: Sequence[Span], labels: Sequence[str]) -> None:
         _bars(axes, timeline.time_of(spans, [label]), level - 0.3, 0.6, GREY)
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(-0.5, len(labels) - 0.5)
+
+
+def _periods(axes: Axes, periods: Mapping[str, Period]) -> None:
+    spans = [Span(words(name), p.from_s, p.to_s - p.from_s) for name, p in periods.items()]
+    _levels(axes, spans, [span.label for span in reversed(spans)])
 
 
 def ranges(
