@@ -22,9 +22,13 @@ def csv_writer(path: Path, schema: pa.Schema) -> Iterator[Callable[[pa.Table], N
     with replacing(path) as scratch, scratch.open("wb") as file:
         file.write(f"\ufeff{','.join(map(_heading, _inert(pa.array(schema.names))))}\n".encode())
         with pyarrow.csv.CSVWriter(file, schema, write_options=options) as writer:
-            yield lambda rows: writer.write_table(
-                pa.table([*map(_inert, rows.columns)], schema=schema)
-            )
+
+            def write(rows: pa.Table) -> None:
+                for batch in pa.table([*map(_inert, rows.columns)], schema=schema).to_batches():
+                    if len(batch):  # for an empty one, pyarrow writes whatever its buffer held
+                        writer.write_batch(batch)
+
+            yield write
 
 
 def _heading(name: pa.StringScalar) -> str:

@@ -68,7 +68,7 @@ def test_the_tables_and_the_report_can_be_read(simulated):
     listed = run("events", study.path, "--scoring", "video").stdout.splitlines()
     assert len(listed) == 1 + len(study.events("video"))
     page = study.path.with_suffix(".html").read_text(encoding="utf-8")
-    order = ["not a medical device", "Total sleep time", "Verdict", "By sleep stage", "Evidence for"]
+    order = ["not a medical device", "Sleep latency", "Verdict", "By sleep stage", "Evidence for"]
     assert sorted(order, key=page.index) == order
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
