@@ -1,16 +1,20 @@
-"""Speed, size and memory of importing and exporting a 32-channel PSG.
+"""Speed, size and memory of importing and exporting a 32-channel PSG, beside edfio reading it.
 
     python -m benchmarks.storage SCRATCH [HOURS ...]
 
-Each step runs in a process of its own, which reports its time and its peak memory.
+Each step is timed as a whole process, from its start to its end, with compiled modules as after
+an installation. The steps take turns, and each one's best time counts. Memory needs Linux.
 """
 
 from __future__ import annotations
 
-import json
+import os
 import subprocess
 import sys
+import time
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import edfio
 import numpy as np
@@ -19,31 +23,46 @@ from scipy.signal import lfilter
 from fusion._simulation.devices import DeviceClock, channel, worn, write_edf
 from fusion._simulation.sleeper import Sleeper
 
-MOST_MB = 400
-_HARNESS = """
-import json, re, sys, time
-from pathlib import Path
-edf, study, out = map(Path, sys.argv[1:])
-{setup}
-began = time.perf_counter()
-{step}
-seconds = time.perf_counter() - began
-peak = re.search(r"VmHWM:\\s+(\\d+)", Path("/proc/self/status").read_text())[1]
-print(json.dumps([seconds, int(peak) / 1024]))
+ONE_NIGHT_H = 12  # beyond it only memory is judged; edfio would need 15 GB at 80 h
+MOST_MB, MOST_MB_FOR_DAYS = 300, 400
+ROUNDS = 5
+_PEAK = """
+import atexit, pathlib, re, sys
+edf, output = map(pathlib.Path, sys.argv[1:])
+study, status = edf.with_suffix(".h5"), pathlib.Path("/proc/self/status")
+atexit.register(lambda: print(re.search(r"VmHWM:\\s+(\\d+)", status.read_text())[1]))
 """
 _IMPORT = """
+import importers, sync
+from fusion import _store
 (r,) = importers.read([edf])
 alone = {r.name: sync.Alignment("reference", sync.ClockMap.straight(r.duration_s))}
-_store.create(study, _store.Night(r.name, {r.name: r}, alone), force=True)
+_store.create(output, _store.Night(r.name, {r.name: r}, alone))
 """
-_API = "import fusion; fusion.merge"
-STEPS = {
-    "edfio into arrays": ("import edfio", "x = [s.data for s in edfio.read_edf(edf).signals]"),
-    "import": ("import importers, sync; from fusion import _store", _IMPORT),
-    "merge (import, score, report)": (_API, "fusion.merge(edf, study, force=True)"),
-    "export to EDF": (_API, "fusion.Study(study).export(out.with_suffix('.edf'))"),
-    "export to HDF5 at 32 Hz": (_API, "fusion.Study(study).export(out, rate_hz=32)"),
-}
+_COMMAND = """
+from fusion._cli import main
+sys.argv[1:] = map(str, [{}, "-o", output])
+main()
+"""
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    code: str
+    ending: str  # of its output, after the EDF's stem
+    target: float | None = None  # times edfio's time
+
+
+EDFIO = Step("edfio into arrays", "import edfio; [s.data for s in edfio.read_edf(edf).signals]", "")
+STEPS = (
+    Step("import", _IMPORT, ".h5", 1.0),
+    Step("merge --no-report", _COMMAND.format('"merge", edf, "--no-report"'), ".h5", 2.0),
+    Step("export to EDF", _COMMAND.format('"export", study'), "-out.edf", 2.0),
+    Step(
+        "export to HDF5 at 32 Hz", _COMMAND.format('"export", study, "--rate=32"'), "-out.h5", 2.0
+    ),
+)
 
 
 def write_psg(path: Path, hours: float) -> Path:
@@ -76,35 +95,43 @@ def write_psg(path: Path, hours: float) -> Path:
     return path
 
 
-def measure(step: str, edf: Path) -> tuple[float, float]:
-    setup, work = STEPS[step]
-    out = edf.with_name("export.h5")
-    script = _HARNESS.format(setup=setup, step=work)
-    command = [sys.executable, "-c", script, str(edf), str(edf.with_suffix(".h5")), str(out)]
-    seconds, megabytes = json.loads(subprocess.check_output(command))
-    for path in (out, out.with_suffix(".edf")):
-        path.unlink(missing_ok=True)
-    return seconds, megabytes
+def measure(step: Step, edf: Path) -> tuple[float, float]:
+    """Seconds of wall time, and the peak of memory in megabytes."""
+    (output := edf.with_name(edf.stem + step.ending)).unlink(missing_ok=True)
+    compiled = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(edf.parent / "pyc")}
+    command = [sys.executable, "-c", _PEAK + step.code, str(edf), str(output)]
+    began = time.perf_counter()
+    done = subprocess.run(command, env=os.environ | compiled, capture_output=True, check=True)
+    return time.perf_counter() - began, int(done.stdout.split()[-1]) * 1024 / 1e6
+
+
+def judge(edf: Path, hours: float) -> bool:
+    """Print each step's figures, and return whether all targets are met."""
+    one_night = hours <= ONE_NIGHT_H
+    steps, rounds = ((EDFIO, *STEPS), ROUNDS) if one_night else (STEPS, 1)
+    runs = np.array([[measure(step, edf) for step in steps] for _ in range(rounds)])
+    share = edf.with_suffix(".h5").stat().st_size / edf.stat().st_size
+    print(f"{hours:g} h, {edf.stat().st_size / 1e6:.0f} MB of EDF; the study is {share:.2f} of it")
+    met = share <= 1
+    for step, seconds, megabytes in zip(steps, runs[..., 0].T, runs[..., 1].max(0), strict=True):
+        line = f"{step.name:24} best {min(seconds):6.2f} s, median {median(seconds):6.2f} s"
+        line += f", {megabytes:5.0f} MB"
+        if step.target:
+            met &= megabytes < (MOST_MB if one_night else MOST_MB_FOR_DAYS)
+        if step.target and one_night:
+            ratio = min(seconds) / runs[:, 0, 0].min()
+            line += f", {ratio:.2f} times edfio (target {step.target:g})"
+            met &= ratio <= step.target
+        print(line, flush=True)
+    return bool(met)
 
 
 def main() -> int:
-    scratch, met = Path(sys.argv[1]) / "_storage", True
+    scratch = Path(sys.argv[1]).resolve() / "_storage"
     scratch.mkdir(parents=True, exist_ok=True)
-    for hours in map(float, sys.argv[2:] or ("8", "80")):
-        edf, seconds = write_psg(scratch / f"psg{hours:g}.edf", hours), {}
-        for step in list(STEPS)[hours > 12 :]:  # edfio would need 15 GB at 80 h
-            repeats = 3 if hours <= 12 and step in ("edfio into arrays", "import") else 1
-            seconds[step], megabytes = min(measure(step, edf) for _ in range(repeats))
-            met &= megabytes < MOST_MB or step == "edfio into arrays"
-            print(f"{hours:3g} h  {step:30} {seconds[step]:7.2f} s {megabytes:6.0f} MB", flush=True)
-        share = edf.with_suffix(".h5").stat().st_size / edf.stat().st_size
-        print(f"{hours:3g} h  study / EDF of {edf.stat().st_size / 1e6:.0f} MB: {share:.2f}")
-        met &= share <= 1
-        if "edfio into arrays" in seconds:
-            ratio = seconds["import"] / seconds["edfio into arrays"]
-            print(f"{hours:3g} h  import / edfio: {np.round(ratio, 2)} (target 2)")
-            met &= ratio <= 2
-    return not met
+    lengths = map(float, sys.argv[2:] or ("8", "80"))
+    met = [judge(write_psg(scratch / f"psg{hours:g}.edf", hours), hours) for hours in lengths]
+    return not all(met)
 
 
 if __name__ == "__main__":

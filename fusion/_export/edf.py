@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,7 @@ from fusion._export.edf_records import (
 )
 from fusion._export.selection import Selection
 from fusion._files import replacing
+from fusion._store.samples import STEP_S
 from fusion._threads import in_order
 from importers import Finding, FindingKind, InputError, Progress
 from importers.formats.edf.exported import WRITER
@@ -72,7 +73,7 @@ class _Layout:
     sample_bytes: int
     annotation_bytes: int
 
-    @property
+    @cached_property
     def per_record(self) -> list[int]:
         return [written.per_record(self.record_s) for written in self.tracks]
 
@@ -166,7 +167,7 @@ def _header(layout: _Layout, labels: Sequence[str], start: dt.datetime | None) -
 def _write(
     path: Path, head: bytes, layout: _Layout, notes: AnnotationSignal, progress: Progress
 ) -> Checksums:
-    step = max(1, _BLOCK_BYTES // layout.record_bytes)
+    step = _records_a_block(layout)
     spans = [(k, min(k + step, layout.records)) for k in range(0, layout.records, step)]
     texts, done, sums = notes.records(layout.record_s), 0, Checksums()
     with path.open("wb") as file:
@@ -180,6 +181,12 @@ def _write(
             sums |= checks
     progress("Exporting", 1, 1)
     return sums
+
+
+def _records_a_block(layout: _Layout) -> int:
+    """If possible, whole chunks of the study, so that none is unpacked twice."""
+    most, chunk = max(1, _BLOCK_BYTES // layout.record_bytes), STEP_S / layout.record_s
+    return most - most % chunk.numerator or most
 
 
 def _block(layout: _Layout, span: tuple[int, int]) -> tuple[NDArray[np.uint8], Checksums]:

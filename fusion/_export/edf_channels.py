@@ -56,6 +56,8 @@ class Copied:
         signal, scale = self.channel.signal, self.calibration
         firsts, counts, onsets = signal.run_table
         starts = np.round(onsets * signal.rate_hz).astype(np.int64)
+        if len(starts) == 1 and starts[0] <= first and stop <= starts[0] + counts[0]:
+            return signal.samples[first - int(starts[0]) : stop - int(starts[0])]
         zero = round(min(max(-scale.offset / scale.gain, scale.digital_min), scale.digital_max))
         block = np.full(stop - first, zero, np.result_type(signal.samples.dtype, np.int16))
         for run in np.flatnonzero((starts < stop) & (starts + counts > first)):

@@ -69,8 +69,10 @@ def _parts(record_s: Fraction) -> Iterator[Fraction]:
 
 def _decimal(ticks: int) -> str:
     """From integers, so that no float noise reaches the file."""
+    if not ticks % TICKS:
+        return f"{ticks // TICKS:+}"
     whole, rest = divmod(abs(ticks), TICKS)
-    return f"{'-' if ticks < 0 else '+'}{whole}.{rest:07d}".rstrip("0").rstrip(".")
+    return f"{'-' if ticks < 0 else '+'}{whole}.{rest:07d}".rstrip("0")
 
 
 class AnnotationSignal:

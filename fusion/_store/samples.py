@@ -20,7 +20,9 @@ from fusion._store.chunks import ChunkIndex, create_dataset, pack
 from fusion._threads import in_order
 from importers import InputError, Signal
 
-_STEP_S = 120  # all signals advance together, so that an EDF is read once from front to back
+# All signals advance together, so that an EDF is read once from front to back. At any whole rate
+# a step is a whole number of summary bins, so that all channels' chunks begin at the same times.
+STEP_S = 256
 _CHUNK_LIMITS = (4096, 1 << 18)
 _BATCH_BYTES = 1 << 21  # of samples that a thread packs in one go
 SUMMARY_BIN = 256  # samples to one lowest and highest value, from which a whole night is drawn
@@ -135,7 +137,7 @@ def write_samples(
             done += len(chunk.samples)
         advance(done / total)
     flat = {
-        key: Signal(key, _SUMMARY_CHUNK / _STEP_S, np.concatenate(parts).ravel())
+        key: Signal(key, _SUMMARY_CHUNK / STEP_S, np.concatenate(parts).ravel())
         for key, parts in zip(keyed, ranges, strict=True)
         if parts
     }
@@ -179,7 +181,7 @@ def extremes(signal: Signal, block: NDArray[Any], starts: NDArray[np.int64]) -> 
 
 def _step(signal: Signal) -> int:
     unit = SUMMARY_BIN if signal.rate_hz >= _SUMMARY_FROM_HZ else 1
-    return min(max(1, round(signal.rate_hz * _STEP_S / unit)) * unit, _CHUNK_LIMITS[1])
+    return min(max(1, round(signal.rate_hz * STEP_S / unit)) * unit, _CHUNK_LIMITS[1])
 
 
 def _chunk_size(signal: Signal) -> int:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,6 +16,8 @@ from importers.model.errors import InputError
 
 BLOCK_BYTES = 4 << 20
 CACHED_BLOCKS = 12
+NARROW_SHARE = 1 / 16  # of a record: room for the slow channels, which scoring reads many times
+CACHED_NARROW = 128  # blocks of them; at most 32 MB, for 512 MB of the file
 SEEK_BYTES = 8 << 10  # skipping less than this is slower than reading it
 
 Bytes = NDArray[np.uint8]
@@ -32,6 +34,17 @@ class Records:
     @property
     def per_block(self) -> int:
         return max(1, BLOCK_BYTES // self.header.record_bytes)
+
+    @cached_property
+    def narrow(self) -> dict[Channel, slice]:
+        """The slowest channels, and each one's place when they are cut out of a record."""
+        places, used = {}, 0
+        for channel in sorted(self.header.channels, key=lambda channel: channel.per_record):
+            width = channel.per_record * self.header.sample_bytes
+            if used + width <= NARROW_SHARE * self.header.record_bytes:
+                places[channel] = slice(used, used + width)
+                used += width
+        return places
 
     def open(self) -> BinaryIO:
         if self.content is not None:
@@ -59,16 +72,19 @@ class Records:
         size, width = self.header.record_bytes, channel.per_record * self.header.sample_bytes
         rows = np.empty((last - first, width), np.uint8)
         beyond_cache = (last - first) * size > CACHED_BLOCKS * BLOCK_BYTES // 2
-        if size > BLOCK_BYTES or (beyond_cache and size - width > SEEK_BYTES):
+        narrow = self.narrow.get(channel)
+        if size > BLOCK_BYTES or (beyond_cache and not narrow and size - width > SEEK_BYTES):
             with self.open() as file:
                 for record, row in enumerate(rows, first):
                     self.fill(file, record * size + channel.offset, row)
             return rows
-        step = self.per_block
+        step, cached = self.per_block, _narrow_block if narrow else _block
+        place = narrow or slice(channel.offset, channel.offset + width)
         for start in range(first - first % step, last, step):
             low, high = max(first, start), min(last, start + step)
-            block = _block(self, start)[low - start : high - start]
-            rows[low - first : high - first] = block[:, channel.offset : channel.offset + width]
+            rows[low - first : high - first] = cached(self, start)[
+                low - start : high - start, place
+            ]
         return rows
 
 
@@ -81,6 +97,15 @@ def _block(records: Records, first: int) -> Bytes:
     with records.open() as file:
         records.fill(file, first * header.record_bytes, block)
     return block
+
+
+@lru_cache(maxsize=CACHED_NARROW)
+def _narrow_block(records: Records, first: int) -> Bytes:
+    """The slow channels of a block, kept so that reading one after another is one pass too."""
+    block = _block(records, first)
+    return np.hstack(
+        [block[:, c.offset : c.offset + at.stop - at.start] for c, at in records.narrow.items()]
+    )
 
 
 @dataclass(frozen=True, eq=False)
