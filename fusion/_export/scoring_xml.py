@@ -12,13 +12,13 @@ import numpy as np
 from lxml import etree
 from lxml.builder import E
 
-from fusion._analysis.timeline import labels_at, on_reference, sleep_time, valid_time
+from fusion._analysis.timeline import labels_at, on_reference, time_of, valid_time
 from fusion._export import marks
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
-from importers import EPOCH_S, Event, InputError, Scoring, Span
+from importers import EPOCH_S, Event, Floats, InputError, Scoring, Span
 from importers.reading.part import NOT_SCORABLE
 from importers.sources.own_exports import stamp
 
@@ -102,10 +102,23 @@ def _stages(selection: Selection, scoring: Scoring) -> tuple[tuple[Span, ...], l
             s if label == "sleep" else label for label, s in zip(labels, stand_ins, strict=True)
         ]
     stages = tuple(Span(label, k * EPOCH_S, EPOCH_S) for k, label in enumerate(labels))
-    before, after = sleep_time(own) & Intervals([(0, np.inf)]), sleep_time(stages)
-    if ((before - after) | (after - before)).at_least(_SHORTEST_S):
-        lost.append("XML holds stages only in the reference's epochs, to which they are rounded.")
+    if moved_s := _moved_s(own, middles):
+        lost.append(
+            "XML holds stages only in the reference's 30 s epochs, so the hypnogram is moved onto "
+            f"them: {moved_s:,.1f} s get another stage."
+        )
     return stages, lost
+
+
+def _moved_s(own: Sequence[Span], middles_s: Floats) -> float:
+    """The time whose stage is not the one at the middle of its epoch."""
+    labels = labels_at(own, middles_s)
+    epochs = [Span(label, k * EPOCH_S, EPOCH_S) for k, label in enumerate(labels)]
+    moved = Intervals()
+    for stage in {span.label for span in own} - {"unscored"}:
+        before, after = time_of(own, [stage]) & Intervals([(0, np.inf)]), time_of(epochs, [stage])
+        moved |= (before - after) | (after - before)
+    return moved.at_least(_SHORTEST_S).seconds
 
 
 def _text(text: str) -> str:

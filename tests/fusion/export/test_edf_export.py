@@ -67,7 +67,7 @@ def test_no_annotation_is_dropped_or_cut(tmp_path):
     with reader:
         assert {event.text for event in crowd} <= {text for _, _, text in marks(reader)}
         assert marks(reader)[0] == (-20, 10, "Hypopnea")
-    assert "--span all" in notes[0]
+    assert any("--span all" in note for note in notes)
 
 
 def test_gaps_and_lost_time_are_annotated_and_move_nothing(tmp_path):
@@ -90,7 +90,7 @@ def test_channels_time_and_span_can_be_chosen(tmp_path):
         np.testing.assert_array_equal(reader.readSignal(0, digital=True), expected)
         assert (reader.signals_in_file, reader.getStartdatetime().minute) == (1, 32)
         assert (20, 20, "Obstructive apnea") in marks(reader)
-    assert "second 120" in notes[0]
+    assert any("second 120" in note for note in notes)
     for span, seconds, onset in (("overlap", 260, 140), ("all", 345, 185)):
         with exported(tmp_path, night, span=span)[0] as reader:
             assert reader.file_duration == seconds
@@ -108,7 +108,7 @@ def test_24_bits_survive_in_bdf_and_their_loss_in_edf_is_told(tmp_path):
     reader, notes = exported(tmp_path, night)
     with reader:
         np.testing.assert_allclose(reader.readSignal(0), samples * scale.gain, atol=6)
-    assert ".bdf" in notes[0]
+    assert any(".bdf" in note for note in notes)
 
 
 def test_flat_missing_and_tiny_channels_are_written(tmp_path):

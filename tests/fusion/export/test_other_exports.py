@@ -10,7 +10,7 @@ import fusion
 import importers
 from fusion import _store
 from fusion._export.anonymity import anonymized
-from importers import EARLIER_WARNING, Clip, Event, InputError
+from importers import EARLIER_WARNING, Clip, Event, InputError, Span
 from tests.support import check_layout, recorded, two_device_night, wave
 
 
@@ -140,3 +140,12 @@ def test_anonymizing_shifts_all_dates_together(tmp_path):
     assert (second.start - first.start).total_seconds() == 40
     assert "pictures" not in first.arrays
     assert "Quixote" not in readable(_store.create(tmp_path / "other.h5", night).path)
+
+
+@pytest.mark.parametrize(("change_s", "told"), [(100, "10.0 s get another stage"), (90, None)])
+def test_xml_that_moves_a_hypnogram_onto_its_grid_says_so(tmp_path, change_s, told):
+    night = two_device_night()
+    own = (Span("N2", 0, change_s), Span("R", change_s, 300 - change_s))
+    night = replace(night, scorings={"reference": replace(night.scorings["reference"], stages=own)})
+    notes = fusion.Study(_store.create(tmp_path / "a.h5", night).path).export(tmp_path / "a.xml")
+    assert [told in note for note in notes if "moved onto" in note] == [True] * bool(told)
