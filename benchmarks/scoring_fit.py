@@ -25,7 +25,7 @@ from fusion._scoring.imported.check import checked
 from importers import AHI_TYPES, Recording, Scoring
 
 SHIFTS_S = (8, -15, 30, -30, 3600, -3600)
-FEW = (5, 10, 20, 40)
+FEW, DRAWS = (5, 10, 20, 40), 10
 
 
 def hypnogram(scoring: Scoring) -> Scoring:
@@ -37,7 +37,7 @@ def cases(own: Scoring, others: list[Scoring]) -> Iterator[tuple[str, Scoring, f
     yield "own", own, None
     yield "own hypnogram", hypnogram(own), None
     events, random = [e for e in own.events if e.type in AHI_TYPES], np.random.default_rng(0)
-    for count in FEW:  # without signals for the rest, as if the night had no further events
+    for count in FEW * DRAWS:  # without signals for the rest, as if the night had no further events
         kept = [events[k] for k in sorted(random.permutation(len(events))[:count])]
         valid = tuple((event.onset_s - 5, event.end_s + 5) for event in kept)
         yield "own, 5 to 40 events", replace(own, events=tuple(kept), valid=valid), None

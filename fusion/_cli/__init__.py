@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ from fusion._cli import (
     cohorts,
     deciding,
     exporting,
+    helptext,
     importing,
     realtime,
     results,
@@ -26,6 +28,7 @@ from fusion._cli.console import complain
 
 app = typer.Typer(
     name="sleep-fusion",
+    cls=helptext.Group,
     help="Put every recording of one night on one clock, score it, and compare with the reference."
     "\n\nResearch software, not a medical device.",
     epilog="Exit status: 0 done, 1 bad input, 2 bad usage, 3 written but a source is unaligned.",
@@ -34,30 +37,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("open")(reviewing.open_worklist)
-for command in (
-    importing.demo,
-    checking.check,
-    importing.merge,
-    importing.add,
-    importing.manifest,
-    results.info,
-    revising.sync,
-    revising.score,
-    tuning.methods,
-    tuning.fit,
-    results.events,
-    results.compare,
-    deciding.periods,
-    deciding.sign,
-    results.report,
-    exporting.export,
-    reviewing.review,
-    cohorts.cohort,
-    realtime.live,
-    realtime.stimulation,
-):
-    app.command()(command)
+_TASKS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Start here": (importing.demo, reviewing.open_worklist, checking.check),
+    "Bring a night in": (results.info, importing.merge, importing.add, importing.manifest),
+    "Review and correct it": (reviewing.review, revising.sync, deciding.periods, deciding.sign),
+    "Get its results": (results.compare, results.events, results.report, exporting.export),
+    "Score it another way": (revising.score, tuning.methods, tuning.fit),
+    "Many nights": (cohorts.cohort,),
+    "Real time": (realtime.live, realtime.stimulation),
+}
+_NAMES: dict[Callable[..., None], str] = {reviewing.open_worklist: "open"}
+for task, commands in _TASKS.items():
+    for command in commands:
+        app.command(_NAMES.get(command), cls=helptext.Command, rich_help_panel=task)(command)
 
 
 def _show_version(asked: bool) -> None:

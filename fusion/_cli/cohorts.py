@@ -106,7 +106,7 @@ def _warn_of_findings(found: fusion.Cohort) -> None:
     """Every doubt, and the first cautions. Notes are only counted."""
     from importers import Finding
 
-    table = found.table("findings")
+    table = found.table("findings").query("subject != ''")
     doubts, cautions = (table[table["level"] == level] for level in ("doubt", "caution"))
     for rows in (doubts, cautions.head(_WARNED)):
         for row in rows.to_dict("records"):

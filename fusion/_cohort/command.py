@@ -29,7 +29,23 @@ from fusion._cohort.running import run_all
 from fusion._files import claim_folder
 from fusion._scoring import registry
 from fusion._store import REFERENCE_SCORING
-from importers import InputError, Progress, no_progress
+from importers import Finding, FindingKind, InputError, Progress, no_progress
+
+NO_BASELINE = FindingKind(
+    "cohort-no-reference",
+    "caution",
+    "No night has an AHI from a reference scoring.",
+    "Choose another baseline with --against.",
+)
+METHOD_UNUSED = FindingKind(
+    "cohort-method-unused", "caution", "No night has the signals that the chosen method needs."
+)
+SPLIT_NIGHTS = FindingKind(
+    "cohort-split-nights",
+    "caution",
+    "The whole-night indices of some included nights mix a diagnostic part and therapy.",
+    "--period diagnostic takes the first part alone.",
+)
 
 
 @dataclass(frozen=True)
@@ -78,9 +94,9 @@ def cohort(
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     chosen, values = rescoring.chosen(method, Path(parameters_file) if parameters_file else None)
     rules = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h, exclude_doubts)
-    warnings = list[str]()
+    said = list[Finding]()
     _protect(path, folder)
-    given = inputs.read(path, folder, against, warnings)
+    given = inputs.read(path, folder, against, said)
     if isinstance(given, pd.DataFrame) and rules != flow.Rules(exclude_doubts=exclude_doubts):
         cause = "a table of AHIs has no hypnograms to check the exclusion rules on"
         raise InputError(path, cause, "Drop the rules, and delete those nights' rows instead.")
@@ -116,9 +132,10 @@ def cohort(
             remedy = f"Choose --against among: {', '.join(known)}."
             if against:
                 raise InputError(path, f"no night has an AHI from {against!r}", remedy)
-            warnings.append(f"No night has an AHI from a reference scoring. {remedy}")
+            said.append(NO_BASELINE.found(NO_BASELINE.meaning, remedy=remedy))
         if method and len(known) and method not in set(found["nights"]["method"]):
-            warnings.append(f"No night has what {method} needs: {registry.method(method).needs}.")
+            cause = f"No night has what {method} needs: {registry.method(method).needs}."
+            said.append(METHOD_UNUSED.found(cause))
         listed = {(entry.subject, entry.night): entry.excluded for entry in given}
         keys = [(job.entry.subject, job.entry.night) for job in jobs]
         errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
@@ -131,19 +148,19 @@ def cohort(
     found["flow"] = flow.flow_table(
         listed, unfit, errors, found["nights"], by_night, baseline, rules
     )
-    warnings += [] if period else _split_nights(found)
+    said += [] if period else _split_nights(found)
     scope = [f"Only signed scorings are taken, and the baseline, {baseline}."] * signed
     scope += [f"Each night's figures are those of its period {period}."] * bool(period)
-    written = _analysed(folder, found, baseline, path, scope + warnings, progress)
-    return Cohort(folder, written, ran, tuple(warnings))
+    written = _analysed(folder, found, baseline, path, scope, said, progress)
+    return Cohort(folder, written, ran, tuple(finding.line for finding in said))
 
 
-def _split_nights(found: dict[str, pd.DataFrame]) -> list[str]:
+def _split_nights(found: dict[str, pd.DataFrame]) -> list[Finding]:
     included = found["flow"].loc[found["flow"]["status"] == flow.INCLUDED, ["subject", "night"]]
     split = found["periods"].loc[found["periods"]["period"] == DIAGNOSTIC, ["subject", "night"]]
     count = len(split.drop_duplicates().merge(included)) if len(split) else 0
-    advice = "Their whole-night indices mix both parts: --period diagnostic takes the first alone."
-    return [f"Included split nights: {count}. {advice}"] if count else []
+    cause = f"Included split nights: {count}. Their whole-night indices mix both parts."
+    return [SPLIT_NIGHTS.found(cause)] if count else []
 
 
 def _protect(source: Path, folder: Path) -> None:
@@ -158,7 +175,8 @@ def _analysed(
     found: dict[str, pd.DataFrame],
     baseline: str,
     source: Path,
-    warnings: list[str],
+    scope: list[str],
+    said: list[Finding],
     progress: Progress,
 ) -> Path:
     """From the short tables and the flow to the statistics and the report."""
@@ -172,6 +190,7 @@ def _analysed(
     periods = found["periods"].merge(kept)
     pairs = agreement.pairs(nights, stages, periods, baseline)
     found["finding_counts"] = findings.counts(found["findings"], kept)
+    found["findings"] = findings.with_general(found["findings"], said)
     found["agreement"] = agreement.agreement_table(pairs)
     found["groups"], found["tests"] = groups.group_tables(nights, snores, baseline)
     found["categories"] = categories.category_table(nights, baseline)
@@ -180,6 +199,6 @@ def _analysed(
     progress("Statistics and report", 1, 2)
     simulated = (source.parent / DEMO_MARKER).exists()
     cautions = ["These nights are simulated, and say nothing of clinical accuracy."] * simulated
-    written = report.write(folder, found, pairs, source.resolve().name, cautions + warnings)
+    written = report.write(folder, found, pairs, source.resolve().name, [*cautions, *scope], said)
     progress("Statistics and report", 2, 2)
     return written

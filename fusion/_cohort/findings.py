@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import asdict
+
 import pandas as pd
 
 from importers import LEVELS, Finding
@@ -17,6 +19,14 @@ def by_night(table: pd.DataFrame) -> dict[tuple[str, str], list[Finding]]:
         finding = Finding(**{column: row[column] for column in _SAID})
         found.setdefault((row["subject"], row["night"]), []).append(finding)
     return found
+
+
+def with_general(table: pd.DataFrame, general: list[Finding]) -> pd.DataFrame:
+    """With the findings of the cohort as a whole in front, under no subject and night."""
+    rows = [{"subject": "", "night": "", **asdict(found)} for found in general]
+    return (
+        pd.DataFrame([*rows, *table.to_dict("records")], columns=table.columns) if rows else table
+    )
 
 
 def flow_columns(findings: list[Finding]) -> dict[str, object]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,13 +15,14 @@ import numpy as np
 from fusion import _store
 from fusion._analysis import indices
 from fusion._analysis.agreement import agreement
+from fusion._analysis.findings import night_findings
 from fusion._analysis.timeline import aligned_sources, move_scoring, on_reference, with_valid
 from fusion._api.study import PathLike, as_paths
 from fusion._cohort.scored import scored_nights, usual_method
 from fusion._files import check_target, write_text
 from fusion._scoring import registry
 from fusion._scoring.method import Method
-from importers import InputError, Progress, no_progress
+from importers import Finding, InputError, Progress, no_progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -69,8 +70,8 @@ def fit(
     """
     import pandas as pd
 
-    warnings: list[str] = []
-    nights = scored_nights(as_paths(studies), warnings)
+    said: list[Finding] = []
+    nights = scored_nights(as_paths(studies), said)
     paths = [night.path for night in nights]
     if output:
         check_target(Path(output), force=force, inputs=[f for n in nights for f in n.inputs])
@@ -83,7 +84,9 @@ def fit(
     table, true = np.zeros((len(paths), len(trials), len(_FIGURES))), []
     for done, night in enumerate(nights):
         (progress or no_progress)("Trying thresholds", done, len(paths))
-        ahi, table[done] = _tried(night.load(), chosen, trials, against)
+        ahi, table[done] = _tried(loaded := night.load(), chosen, trials, against)
+        doubts = (f for f in night_findings(loaded).touching[against] if f.level == "doubt")
+        said += [replace(found, about=f"{night.path}, {found.about}") for found in doubts]
         true.append(ahi)
     merit = np.nan_to_num(table[..., :2]).sum(axis=2)
     rows = []
@@ -97,7 +100,7 @@ def fit(
         method,
         {name: getattr(values, name) for name in vary},
         pd.DataFrame(rows),
-        tuple(warnings),
+        tuple(finding.line for finding in said),
     )
     if output:
         lines = [f"{name} = {value}\n" for name, value in found.parameters.items()]

@@ -11,7 +11,7 @@ from pathlib import Path
 from fusion._api.keeping import is_set_aside
 from fusion._cohort.entries import MARKER, Entry, split
 from fusion._store.samples import opened
-from importers import InputError, is_manifest
+from importers import Finding, FindingKind, InputError, is_manifest
 from importers.formats.identify import RECORDING_SUFFIXES
 from importers.own.readers import is_claimed
 
@@ -29,16 +29,24 @@ _HOLTER = re.compile(r"ucddb\d+_lifecard\.edf", re.IGNORECASE)
 _NEVER_INPUTS = (".h5", ".edits", ".html", ".pdf", ".png", ".jpg", ".docx", ".md")
 _NAMED = 5  # in one warning
 
+NOT_READ = FindingKind(
+    "cohort-files-not-read", "caution", "A cohort's folder holds recordings that no night takes."
+)
+SUBJECTS_ASSUMED = FindingKind(
+    "cohort-subjects-assumed",
+    "caution",
+    "The names or the table do not tell which nights are one subject's, or in which order.",
+)
+
 _Found = tuple[str, str, list[Path]]
 
 
-def from_folder(folder: Path, output: Path | None, warnings: list[str]) -> list[Entry]:
+def from_folder(folder: Path, output: Path | None, said: list[Finding]) -> list[Entry]:
     """A night is a manifest; else a subfolder, a study, or the files that share a name."""
     children = _listed(folder, output)
     if holters := [path.name for path in children if _HOLTER.fullmatch(path.name)]:
-        warnings.append(
-            f"These Holter ECGs hold no breathing, and were not read: {_some(holters)}."
-        )
+        cause = f"These Holter ECGs hold no breathing, and were not read: {_some(holters)}."
+        said.append(NOT_READ.found(cause))
         children = [path for path in children if path.name not in holters]
     manifests = [path for path in children if lists_sources(path)]
     entries: dict[tuple[str, str], Entry] = {}
@@ -63,13 +71,13 @@ def from_folder(folder: Path, output: Path | None, warnings: list[str]) -> list[
     if not entries:
         remedy = "Put each night in a folder of its own inside it, or give a table of nights."
         raise InputError(folder, "it holds no nights", remedy)
-    warnings += _doubts(list(entries.values()), children, manifests, output)
+    said += _unclear(list(entries.values()), children, manifests, output)
     return list(entries.values())
 
 
-def _doubts(
+def _unclear(
     entries: list[Entry], children: list[Path], manifests: list[Path], output: Path | None
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """Recordings that no night takes, and subjects that may be one."""
     taken = {path for entry in entries for path in entry.inputs}
     if manifests:
@@ -81,15 +89,16 @@ def _doubts(
         left = [path for folder in split_up for path in _listed(folder, output) if path.is_dir()]
         left = [path for path in left if path.absolute() not in parents]
     if names := [f"{p.parent.name}/{p.name}" for p in left if p.absolute() not in taken]:
-        yield f"These belong to no night, and were not read: {_some(names)}."
+        yield NOT_READ.found(f"These belong to no night, and were not read: {_some(names)}.")
     alike: dict[str, list[str]] = defaultdict(list)
     for subject in dict.fromkeys(entry.subject for entry in entries):
         match = _PERHAPS_A_NIGHT.fullmatch(subject)
         alike[(match[1] or match[2] if match else subject).casefold()].append(subject)
     if names := [name for group in alike.values() if len(group) > 1 for name in group]:
-        yield (
-            f"Each of these counts as another subject: {_some(names)}. If some are nights of one "
-            "subject, name them like s01_night1 and s01_night2, or give a table of nights."
+        yield SUBJECTS_ASSUMED.found(
+            f"Each of these counts as another subject: {_some(names)}.",
+            remedy="If some are nights of one subject, name them like s01_night1 and s01_night2, "
+            "or give a table of nights.",
         )
 
 

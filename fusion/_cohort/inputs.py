@@ -12,9 +12,9 @@ import pandas as pd
 
 from fusion._analysis.indices import severity
 from fusion._cohort.entries import Entry, covariate
-from fusion._cohort.folders import from_folder
+from fusion._cohort.folders import SUBJECTS_ASSUMED, from_folder
 from fusion._cohort.order import sortable
-from importers import InputError
+from importers import Finding, FindingKind, InputError
 from importers.tables.roster import read_listing
 from importers.tables.table import MISSING, Column, Table
 
@@ -35,22 +35,28 @@ _DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
 _AHI = re.compile(r"\d+(?:[.,]\d+)?")
 _HIGHEST_AHI = 360  # an event lasts 10 s
 
+ROWS_SKIPPED = FindingKind(
+    "cohort-rows-skipped", "note", "A table has rows such as a mean, which are no subjects."
+)
+
 _Names = list[tuple[str, str]]
 _Values = dict[str, list[float | str | None]]
 
 
 def read(
-    source: Path, output: Path, against: str | None, warnings: list[str]
+    source: Path, output: Path, against: str | None, said: list[Finding]
 ) -> list[Entry] | pd.DataFrame:
-    """Nights to run; or, from paired AHIs, the table of nights itself. Adds to `warnings`."""
+    """Nights to run; or, from paired AHIs, the table of nights itself. Adds to `said`."""
     if source.is_dir():
-        return from_folder(source, output, warnings)
+        return from_folder(source, output, said)
     table = read_listing(source)
     subject, night = (_named(table, patterns) for patterns in (_SUBJECT, _NIGHT))
     if not subject:
-        warnings.append("No column is named subject, so each row counts as another subject.")
+        cause = "No column is named subject, so each row counts as another subject."
+        said.append(SUBJECTS_ASSUMED.found(cause))
     elif summaries := [text for text in subject.texts() if text.casefold() in _SUMMARY]:
-        warnings.append(f"These rows are no subjects, and were skipped: {', '.join(summaries)}.")
+        cause = f"These rows are no subjects, and were skipped: {', '.join(summaries)}."
+        said.append(ROWS_SKIPPED.found(cause))
         table.keep(~np.isin(subject.texts(), summaries))
         subject, night = (_named(table, patterns) for patterns in (_SUBJECT, _NIGHT))
     if not len(table.lines):
@@ -63,7 +69,8 @@ def read(
             raise InputError(source, f"{count} columns are named {heading}", "Rename one.")
     names = _names(table, subject, night, repeats=bool(files and night))
     if not night and any(label != "1" for _, label in names):
-        warnings.append("No column is named night, so a subject's rows count as nights 1, 2, ...")
+        cause = "No column is named night, so a subject's rows count as nights 1, 2, ..."
+        said.append(SUBJECTS_ASSUMED.found(cause))
     values = {column.heading: _values(table, column) for column in others}
     reasons = _reasons(table, names, exclude)
     if files:

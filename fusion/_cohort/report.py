@@ -18,6 +18,7 @@ from fusion._cohort.sections import section
 from fusion._files import replacing, write_text
 from fusion._report import page
 from fusion._store import free_name
+from importers import Finding
 
 NAME = "cohort.html"
 _DPI = 300
@@ -30,6 +31,7 @@ def write(
     pairs: Sequence[Pair],
     title: str,
     cautions: Sequence[str],
+    general: Sequence[Finding],
 ) -> Path:
     (folder / "figures").mkdir(exist_ok=True)
     for old in (*folder.glob("figures/*-vs-*.svg"), *folder.glob("figures/*-vs-*.png")):
@@ -50,6 +52,7 @@ def write(
         "cohort.html",
         name=title,
         cautions=cautions,
+        general=general,
         given=len(outcome),
         included=len(included),
         subjects=included["subject"].nunique(),

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fusion import _store
-from fusion._api import pipeline
+from fusion._api import keeping, pipeline
 from fusion._cohort.folders import from_folder
 from fusion._scoring import registry
-from importers import InputError, is_manifest
+from importers import Finding, InputError, is_manifest
 
 _PREFERRED = "video"
 
@@ -29,21 +29,21 @@ class ScoredNight:
         return pipeline.unscored(self.inputs, self.path)
 
 
-def scored_nights(given: Sequence[Path], warnings: list[str]) -> list[ScoredNight]:
-    """Each night once. Adds to `warnings` what a folder holds besides."""
-    found = (night for path in given for night in _nights(path, warnings))
+def scored_nights(given: Sequence[Path], said: list[Finding]) -> list[ScoredNight]:
+    """Each night once. Adds to `said` what a folder holds besides."""
+    found = (night for path in given for night in _nights(path, said))
     return list({night.path.resolve(): night for night in found}.values())
 
 
-def _nights(path: Path, warnings: list[str]) -> Iterator[ScoredNight]:
+def _nights(path: Path, said: list[Finding]) -> Iterator[ScoredNight]:
     if not path.is_dir():
         if not is_manifest(path):
             _store.load(path)  # says so if it is no study
         yield ScoredNight(path, (path,))
-    elif studies := sorted(path.glob("*.h5")):
+    elif studies := sorted(file for file in path.glob("*.h5") if not keeping.is_set_aside(file)):
         yield from (ScoredNight(study, (study,)) for study in studies)
     else:
-        for entry in from_folder(path, None, warnings):
+        for entry in from_folder(path, None, said):
             yield ScoredNight(entry.inputs[0], entry.inputs)
 
 

@@ -40,9 +40,9 @@ _SLOWEST_HZ = 1  # that shows breaths
 _SLOWEST_UNREST_HZ = 10
 _OXYGEN_DELAY_S = (0, 45)  # from lung to finger, with the oximeter's averaging
 _FALL_S = 10  # of a marked desaturation; some programs mark the recovery too
-_SUPPORTED = 3.0  # a score that chance reaches in one night of 700
 _FAR_BELOW = 2.5  # standard deviations under what the loosest right scoring would score
 _NEARLY_BEST = 0.85  # of the best score; a broad peak says nothing against the time as it stands
+_LEAST_GAIN = 2.0  # in score, that a shift must bring: the next breath cycle fits nearly as well
 _BURST = 0.7  # unrest of twice the usual level
 # A plain event is one that no scorer overlooks.
 _PLAIN_S = 10
@@ -60,12 +60,17 @@ class _Test:
     sign: str
     precision_s: float  # how far from its best place a right scoring may lie
     loosest: float  # the least score of a right scoring, over the root of its marks; 0 if unknown
+    supported: float = 3.0  # a score that chance gives in about one night of 700
+    tells_shift: bool = True
 
 
 # Liberal labels of real nights score 0.9 to 1.2 on their breathing, within 2 s of their place.
 _BREATHING = _Test("apneas and hypopneas", "shallow breathing", 4, 0.75)
-_DESATURATIONS = _Test("desaturations", "falls of SpO2", 20, 0.75)
-_OXYGEN = _Test("apneas and hypopneas", "the breathing that falls of SpO2 point to", 40, 0)
+_ONE_CHANNEL = replace(_BREATHING, loosest=0, tells_shift=False)  # it may only speak for a scoring
+_DESATURATIONS = _Test("desaturations", "falls of SpO2", 20, 0.75, supported=3.5)
+_OXYGEN = _Test(
+    "apneas and hypopneas", "the breathing that falls of SpO2 point to", 40, 0, supported=4
+)
 _AWAKENINGS = _Test("awakenings", "unrest in the signals", 20, 0)
 _AWAKENINGS_BY_EEG = replace(_AWAKENINGS, loosest=0.5)
 
@@ -101,13 +106,14 @@ class _Check:
         """Whether it surely fits, or why not. The first clear test spares the reading of more."""
         tried = []
         for test, found in tests:
-            if found and found.clear:
-                near = abs(found.shift_s) <= test.precision_s
-                if near or found.here >= _NEARLY_BEST * found.best:
-                    return True, None
+            if not found:
+                continue
+            if found.clear and _stands(test, found):
+                return True, None
+            if found.clear and test.tells_shift:
                 return False, self._shifted(test, found.shift_s, movable)
-            tried += [(test, found)] if found else []
-        if any(found.here >= _SUPPORTED for _, found in tried):
+            tried.append((test, found))
+        if any(found.here >= test.supported for test, found in tried):
             return True, None
         for test, found in tried:
             if test.loosest and found.here < test.loosest * math.sqrt(found.marks) - _FAR_BELOW:
@@ -124,16 +130,15 @@ class _Check:
         if events:
             for depths in self._depths():
                 shallow.append(signs.shallowness(depths))
-                yield replace(_BREATHING, loosest=0), match(events, shallow[-1])
+                yield _ONE_CHANNEL, match(events, shallow[-1])
             if shallow:
                 yield _BREATHING, match(events, _mean(shallow))
         if (dips or events) and self._spo2 is not None:
             falling = signs.falling(self._spo2)
             falls = [(low, min(high, low + _FALL_S)) for low, high in dips]
             yield _DESATURATIONS, match(falls, falling, delay_s=(-_FALL_S, _FALL_S))
-            found = match(events, falling, delay_s=_OXYGEN_DELAY_S)
-            # Its delay is too unsure to overrule the breathing, but it may speak for a scoring.
-            yield _OXYGEN, replace(found, clear=False) if found and shallow else found
+            oxygen = replace(_OXYGEN, tells_shift=not shallow)  # breathing tells it far better
+            yield oxygen, match(events, falling, delay_s=_OXYGEN_DELAY_S)
 
     def _stage_tests(self) -> Iterator[_Tried]:
         awakenings = [
@@ -176,8 +181,8 @@ class _Check:
             remedy = "Its events fit as they are: check the start time in its file of stages."
             return self._found(cause, remedy)
         in_all = seconds + self.scoring.origin.get("shift_s", 0)
-        remedy = f"Check the file's start time. To move it: `{self.command} --shift {in_all:g}`."
-        return self._found(cause, remedy)
+        check = "Check that the file is this night's, and its start time."
+        return self._found(cause, f"{check} To move it: `{self.command} --shift {in_all:g}`.")
 
     def _found(self, cause: str, remedy: str | None = None) -> Finding:
         files = self.scoring.origin.get("files", ())
@@ -200,6 +205,12 @@ class _Check:
             signs.saturation(s, self.recording.duration_s) for s in self.recording.with_role("spo2")
         )
         return next((values for values in found if np.isfinite(values).any()), None)
+
+
+def _stands(test: _Test, found: Match) -> bool:
+    """Whether the marks are as good where they are as anywhere."""
+    enough = min(_NEARLY_BEST * found.best, found.best - _LEAST_GAIN)
+    return abs(found.shift_s) <= test.precision_s or found.here >= enough
 
 
 def _mean(traces: list[Floats]) -> Floats:

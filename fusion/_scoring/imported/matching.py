@@ -14,6 +14,7 @@ Marks = Sequence[tuple[float, float]]  # from and to, in seconds
 
 _SHORTEST_S = 10  # a mark without a duration stands for an event of the least length
 _CHANCE_FROM_S = 300  # further from the best shift, a run of like events no longer repeats it
+_MOSTLY_ON = 0.8  # at their true time, nearly as many marks lie on the trace as ever can
 _FEWEST_MARKS = 5  # fewer fit somewhere by luck
 _CLEAR = 5.5  # chance reaches about 4.5 somewhere in a night
 _CLEAR_LEAD = 1.5  # over the best that chance reaches in this very trace
@@ -48,14 +49,14 @@ def match(marks: Marks, trace: Floats, *, delay_s: tuple[int, int] = (0, 0)) -> 
     # At the ends few marks lie on the trace, and their luck must not count as that of all.
     ample = weights >= weights.max() / 2
     scores = sums / np.sqrt(np.where(ample, weights, weights.max() / 2))
-    peak = int(scores.argmax())
+    peak = int(np.where(weights >= _MOSTLY_ON * weights.max(), scores, -np.inf).argmax())
     elsewhere = np.abs(shifts - shifts[peak]) > _CHANCE_FROM_S
     if not (chance := ample & elsewhere).any():
         chance = elsewhere
     scores /= scores[chance].std()
     allowed = scores[(shifts >= delay_s[0]) & (shifts <= delay_s[1])]
     count = sum(0 <= low < len(known) and bool(known[int(low)]) for low, _ in marks)
-    least = max(_CLEAR, scores[elsewhere].max() + _CLEAR_LEAD)
+    least = max(_CLEAR, scores[chance].max() + _CLEAR_LEAD)
     return Match(
         marks=count,
         here=float(allowed.max()) if len(allowed) else 0.0,

@@ -15,7 +15,7 @@ def nights(folder, files):
         f"{entry.subject} {entry.night}": [p.relative_to(folder).as_posix() for p in entry.inputs]
         for entry in from_folder(folder, folder / "out", warnings)
     }
-    return found, " ".join(warnings)
+    return found, " ".join(map(str, warnings))
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def table(tmp_path):
 
 def read(path, against=None):
     warnings = []
-    return inputs.read(path, path.parent / "out", against, warnings), " ".join(warnings)
+    return inputs.read(path, path.parent / "out", against, warnings), " ".join(map(str, warnings))
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_groups_count_each_subject_once(table, tmp_path):
     assert "psg_ahi" not in tests.index
     assert tests.loc["age", ["u", "p"]].tolist() == pytest.approx([1, 4 / 35])
     assert tests["p_holm"].min() == pytest.approx(2 * tests["p"].min())
-    assert "Holm's correction over this table's 3 tests" in cohort.report.read_text("utf-8")
+    assert "Holm's correction over this table's 2 tests" in cohort.report.read_text("utf-8")
 
 
 def test_rules_need_hypnograms(table, tmp_path):
