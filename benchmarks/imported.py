@@ -36,11 +36,11 @@ def recordings(
         if source in only and paths[0].exists():
             cache = scratch / "_imported" / f"{night.name}-{source}.h5"
             slow = source in ("video", "audio")
-            found[source] = _cached(paths, cache) if slow else importers.read(paths)[0]
+            found[source] = cached(paths, cache) if slow else importers.read(paths)[0]
     return found
 
 
-def _cached(paths: list[Path], cache: Path) -> importers.Recording:
+def cached(paths: list[Path], cache: Path) -> importers.Recording:
     cache.parent.mkdir(exist_ok=True)
     with FileLock(cache.with_suffix(".lock")):
         if not cache.exists():

@@ -61,6 +61,15 @@ TUNING = (
     Night("t5", "ucddb027", 5, "--hours 4 --header-error -3600"),
 )
 
+# The default methods' weights are fitted on these, beside the real nights.
+FITTING = (
+    *TUNING[:2],
+    *(
+        Night(f"f{seed}", f"ucddb{record}", seed, devices="hsat,mat")
+        for seed, record in enumerate(("018", "022", "020", "027"), 11)
+    ),
+)
+
 HELD_OUT = (
     Night("h01", "ucddb005", 101),
     Night("h02", "ucddb006", 102, "--clutter"),

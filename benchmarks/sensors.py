@@ -17,7 +17,7 @@ from fusion._analysis.agreement import agreement
 from fusion._analysis.timeline import on_reference
 from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._scoring import registry
-from fusion._scoring.defaults import airflow
+from fusion._scoring.defaults import evidence
 from fusion._store import Night
 from importers import Event, Recording, Scoring, no_progress
 
@@ -25,27 +25,29 @@ SOURCES = ("video", "mat", "hsat")
 TURN_S = 1800
 
 
-def psgscoring(night: Night) -> tuple[Scoring, float]:
+def psgscoring(night: Night, profile: str = "aasm_v3_rec") -> tuple[Scoring, float]:
     """Its AASM 3 % rule on the PSG's channels, given the hypnogram; and its processor time."""
     import mne
     from psgscoring import run_pneumo_analysis
 
     psg, rate = night.recordings["psg"], 32
-    roles = {
-        "flow_pressure": "Nasal Pressure",
-        "thorax": "THOR RES",
-        "abdomen": "ABDO RES",
-        "spo2": "SaO2",
-        "pulse": "Pulse",
+    wanted = {
+        "flow_pressure": psg.with_role("flow"),
+        "thorax": psg.with_role("effort", "thorax"),
+        "abdomen": psg.with_role("effort", "abdomen"),
+        "spo2": psg.with_role("spo2"),
+        "pulse": psg.with_role("pulse"),
     }
+    signals = {role: found[0] for role, found in wanted.items() if found}
+    roles = {role: signal.label for role, signal in signals.items()}
     times = np.arange(0, psg.duration_s, 1 / rate)
-    table = [s.at(times) for label in roles.values() for s in psg.signals if s.label == label]
+    table = [np.nan_to_num(signal.at(times)) for signal in signals.values()]
     raw = mne.io.RawArray(table, mne.create_info(list(roles.values()), rate), verbose=False)
     stages = night.scorings["reference"].stages
     hypnogram = [span.label for span in stages for _ in range(round(span.duration_s / 30))]
     began = time.process_time()
     with warnings.catch_warnings(action="ignore"):
-        result = run_pneumo_analysis(raw, hypnogram, roles, scoring_profile="aasm_v3_rec")
+        result = run_pneumo_analysis(raw, hypnogram, roles, scoring_profile=profile)
     seconds = time.process_time() - began
     found = result["respiratory"]["events"]
     return Scoring(tuple(Event("apnea", e["onset_s"], e["duration_s"]) for e in found)), seconds
@@ -86,18 +88,21 @@ def main() -> None:
         beds.append([rendered.name, found.f1, scored.agreed(night, "mat", published).f1])
         beds[-1] += [found.sleep_wake_kappa, float(np.nanmedian(errors)), np.isfinite(pulse).mean()]
 
+        rule = registry.run(registry.method("airflow"), night.recordings["psg"])
         began = time.process_time()
-        ours = airflow.score(night.recordings["psg"], airflow.AirflowParameters())
+        ours = evidence.METHOD.run(night.recordings["psg"], evidence.EvidenceParameters())
         seconds = time.process_time() - began
         peer, peer_seconds = psgscoring(night)
-        f1 = [scored.agreed(night, "psg", scoring).f1 for scoring in (ours, peer)]
+        f1 = [scored.agreed(night, "psg", scoring).f1 for scoring in (ours, rule, peer)]
         flows.append([rendered.name, *f1, seconds, peer_seconds])
 
         failing = {name: in_turn(night.recordings[name], k) for k, name in enumerate(SOURCES)}
         patchy = replace(night, recordings={**night.recordings, **failing})
         fusions.append([rendered.name, *whole_night_f1(night), *whole_night_f1(patchy)])
     scored.show(["night", "bed F1", "guerrero F1", "kappa", "pulse error", "pulse share"], beds)
-    scored.show(["night", "airflow F1", "psgscoring F1", "airflow s", "psgscoring s"], flows)
+    scored.show(
+        ["night", "evidence F1", "airflow F1", "psgscoring F1", "evidence s", "psgscoring s"], flows
+    )
     names = [*SOURCES, "fused"]
     scored.show(["night", *names, *(f"{name}, in turn" for name in names)], fusions)
 

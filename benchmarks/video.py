@@ -16,7 +16,6 @@ from fusion._analysis.agreement import agreement, pair_events
 from fusion._analysis.timeline import on_reference
 from fusion._cohort.paired import concordance
 from fusion._scoring import registry
-from fusion._scoring.defaults import effort
 
 TYPED = ("central_apnea", "obstructive_apnea")
 
@@ -59,7 +58,7 @@ def real_chests() -> None:
         night = scored.study(rendered, scratch, ["video"])
         psg = night.recordings["psg"]
         belt = replace(psg, signals=tuple(psg.with_role("effort", "thorax")))
-        theirs = effort.score(belt, effort.EffortParameters())
+        theirs = registry.run(registry.method("effort"), belt)
         ours = registry.run(registry.method("video"), night.recordings["video"])
         found = agreement(theirs, scored.placed(night, "video", ours), ())
         print(f"{rendered.name}, a real chest: F1 {found.f1:.3f} against the belt's", end=" ")

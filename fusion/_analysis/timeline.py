@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from importers import (
 )
 from sync import ClockMap
 
+_Mark = TypeVar("_Mark", Event, Span)
 _MOST_POSITION_CODES = 12  # more distinct values than this are no coding, but an angle or noise
 
 
@@ -108,6 +110,27 @@ def on_reference(night: Night, name: str) -> Scoring:
     if scoring.source == night.reference:
         return scoring
     return move_scoring(scoring, night.clock(scoring.source))
+
+
+def on_own_clock(night: Night, name: str, source: str) -> Scoring:
+    """A scoring in the seconds of another source, less what that source did not record."""
+    scoring, clock = on_reference(night, name), night.clock(source)
+
+    def own(marks: Collection[_Mark]) -> tuple[_Mark, ...]:
+        times = clock.to_own(np.array([(mark.onset_s, mark.end_s) for mark in marks]).ravel())
+        pairs = zip(marks, times.reshape(-1, 2).tolist(), strict=True)
+        return tuple(replace(m, onset_s=a, duration_s=b - a) for m, (a, b) in pairs if b >= a)
+
+    recorded = moved(covered(night.recordings[source]), clock)
+    valid = own([Span("", low, high - low) for low, high in valid_time(scoring) & recorded])
+    return replace(
+        scoring,
+        events=own(scoring.events),
+        stages=own(scoring.stages),
+        positions=own(scoring.positions),
+        valid=tuple(time_of(valid)),
+        estimate=None,
+    )
 
 
 def aligned_scorings(night: Night) -> dict[str, Scoring]:

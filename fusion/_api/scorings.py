@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import tomllib
 from collections.abc import Collection
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from fusion._analysis.age import is_child
 from fusion._scoring import registry
 from fusion._scoring.registry import Settings
 from fusion._store import REFERENCE_SCORING, Night, free_name
 from importers import InputError, Progress, Recording, Scoring
 
+P = TypeVar("P")
 FUSED = "fused"
 
 
@@ -60,7 +62,9 @@ def with_default_scorings(night: Night, sources: Collection[str], progress: Prog
         progress("Scoring", done, len(sources) + 1)
         recording = night.recordings[source]
         if chosen := registry.default_method(recording):
-            scorings[free_name(automatic_name(source), scorings)] = registry.run(chosen, recording)
+            values = _parameters(night, chosen.parameters, {})
+            name = free_name(automatic_name(source), scorings)
+            scorings[name] = registry.run(chosen, recording, values)
     night = with_clocks_applied(replace(night, scorings=scorings))
     progress("Scoring", 1, 1)
     return night
@@ -105,7 +109,7 @@ def _run_all(
 ) -> dict[str, Scoring]:
     asked = registry.method(method) if method else None
     recordings = [night.recording(source)] if source else list(night.recordings.values())
-    jobs = [(r, asked or registry.default_method(r)) for r in recordings]
+    jobs = [(r, asked or registry.default_method(r, settings)) for r in recordings]
     usable = [(r, chosen) for r, chosen in jobs if chosen and chosen.accepts(r)]
     if not usable:
         which = f"source {source!r} lacks" if source else "every source lacks"
@@ -118,10 +122,14 @@ def _run_all(
     fresh = {}
     for done, (recording, chosen) in enumerate(usable):
         progress("Scoring", done, len(usable))
-        values = registry.parameters(chosen.parameters, settings)
+        values = _parameters(night, chosen.parameters, settings)
         fresh[name or automatic_name(recording.name)] = registry.run(chosen, recording, values)
     progress("Scoring", 1, 1)
     return fresh
+
+
+def _parameters(night: Night, kind: type[P], settings: Settings) -> P:
+    return registry.parameters(kind, registry.for_patient(kind, settings, child=is_child(night)))
 
 
 def with_clocks_applied(night: Night) -> Night:
@@ -150,7 +158,7 @@ def _fused(night: Night, settings: Settings) -> Scoring | None:
         return None
     from fusion._scoring.defaults import fused
 
-    values = registry.parameters(fused.FusedParameters, settings)
+    values = _parameters(night, fused.FusedParameters, settings)
     scoring = fused.fuse(night, values)
     return registry.signed(scoring, night.reference, FUSED, values) if scoring else None
 
@@ -187,7 +195,7 @@ def methods_listed() -> dict[str, dict[str, Any]]:
 
 
 def _described(summary: str, needs: str, parameters: type[Any]) -> dict[str, Any]:
-    return {"summary": summary, "needs": needs, "parameters": asdict(parameters())}
+    return {"summary": summary, "needs": needs, "parameters": registry.listed(parameters())}
 
 
 def _plug_in_described(name: str) -> dict[str, Any]:

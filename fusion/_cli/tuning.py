@@ -37,7 +37,7 @@ def fit(
     against: Annotated[str, typer.Option(help="The scoring to match.")] = "reference",
     force: options.Force = False,
 ) -> None:
-    """Fit a method's thresholds to your own scored nights."""
+    """Fit a method's weights and thresholds to your own scored nights."""
     grid = {
         name: [options.real(value, "--vary") for value in values.split(",")]
         for name, values in options.pairs(vary, "--vary")
@@ -65,5 +65,8 @@ def fit(
         ["study", *(key.replace("_", " ") for key in digits)],
         [[row["study"], *(number(row[key], n) for key, n in digits.items())] for row in rows],
     )
-    values = ", ".join(f"{name} = {value:g}" for name, value in found.parameters.items())
+    plain = {name: value for name, value in found.parameters.items() if "." not in name}
+    values = ", ".join(f"{name} = {value:g}" for name, value in plain.items())
+    if refitted := len(found.parameters) - len(plain):
+        values += f", and {refitted} refitted weights"
     say(f"Best on all nights: {values}.\nUse it: sleep-fusion score night.h5 --parameters {output}")

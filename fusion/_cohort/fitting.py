@@ -1,4 +1,4 @@
-"""Fitting a method's thresholds to a lab's own scored nights."""
+"""Fitting a method's weights and thresholds to a lab's own scored nights."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,30 +15,28 @@ import numpy as np
 
 from fusion import _store
 from fusion._analysis import indices
+from fusion._analysis.age import is_child
 from fusion._analysis.agreement import agreement
 from fusion._analysis.findings import night_findings
-from fusion._analysis.timeline import aligned_sources, move_scoring, on_reference, with_valid
+from fusion._analysis.timeline import (
+    aligned_sources,
+    move_scoring,
+    on_own_clock,
+    on_reference,
+    with_valid,
+)
 from fusion._api.study import PathLike, as_paths
-from fusion._cohort.scored import scored_nights, usual_method
+from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
 from fusion._files import check_target, write_text
 from fusion._scoring import registry
 from fusion._scoring.method import Method
-from importers import Finding, InputError, Progress, no_progress
+from importers import Finding, InputError, Progress, Recording, no_progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FALLS = (0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)
-_MOTION = {"hypopnea_fall": _FALLS, "wake_bias": (0.25, 0.5, 1, 2, 4)}
-_GRIDS: Mapping[str, Mapping[str, Sequence[float]]] = {
-    "video": _MOTION,
-    "bed": _MOTION,
-    "effort": {"hypopnea_fall": _FALLS},
-    "airflow": {"hypopnea_fall": _FALLS},
-    "sleepwise": {"threshold": (0.4, 0.8, 1.6, 2.4, 3.2), "movement_factor": (1.5, 2.85, 5)},
-    "guerrero": {"threshold": (0.4, 0.5, 0.6, 0.7, 0.8), "baseline_s": (60, 120, 240)},
-}
 _MOST_TRIALS = 2000
+_STIFFNESS = 300  # cases, about one night's: the say of the shipped weights against the lab's
 _FIGURES = ("f1", "kappa", "ahi")
 
 
@@ -64,6 +63,7 @@ def fit(
 ) -> Fit:
     """Try every combination of `vary` for the highest event F1 plus sleep/wake kappa.
 
+    Without `vary`, a default method's weights are refitted too; their names have a dot.
     `studies` are study files, folders of them, or folders of nights as `cohort` takes them. The
     usual `method` is `video`, or without a film that of the reference.
     `output` is a TOML file for `Study.score`.
@@ -79,69 +79,113 @@ def fit(
         remedy = "Give at least two nights, and ten or more for thresholds that last."
         raise InputError(paths[0], "one night cannot check a fit", remedy)
     method = method or usual_method(nights[0].load())
-    vary = vary or _usual_grid(method)
-    chosen, trials = _trials(method, vary)
-    table, true = np.zeros((len(paths), len(trials), len(_FIGURES))), []
+    chosen = _method(method)
+    refit = bool(chosen.judge and not vary)
+    vary = vary or chosen.vary
+    grid, told = _grid(chosen, vary), progress or no_progress
+    held_out, weights = (
+        _weights(nights, chosen, against, told) if refit else ([{}] * len(paths), {})
+    )
+    table, true = np.zeros((len(paths), 1 + len(grid), len(_FIGURES))), []
     for done, night in enumerate(nights):
-        (progress or no_progress)("Trying thresholds", done, len(paths))
-        ahi, table[done] = _tried(loaded := night.load(), chosen, trials, against)
+        told("Trying thresholds", done, len(paths))
+        trials = [{}, *({**held_out[done], **each} for each in grid)]
+        loaded = night.load()
+        ahi, table[done] = _tried(loaded, chosen, trials, against, gather_once=refit)
         doubts = (f for f in night_findings(loaded).touching[against] if f.level == "doubt")
         said += [replace(found, about=f"{night.path}, {found.about}") for found in doubts]
         true.append(ahi)
-    merit = np.nan_to_num(table[..., :2]).sum(axis=2)
+    merit = np.nan_to_num(table[..., :2]).sum(axis=2)  # the defaults come first, and win a tie
     rows = []
     for k, path in enumerate(paths):
         best = int(np.argmax(merit.sum(axis=0) - merit[k]))
         figures = dict(zip(_FIGURES, table[k, best].tolist(), strict=True))
         usual = {f"default_{name}": v for name, v in zip(_FIGURES, table[k, 0], strict=True)}
         rows.append({"study": str(path), "reference_ahi": true[k], **figures, **usual})
-    values = trials[int(np.argmax(merit.sum(axis=0)))]
-    found = Fit(
-        method,
-        {name: getattr(values, name) for name in vary},
-        pd.DataFrame(rows),
-        tuple(finding.line for finding in said),
-    )
+    values = {name: getattr(chosen.parameters(), name) for name in vary}
+    if best := int(np.argmax(merit.sum(axis=0))):
+        values = {**grid[best - 1], **weights}
+    found = Fit(method, values, pd.DataFrame(rows), tuple(found.line for found in said))
     if output:
-        lines = [f"{name} = {value}\n" for name, value in found.parameters.items()]
+        lines = [
+            f"{json.dumps(name) if '.' in name else name} = {value}\n"
+            for name, value in values.items()
+        ]
         head = f"# Fitted on {len(paths)} nights.\nmethod = {json.dumps(method)}\n\n[parameters]\n"
         write_text(Path(output), head + "".join(lines))
     return found
 
 
-def _usual_grid(method: str) -> Mapping[str, Sequence[float]]:
-    if method in _GRIDS or method not in registry.plug_ins():
-        return _GRIDS.get(method, {})
-    return registry.method(method).vary
-
-
-def _trials(name: str, vary: Mapping[str, Sequence[float]]) -> tuple[Method[Any], list[Any]]:
-    """The defaults come first, and so win a tie."""
+def _method(name: str) -> Method[Any]:
     try:
-        chosen = registry.method(name)
-        if not 0 < math.prod(map(len, vary.values())) <= _MOST_TRIALS or not vary:
-            raise ValueError(f"give from 1 to {_MOST_TRIALS} combinations with --vary")
-        grid = [dict(zip(vary, values, strict=True)) for values in product(*vary.values())]
-        return chosen, [registry.parameters(chosen.parameters, each) for each in [{}, *grid]]
+        return registry.method(name)
     except ValueError as error:
         raise InputError("fit", str(error), registry.WHERE_LISTED) from error
 
 
-def _tried(
-    night: _store.Night, chosen: Method[Any], trials: Sequence[Any], against: str
-) -> tuple[float | None, list[list[float]]]:
-    """The AHI of the scoring to match, and the figures of each trial."""
-    baseline = on_reference(night, against)
-    if not baseline.scores_breathing:
+def _grid(chosen: Method[Any], vary: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
+    """Every combination, checked, and in the types of the method's parameters."""
+    try:
+        if not 0 < math.prod(map(len, vary.values())) <= _MOST_TRIALS or not vary:
+            raise ValueError(f"give from 1 to {_MOST_TRIALS} combinations with --vary")
+        combinations = (dict(zip(vary, values, strict=True)) for values in product(*vary.values()))
+        checked = (registry.listed(registry.parameters(chosen.parameters, c)) for c in combinations)
+        return [{name: values[name] for name in vary} for values in checked]
+    except ValueError as error:
+        raise InputError("fit", str(error), registry.WHERE_LISTED) from error
+
+
+def _weights(
+    nights: Sequence[ScoredNight], chosen: Method[Any], against: str, progress: Progress
+) -> tuple[list[dict[str, float]], dict[str, float]]:
+    """For each night the weights that the other nights give; and those that all give."""
+    from fusion._scoring.shared import refitting, weights
+
+    assert chosen.gather
+    cases = []
+    for done, scored in enumerate(nights):
+        progress("Refitting the weights", done, len(nights))
+        night = scored.load()
+        recording = _recording(night, chosen, against)
+        evidence = chosen.gather(recording, chosen.parameters())
+        truth = on_own_clock(night, against, recording.name)
+        cases.append(
+            refitting.event_cases(evidence, truth) | refitting.wake_cases(evidence, truth, {})
+        )
+    parts = [*(cases[:k] + cases[k + 1 :] for k in range(len(cases))), cases]
+    *held_out, whole = (refitting.refitted(part, weights.shipped(), _STIFFNESS) for part in parts)
+    return held_out, whole
+
+
+def _recording(night: _store.Night, chosen: Method[Any], against: str) -> Recording:
+    if not night.scoring(against).scores_breathing:
         remedy = "Leave this night out, or choose another scoring with --against."
         raise InputError(night.path, f"{against!r} has no scored breathing events", remedy)
     sources = [s for s in aligned_sources(night) if chosen.accepts(night.recordings[s])]
     if not sources:
         cause = f"no aligned source has what {chosen.name!r} needs: {chosen.needs}"
         raise InputError(night.path, cause, "Leave this night out.")
-    recording, rows = night.recordings[sources[-1]], []
-    for values in trials:
-        own = with_valid(chosen.run(recording, values), recording)
+    return night.recordings[sources[-1]]
+
+
+def _tried(
+    night: _store.Night,
+    chosen: Method[Any],
+    trials: Sequence[Mapping[str, float]],
+    against: str,
+    *,
+    gather_once: bool,
+) -> tuple[float | None, list[list[float]]]:
+    """The AHI of the scoring to match, and the figures of each trial."""
+    recording, baseline = _recording(night, chosen, against), on_reference(night, against)
+    run, kind, rows = partial(chosen.run, recording), chosen.parameters, []
+    if gather_once and chosen.gather and chosen.judge:
+        run = partial(chosen.judge, chosen.gather(recording, kind()))
+    for settings in trials:
+        values = registry.parameters(
+            kind, registry.for_patient(kind, settings, child=is_child(night))
+        )
+        own = with_valid(run(values), recording)
         found = agreement(baseline, move_scoring(own, night.clock(recording.name)))
         figures = found.f1, found.sleep_wake_kappa, indices.rate(own).ahi
         rows.append([math.nan if value is None else value for value in figures])

@@ -195,7 +195,7 @@ def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
 
     def plain(event: Event) -> Event:
         text = event.text if _HARMLESS_TEXT.fullmatch(event.text) else mark_of(event.text) or ""
-        support = tuple(sources.get(source, "X") for source in event.support)
+        support = tuple(sources.get(name) or scrub(name) for name in event.support)
         return replace(event, text=text, channel=scrub(event.channel), support=support)
 
     origin = {key: value for key, value in scoring.origin.items() if key in _KEPT_OF_ORIGIN}

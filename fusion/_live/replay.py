@@ -11,7 +11,7 @@ import numpy as np
 import importers
 from fusion import _store
 from fusion._live.packets import SPO2, TICKS_HZ, Channel, Pace, Packet, samples_before
-from fusion._scoring.defaults import airflow
+from fusion._scoring.defaults import worn
 from fusion._scoring.published import pasithea
 from importers import Floats, InputError, Recording, Signal
 
@@ -27,7 +27,7 @@ def recording_in(path: Path, source: str | None, channel: str) -> Recording:
         found = list(importers.read([path], decode=False))
     for recording in found:
         labels = [signal.label for signal in recording.signals]
-        has = channel in labels if channel else airflow.sensors(recording)
+        has = channel in labels if channel else worn.flows(recording)
         if source in (None, recording.name) and has:
             return recording
     listed = "; ".join(

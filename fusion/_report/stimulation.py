@@ -14,7 +14,7 @@ from fusion._analysis.stimulation import Live
 from fusion._intervals import Intervals
 from fusion._report import page
 from fusion._report.overview import draw_hypnogram, ranges, time_axis
-from fusion._scoring.defaults import airflow
+from fusion._scoring.defaults import worn
 from fusion._store import Night
 from importers import Signal
 
@@ -58,7 +58,7 @@ def _panels(night: Night, live: Live, hypnogram: str | None, from_s: float, to_s
     figure = Figure((page.WIDTH_IN, 4.8), layout="constrained")
     panels = figure.subplots(5, sharex=True, height_ratios=(3, 1.3, 2, 2, 2))
     pressure, bursts, spo2, heart, stages = panels
-    breathing = (airflow.sensors(live.recording) or live.recording.signals)[0]
+    breathing = (worn.flows(live.recording) or live.recording.signals)[0]
     _envelope(pressure, live, breathing, from_s, to_s)
     least = (to_s - from_s) / _POINTS
     bars = [(low, max(high - low, least)) for low, high in live.bursts]

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
 from importers import Recording, Scoring
+
+if TYPE_CHECKING:
+    from fusion._scoring.shared.evidence import Evidence
 
 P = TypeVar("P")
 
@@ -26,4 +29,24 @@ class Method(Generic[P]):
     accepts: Callable[[Recording], bool]
     run: Callable[[Recording, P], Scoring]
     finds: Literal["breathing", "snoring"] = "breathing"
-    vary: Mapping[str, Sequence[float]] = field(default_factory=dict)  # a plug-in's, for `fit`
+    vary: Mapping[str, Sequence[float]] = field(default_factory=dict)  # what `fit` tries
+    # The two steps of `run`, in a method with fitted weights, so that `fit` can refit them:
+    gather: Callable[[Recording, P], Evidence] | None = None
+    judge: Callable[[Evidence, P], Scoring] | None = None
+
+    @classmethod
+    def weighing(
+        cls,
+        name: str,
+        summary: str,
+        needs: str,
+        parameters: type[P],
+        accepts: Callable[[Recording], bool],
+        gather: Callable[[Recording, P], Evidence],
+        judge: Callable[[Evidence, P], Scoring],
+        vary: Mapping[str, Sequence[float]],
+    ) -> Method[P]:
+        def run(recording: Recording, values: P) -> Scoring:
+            return judge(gather(recording, values), values)
+
+        return cls(name, summary, needs, parameters, accepts, run, "breathing", vary, gather, judge)

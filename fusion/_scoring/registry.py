@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields, replace
 from importlib import import_module
 from typing import Any, TypeVar
@@ -13,11 +13,12 @@ from fusion._scoring.method import Method
 from importers import Recording, Scoring
 
 P = TypeVar("P")
-Settings = Mapping[str, float | bool | str]
+Settings = Mapping[str, Any]  # numbers, flags or text
 
 # Each method's name, and where its `Method` is. A module is imported when it is first needed.
 _HOMES = {
     "video": "defaults.video:METHOD",
+    "evidence": "defaults.evidence:METHOD",
     "airflow": "defaults.airflow:METHOD",
     "bed": "defaults.bed:METHOD",
     "effort": "defaults.effort:METHOD",
@@ -29,7 +30,7 @@ _HOMES = {
     "pasithea-v2": "published.pasithea:V2",
 }
 NAMES = tuple(_HOMES)
-_DEFAULTS = ("video", "airflow", "bed", "effort", "oximetry")  # the first that fits is taken
+_DEFAULTS = ("video", "evidence", "airflow", "bed", "effort", "oximetry")  # the first that fits
 _SNORE = "snore"
 WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -51,13 +52,35 @@ def method(name: str) -> Method[Any]:
     return found
 
 
-def default_method(recording: Recording) -> Method[Any] | None:
+def default_method(recording: Recording, settings: Collection[str] = ()) -> Method[Any] | None:
+    """A setting that only the rule has, such as `desaturation`, asks for the rule as written."""
     candidates = (method(name) for name in (*_DEFAULTS, _SNORE))
-    return next((candidate for candidate in candidates if candidate.accepts(recording)), None)
+    usual = next((candidate for candidate in candidates if candidate.accepts(recording)), None)
+    if usual and usual.name == "evidence":
+        rule = method("airflow")
+        if set(settings) & (_names(rule.parameters) - _names(usual.parameters)):
+            return rule
+    return usual
+
+
+def _names(kind: Any) -> set[str]:
+    return {field.name for field in fields(kind)}
+
+
+def for_patient(kind: type[Any], settings: Settings, *, child: bool) -> Settings:
+    """The settings with a child's rules, if the method has any and they say nothing else."""
+    return {"child": True, **settings} if child and "child" in _names(kind) else settings
 
 
 def parameters(kind: type[P], settings: Settings) -> P:
-    """A method's parameters with some changed; text is converted to the default's type."""
+    """A method's parameters with some changed; text is converted to the default's type.
+
+    A name with a dot, such as `wake.movement`, is one of its fitted `weights`.
+    """
+    if "weights" in _names(kind) and (dotted := [name for name in settings if "." in name]):
+        weights = {name: _converted(name, settings[name], 0.0, signed=True) for name in dotted}
+        plain = {name: value for name, value in settings.items() if name not in dotted}
+        settings = {**plain, "weights": weights}
     defaults: Any = kind()
     known = [field.name for field in fields(defaults)]
     if unknown := [name for name in settings if name not in known]:
@@ -69,7 +92,11 @@ def parameters(kind: type[P], settings: Settings) -> P:
     )
 
 
-def _converted(name: str, value: float | bool | str, default: object, signed: bool) -> object:
+def _converted(name: str, value: Any, default: object, signed: bool) -> object:
+    if isinstance(default, dict):
+        if not isinstance(value, dict):
+            raise ValueError(f"{name} are set one by one, as `sleep-fusion fit` writes them")
+        return value
     if isinstance(default, str):
         return str(value)
     if isinstance(default, bool):
@@ -99,7 +126,14 @@ def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scorin
     return signed(scoring, recording.name, chosen.name, values, finds=finds)
 
 
+def listed(values: Any) -> dict[str, Any]:
+    """Parameters as `parameters` takes them: each changed weight under its own, dotted name."""
+    found = asdict(values)
+    weights = found.pop("weights") if isinstance(found.get("weights"), dict) else {}
+    return found | weights
+
+
 def signed(scoring: Scoring, source: str, name: str, values: Any, **more: Any) -> Scoring:
     """The scoring with its source, method and parameters filled in."""
-    origin = {"kind": "automatic", "method": name, "parameters": asdict(values), **more}
+    origin = {"kind": "automatic", "method": name, "parameters": listed(values), **more}
     return replace(scoring, source=source, origin={**scoring.origin, **origin})

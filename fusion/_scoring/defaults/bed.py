@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from fusion._scoring.defaults.bed_signals import derived_signals
 from fusion._scoring.method import Method
-from fusion._scoring.shared import events, wake
-from fusion._scoring.shared.depth import Breathing, observed
+from fusion._scoring.shared.depth import observed
+from fusion._scoring.shared.evidence import Evidence
+from fusion._scoring.shared.falls import Witness
 from fusion._scoring.shared.movement import movements
 from fusion._scoring.shared.traces import resampled
-from importers import Floats, Recording, Scoring
-
-
-@dataclass(frozen=True)
-class BedParameters(events.MotionRules):
-    pass
+from fusion._scoring.shared.weighing import USUAL_MOTION, MotionWeighing, with_own_sleep
+from importers import Floats, Recording
 
 
 def accepts(recording: Recording) -> bool:
@@ -28,23 +23,19 @@ def traces(recording: Recording) -> dict[str, Floats]:
     return {signal.role: resampled(signal) for signal in stored or derived_signals(recording)}
 
 
-def observe(recording: Recording) -> Breathing:
+def gather(recording: Recording) -> Evidence:
     found = traces(recording)
-    return observed(found["effort"], movements(found["movement"]), opposed=found.get("feature"))
+    body = observed(found["effort"], movements(found["movement"]), opposed=found.get("feature"))
+    return Evidence.of(recording, [Witness("respiration", "motion", body)], body)
 
 
-def score(recording: Recording, parameters: BedParameters) -> Scoring:
-    breathing = observe(recording)
-    found = events.motion_events(breathing, parameters, "respiration")
-    stages = wake.sleep_and_wake(breathing, found, parameters.wake_bias)
-    return events.as_scoring(breathing, found, stages)
-
-
-METHOD = Method(
+METHOD = Method.weighing(
     "bed",
     "Apneas, hypopneas and sleep from pressure sensors under the sleeper.",
     "one or more channels with the role bed",
-    BedParameters,
+    MotionWeighing,
     accepts,
-    score,
+    lambda recording, _: gather(recording),
+    with_own_sleep,
+    USUAL_MOTION,
 )

@@ -1,24 +1,20 @@
-"""Desaturations, ODI, time under 90 % and hypoxic burden."""
+"""An oximeter alone."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from scipy import ndimage
-
-from fusion._intervals import Intervals
+from fusion._analysis.timeline import sleep_time
 from fusion._scoring.method import Method
-from fusion._scoring.shared.traces import filled, resampled
-from importers import Event, Floats, Measures, Recording, Scoring
+from fusion._scoring.shared.oxygen import Oxygen
+from importers import FindingKind, Recording, Scoring
 
-_LEAP = 8  # points in one second; blood cannot, a slipping probe can
-_TURN = 2  # points of recovery that end a desaturation
-_LONGEST_FALL_S = 120
-_LATEST_NADIR_S = 45  # after the end of the event that caused it
-_SLACK = 0.05  # points; EDF's scaling turns a fall of 3 into 2.999
-_BURDEN_BASELINE_S = 100
+NO_OXIMETRY = FindingKind(
+    "no-oximetry",
+    "caution",
+    "An oximeter has no valid values.",
+    "Check that its probe was on, and that the channel is SpO2 in percent.",
+)
 
 
 @dataclass(frozen=True)
@@ -26,123 +22,17 @@ class OximetryParameters:
     desaturation: float = 3.0
 
 
-@dataclass(frozen=True)
-class Oxygen:
-    """SpO2 once a second, NaN where it is invalid."""
-
-    spo2: Floats
-    channel: str
-
-    @classmethod
-    def of(cls, recording: Recording) -> Oxygen | None:
-        """From the channel with the most valid time; None if none has a minute."""
-        best = None
-        for signal in recording.with_role("spo2"):
-            hours = np.array_split(np.arange(signal.duration_s), int(signal.duration_s // 3600) + 1)
-            values = np.concatenate([signal.at(times) for times in hours])
-            if signal.rate_hz < 1:
-                values = resampled(signal, rate_hz=1)
-            leaps = np.abs(np.diff(values, prepend=values[:1])) >= _LEAP
-            values[ndimage.maximum_filter1d(leaps, 5)] = np.nan
-            if np.isfinite(values).sum() > (np.isfinite(best.spo2).sum() if best else 60):
-                best = cls(values, signal.label)
-        return best
-
-    @property
-    def valid(self) -> Intervals:
-        return Intervals.from_mask(np.isfinite(self.spo2), 1)
-
-    def works(self, onset_s: float, end_s: float) -> bool:
-        """Whether it would have shown the desaturation of an event."""
-        after = self.spo2[max(0, int(onset_s)) : max(0, int(end_s) + _LATEST_NADIR_S)]
-        return bool(np.isfinite(after).sum() > 0.7 * (end_s - onset_s + _LATEST_NADIR_S))
-
-    def desaturations(self, points: float) -> list[Event]:
-        """Each from the last moment at its peak to its nadir; `value` is the fall."""
-        found = []
-        for start, end in self.valid.at_least(10):
-            values = ndimage.median_filter(self.spo2[int(start) : int(end)], 3, mode="nearest")
-            for peak, nadir in _dips(values.tolist()):
-                earliest = max(peak, nadir - _LONGEST_FALL_S)
-                peak = nadir - int(np.argmax(values[earliest : nadir + 1][::-1]))
-                fall = round(float(values[peak] - values[nadir]), 1)
-                if fall >= points - _SLACK:
-                    times = start + peak, float(nadir - peak)
-                    found.append(Event("desaturation", *times, channel=self.channel, value=fall))
-        return found
-
-    def measures(self, events: Sequence[Event], time: Intervals) -> dict[str, float]:
-        """Over the valid part of `time`. The burden needs respiratory events, in %·min/h."""
-        time = time & self.valid
-        inside = self.spo2[time.contains(np.arange(len(self.spo2)) + 0.5)]
-        if not len(inside):
-            return {}
-        result = {"oximetry_h": time.hours, "mean_spo2": inside.mean(), "lowest_spo2": inside.min()}
-        for points in (3, 4):
-            onsets = [event.onset_s for event in self.desaturations(points)]
-            result[f"odi_{points}"] = time.contains(onsets).sum() / time.hours
-        result["under_90_min"] = (inside < 90 - _SLACK).sum() / 60
-        result["under_90_percent"] = 100 * (inside < 90 - _SLACK).mean()
-        if ends := [round(e.end_s) for e in events if time.contains(e.end_s)]:
-            result["hypoxic_burden"] = self._area(np.array(ends)) / 60 / time.hours
-        return {name: round(float(value), 2) for name, value in result.items()}
-
-    def _area(self, ends: np.ndarray[tuple[int, ...], np.dtype[np.int64]]) -> float:
-        """Under each event's baseline, between the peaks of the night's mean response.
-
-        The baseline is the highest value in the 100 s before an event ends. No second counts twice.
-        """
-        reach = _BURDEN_BASELINE_S
-        padded = np.pad(filled(self.spo2), reach, "edge")
-        around = padded[ends[:, None] + np.arange(2 * reach)]
-        mean = ndimage.uniform_filter1d(around.mean(axis=0), 5)
-        nadir = reach - 10 + int(np.argmin(mean[reach - 10 : reach + _LATEST_NADIR_S]))
-        first = nadir - int(np.argmax(mean[nadir - 60 : nadir + 1][::-1].round(1)))
-        last = nadir + int(np.argmax(mean[nadir : nadir + 45].round(1)))
-        deficit = np.zeros(len(padded))
-        for end, values in zip(ends.tolist(), around, strict=True):
-            deficit[end + first : end + last] = values[:reach].max() - values[first:last]
-        return float(deficit[reach:-reach][np.isfinite(self.spo2)].clip(0).sum())
-
-
-def _dips(values: list[float]) -> list[tuple[int, int]]:
-    """Peak and nadir of each fall, which a rise of less than _TURN does not interrupt."""
-    dips, peak, nadir = [], 0, 0
-    for k, value in enumerate(values):
-        if value < values[nadir]:
-            nadir = k
-        elif value >= values[peak] or value >= values[nadir] + _TURN - _SLACK:
-            if nadir > peak:
-                dips.append((peak, nadir))
-            peak = nadir = k
-    return [*dips, (peak, nadir)]
-
-
-def caused_by(stretches: Sequence[tuple[float, float]], dips: Sequence[Event]) -> dict[int, Event]:
-    """The desaturation of each stretch that has one. None serves two stretches."""
-    onsets, ends = np.array(stretches).reshape(-1, 2).T
-    found: dict[int, Event] = {}
-    for dip in dips:
-        delay = dip.end_s - ends
-        fits = np.flatnonzero(
-            (onsets < dip.end_s - 10) & (delay >= -5) & (delay <= _LATEST_NADIR_S)
-        )
-        free = [k for k in fits.tolist() if k not in found]
-        if free:
-            found[min(free, key=lambda k: abs(delay[k] - 20))] = dip
-    return found
-
-
 def score(recording: Recording, parameters: OximetryParameters) -> Scoring:
     oxygen = Oxygen.of(recording)
     if oxygen is None:
-        notes = ["The oximeter has no valid values."]
-        return Scoring(valid=(), scores_breathing=False, origin={"notes": notes})
+        findings = (NO_OXIMETRY.found("The oximeter has no valid values."),)
+        return Scoring(valid=(), scores_breathing=False, findings=findings)
+    sleep = sleep_time(recording.scoring.stages if recording.scoring else ())
     return Scoring(
         tuple(oxygen.desaturations(parameters.desaturation)),
         valid=tuple(oxygen.valid),
         scores_breathing=False,
-        measures=Measures.from_json(oxygen.measures((), oxygen.valid)),
+        measures=oxygen.measures((), sleep, "sleep") if sleep else oxygen.measures(()),
     )
 
 

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from fusion._scoring.method import Method
-from fusion._scoring.shared import events, wake
 from fusion._scoring.shared.depth import Breathing, observed
+from fusion._scoring.shared.evidence import Evidence
+from fusion._scoring.shared.falls import Witness
 from fusion._scoring.shared.movement import movements
+from fusion._scoring.shared.rules import shortest_event_s
 from fusion._scoring.shared.traces import resampled
+from fusion._scoring.shared.weighing import USUAL_MOTION, MotionWeighing, with_own_sleep
 from fusion._scoring.shared.withholding import unless_unseen
 from importers import Floats, Recording, Role, Scoring
-
-
-@dataclass(frozen=True)
-class VideoParameters(events.MotionRules):
-    pass
 
 
 def accepts(recording: Recording) -> bool:
@@ -40,19 +36,26 @@ def observe(recording: Recording) -> Breathing:
     )
 
 
-def score(recording: Recording, parameters: VideoParameters) -> Scoring:
-    breathing = observe(recording)
-    found = events.motion_events(breathing, parameters, recording.with_role("effort")[0].label)
-    stages = wake.sleep_and_wake(breathing, found, parameters.wake_bias)
-    scoring = events.as_scoring(breathing, found, stages)
-    return unless_unseen(scoring, recording, parameters.shortest_s)
+def gather(recording: Recording) -> Evidence:
+    body = observe(recording)
+    witness = Witness(recording.with_role("effort")[0].label, "motion", body)
+    return Evidence.of(recording, [witness], body)
 
 
-METHOD = Method(
+def judge(evidence: Evidence, parameters: MotionWeighing) -> Scoring:
+    assert evidence.recording
+    period_s, child = evidence.body.period_s, parameters.child
+    shortest_s = shortest_event_s(parameters.shortest_s, period_s, child=child)
+    return unless_unseen(with_own_sleep(evidence, parameters), evidence.recording, shortest_s)
+
+
+METHOD = Method.weighing(
     "video",
     "Apneas, hypopneas and sleep from the breathing and movement that a camera sees.",
     "a video",
-    VideoParameters,
+    MotionWeighing,
     accepts,
-    score,
+    lambda recording, _: gather(recording),
+    judge,
+    USUAL_MOTION,
 )

@@ -21,7 +21,7 @@ from scipy import ndimage
 from scipy import signal as filters
 
 from fusion._intervals import Intervals
-from fusion._scoring.defaults import airflow, bed, effort
+from fusion._scoring.defaults import bed, worn
 from fusion._scoring.method import Method
 from fusion._scoring.shared.depth import shows_breathing
 from fusion._scoring.shared.traces import (
@@ -66,7 +66,7 @@ def _respiration(recording: Recording, parameters: GuerreroParameters) -> tuple[
         values, activity = found["effort"], smooth(filled(found["movement"]), 1)
         calm = activity <= parameters.activity_factor * smooth(activity, _ACTIVITY_AVERAGE_S)
         return "respiration", values, calm & np.isfinite(values)
-    usable = [*airflow.sensors(recording), *recording.with_role("effort")]
+    usable = [*worn.flows(recording), *recording.with_role("effort")]
     for signal in usable:
         if parameters.channel in ("", signal.label):
             values = resampled(signal)
@@ -104,6 +104,7 @@ METHOD = Method(
     "The published detector of Guerrero-Mora 2013: amplitude under half its baseline, untyped.",
     "a bed sensor, a belt or an airflow channel",
     GuerreroParameters,
-    lambda r: bool(bed.accepts(r) or airflow.sensors(r) or effort.belts(r)),
+    lambda r: bool(bed.accepts(r) or worn.flows(r) or worn.belts(r)),
     score,
+    vary={"threshold": (0.4, 0.5, 0.6, 0.7, 0.8), "baseline_s": (60, 120, 240)},
 )

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from fusion._analysis.states import State
 from fusion._intervals import Intervals
 from fusion._scoring.causal.detectors import Change, Detector, V1Parameters, V2Parameters
-from fusion._scoring.defaults import airflow
+from fusion._scoring.defaults import airflow, worn
 from fusion._scoring.method import Method
 from fusion._scoring.shared.depth import shows_breathing
+from fusion._scoring.shared.outcome import METHOD_USED
 from fusion._scoring.shared.traces import RATE_HZ, resampled
 from importers import Event, Floats, Recording, Scoring, Signal
 
@@ -27,7 +27,7 @@ def channel_of(recording: Recording, label: str = "") -> Signal:
     if label and not named:
         labels = ", ".join(signal.label for signal in recording.signals)
         raise ValueError(f"there is no channel {label!r}; there is {labels}")
-    return (named or airflow.sensors(recording))[0]
+    return (named or worn.flows(recording))[0]
 
 
 def movement_of(recording: Recording) -> Callable[[Floats], Floats] | None:
@@ -46,13 +46,17 @@ def score(recording: Recording, parameters: V1Parameters) -> Scoring:
         values = signal.values[first : first + size]
         times = (first + np.arange(len(values))) / signal.rate_hz
         changes += detector.feed(values, movement(times) if movement else None)
-    scoring = as_scoring(changes, signal.duration_s, signal.label)
     seen = Intervals.from_mask(shows_breathing(resampled(signal)), RATE_HZ)
-    return replace(scoring, valid=tuple(Intervals(scoring.valid or ()) & seen))
+    return as_scoring(changes, signal.duration_s, signal.label, seen)
 
 
-def as_scoring(changes: Sequence[Change], end_s: float, channel: str) -> Scoring:
-    """Each event's `value` is the seconds from its onset to its detection."""
+def as_scoring(
+    changes: Sequence[Change], end_s: float, channel: str, seen: Intervals | None = None
+) -> Scoring:
+    """Each event's `value` is the seconds from its onset to its detection.
+
+    `seen` is the time in which the sensor shows breathing, where hindsight knows it.
+    """
     events, unseen, first = [], [], None
     ends = [*changes[1:], Change(max(end_s, changes[-1].time_s), State.NO_DATA)]
     for change, following in zip(changes, ends, strict=True):
@@ -72,9 +76,9 @@ def as_scoring(changes: Sequence[Change], end_s: float, channel: str) -> Scoring
         wait = round(first.time_s - first.onset_s, 1)
         events.append(Event(kind, first.onset_s, round(length, 1), text, channel, value=wait))
         first = None
-    valid = Intervals([(0.0, end_s)]) - Intervals(unseen)
-    notes = ["Found in real time from airflow alone: no desaturation or arousal confirms an event."]
-    return Scoring(tuple(events), valid=tuple(valid), origin={"notes": notes})
+    valid = (Intervals([(0.0, end_s)]) if seen is None else seen) - Intervals(unseen)
+    how = "Found in real time from airflow alone: no desaturation or arousal confirms an event."
+    return Scoring(tuple(events), valid=tuple(valid), findings=(METHOD_USED.found(how),))
 
 
 V1 = Method(

@@ -23,6 +23,7 @@ from scipy import ndimage
 from fusion._intervals import Intervals
 from fusion._scoring.defaults import video
 from fusion._scoring.method import Method
+from fusion._scoring.shared.outcome import METHOD_USED
 from fusion._scoring.shared.traces import (
     RATE_HZ,
     Mask,
@@ -62,7 +63,8 @@ def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
     size = samples(_ENVELOPE_S)
     whole = smooth(np.roll(filled(count), -samples(_SPAN_S / 2)), 0.5)
     spread = ndimage.maximum_filter1d(whole, size) - ndimage.minimum_filter1d(whole, size)
-    moving = filled(change) > parameters.movement_factor * filled(change).mean()
+    change = filled(change)
+    moving = change > parameters.movement_factor * change.mean()
     airflow = filled(np.where(widened(moving, _ENVELOPE_S), np.nan, smooth(spread, 2)))
     valid = Intervals.from_mask(
         np.isfinite(count) & (video.observe(recording).quality > 0), RATE_HZ
@@ -72,7 +74,9 @@ def score(recording: Recording, parameters: SleepWiseParameters) -> Scoring:
     stages += [Span("sleep", low, high - low) for low, high in valid - wake]
     found = [event for event in _events(airflow, parameters) if valid.contains(event.onset_s)]
     stages.sort(key=lambda span: span.onset_s)
-    scoring = Scoring(tuple(found), tuple(stages), valid=tuple(valid), origin={"notes": [_NOTE]})
+    scoring = Scoring(
+        tuple(found), tuple(stages), valid=tuple(valid), findings=(METHOD_USED.found(_NOTE),)
+    )
     return unless_unseen(scoring, recording, parameters.shortest_s)
 
 
@@ -110,4 +114,5 @@ METHOD = Method(
     SleepWiseParameters,
     lambda recording: bool(recording.with_role("feature", "changed cells")),
     score,
+    vary={"threshold": (0.4, 0.8, 1.6, 2.4, 3.2), "movement_factor": (1.5, 2.85, 5)},
 )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
+from fusion._scoring.shared.loss import lost
 from fusion._scoring.shared.traces import (
     RATE_HZ,
     USUAL_PERIOD_S,
@@ -20,36 +20,37 @@ from fusion._scoring.shared.traces import (
     filled,
     lasting,
     running_quantile,
-    samples,
     smooth,
     stretches,
     widened,
 )
 from importers import Floats
 
-LONGEST_EVENT_S = 120  # a longer silence is a sensor that sees nothing
 _LONGEST_BLOCK_S, _MARGIN_S = 12 * 3600, 900  # days of recording pass a night at a time
 _SIDE_S = 120  # on either side, in which full breaths are looked for
-_STEADY_S = 45  # of full breaths on either side, that make the baseline
+_DEEPEST = 0.85  # the quantile that stands for the deepest breaths nearby
 _FULL = 0.7  # of the deepest breaths nearby
-_SILENT = 0.12  # of the night's usual breath
+_STEADY_S = 45  # of full breaths on either side, that make the baseline
+_MOST_STEP = 1.25  # between the two sides; more is a sensor that shifted
 _FLAT = 0.15  # of the baseline
-_RHYTHMIC = 0.2
-_IRREGULAR = 0.125  # rhythm enough for a trace as large as the regular breaths; noise has 0.09
-_WAXING = 2.8  # large breaths over small ones; steady noise reaches about 2
+_LEAST_QUALITY = 0.3
+_RESTLESS_SHARE, _RESTLESS_S = 0.25, 60  # a loss with so much movement, and no longer, is none
+_NOISE_QUANTILE, _NOISE_MARGIN = 0.4, 3  # of the effort's power, and how far effort must top it
 
 
 @dataclass(frozen=True)
 class Breathing:
     """One sensor's traces, at RATE_HZ from its second 0.
 
-    `depth` is 1 for a baseline breath. `effort` is the same for the muscles' work, which goes on
-    against a closed airway; None if the sensor cannot tell. Both are NaN where nothing is known,
-    as in a movement. `quality` is 0 in time that cannot be scored.
+    `depth` is 1 for a breath as large as the `baseline`, and at least that in a movement, which
+    hides the breath. `effort` is the same for the muscles' work, which goes on against a closed
+    airway; None if the sensor cannot tell. Both are NaN where nothing is known. `quality` is 0 in
+    time that cannot be scored.
     """
 
     wave: Floats
     depth: Floats
+    baseline: Floats
     effort: Floats | None
     quality: Floats
     moving: Mask
@@ -67,44 +68,56 @@ def observed(
 ) -> Breathing:
     """From a breathing trace; `opposed` is chest less abdomen, halved, in the same unit."""
     period_s = period_s or breath_period(np.where(moving, np.nan, values))
-    period, count = period_s or USUAL_PERIOD_S, len(values)
-    found = [np.empty(count) for _ in range(3 if opposed is None else 4)]
+    period, count, moving = period_s or USUAL_PERIOD_S, len(values), moving.copy()
+    found = [np.empty(count) for _ in range(4 if opposed is None else 5)]
     blocks = -(-count // (_LONGEST_BLOCK_S * RATE_HZ))
     edges = [count * k // blocks // RATE_HZ * RATE_HZ for k in range(blocks)]
     for first, stop in pairwise([*edges, count]):
         wide = slice(max(0, first - _MARGIN_S * RATE_HZ), stop + _MARGIN_S * RATE_HZ)
         given = (None if trace is None else trace[wide] for trace in (quality, opposed))
-        for into, part in zip(
-            found, _block(values[wide], moving[wide], period, *given), strict=True
-        ):
+        parts = _block(values[wide], moving[wide], period, *given)
+        for into, part in zip(found, parts, strict=True):
             into[first:stop] = part[first - wide.start : stop - wide.start]
-    wave, depth, trust, *effort = found
-    return Breathing(wave, depth, next(iter(effort), None), trust, moving, period, bool(period_s))
+    wave, depth, level, trust, *effort = found
+    work = next(iter(effort), None)
+    return Breathing(wave, depth, level, work, trust, moving, period, bool(period_s))
 
 
 def _block(
     values: Floats, moving: Mask, period: float, quality: Floats | None, opposed: Floats | None
 ) -> list[Floats]:
-    """The wave, the depth, the quality and, with `opposed`, the effort."""
-    whole = filled(np.where(moving, np.nan, values))
+    """The wave, the depth, the baseline, the quality and, with `opposed`, the effort."""
+    whole, present = filled(values), np.isfinite(values)
     wave = breath_band(whole, period)
     size = excursion(wave, period)
-    present = np.isfinite(values)
-    seen = present & ~_dead(whole, wave, size, present & ~moving, period)
-    trust = seen * (1.0 if quality is None else np.nan_to_num(quality))
-    trust[trust < 0.3] = 0
-    usable = (trust > 0) & ~widened(moving, 0.5)
-    level = baseline(size, usable)
-    flat = excursion(denoised(whole, period), period, 0.8)  # no filter echoes a large breath here
-    size = np.where(lasting(flat < _FLAT * level, 1.5 * period), np.minimum(size, flat), size)
-    depth, effort = np.where(usable, size / level, np.nan), []
+    seen = present & ~lost(
+        whole, wave, size, present & ~moving, period, vouched=quality is not None
+    )
+    trust = np.where(seen, 1.0 if quality is None else np.nan_to_num(quality), 0.0)
+    trust[trust < _LEAST_QUALITY] = 0
+    _keep_restless_spells(trust, moving)
+    calm = (trust > 0) & ~widened(moving, 0.5)
+    level = baseline(size, calm)
+    depth = _without_echo(size, whole, level, period) / level
+    depth = np.where(trust > 0, np.where(moving, np.maximum(depth, 1), depth), np.nan)
+    found = [wave / level, depth, level, np.asarray(trust, float)]
     if opposed is not None:
         apart = breath_band(filled(np.where(moving, np.nan, opposed)), period)
-        effort = [np.where(usable, _effort(wave, apart, period) / level, np.nan)]
-    # A restless spell hides the breathing, but it is wake, not time that is lost.
-    for start, stop in stretches((trust == 0) & present):
-        trust[start:stop] = 0.3 * (moving[start:stop].mean() > 0.25 and stop - start < 60 * RATE_HZ)
-    return [wave / level, depth, np.asarray(trust, float), *effort]
+        found.append(np.where(calm, _effort(wave, apart, period) / level, np.nan))
+    return found
+
+
+def _keep_restless_spells(trust: Floats, moving: Mask) -> None:
+    """Movement hides the breathing, but it is wake, not time that is lost."""
+    for start, stop in stretches(trust == 0):
+        if stop - start < _RESTLESS_S * RATE_HZ and moving[start:stop].mean() > _RESTLESS_SHARE:
+            trust[start:stop], moving[start:stop] = _LEAST_QUALITY, True
+
+
+def _without_echo(size: Floats, whole: Floats, level: Floats, period_s: float) -> Floats:
+    """The band filter echoes a large breath into a flat stretch; the bare trace does not."""
+    bare = excursion(denoised(whole, period_s), period_s, 0.8)
+    return np.where(lasting(bare < _FLAT * level, 1.5 * period_s), np.minimum(size, bare), size)
 
 
 def shows_breathing(values: Floats) -> Mask:
@@ -118,42 +131,9 @@ def _effort(wave: Floats, apart: Floats, period_s: float) -> Floats:
     noise = apart
     for cause in (wave, np.gradient(wave)):
         noise = noise - cause * smooth(noise * cause, 30) / (smooth(cause**2, 30) + 1e-30)
-    floor = running_quantile(smooth(noise**2, 2 * period_s), 0.4, 300)
-    power = smooth(wave**2 + apart**2, period_s) - 3 * floor
+    floor = running_quantile(smooth(noise**2, 2 * period_s), _NOISE_QUANTILE, 300)
+    power = smooth(wave**2 + apart**2, period_s) - _NOISE_MARGIN * floor
     return np.asarray(np.pi * np.sqrt(np.maximum(power, 0)))
-
-
-def _dead(whole: Floats, wave: Floats, size: Floats, usable: Mask, period_s: float) -> Mask:
-    """Where, for longer than any apnea, the trace is almost flat or is noise without a rhythm."""
-    if not usable.any():
-        return ~usable
-    flat = running_quantile(size, 0.5, 15) <= _SILENT * np.quantile(size[usable], 0.9) + 1e-12
-    usual = np.quantile(size[usable & ~flat], 0.5) if (usable & ~flat).any() else np.inf
-    flat = lasting(running_quantile(size, 0.5, 15) <= _SILENT * usual, LONGEST_EVENT_S)
-    signs, likeness = np.sign(wave), np.zeros(len(wave))
-    for factor in (0.65, 0.8, 1.0, 1.25, 1.5):
-        lag = round(factor * period_s * RATE_HZ)
-        swing = np.roll(signs, lag // 2) * (np.roll(signs, -(lag // 2)) - signs) / 2
-        likeness = np.maximum(likeness, ndimage.uniform_filter1d(swing, samples(LONGEST_EVENT_S)))
-    slow = smooth(np.abs(wave), 60) > 0.2 * smooth(np.abs(np.gradient(wave)), 60) * period_s
-    noise = lasting((likeness < _RHYTHMIC) | ~slow, LONGEST_EVENT_S)
-    regular = usable & (likeness > 2 * _RHYTHMIC)
-    breath = np.median(size[regular]) if regular.mean() > 0.02 else np.inf
-    large = running_quantile(size, 0.9, 60) > 0.6 * breath
-    irregular = large & slow & (smooth(likeness, 300) > _IRREGULAR)
-    bare = lasting(noise & ~irregular & ~_waxes_and_wanes(whole, wave, size, period_s), 40)
-    dead = widened(flat, 5) | (widened(noise, 30) & widened(bare, 75))
-    faint = running_quantile(size, 0.5, 15) < 0.5 * min(breath, 2 * usual)
-    for start, stop in stretches(dead | (faint & widened(dead, LONGEST_EVENT_S))).tolist():
-        dead[start:stop] = dead[start:stop].any()  # up to the first breath, or the rest is an event
-    return dead
-
-
-def _waxes_and_wanes(whole: Floats, wave: Floats, size: Floats, period_s: float) -> Mask:
-    """A run of apneas has little rhythm either, but it is smooth, and its size is not steady."""
-    hiss = whole - denoised(whole, period_s)
-    low, high = (running_quantile(size, share, LONGEST_EVENT_S) for share in (0.2, 0.9))
-    return np.asarray((smooth(wave**2, 60) > smooth(hiss**2, 60)) & (high > _WAXING * low))
 
 
 def baseline(size: Floats, usable: Mask) -> Floats:
@@ -166,8 +146,8 @@ def baseline(size: Floats, usable: Mask) -> Floats:
     if not len(known):
         return np.ones(len(size))
     values = slow[known]
-    full = values >= _FULL * np.minimum(*either_side(values, 0.85, _SIDE_S))
+    full = values >= _FULL * np.minimum(*either_side(values, _DEEPEST, _SIDE_S))
     before, after = either_side(values[full], 0.5, _STEADY_S)
     low, high = np.minimum(before, after), np.maximum(before, after)
-    level = np.sqrt(low * np.minimum(high, 1.25 * low))
+    level = np.sqrt(low * np.minimum(high, _MOST_STEP * low))
     return np.asarray(np.interp(np.arange(len(size)), known[full] * RATE_HZ, level) + 1e-30)

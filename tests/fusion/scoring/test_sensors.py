@@ -14,7 +14,7 @@ from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._intervals import Intervals
 from fusion._scoring import registry
 from fusion._scoring.defaults.fused import FusedParameters, fuse
-from fusion._scoring.defaults.oximetry import Oxygen
+from fusion._scoring.shared.oxygen import Oxygen
 from fusion._simulation.devices import DeviceClock, write_bed, write_home_test, write_psg
 from fusion._simulation.sleeper import Sleeper
 from importers import AHI_TYPES, Event, Recording, Scoring, Signal
@@ -58,7 +58,7 @@ def test_the_aasm_rules():
     assert listed(four) == [(200, "apnea"), (400, "hypopnea")]
     alone = scored("airflow", flow)
     assert len(listed(alone)) == 5
-    assert "flow alone" in alone.origin["notes"][0]
+    assert "flow alone" in alone.findings[0].cause
 
 
 def test_effort_types_an_apnea():
@@ -72,7 +72,7 @@ def test_a_cannula_that_came_off_is_missing_data():
     scoring = scored("airflow", Signal("Flow", 25, breathing((300, 300, 0)), "flow"))
     assert listed(scoring) == []
     assert Intervals(scoring.valid).seconds == pytest.approx(600, abs=20)
-    assert "% of the recording" in scoring.origin["notes"][-1]
+    assert "% of the recording" in scoring.findings[-1].cause
 
 
 def test_the_figures_of_an_oximeter():
@@ -80,7 +80,7 @@ def test_the_figures_of_an_oximeter():
     signal.samples[800:] = np.nan
     oxygen = Oxygen.of(Recording("test", "EDF", None, SECONDS, (signal,)))
     events = [Event("apnea", at - 35, 20) for at in (150, 350, 550)]
-    found, hours = oxygen.measures(events, Intervals([(0, SECONDS)])), 800 / 3600
+    found, hours = oxygen.measures(events).to_json(), 800 / 3600
     assert (found["odi_3"], found["odi_4"], found["lowest_spo2"]) == (3 / hours, 2 / hours, 86)
     assert found["under_90_min"] == pytest.approx((signal.samples < 90).sum() / 60, abs=0.01)
     assert found["hypoxic_burden"] == pytest.approx(17 * 32 / 2 / 60 / hours, rel=0.08)
@@ -101,12 +101,15 @@ def test_many_falls_that_an_oximeter_never_confirms_are_told():
     flow = Signal("Flow", 25, breathing(*((t, 16, 0.5) for t in (200, 400, 600))), "flow")
     scoring = scored("airflow", flow, saturation())
     assert listed(scoring) == []
-    assert "3 more falls" in scoring.origin["notes"][-1]
+    assert "3 more falls" in scoring.findings[-1].cause
 
 
-def test_a_dead_cannula_points_to_the_belts():
-    flow, belt = Signal("Flow", 25, 0 * TIMES, "flow"), Signal("Chest", 25, breathing(), "effort")
-    assert "--method effort" in " ".join(scored("airflow", flow, belt).origin["notes"])
+@pytest.mark.parametrize("method", ["airflow", "evidence"])
+def test_the_belts_take_over_from_a_dead_cannula(method):
+    belt = Signal("Chest", 25, breathing((400, 20, 0.4)), "effort")
+    scoring = scored(method, Signal("Flow", 25, 0 * TIMES, "flow"), belt, saturation((440, 4)))
+    assert listed(scoring) == [(400, "hypopnea")]
+    assert "belts-took-over" in [found.code for found in scoring.findings]
 
 
 def test_a_snore_sensor_gives_each_snore_and_no_long_noise():

@@ -1,0 +1,101 @@
+"""Events and sleep become a scoring, with its measures and what a reader must know of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from fusion._analysis.timeline import sleep_time
+from fusion._scoring.shared import periodic, wake
+from fusion._scoring.shared.evidence import Evidence
+from fusion._scoring.shared.loss import LONGEST_SILENCE_S
+from fusion._scoring.shared.rules import DESATURATION
+from fusion._scoring.shared.traces import RATE_HZ
+from importers import (
+    AHI_TYPES,
+    FIRM,
+    Estimate,
+    Event,
+    Finding,
+    FindingKind,
+    Measures,
+    Scoring,
+    Span,
+)
+
+COUNTS = 0.5  # the least confidence of an event
+NARROWLY = 1 - FIRM  # the least of one that is kept for the range of the index
+_MUCH_LOST = 0.2  # of the recording
+
+TIME_LEFT_OUT = FindingKind(
+    "time-left-out",
+    "note",
+    "Time without a usable breathing signal counts neither its events nor its hours. It is a "
+    "caution from a fifth of the recording.",
+)
+METHOD_USED = FindingKind(
+    "method-used", "note", "How an automatic scoring was made, where that bears on its figures."
+)
+
+
+def as_scoring(
+    evidence: Evidence,
+    events: Sequence[Event],
+    sleep: Sequence[Span],
+    *,
+    staged: bool,
+    findings: Iterable[Finding] = (),
+    points: float = DESATURATION,
+) -> Scoring:
+    """It speaks only for the time in which a sensor saw breathing.
+
+    If `staged`, its index is an AHI by the estimated `sleep`; else it is an REI, with that beside.
+    """
+    body, oxygen, valid = evidence.body, evidence.oxygen, evidence.valid
+    counted = [event for event in events if event.confidence >= COUNTS]
+    missed = tuple(event for event in events if event.confidence < COUNTS)
+    runs = periodic.periodic_runs(body, counted)
+    measures = replace(
+        _oximetry(evidence, counted, sleep if staged else ()),
+        breathing_rate_per_min=round(60 / body.period_s, 1) if body.rhythmic and valid else None,
+        periodic_breathing_min=round(sum(run.duration_s for run in runs) / 60, 1) or None,
+    )
+    every = [*counted, *runs, *(oxygen.desaturations(points) if oxygen else ())]
+    return Scoring(
+        tuple(sorted(every, key=lambda event: event.onset_s)),
+        wake.as_stages(sleep) if staged else (),
+        valid=tuple(valid),
+        findings=(
+            *findings,
+            *_time_left_out(evidence),
+            *periodic.periodic_findings(runs, valid.hours),
+        ),
+        measures=measures,
+        estimate=Estimate(missed, tuple(sleep)),
+    )
+
+
+def _oximetry(evidence: Evidence, events: Sequence[Event], sleep: Sequence[Span]) -> Measures:
+    """Per hour of sleep where that is known. It does not depend on the breathing sensors."""
+    if not evidence.oxygen:
+        return Measures()
+    breathing = [event for event in events if event.type in AHI_TYPES]
+    if evidence.staged_sleep:
+        return evidence.oxygen.measures(breathing, evidence.staged_sleep, "sleep")
+    if estimated := sleep_time(sleep):
+        return evidence.oxygen.measures(breathing, estimated, "estimated sleep")
+    return evidence.oxygen.measures(breathing)
+
+
+def _time_left_out(evidence: Evidence) -> Iterator[Finding]:
+    whole_s = len(evidence.body.quality) / RATE_HZ
+    lost_s = whole_s - evidence.valid.seconds
+    cause = f"{lost_s / 60:.0f} min without a usable breathing signal are left out"
+    if evidence.valid and lost_s > max(LONGEST_SILENCE_S, _MUCH_LOST * whole_s):
+        yield TIME_LEFT_OUT.found(
+            f"{cause}, {lost_s / whole_s:.0%} of the recording.",
+            remedy="Look at that time in `sleep-fusion review`: it may differ from the rest.",
+            level="caution",
+        )
+    elif lost_s >= max(60, 0.01 * whole_s) or not evidence.valid:
+        yield TIME_LEFT_OUT.found(f"{cause}.")
