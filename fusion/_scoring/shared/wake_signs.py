@@ -105,10 +105,10 @@ def _around(values: Floats, seen: Mask, epochs: float) -> Floats:
 
 
 def _stillness(stirred: Mask) -> Floats:
-    """The log of the epochs from the last long movement to the next."""
-    places = np.arange(len(stirred))
-    last = np.maximum.accumulate(np.where(stirred, places, -1))
-    following = np.minimum.accumulate(np.where(stirred, places, len(places))[::-1])[::-1]
+    """The log of the epochs from the last long movement to the next; an end is no movement."""
+    places, far = np.arange(len(stirred)), _STILL_EPOCHS[1] // 2
+    last = np.maximum.accumulate(np.where(stirred, places, -far))
+    following = np.minimum.accumulate(np.where(stirred, places, len(places) + far)[::-1])[::-1]
     return np.asarray(np.log(np.clip(following - last, *_STILL_EPOCHS)))
 
 

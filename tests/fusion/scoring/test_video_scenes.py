@@ -95,7 +95,7 @@ def test_time_without_visible_breathing_is_left_out(tmp_path, blind, from_s, to_
 def test_a_night_without_anybody_has_no_scorable_time(tmp_path):
     _, _, scoring = filmed(tmp_path, disturbances=(bedroom.empty_bed,))
     assert (scoring.valid, scoring.events) == ((), ())
-    assert "without a usable breathing signal" in scoring.origin["notes"][0]
+    assert "without a usable breathing signal" in scoring.findings[0].cause
 
 
 def test_a_fan_in_an_empty_room_is_warned_of(tmp_path):
