@@ -63,7 +63,7 @@ def test_the_summaries_show_doubts_before_figures_and_run_nothing(tmp_path):
     for shown in (study, study.compare()):
         page = html.fromstring(shown._repr_html_())
         text = " ".join(page.itertext())
-        assert text.index("<script>Look.") < text.index("AHI 30.0")
+        assert text.index("<script>Look.") < text.index("AHI\xa030.0")
         assert page.xpath("//tr[th='belt']/td[.='in doubt']")
         assert not page.xpath("//script")
     assert "12.34" in study._repr_html_()
