@@ -89,4 +89,12 @@ class Evidence:
 
     def wake_signs(self, changed: Weights) -> Signs:
         odds = self.event_odds(changed)
-        return wake_signs.epoch_signs(self.body, self._pace, self.pulse, self.falls, odds)
+        roles = {signal.role for signal in self.recording.signals} if self.recording else set()
+        return wake_signs.epoch_signs(
+            self.body,
+            self._pace,
+            self.pulse,
+            self.falls,
+            odds,
+            sees_movement=bool(roles & {"movement", "bed"}),
+        )

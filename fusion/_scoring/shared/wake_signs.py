@@ -1,7 +1,8 @@
 """What speaks for each 30 s epoch being wake: the numbers that the weights multiply.
 
 Restless wake shows within the epoch, as movement and uneven breaths. Quiet wake shows only over
-minutes: breathing is quicker and deeper than this patient's in sleep, and the events stop.
+minutes: breathing is quicker and deeper than this patient's in sleep, and the events stop. The more
+often a patient is seen to move in the night, the more the first kind of sign counts.
 """
 
 from __future__ import annotations
@@ -19,7 +20,8 @@ from fusion._scoring.shared.weights import Signs
 from importers import EPOCH_S, Floats
 
 _EPOCH = round(EPOCH_S * RATE_HZ)
-_OWN, _MINUTES, _QUARTER_HOUR = 0.6, 3, 12  # epochs: the widths of three Gaussian windows
+_OWN, _NEIGHBOURS, _MINUTES, _QUARTER_HOUR = 0.6, 1.2, 3, 12  # epochs: widths of Gaussian windows
+_RESTLESS = (0.02, 0.06)  # shares of the epochs with a long movement: a quiet and a restless night
 _LONG_S = 5.5  # a sleeper's twitch or arousal is shorter
 _AROUSAL_S = 10  # after an event, in which a movement is its consequence
 _STILL_EPOCHS = (2, 120)  # between two movements; beyond an hour, stillness says no more
@@ -27,6 +29,8 @@ _SPECTRUM_S = 40
 _RATE_BAND = (0.55, 1.7)  # times the night's usual rate
 _MOST_RATE_CHANGE = 0.25
 _SLEEPING_RATE = 0.3  # the quantile of the night's rates that stands for sleep
+_QUICKER = 0.03  # the rate wanders by as much in sleep
+_BEHIND = 0.08  # of the night; events may begin as late in a patient who sleeps
 _USUAL_EVENTS = 0.75  # the quantile of the density of events that stands for disturbed sleep
 _MANY_EVENTS = 0.2  # a density from which their absence is fully telling
 _FIRST_EVENTS = 0.25  # the share of the night's events by which sleep has surely begun
@@ -60,27 +64,42 @@ def pace(body: Breathing) -> Floats:
 
 
 def epoch_signs(
-    body: Breathing, rate: Floats, pulse: Floats | None, falls: Sequence[Fall], odds: Floats
+    body: Breathing,
+    rate: Floats,
+    pulse: Floats | None,
+    falls: Sequence[Fall],
+    odds: Floats,
+    *,
+    sees_movement: bool,
 ) -> Signs:
-    """`odds` are the log odds of each fall being an event, and `rate` is from `pace`."""
+    """`odds` are the log odds of each fall being an event, and `rate` is from `pace`.
+
+    Unless a sensor `sees_movement`, it comes from jolts in a belt, which a struggle gives too.
+    """
     seen = scorable(body) if body.quality.any() else ~scorable(body)
     clear, during, after = _event_traces(len(body.wave), falls, odds)
     stirred = np.minimum(per_epoch(lasting(body.moving & ~after, _LONG_S)) * EPOCH_S / 3, 1)
     uneven = _unevenness(body, ~widened(during | after | body.moving, 2) & (body.quality > 0))
-    quicker = _above_sleep(rate, seen).clip(0)
     deeper = np.log(body.baseline[::_EPOCH])
     deeper = (deeper - np.median(deeper[seen])).clip(-0.7, 0.7)
-    return {
-        "movement": _around(stirred, seen, _OWN),
-        "stillness": _stillness((stirred > 0) | ~seen),
-        "uneven": _around(uneven, seen, _OWN),
+    shared = {"stillness": _stillness((stirred > 0) | ~seen), **_ends(seen)}
+    quiet = shared | {
         "uneven_for_minutes": _around(uneven, seen, _MINUTES),
         "event": _around(clear, seen, _OWN),
-        "quick_without_events": quicker * _lull(clear, seen),
+        "quick_without_events": (_above_sleep(rate, seen) * _lull(clear, seen) - _QUICKER).clip(0),
         "deep_for_long": _around(deeper, seen, _QUARTER_HOUR),
-        "before_the_events": _before_the_events(clear, seen),
+        "before_the_events": (_before_the_events(clear, seen) - _BEHIND).clip(0),
+    }
+    restless = shared | {
+        "movement": stirred,
+        "uneven": uneven,
+        "uneven_nearby": _around(uneven, seen, _NEIGHBOURS),
+    }
+    share = np.interp(np.mean(stirred[seen] > 0), _RESTLESS, (0, 1)) * sees_movement
+    return {
+        **{f"quiet_{name}": values * (1 - share) for name, values in quiet.items()},
+        **{f"restless_{name}": values * share for name, values in restless.items()},
         "quick_pulse": _quick_pulse(pulse, seen),
-        **_ends(seen),
     }
 
 
@@ -130,7 +149,7 @@ def _before_the_events(clear: Floats, seen: Mask) -> Floats:
     """Early in the night, the share of its time that has passed less that of its events."""
     events = np.cumsum((clear + 0.01) * seen)
     behind = np.cumsum(seen) / seen.sum() - events / events[-1]
-    return np.asarray(behind.clip(0) * (events < _FIRST_EVENTS * events[-1]))
+    return np.asarray(behind * (events < _FIRST_EVENTS * events[-1]))
 
 
 def _quick_pulse(pulse: Floats | None, seen: Mask) -> Floats:
