@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from importers.model.finding import Finding, FindingKind
+from importers.video import sway
 from importers.video.pieces import Mover, Piece
 from importers.video.quality import Flaw
 from importers.video.shifts import Table
@@ -62,7 +63,7 @@ CAMERA_SWAYS = FindingKind(
 FAINT_DB = 14.0  # below it, the noise in an apnea is a fifth of a breath
 _FEWEST_FPS = 3.5
 _MUCH = 0.25  # of the time
-_DARK = 25  # grey levels
+_DARK = 40  # grey levels; a video's black is 16
 _FLAWS: dict[Flaw, tuple[str, str]] = {
     "noise": ("Nothing moves more than the picture's noise.", f"{_CLOSER} {_GENTLY}"),
     "small": ("What moves, moves too little to be a breath.", _CLOSER),
@@ -99,7 +100,8 @@ def findings(
     swaying = [piece for piece in pieces if piece.sway]
     if sum(map(len, swaying)) > _MUCH * ticks.sum():
         size = np.median([piece.sway for piece in swaying])
-        yield CAMERA_SWAYS.found(f"The camera sways by {size:.2%} of the picture's width.")
+        cause = f"The camera sways by {size:.2%} of the picture's width."
+        yield CAMERA_SWAYS.found(cause, level="caution" if size > sway.WIDE else None)
 
 
 def above_noise_db(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> float | None:

@@ -22,6 +22,7 @@ _DEPTHS_S = 60  # of breathing, to compare depths
 _CLEAR_DB = 14  # a region without rhythm is kept if so far above the noise: a restless sleeper
 _OTHER_PACE, _SWAY_PACE = 0.4, 0.7  # likeness of two spectra
 _LEFT_OVER_DB = 18
+_WIDE_SWAY_RHYTHM = 0.52
 _APART = 0.25  # of the picture; a larger region is no thing of its own within a close-up
 
 
@@ -136,8 +137,8 @@ class _Scene:
             return self._among(self.band, earlier)
         whole, unsteadied = self.band, self.follower
         self.band, self.follower = self.sway.removed(whole), self._follower()
-        swaying = whole @ self.sway.weights[:, 0]
-        found = [_unless_sway(one, swaying) for one in self._among(self.band, earlier)]
+        swaying, wide = whole @ self.sway.weights[:, 0], self.sway.size > sway.WIDE
+        found = [_unless_sway(one, swaying, wide) for one in self._among(self.band, earlier)]
         if not self.sway.bends or any(_is_apart(one, swaying) for one in found):
             return found
         self.band, self.follower, self.sway = whole, unsteadied, None  # a body fills the picture
@@ -145,7 +146,8 @@ class _Scene:
 
     def _among(self, band: Table, earlier: Sequence[MovingRegion]) -> list[Found]:
         found: list[Found] = []
-        for region in regions.Search(band, self.texture, self._grid).regions(earlier):
+        doubt = self.sway.doubt if self.sway else np.zeros_like(self.texture)
+        for region in regions.Search(band, doubt, self.texture, self._grid).regions(earlier):
             wave = region.wave(band)
             if any(o.judgement.good and _one_body(wave, o.wave) for o in found):
                 continue
@@ -161,13 +163,14 @@ def _worth_keeping(found: Found) -> bool:
     return judged.quality_at_home >= GOOD or restless
 
 
-def _unless_sway(found: Found, swaying: Table) -> Found:
+def _unless_sway(found: Found, swaying: Table, wide: bool) -> Found:
     """A codec passes a sway on unevenly, so that some of it is left over here and there."""
-    faint = found.judgement.above_noise_db < _LEFT_OVER_DB
-    if faint and waves.same_pace(found.wave, swaying) > _SWAY_PACE:
-        judgement = replace(found.judgement, quality=0.0, quality_at_home=0.0, flaw="spread")
-        return replace(found, judgement=judgement)
-    return found
+    judged = found.judgement
+    if judged.above_noise_db < _LEFT_OVER_DB and waves.same_pace(found.wave, swaying) > _SWAY_PACE:
+        judged = replace(judged, quality=0.0, quality_at_home=0.0, flaw="spread")
+    elif wide and (judged.rhythm < _WIDE_SWAY_RHYTHM or judged.above_noise_db < _LEFT_OVER_DB):
+        judged = replace(judged, quality=0.0, flaw="spread")
+    return replace(found, judgement=judged)
 
 
 def _is_apart(found: Found, swaying: Table) -> bool:

@@ -53,11 +53,13 @@ class MovingRegion:
 
 
 class Search:
-    def __init__(self, band: Table, texture: Table, grid: Grid) -> None:
+    """`doubt` is power in each channel that is no motion of its own, beside the picture's noise."""
+
+    def __init__(self, band: Table, doubt: Table, texture: Table, grid: Grid) -> None:
         self._texture = texture
         self._band, self._grid, self._power = band, grid, waves.powers(band)
         quiet = np.quantile(self._power, 0.4)
-        self._floor = np.float32(quiet + _ROUNDING**2)
+        self._floor = doubt + np.float32(quiet + _ROUNDING**2)
         self._chance = min(0.5, _CHANCE_S * waves.SEARCH_HZ / len(band))
 
     def regions(self, earlier: Sequence[MovingRegion]) -> Iterator[MovingRegion]:
@@ -98,7 +100,7 @@ class Search:
 
     def _common_wave(self, tiles: Mask) -> Table:
         chosen = np.tile(tiles.ravel(), 2)
-        alike = self._band[:, chosen] / np.sqrt(self._power[chosen] + 2 * self._floor)
+        alike = self._band[:, chosen] / np.sqrt((self._power + 2 * self._floor)[chosen])
         return np.asarray(alike @ np.linalg.eigh(alike.T @ alike)[1][:, -1], np.float32)
 
     def _fitted(self, wave: Table, seed: Mask, taken: Mask) -> MovingRegion:
@@ -121,8 +123,8 @@ class Search:
             self._texture[channels],
             self._sides(channels, weights, share),
             area,
-            float(np.sqrt(weights**2 @ np.maximum(noise[channels], self._floor))),
-            float(share @ shape**2 / self._floor),
+            float(np.sqrt(weights**2 @ noise[channels])),
+            float(share @ (shape**2 / self._floor[channels])),
         )
 
     def _area(self, explained: Table, seed: Mask, taken: Mask) -> Table:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from importers.video import waves
 from importers.video.shifts import TINY, Grid, Mask, Table, zones
 
+WIDE = 4e-3  # of the picture's width: a wider sway is not taken out cleanly
 _ZONES = (4, 6)
 _TEXTURED = 0.65  # share of the zones that have a say; a codec holds a bare wall still
 _FOLLOWS = 0.2  # share of a zone's motion, in the middle zone, that goes with the whole picture
@@ -17,6 +18,9 @@ _EVEN = 0.25  # the lower quartile of the zones' motion over the upper
 _NEAR_BODY = 1e-3  # of the picture's width: a body that fills the picture moves by more
 _BENDS = 0.22  # by this share of its motion, the middle zone of a body departs from a rigid one
 _UNEVEN_SWAY = 0.7  # a codec and parallax make a sway depart by less
+_LEFT_OVER = 0.07  # of a sway
+_SURELY_OVERTONE, _CHANCE_S = 0.6, 8.0  # share of a channel; chance gives seconds over the length
+_TREND = 5 * waves.SEARCH_HZ
 _QUIETER = 0.75
 _ROUNDS = 6
 
@@ -33,6 +37,7 @@ class Sway:
 
     weights: Table
     response: Table
+    doubt: Table  # power in each channel that may be left of the sway when it is removed
     size: float
     bends: bool
 
@@ -64,7 +69,21 @@ def find(band: Table, texture: Table, slant: Table, grid: Grid) -> Sway | None:
         return None
     filters = np.asarray(pooling @ np.array(kept).T, np.float32)
     traces = band @ filters
-    return Sway(filters, np.linalg.pinv(traces) @ band, sizes[0], bends[0])
+    response = np.linalg.pinv(traces) @ band
+    doubt = _left_over(band - traces @ response, traces[:, 0], texture)
+    return Sway(filters, response, doubt, sizes[0], bends[0])
+
+
+def _left_over(rest: Table, trace: Table, texture: Table) -> Table:
+    """An edge answers a sway unevenly, and a sharp one in overtones, as a quick breath."""
+    sharpest = np.tile(texture.reshape(2, -1).max(axis=0), 2)
+    unit = trace / (trace.std() + np.float32(TINY))
+    overtones = [unit, *(wave - waves.smoothed(wave, _TREND) for wave in (unit**2, unit**3))]
+    power = waves.powers(rest)
+    explained = ((np.linalg.qr(np.column_stack(overtones))[0].T @ rest) ** 2).sum(0) / len(rest)
+    chance = min(_SURELY_OVERTONE, 0.15 + _CHANCE_S * waves.SEARCH_HZ / len(rest))
+    doubt = (_LEFT_OVER * trace.std() * sharpest) ** 2 + 4 * power * (explained > chance * power)
+    return np.asarray(doubt, np.float32)
 
 
 def _misfit(pooled: Floats, trace: Floats, rigid: Floats, textured: Mask) -> float | None:
