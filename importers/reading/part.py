@@ -18,6 +18,9 @@ HOUR_S = 3_600.0
 LONGEST_S = 60 * DAY_S
 LISTED = 8
 NOT_SCORABLE = "Not scorable"  # the text of a mark that takes time out of a scoring
+SIGNAL = "signal"  # the use of a column that became one
+
+MarkKind = Literal["stage", "position", ""]
 
 
 class NotARecording(InputError):
@@ -39,7 +42,7 @@ class Mark:
     text: str
     onset_s: float
     duration_s: float = 0.0
-    kind: Literal["stage", "position", ""] = ""
+    kind: MarkKind = ""
     meaning: str = ""
     channel: str = ""
     value: float = math.nan
@@ -73,6 +76,7 @@ class Part:
     session: dt.datetime | None = None
     scores_breathing: bool = False  # even if it has no respiratory event
     codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
+    columns: list[tuple[str, str]] = field(default_factory=list)  # heading, and what it is
     identity: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
 

@@ -30,7 +30,9 @@ _RULES = [
         (
             r"\bimp(?:ed\w*)?\b|^inductance|batter|voltage|\bstat(?:us)?\b|remind|exclude|\bphase"
             r"|flow ?lim|flatten|resp\w* ?(?:rate|freq)|breath\w* rate|leak|\bptt\b|\bpwa\b"
-            r"|pat amp|transit|\bhrv\b|co2|desat",
+            r"|pat amp|transit|\bhrv\b|co2|desat|alarm|alert|\bflag|interval|напоминан|тревог"
+            r"|(?:resp|breath)\w* (?:per min|bpm|rpm)|atemfreq|frequen\w* resp|дыхания в мин"
+            r"|частота дыхания|呼吸[率频]|inclinometer|\bgyr",
             "other",
         ),
         (rf"\b(?:{_PAP}|c|mask) ?(?:pt )?{_FLOW}|{_FLOW} ?{_PAP}\b|^flow 40ms$", "flow:cpap"),
@@ -46,28 +48,45 @@ _RULES = [
         (r"^stim schedule$", "stimulation:schedule"),
         (r"\bstimulat", "stimulation"),
         (r"pleth|\bppg\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
-        (r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat", "spo2"),
-        (r"\b(?:puls\w*|pouls|hr|h r|pr|hrate|bpm|herzfrequenz)\b|heart ?rate|cardia[cq]", "pulse"),
-        (r"\be[ck]g", "ecg"),
+        (
+            r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat|sauerstoff"
+            r"|ox[yi]gen|ossigeno|кислород|сатурац|血氧|酸素",
+            "spo2",
+        ),
+        (
+            r"\b(?:puls\w*|pouls|hr|h r|pr|hrate|bpm|herzfrequenz)\b|heart ?rate|cardia[cq]"
+            r"|hartslag|пульс|\bчсс\b|脉率|心率|脈拍|心拍",
+            "pulse",
+        ),
+        (r"\be[ck]g|экг|心电", "ecg"),
         (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])\b|(?:left|right) ?eye", "eog"),
         (
             r"emg|chin|\b(?:[lr]|left|right)?leg|\bbein|jambe|pierna|gamba|tibial"
             r"|menton|\bkinn|^[12] [f2]$",
             "emg",
         ),
-        (r"\beeg", "eeg"),
+        (r"\beeg|ээг|脑电", "eeg"),
         (r"pos\w* ?angle", "position:angle"),
-        (r"\b(?:h|body)?pos(?:ition|icion|izione|ture|sensor)?\b|^body$|lage\b", "position"),
-        (r"\bacc(?:el\w*)? ?[xyz]?\b|\b[xyz] axis|gravity", "acceleration"),
-        (r"activi|aktivit|attivit|actigra|mo[u]?vement|movim|motion|bewegung|\bhmov", "movement"),
+        (r"\b(?:h|body)?pos(?:ition|icion|izione|ture|sensor)?\b|^body$|lage\b|体位", "position"),
+        (r"\bacc(?:el\w*)? ?[xyz]?\b(?! ?counts?)|\b[xyz] axis|gravity", "acceleration"),
+        (
+            r"activi|aktivit|attivit|actigra|mo[u]?vement|movim|motion|bewegung|\bhmov"
+            r"|\benmo|^axis ?[123]$|vector ?magnitude|^(?:vm|svm|pim\w?|zcm\w?|mims|acc counts?)$"
+            r"|движени|активност|体动|体動",
+            "movement",
+        ),
         (r"loudness|audio volume|volume audio|(?:sound|noise) ?(?:level|env)|\bdba?\b", "sound"),
-        (r"snor|ronfl|schnarch|ronqui|russ|\bmic(?:ro\w*)?\b|trache|\bsound\b|\baudio\b", "snore"),
+        (
+            r"snor|ronfl|schnarch|ronqui|russ|\bmic(?:ro\w*)?\b|trache|\bsound\b|\baudio\b"
+            r"|храп|鼾",
+            "snore",
+        ),
         (r"\b(?:rip|x) ?flow", "flow"),
         (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|new ?air", "flow:thermal"),
         (r"nasal|can+ul|\bnasale?\b|\bptaf\b|\bn?pres\w* flow|\bp ?flow|lunette", "flow:pressure"),
-        (r"flow|\bdebit\b|\bflux\b|flusso|flujo|fluss", "flow"),
-        (r"\btho(?:r\w*)?\b|chest|\brib ?cage|\btora[xc]|brust|\bthx\b", "effort:thorax"),
-        (r"\babd|\baddom|bauch|belly", "effort:abdomen"),
+        (r"flow|\bdebit\b|\bflux\b|flusso|flujo|fluss|поток|气流", "flow"),
+        (r"\btho(?:r\w*)?\b|chest|\brib ?cage|\btora[xc]|brust|\bthx\b|груд|胸", "effort:thorax"),
+        (r"\babd|\baddom|bauch|belly|живот|брюш|腹", "effort:abdomen"),
         (r"effort|\bsum(?:me)?\b|breath|\bresp(?:irat\w*)?\b|atmung|\brip\b", "effort"),
         (r"\bpbs ?\d*\b|\bbcg\b|\bbed\b|\bmat ?\d+\b|mattress", "bed"),
         (rf"(?:^|\s){_ELECTRODE}(?:\b|[am][12])", "eeg"),

@@ -1,4 +1,4 @@
-"""One vocabulary for stages, positions and events, in five languages.
+"""One vocabulary for stages, positions and events, in several languages.
 
 A label is understood only if every word of it is known, so "apnea alarm" is no apnea.
 """
@@ -31,17 +31,22 @@ def squeeze(text: str) -> str:
     return fold(text).replace(" ", "")
 
 
-_STAGE_PREFIX = re.compile(r"(?:sleep|schlaf)?(?:stage|stade|stadium|stadio|estadio|fase)|sleep")
+_STAGE_PREFIX = re.compile(
+    r"(?:sleep|schlaf)?(?:stage|stade|stadium|stadio|estadio|fase|стадия)|sleep"
+)
 _STAGES = by_spelling(
     {
-        "W": "w|wk|wake|awake|wakefulness|s0|éveil|veille|wach|vigilia|despierto|veglia|sveglio",
+        "W": "w|wk|wake|awake|wakefulness|s0|éveil|veille|wach|vigilia|despierto|veglia|sveglio"
+        "|wakker|бодрствование|清醒|覚醒|각성",
         "N1": "n1|nrem1|nonrem1|s1",
         "N2": "n2|nrem2|nonrem2|s2",
         "N3": "n3|n4|nrem3|nrem4|nonrem3|nonrem4|s3|s4|sws|deep|deep sleep|d. sleep|tiefschlaf"
-        "|sommeil profond|sueño profundo|sonno profondo",
-        "R": "r|rem|rem sleep|sommeil paradoxal|sueño rem|sonno rem|rem-schlaf|mor",
+        "|sommeil profond|sueño profundo|sonno profondo|глубокий сон|深睡|asleep deep",
+        "R": "r|rem|rem sleep|sommeil paradoxal|sueño rem|sonno rem|rem-schlaf|mor"
+        "|быстрый сон|快速眼动|asleep rem",
         "sleep": "sleep|asleep|nrem|nonrem|light sleep|l. sleep|sommeil|sommeil léger|schlaf"
-        "|leichtschlaf|sueño|sueño ligero|sonno|sonno leggero",
+        "|leichtschlaf|sueño|sueño ligero|sonno|sonno leggero|сон|легкий сон|浅睡"
+        "|asleep core|asleep unspecified",
         "unscored": "?|unscored|not scored|unstaged|movement time|mt|non scoré|nicht bewertet"
         "|sin clasificar|non classificato",
     }
@@ -50,7 +55,7 @@ _NUMBERED_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3"}
 _AMONG_STAGES = by_spelling(
     {
         "sleep": "light|s",
-        "unscored": "a|u|m|l|ns|n/a|unknown|artefact|artifact|artefakt|artefatto|artefacto"
+        "unscored": "a|u|m|l|ns|n/a|unknown|art|artefact|artifact|artefakt|artefatto|artefacto"
         "|movement|mouvement|bewegung|movimiento|movimento|disconnected",
     }
 )
@@ -61,10 +66,13 @@ _POSITION_WORDS = re.compile(
 )
 _POSITIONS = by_spelling(
     {
-        "supine": "supine|back|dos|dorsal|rücken|rückenlage|supino|supina|boca arriba",
-        "left": "left|gauche|links|linke seite|izquierda|izquierdo|sinistra|sinistro",
-        "right": "right|droite|droit|rechts|rechte seite|derecha|derecho|destra|destro",
-        "prone": "prone|front|ventre|ventral|bauch|bauchlage|prono|prona|boca abajo",
+        "supine": "supine|back|dos|dorsal|rücken|rückenlage|supino|supina|boca arriba"
+        "|на спине|仰卧",
+        "left": "left|gauche|links|linke seite|izquierda|izquierdo|sinistra|sinistro"
+        "|на левом боку|左侧卧",
+        "right": "right|droite|droit|rechts|rechte seite|derecha|derecho|destra|destro"
+        "|на правом боку|右侧卧",
+        "prone": "prone|front|ventre|ventral|bauch|bauchlage|prono|prona|boca abajo|на животе|俯卧",
         "upright": "upright|up|sitting|standing|debout|assis|aufrecht|de pie|sentado|in piedi"
         "|eretta|seduto",
     }
@@ -75,42 +83,58 @@ _AMONG_POSITIONS = by_spelling(
 
 _EVENT_WORDS = by_spelling(
     {
-        "apnea": "apnea|apnoea|apnée|apnoe|apneas|apnoeas|apnées|apnoen",
+        "apnea": "apnea|apnoea|apnée|apnoe|apneas|apnoeas|apnées|apnoen|apneu|apneia|апноэ"
+        "|呼吸暂停|呼吸暫停|呼吸中止|無呼吸|무호흡",
         "hypopnea": "hypopnea|hypopnoea|hypopnée|hypopnoe|hipopnea|ipopnea|hyp|hypopneas|低通气"
-        "|hypopnoeas|hypopnées|hypopnoen|hipopneas|ipopnee",
+        "|hypopnoeas|hypopnées|hypopnoen|hipopneas|ipopnee|hypopneu|hipopneia|гипопноэ"
+        "|低通氣|低呼吸|저호흡|hypo",
         "obstructive": "obstructive|obstruktiv|obstruktive|obstructiva|ostruttiva|obs|obst|阻塞性"
-        "|obstr|obstructives|obstructivas|ostruttive",
-        "central": "central|centrale|zentral|zentrale|中枢性|centr|zentr|centrales|centrali",
-        "mixed": "mixed|mixte|gemischt|gemischte|mixta|mista|混合性|gem|mixtes|mixtas|miste",
-        "": "sleep|resp|respiratory|event|unclassified|unspecified",
+        "|obstr|obstructives|obstructivas|ostruttive|obstructieve|obstrutiva"
+        "|обструктивное|обструктивная|阻塞型|閉塞性|閉塞型|폐쇄성|ob",
+        "central": "central|centrale|zentral|zentrale|中枢性|centr|zentr|centrales|centrali"
+        "|центральное|центральная|中枢型|中樞性|중추성|cen|cent|cnt",
+        "mixed": "mixed|mixte|gemischt|gemischte|mixta|mista|混合性|gem|mixtes|mixtas|miste"
+        "|gemengde|смешанное|смешанная|混合型|혼합성|mix|mx",
+        "": "sleep|resp|respiratory|event|unclassified|unspecified|undefined|сна|睡眠|수면",
     }
 )
 _EVENTS = by_spelling(
     {
-        "obstructive_apnea": "oa|apnea-o",
-        "central_apnea": "ca|apnea-c|clear airway",
-        "mixed_apnea": "apnea-m",
-        "hypopnea": "hyp-o|hyp-c|hyp-m",
+        "obstructive_apnea": "oa|osa|apnea-o",
+        "central_apnea": "ca|csa|apnea-c|clear airway",
+        "mixed_apnea": "msa|apnea-m",
+        "apnea": "ua",
+        "hypopnea": "h|oh|ch|mh|hyp-o|hyp-c|hyp-m",
         "rera": "rera|resp-rera|respiratory effort related arousal|merler",
         "desaturation": "desat|desaturation|spo2 desaturation|relative desaturation|desaturazione"
         "|oxygen desaturation|o2 desaturation|desaturación|entsättigung|desättigung|spo2 desat"
-        "|absolute desaturation|desaturación de oxígeno|sauerstoffentsättigung",
+        "|absolute desaturation|desaturación de oxígeno|sauerstoffentsättigung"
+        "|desaturatie|dessaturação|десатурация|氧减|血氧下降|酸素飽和度低下",
         "arousal": "micro-éveil|microarousal|microdespertar|microrisveglio|weckreaktion"
-        "|micro-réveil|micro-éveil respiratoire",
-        "snore": "snore|snoring|single snore|ronflement|schnarchen|ronquido|russamento",
+        "|micro-réveil|micro-éveil respiratoire|микропробуждение|активация|微觉醒",
+        "snore": "snore|snoring|single snore|ronflement|schnarchen|ronquido|russamento|храп|鼾声"
+        "|打鼾|いびき|코골이",
         "movement": "movement|body movement|mouvement|bewegung|movimiento|movimento|lm|mj|plm"
-        "|plm-lm|plms|leg movement|limb movement|periodic leg movement|beinbewegung",
+        "|plm-lm|plms|leg movement|limb movement|periodic leg movement|beinbewegung"
+        "|движение|腿动",
         "other": "other|lights off|lights on|lights out|recording starts|recording ends"
         "|record start|analysis start|analysis stop|début de l'analyse|fin de l'analyse"
         "|notification|avertissement|warning|comment|licht aus|licht an|body event|pb event"
         "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise"
-        "|periodic respiration|flow limitation",
+        "|periodic respiration|flow limitation|cheyne stokes|cheyne stokes breathing|csr"
+        "|snore train|snoring train|hypoventilation|respiratory paradox|paradoxical breathing"
+        "|tachycardia|bradycardia|large leak|normal|normal breathing|no event|none",
     }
 )
 _ARTIFACT = re.compile(r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$")
 _AROUSAL = re.compile(r"^arousal\b|^(?:\w+ ){1,2}arousal$")
-_NEGATION = re.compile(r"\b(?:no|not|non|without|possible)\b")
-_QUALIFIER = re.compile(r"\((?:left|right|auto|manual|aasm|asda|\d+ ?%|)\)", re.IGNORECASE)
+_SNORE = re.compile(r"\b(?:snor(?:e|es|ing)|ronflements?|schnarch\w*|ronquidos?|russamento)\b")
+_LIMB = re.compile(r"^(?:plms?|lm|(?:periodic |isolated )?(?:leg|limb) movements?)(?: \w+)?$")
+_NEGATION = re.compile(r"\b(?:no|not|non|without|possible|index|alarm|sensor)\b")
+_UNSPACED = re.compile(r"(?<=[性型])|(?<=睡眠)")  # where a word ends in Chinese and Japanese
+_QUALIFIER = re.compile(
+    r"\((?:left|right|auto|manual|aasm|asda|\d+ ?%|)\)|\b[34] ?%", re.IGNORECASE
+)
 
 
 @lru_cache(maxsize=4096)
@@ -156,14 +180,16 @@ def _event(text: str) -> str | None:
         return "artifact"
     if _AROUSAL.search(words):
         return "rera" if "rera" in words.split() else "arousal"
-    return None
+    if _SNORE.search(words):
+        return "snore"
+    return "movement" if _LIMB.search(words) else None
 
 
 def _breathing(words: str) -> str | None:
     """An apnea or hypopnea, its words in any order: `A. Mixte`, `APNEA-CENTRAL`, `Ipopnea`."""
     words = re.sub(r"^h (?=\w)", "hypopnea ", re.sub(r"^a (?=\w)", "apnea ", words))
     words = re.sub(r"(obstructive|central|mixed)(?=apn|hyp)", r"\1 ", words)
-    senses = {_EVENT_WORDS.get(word, "?") for word in words.split()} - {""}
+    senses = {_EVENT_WORDS.get(word, "?") for word in _UNSPACED.sub(" ", words).split()} - {""}
     kinds = senses & {"obstructive", "central", "mixed"}
     if senses - kinds == {"hypopnea"}:
         return "hypopnea"

@@ -6,9 +6,12 @@ from importers.model.errors import InputError
 from importers.model.finding import FindingKind
 from importers.model.recording import Hints
 from importers.reading.part import Part
+from importers.tables.beats import read_beats, read_intervals
 from importers.tables.events import is_scoring, read_scoring
-from importers.tables.headerless import with_headings, with_kinds
-from importers.tables.samples import read_beats, read_samples
+from importers.tables.inference import with_kinds
+from importers.tables.leftovers import account
+from importers.tables.preamble import Preamble
+from importers.tables.samples import read_samples
 from importers.tables.table import Table
 
 NO_EVENTS = FindingKind(
@@ -21,8 +24,6 @@ NO_EVENTS = FindingKind(
 
 def read_table(table: Table, hints: Hints) -> Part | None:
     """What a table holds, going by its headings; None if it is no recording or scoring."""
-    if not table.has_headings:
-        table = with_headings(table, hints)
     if not len(table.lines):
         return _without_rows(table)
     table = with_kinds(table, hints)
@@ -31,9 +32,10 @@ def read_table(table: Table, hints: Hints) -> Part | None:
     elif is_scoring(table):
         part = read_scoring(table, hints)
     else:
-        part = read_samples(table, hints)
+        part = read_intervals(table, hints) or read_samples(table, hints)
     if part:
-        part.findings += table.findings
+        Preamble(table, hints).take_start(part)
+        account(table, part)
     return part
 
 

@@ -8,24 +8,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from importers.model.finding import FindingKind
 from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES, EPOCH_S, EVENT_TYPES, STAGES
 from importers.model.signal import Floats
-from importers.reading.daylight import from_wall
 from importers.reading.losses import (
-    ASSUMED,
     CUT_SHORT,
+    NOT_USED,
     READ_AS,
 )
-from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate, Mark, Part
-from importers.reading.roles import role_of
+from importers.reading.part import DAY_S, HOUR_S, Mark, Part, listing
 from importers.reading.vocabulary import MEANINGS, meaning, squeeze
-from importers.tables.samples import runs_of
-from importers.tables.stamps import CLOCK, DATE_ORDER, Stamps, read_dates
+from importers.tables import remlogic
+from importers.tables.epochs import epoch_times
+from importers.tables.inference import KNOWN_SHARE, share_of
+from importers.tables.samples import is_position, runs_of
+from importers.tables.stamps import Stamps
 from importers.tables.table import MISSING, Column, Table
 from importers.tables.times import durations, read_times, set_zero, timed_rows
 
-ALICE_CODES = {"11": "W", "12": "N1", "13": "N2", "14": "N3", "15": "R"}
+ALICE_CODES = {"11": "W", "12": "R", "13": "N1", "14": "N2", "15": "N3"}
 BOAS_CODES = {
     "0": "W",
     "1": "N1",
@@ -39,7 +41,15 @@ EVEN_STEP_S, UNEVEN_STEP_S = 5.0, 1.5  # the longest between two samples with la
 _FEWEST_SAMPLES = 10
 _LOOKED_AT = 2_000  # rows
 _BOAS_COLUMNS = ("stagehum", "stageai")  # of OpenNeuro ds005555, whose README gives the codes
-_DATE = re.compile(r"\d{1,4}[/.-](?:\d\d?|[^\W\d]{3,})[/.-]\d{2,4}|\d\d? [^\W\d]{3,} \d{4}")
+
+
+EVENTS_BY_EPOCH = FindingKind(
+    "events-by-epoch",
+    "doubt",
+    "A list of epochs names events without their times. One that spans two epochs counts twice,"
+    " and two in one epoch count once.",
+    "Export the list of events, with their starts and durations.",
+)
 
 
 def is_scoring(table: Table) -> bool:
@@ -48,11 +58,15 @@ def is_scoring(table: Table) -> bool:
     if not table.first("label", "stage", "text") and not (positions and table.first("onset")):
         return False
     if table.first("onset", "duration", "end", "epoch"):
-        return bool(table.first("onset", "time") or table.first("stage"))
+        return bool(table.first("onset", "time", "stage") or _lists_stages(table))
     measured = [c for c in table.all("") if c.heading and c is not positions and c.is_numeric()]
     if measured:
         return bool(table.first("time")) and _lists_events(table)
     return bool(table.first("time") or table.first("stage"))
+
+
+def _lists_stages(table: Table) -> bool:
+    return any(share_of(column, STAGES) >= KNOWN_SHARE for column in table.all("label"))
 
 
 def _lists_events(table: Table) -> bool:
@@ -68,8 +82,8 @@ def _is_fast(table: Table) -> bool:
     """Whether rows follow each other sooner, or more evenly, than snores can."""
     if not (time := table.first("time")) or len(table.lines) < _FEWEST_SAMPLES:
         return False
-    first = replace(table, columns=[replace(time, cells=time.cells[:_LOOKED_AT])], findings=[])
-    times = read_times(first, first.columns[0], Hints(date_order="dmy"))
+    first = table.trial(_LOOKED_AT)
+    times = read_times(first, first.columns[table.columns.index(time)], Hints(date_order="dmy"))
     steps = np.diff(times.wall if isinstance(times, Stamps) else times)
     low, high = np.quantile(np.nan_to_num(steps), [0.05, 0.95])
     limit_s = EVEN_STEP_S if high - low < 0.01 else UNEVEN_STEP_S
@@ -77,7 +91,7 @@ def _is_fast(table: Table) -> bool:
 
 
 def _position_column(table: Table) -> Column | None:
-    return next((c for c in table.all("") if role_of(c.heading) == "position"), None)
+    return next(filter(is_position, table.columns), None)
 
 
 def read_scoring(table: Table, hints: Hints) -> Part:
@@ -85,6 +99,7 @@ def read_scoring(table: Table, hints: Hints) -> Part:
     onsets, lengths = _times(table, hints, part)
     rows = [Mark("", *times) for times in zip(onsets.tolist(), lengths.tolist(), strict=True)]
     if scorer := table.first("scorer"):
+        scorer.take("scorer")
         names = scorer.texts()
         main = "reference" if "reference" in names else names[0]
         rows = [replace(r, scorer=n * (n != main)) for r, n in zip(rows, names, strict=True)]
@@ -99,24 +114,49 @@ def read_scoring(table: Table, hints: Hints) -> Part:
         for mark in events
     ]
     part.marks = [mark for mark in events if mark.text]
+    if not table.first("onset", "time"):
+        _doubt_events_by_epoch(part)
+    if not table.first("stage") and not _position_column(table):
+        _report_unlabelled(table, events)
     for place, column in enumerate([] if staged else _stage_columns(table)):
-        part.marks += _stages(table, column, rows, free, column.heading if place else "")
+        stages = _stages(table, column, rows, free, column.heading if place else "")
+        part.marks += _taken(column, "stage", stages)
     if positions := _position_column(table):
         cells = zip(rows, positions.texts(), free, strict=True)
-        part.marks += [replace(r, text=t, kind="position") for r, t, own in cells if t and own]
+        found = [replace(r, text=t, kind="position") for r, t, own in cells if t and own]
+        part.marks += _taken(positions, "position", found)
     if part.format == "RemLogic":
-        _remlogic(table, hints, part)
+        remlogic.take_header(table, hints, part)
     return part
+
+
+def _taken(column: Column, use: str, marks: list[Mark]) -> list[Mark]:
+    """A column that only gives each event's context yields no marks, and is not used."""
+    if marks:
+        column.take(use)
+    return marks
+
+
+def _doubt_events_by_epoch(part: Part) -> None:
+    if count := sum(meaning(mark.text) in AHI_TYPES for mark in part.marks):
+        cause = f"{count} apnea(s) or hypopnea(s) have an epoch but no time; each row is one event."
+        part.report(EVENTS_BY_EPOCH, cause)
+
+
+def _report_unlabelled(table: Table, events: list[Mark]) -> None:
+    lines = [str(line) for line, mark in zip(table.lines, events, strict=True) if not mark.text]
+    if lines:
+        table.report(NOT_USED, f"Left out line(s) {listing(lines)}, which have no label.")
 
 
 def _sampled(table: Table, times: Floats) -> list[Mark]:
     steps = np.diff(times)
     step_s = float(np.median(steps[steps > 0]))
-    marks = runs_of(table.all("label")[0], times, step_s)
+    marks = runs_of(table.all("label")[0], times, step_s, "")
     if stages := table.first("stage"):
-        marks += [replace(mark, kind="stage") for mark in runs_of(stages, times, step_s)]
+        marks += runs_of(stages, times, step_s, "stage")
     if positions := _position_column(table):
-        marks += [replace(mark, kind="position") for mark in runs_of(positions, times, step_s)]
+        marks += runs_of(positions, times, step_s, "position")
     return marks
 
 
@@ -126,7 +166,7 @@ def _all_epochs(lengths: Floats) -> bool:
 
 def _format(table: Table) -> str:
     headings = [squeeze(column.heading) for column in table.columns]
-    if any("remlogic" in line.casefold() for line in table.above):
+    if any("remlogic" in line.casefold() for line in table.above.values()):
         return "RemLogic"
     if table.path.stem.endswith("_events") and headings[:2] == ["onset", "duration"]:
         return "BIDS events"
@@ -136,7 +176,7 @@ def _format(table: Table) -> str:
 def _times(table: Table, hints: Hints, part: Part) -> tuple[Floats, Floats]:
     """Each row's onset and duration; a duration that is not given is 0."""
     if not (columns := table.all("onset", "time")):
-        return _epoch_times(table, hints)
+        return epoch_times(table, hints)
     times = timed_rows(table, max(columns, key=lambda c: c.heading == "onset_s"), hints)
     onsets = times.wall if isinstance(times, Stamps) else times
     lengths = _lengths(table, onsets, hints, clock=isinstance(times, Stamps))
@@ -150,23 +190,6 @@ def _times(table: Table, hints: Hints, part: Part) -> tuple[Floats, Floats]:
     return np.round(onsets - onsets.min(), 6), lengths
 
 
-def _epoch_times(table: Table, hints: Hints) -> tuple[Floats, Floats]:
-    places = np.arange(len(table.lines), dtype=float)
-    if column := table.first("epoch"):
-        places = table.numbers(column)
-        if np.isnan(places).any():
-            row = int(np.isnan(places).argmax())
-            raise table.error(row, "the epoch's number is missing", "Number every row.")
-        places -= min(1, places.min())
-    elif (
-        skipped := np.flatnonzero(np.diff(table.lines) > np.diff(table.lines).min(initial=9))
-    ).size:
-        cause = f"Line {table.lines[skipped[0]] + 1} is blank, and is not counted as an epoch."
-        table.report(ASSUMED, cause, "If it is one, write ? there.")
-    epoch_s = hints.epoch_s or EPOCH_S
-    return np.asarray(places * epoch_s), np.full(len(places), epoch_s)
-
-
 def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floats:
     if column := table.first("duration"):
         lengths = durations(table, column)
@@ -178,6 +201,7 @@ def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floa
             lengths[lengths < -HOUR_S / 2] += HOUR_S  # the clock went back during the event
     else:
         return np.zeros(len(onsets))
+    column.take(column.kind)
     texts = column.texts()
     for row in np.flatnonzero(~(lengths >= 0)).tolist():
         if texts[row].casefold() not in MISSING:
@@ -198,6 +222,9 @@ def _events(table: Table, rows: list[Mark]) -> list[Mark]:
     original, channel = table.first("text"), table.first("channel")
     blank, nothing = [""] * len(rows), np.full(len(rows), np.nan)
     value, confidence = (table.first(kind) for kind in ("value", "confidence"))
+    label.take("label")
+    for column in filter(None, (channel, confidence, *((original, value) if ours else ()))):
+        column.take(column.kind)
     cells = zip(
         label.texts(),
         original.texts() if original and ours else blank,
@@ -251,38 +278,3 @@ def _levels(table: Table, column: Column) -> dict[str, str]:
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return {}
     return {code: stage for code, stage in levels.items() if stage}
-
-
-def _remlogic(table: Table, hints: Hints, part: Part) -> None:
-    """Take the date and the patient from the lines above the table."""
-    part.scores_breathing = any(meaning(line) in AHI_TYPES for line in table.above)
-    fields = [line.partition(":") for line in table.above if line.casefold().startswith("patient")]
-    if patient := " ".join(value.strip() for _, _, value in fields).strip():
-        part.identity["patient"] = patient
-    lines = sorted(table.above, key=lambda line: "recordingdate" not in squeeze(line))
-    dates = [match[0] for line in lines if (match := _DATE.search(CLOCK.sub("", line)))]
-    if not dates or part.time_of_day_s is None:
-        return
-    try:
-        day = _first_date(dates, hints, table)
-    except AmbiguousDate:
-        day = read_dates(dates[:1], "dmy", table.path, 1)[0]
-        cause = f"The date {dates[0]} is read day first."
-        part.report(DATE_ORDER, cause)
-    if not np.isnan(day):
-        part.start = from_wall(day * DAY_S + part.time_of_day_s)
-
-
-def _first_date(dates: list[str], hints: Hints, table: Table) -> float:
-    """The recording's date; that of the scoring may show whether days come first."""
-    try:
-        return float(read_dates(dates[:1], hints.date_order, table.path, 1)[0])
-    except AmbiguousDate:
-        orders = [o for o in ("dmy", "mdy") if _all_valid(dates, o, table)]
-        if len(orders) != 1:
-            raise
-        return float(read_dates(dates[:1], orders[0], table.path, 1)[0])
-
-
-def _all_valid(dates: list[str], order: str, table: Table) -> bool:
-    return not np.isnan(read_dates(dates, order, table.path, 1)).any()

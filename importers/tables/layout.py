@@ -6,24 +6,27 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from importers.model.errors import InputError
+from importers.reading.losses import unread_lines
 from importers.reading.roles import role_of
 from importers.reading.text import OPENING_LINES, Text
 from importers.reading.vocabulary import meaning
 from importers.tables.headings import describe
+from importers.tables.stamps import CLOCK
 from importers.tables.table import Row, Table, from_rows
 
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
-COMMENT = ("#", "%", "//")
+COMMENT = ("#", "%", "//", "*Duration", "*Datafile")  # the last two are Visbrain's
 _VALUE = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?(?: ?s)?|.*\d[:/.-]\d\d?[:/.-]\d.*|\d\d?:\d\d")
 _UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|")
 _SPACED = re.compile(r'"[^"]*"|\d+[/.-]\d+[/.-]\d+ \d+:\S+(?: [AP]M)?|\S+')
 _ERROR_CELL = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _TOTAL = ("total", "totals", "sum", "summe", "totale")
 _FOLLOWING = 30  # rows that show whether a row of headings fits the table below it
+_MANY_CELLS = 5  # more than a few decimal commas make
 _WIDEST = 2_000
 
 
@@ -31,10 +34,10 @@ def from_text(text: Text) -> Table | None:
     """The table in a text file, if it has one."""
     ranked: list[tuple[tuple[float, float, int], int, str]] = []
     for delimiter in DELIMITERS:
-        if delimiter.startswith(" ") and any(s[0] >= 1 and s[2] > 1 for s, _, _ in ranked):
-            break  # spaces are then part of the headings
+        if delimiter.startswith(" ") and any(_is_convincing(score) for score, _, _ in ranked):
+            break  # spaces are then part of the cells
         try:
-            rows = [cells for _, cells in _filled(_split(text.opening, delimiter))]
+            rows = [cells for _, cells in _filled(split(text.opening, delimiter))]
         except csv.Error:
             continue
         ranked.append((_find_headings(rows)[1], -len(ranked), delimiter))
@@ -42,18 +45,21 @@ def from_text(text: Text) -> Table | None:
         return None
     delimiter = max(ranked)[2]
     try:
-        table = from_cells(text.path, _split(text.lines(), delimiter))
+        return from_cells(text.path, split(text.lines(), delimiter), delimiter)
     except csv.Error as error:
         cause = f"the table is damaged ({error})"
         raise InputError(
             text.path, cause, "Look for a quotation mark that is not closed."
         ) from error
-    if table:
-        table.delimiter = delimiter
-    return table
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def _is_convincing(score: tuple[float, float, int]) -> bool:
+    """Known headings, or rows that all have the same, fair number of cells."""
+    known, share, width = score
+    return (known >= 1 and width > 1) or (share == 1 and width >= _MANY_CELLS)
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == "  ":
         return enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), 1)
     if delimiter == " ":
@@ -99,7 +105,9 @@ def _find_headings(rows: list[Sequence[str]]) -> tuple[int | None, tuple[float, 
     best: tuple[int | None, tuple[float, float, int]] = (None, _without_headings(rows, is_data))
     for place, cells in enumerate(rows):
         width = _width(cells)
-        if is_data[place] and (width < 3 or describe(cells[0].strip())[0] != "time"):
+        if is_data[place] and not _heads_despite_numbers(cells):
+            continue
+        if _is_comment(cells) and cells[0].startswith("*"):
             continue
         below = [row for row in rows[place + 1 : place + 1 + _FOLLOWING] if not _is_comment(row)]
         fit = sum(_width(row) <= width <= len(row) + width // 3 and _is_data(row) for row in below)
@@ -115,6 +123,14 @@ def _find_headings(rows: list[Sequence[str]]) -> tuple[int | None, tuple[float, 
     return best
 
 
+def _heads_despite_numbers(cells: Sequence[str]) -> bool:
+    """Whether numbers in a row are the names of channels, or notes beside the headings."""
+    if _width(cells) >= 3 and describe(cells[0].strip())[0] == "time":
+        return True
+    leading = list(takewhile(str.strip, cells))
+    return sum(bool(describe(cell.strip())[0]) for cell in leading) > 1 and not _is_data(leading)
+
+
 def _without_headings(rows: list[Sequence[str]], is_data: list[bool]) -> tuple[float, float, int]:
     data = [cells for cells, found in zip(rows, is_data, strict=True) if found]
     if not data:
@@ -124,7 +140,7 @@ def _without_headings(rows: list[Sequence[str]], is_data: list[bool]) -> tuple[f
     return (0, round(share, 1), width) if share >= 0.5 else (0, 0, 0)
 
 
-def from_cells(path: Path, rows: Iterable[Row]) -> Table | None:
+def from_cells(path: Path, rows: Iterable[Row], delimiter: str = "") -> Table | None:
     """The table among rows of cells, without its title, comments and row of units."""
     rest = _filled(rows)
     opening = list(islice(rest, OPENING_LINES))
@@ -132,7 +148,7 @@ def from_cells(path: Path, rows: Iterable[Row]) -> Table | None:
     if not share:
         return None
     if place is None:
-        top = next(n for n, (_, c) in enumerate(opening) if _is_data(c) and _width(c) == width)
+        top = _first_row([cells for _, cells in opening], width)
         headings, body = [""] * max(_width(cells) for _, cells in opening[top:]), opening[top:]
     else:
         top, headings, body = place, _headings(opening[place][1]), opening[place + 1 :]
@@ -140,14 +156,34 @@ def from_cells(path: Path, rows: Iterable[Row]) -> Table | None:
             units = [*(cell.strip(" []()") for cell in body.pop(0)[1]), *[""] * width]
             headings = [f"{h} [{u}]" if u else h for h, u in zip(headings, units, strict=False)]
     again = opening[place][1] if place is not None else None
-    data = (row for row in chain(body, rest) if row[1] != again and not _is_remark(row[1]))
+    remarks: dict[int, str] = {}
+    data = _without_remarks(chain(body, rest), again, remarks)
     try:
-        table = from_rows(path, headings, data)
+        table = from_rows(path, headings, data, split=bool(delimiter))
     except InputError:
         known = [bool(describe(heading)[0]) for heading in headings]
         if any(known[:3]) or sum(known) > 1:  # one such word further on may be prose
             raise
         return None
-    table.above = [" ".join(filter(None, cells)) for _, cells in opening[:top]]
-    table.has_headings = place is not None
+    table.above = {line: " ".join(filter(None, cells)) for line, cells in opening[:top]}
+    table.has_headings, table.delimiter = place is not None, delimiter
+    table.findings += unread_lines(remarks)
     return table
+
+
+def _first_row(rows: list[Sequence[str]], width: int) -> int:
+    """Where a table without headings begins. A dated title is no row of a single column."""
+    alike = [n for n, cells in enumerate(rows) if _is_data(cells) and _width(cells) == width]
+    undated = [n for n in alike if not CLOCK.search(rows[n][0])]
+    return undated[0] if width == 1 and len(undated) > len(alike) / 2 else alike[0]
+
+
+def _without_remarks(
+    rows: Iterable[Row], headings: Sequence[str] | None, remarks: dict[int, str]
+) -> Iterator[Row]:
+    """The rows of data. Comments, totals and repeated headings go into `remarks`."""
+    for line, cells in rows:
+        if cells == headings or _is_remark(cells):
+            remarks[line] = cells[0]
+        else:
+            yield line, cells

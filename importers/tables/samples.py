@@ -1,4 +1,4 @@
-"""Tables with a row for each sample, such as an oximeter's, and lists of heartbeats."""
+"""Tables with a row for each sample, such as an oximeter's."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from importers.model.errors import InputError
+from importers.model.finding import FindingKind
 from importers.model.recording import Hints
 from importers.model.scoring import POSITIONS
 from importers.model.signal import Floats, Signal
@@ -18,34 +19,38 @@ from importers.reading.losses import (
     NOT_USED,
     READ_AS,
 )
-from importers.reading.part import HOUR_S, Mark, NotARecording, Part, listing
+from importers.reading.part import HOUR_S, SIGNAL, Mark, MarkKind, NotARecording, Part, listing
 from importers.reading.roles import role_of
-from importers.reading.vocabulary import meaning, squeeze
+from importers.reading.vocabulary import fold, meaning, squeeze
 from importers.sources.unknown_labels import UNKNOWN_LABEL
 from importers.tables.headings import split_unit
+from importers.tables.preamble import Preamble
 from importers.tables.stamps import Stamps
 from importers.tables.table import MISSING, STRINGS, Column, Table
 from importers.tables.timeline import Timeline, spread, timeline
-from importers.tables.times import set_zero, timed_rows
+from importers.tables.times import is_unix_time, set_zero, timed_rows
 
 SHARED_STAMPS = 0.2  # with more repeats than this, stamps are coarser than the rows
 _MAKERS = (
     (re.compile(r".*wpstages"), "WatchPAT CSV"),
-    (re.compile(r"time.*motion.*reminder"), "Wellue CSV"),
+    (re.compile(r"time.*motion.*reminder|время.*движение.*напоминание"), "Wellue CSV"),
     (re.compile(r"datetimespo2pulse(?:pi)?$"), "Contec CSV"),
     (re.compile(r"datetimespo2prbpm(?:pi)?$"), "EMAY CSV"),
 )
 _WATCHPAT_FLAG = re.compile(r"a/h (obstructive|central|unclassified)\W*(\d)?", re.IGNORECASE)
+_SIGNAL_KINDS = ("", "value", "confidence", "position")
+_ALARM = re.compile(r"remind|напоминан|erinnerung|rappel|recordatorio|promemoria|提醒")
 _SHORTEST_EVENT_S = 10.0
+_HEADER_ROWS, _FAR_ABOVE = 3, 100
+_COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
 _UNSET = ("false", "no", "faux", "falsch", "falso")
 
-
-def read_beats(table: Table, hints: Hints) -> Part:
-    part = Part(table.path, "beat list")
-    part.beats_s = np.unique(_seconds(table, table.all("beat")[0], hints, part))
-    if part.beats_s[0] < 0 or len(part.beats_s) < 2:
-        raise table.error(0, "beat times are negative, or all the same", "Give seconds from 0.")
-    return part
+DATE_AS_SAMPLE = FindingKind(
+    "date-read-as-sample",
+    "doubt",
+    "A signal's first value is a date, so header rows were probably read as samples.",
+    "Remove the rows above the samples, and give start and rate_hz in a manifest.",
+)
 
 
 def read_samples(table: Table, hints: Hints) -> Part | None:
@@ -54,17 +59,17 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
     part = Part(table.path, maker, family=table.path.stem if maker == "WatchPAT CSV" else "")
     if maker == "EMAY CSV" and _has_twelve_hours(table):  # as the device's US software writes
         hints = replace(hints, date_order=hints.date_order or "mdy")
-    if not any(column.is_numeric() or _is_position(column) for column in _signals(table)):
+    if not any(column.is_numeric() or is_position(column) for column in _signals(table)):
         return None
     if table.first("onset") and table.first("duration", "end"):
         raise NotARecording(
             table.path, "a table of times with no labels", "Head the column of event types 'Event'."
         )
-    if time := _time_column(table):
-        times = _rising(table, _seconds(table, time, hints, part), part)
+    if time := time_column(table):
+        times = _rising(table, seconds_since_zero(table, time, hints, part), part)
         line = timeline(times, table.path)
-    elif hints.rate_hz:
-        times, line = np.arange(len(table.lines)) / hints.rate_hz, Timeline(hints.rate_hz)
+    elif rate_hz := hints.rate_hz or Preamble(table, hints).take_rate_hz():
+        times, line = np.arange(len(table.lines)) / rate_hz, Timeline(rate_hz)
     else:
         raise NotARecording(
             table.path,
@@ -84,9 +89,9 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
         elif signal := _signal(table, column, line, hints, part):
             part.signals.append(signal)
     if stage := table.first("stage"):
-        part.marks += [replace(m, kind="stage") for m in runs_of(stage, times, 1 / line.rate_hz)]
+        part.marks += runs_of(stage, times, 1 / line.rate_hz, "stage")
     if label := table.first("label"):
-        part.marks += runs_of(label, times, 1 / line.rate_hz)
+        part.marks += runs_of(label, times, 1 / line.rate_hz, "")
     if part.scores_breathing:
         part.report(
             ASSUMED,
@@ -102,11 +107,11 @@ def _has_twelve_hours(table: Table) -> bool:
 
 
 def _signals(table: Table) -> list[Column]:
-    columns = [c for c in table.columns if c.kind in ("", "value", "confidence") and c.heading]
-    return [column for column in columns if "reminder" not in column.heading.casefold()]
+    columns = [c for c in table.columns if c.kind in _SIGNAL_KINDS and c.heading and not c.uses]
+    return [column for column in columns if not _ALARM.search(fold(column.heading))]
 
 
-def _time_column(table: Table) -> Column | None:
+def time_column(table: Table) -> Column | None:
     """Of several, the one with the finest steps, and then one with a date."""
     if len(columns := table.all("time")) > 1:
         return max(columns, key=lambda c: (len(set(c.texts(200))), not c.is_numeric()))
@@ -114,7 +119,7 @@ def _time_column(table: Table) -> Column | None:
     return next(iter(columns + dated), None)
 
 
-def _seconds(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
+def seconds_since_zero(table: Table, column: Column, hints: Hints, part: Part) -> Floats:
     """Each row's time since the part's zero, which is set here."""
     times = timed_rows(table, column, hints)
     if not isinstance(times, Stamps):
@@ -165,8 +170,8 @@ def _rising(table: Table, times: Floats, part: Part) -> Floats:
     return np.asarray(np.round(times - times[0], 9))
 
 
-def _is_position(column: Column) -> bool:
-    return role_of(column.heading) == "position"
+def is_position(column: Column) -> bool:
+    return column.kind == "position" or (not column.kind and role_of(column.heading) == "position")
 
 
 def _signal(
@@ -183,19 +188,28 @@ def _signal(
             )
         if np.isnan(values).all():
             part.report(NOT_USED, f"The column '{column.heading}' has no values.")
-    elif _is_position(column):
+    elif is_position(column):
         values, codes = _position_words(column, hints, part)
     else:
-        part.report(NOT_USED, f"Left out the column '{column.heading}', which holds no numbers.")
         return None
+    column.take(SIGNAL)
     role = hints.roles.get(label) or role_of(label)
-    if role == "spo2" and 0 < np.nanmax(values, initial=0) <= 1:
+    if _begins_with_date(values):
+        cause = f"The first value under '{column.heading}', {values[0]:.0f}, looks like a date."
+        part.report(DATE_AS_SAMPLE, cause)
+    if role == "spo2" and np.nanmax(values, initial=0) <= 1 and (values % 1 > 0).any():
         values, unit = values * 100, "%"
     samples = line.samples(values, coded=role.startswith(("position", "spo2", "pulse", "stim")))
     invalid = (255.0,) if part.format == "Wellue CSV" else ()
-    return Signal(
-        label, line.rate_hz, samples, unit=unit, runs=line.runs, codes=codes, invalid_values=invalid
-    )
+    signal = Signal(label, line.rate_hz, samples, unit=unit, runs=line.runs, invalid_values=invalid)
+    return replace(signal, role="position", codes=codes) if codes else signal
+
+
+def _begins_with_date(values: Floats) -> bool:
+    """Unix time or yyyymmdd, far above all that follows: a header that was read as a row."""
+    rest = np.nanmax(np.abs(values[_HEADER_ROWS:]), initial=0)
+    dated = is_unix_time(values[:1]) or bool(_COMPACT_DATE.fullmatch(f"{values[0]:.0f}"))
+    return bool(dated and len(values) > _HEADER_ROWS and values[0] > _FAR_ABOVE * rest)
 
 
 def _position_words(column: Column, hints: Hints, part: Part) -> tuple[Floats, dict[float, str]]:
@@ -210,20 +224,22 @@ def _position_words(column: Column, hints: Hints, part: Part) -> tuple[Floats, d
     return np.array([code[t] for t in texts]), {float(n): word for n, word in enumerate(known)}
 
 
-def runs_of(column: Column, times: Floats, step_s: float) -> list[Mark]:
+def runs_of(column: Column, times: Floats, step_s: float, kind: MarkKind) -> list[Mark]:
     """One mark for each stretch of rows that have the same text."""
+    column.take(kind or "label")
     texts = np.array(column.texts(), STRINGS)
     changed = (texts[1:] != texts[:-1]) | (np.diff(times) > 2 * step_s)
     firsts = np.flatnonzero(np.concatenate([[True], changed]))
     ends = times[np.append(firsts[1:], len(times)) - 1] + step_s
     runs = zip(texts[firsts].tolist(), times[firsts].tolist(), ends.tolist(), strict=True)
-    return [Mark(text, onset, round(end - onset, 9)) for text, onset, end in runs if text]
+    return [Mark(text, onset, round(end - onset, 9), kind) for text, onset, end in runs if text]
 
 
 def _raised(
     table: Table, column: Column, times: Floats, step_s: float
 ) -> list[tuple[float, float]]:
     """From and to of each stretch in which a flag is set."""
+    column.take("events")
     worded = np.array([text.casefold() not in (*MISSING, *_UNSET) for text in column.texts()])
     flags = worded & (table.numbers(column) != 0)
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))

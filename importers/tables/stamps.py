@@ -22,22 +22,23 @@ CLOCK = re.compile(
     r"(?:\s*(z\b|utc\b|[+-]\d\d(?::?\d\d)?$))?",
     re.IGNORECASE,
 )
+DATE = re.compile(r"\d{1,4}[/.-](?:\d\d?|[^\W\d]{3,})[/.-]\d{2,4}|\d\d? [^\W\d]{3,} \d{4}")
 _DOTTED = re.compile(
     r"(?<![\d.])(\d\d?)\.(\d\d)\.(\d\d)(?:[.,](\d+))?(?:\s*([ap])m)?()$", re.IGNORECASE
 )
 _MONTHS = (
-    "jan|ene|gen",
-    "feb|fev",
-    "mar|mrz|maer",
-    "apr|avr|abr",
-    "may|mai|mag",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aou|ago",
-    "sep|set",
-    "oct|okt|ott",
-    "nov",
-    "dec|dez|dic",
+    "jan|ene|gen|янв",
+    "feb|fev|фев",
+    "mar|mrz|maer|mrt|мар",
+    "apr|avr|abr|апр",
+    "may|mai|mag|mei|ма[ия]",
+    "jun|juin|giu|июн",
+    "jul|juil|lug|июл",
+    "aug|aou|ago|авг",
+    "sep|set|сен",
+    "oct|okt|ott|out|окт",
+    "nov|ноя",
+    "dec|dez|dic|дек",
 )
 _CENTURY_FROM = 1970
 SPREADSHEET_1970 = 25_569
@@ -52,7 +53,7 @@ DATE_ORDER = FindingKind(
 
 @dataclass(frozen=True)
 class Stamps:
-    """Wall times in seconds (see `_daylight`); NaN where a cell has none.
+    """Wall times in seconds (see `daylight`); NaN where a cell has none.
 
     `steady` stamps stated their offset from UTC: they are all put in the first one's offset.
     """
@@ -186,7 +187,7 @@ def _day(text: str, order: str) -> float:
 
 
 def _month(text: str) -> int | None:
-    for word in reversed(re.findall(r"[a-z]{3,}", fold(text))):
+    for word in reversed(re.findall(r"[^\W\d]{3,}", fold(text))):
         for month, spellings in enumerate(_MONTHS, 1):
             if re.match(spellings, word):
                 return month

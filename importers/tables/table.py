@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Floats
+from importers.reading.losses import NOT_USED
+from importers.reading.part import listing
 from importers.reading.text import number
 from importers.tables.headings import describe
 
@@ -37,6 +39,7 @@ class Column:
     heading: str
     cells: NDArray[Any]  # text, or numbers where the file has types
     inferred: str = ""  # the kind that its content shows, where its heading is not known
+    uses: list[str] = field(default_factory=list)  # what it was taken for; its copies share this
 
     @property
     def kind(self) -> str:
@@ -45,6 +48,10 @@ class Column:
     @property
     def typed(self) -> bool:
         return self.cells.dtype.kind == "f"
+
+    def take(self, use: str) -> None:
+        """Note what the column is used for. One that is never taken is named in a finding."""
+        self.uses.append(use)
 
     def texts(self, limit: int | None = None) -> list[str]:
         cells = self.cells[:limit].tolist()
@@ -67,12 +74,12 @@ class Column:
 
 @dataclass(eq=False)
 class Table:
-    """`above` is the text before the headings, and `lines` has each row's line in the file."""
+    """`lines` has each row's line in the file, and `above` the header lines not yet used."""
 
     path: Path
     columns: list[Column]
     lines: NDArray[np.int64]
-    above: list[str] = field(default_factory=list)
+    above: dict[int, str] = field(default_factory=dict)
     has_headings: bool = True
     delimiter: str = ""
     findings: list[Finding] = field(default_factory=list)
@@ -82,6 +89,11 @@ class Table:
 
     def first(self, *kinds: str) -> Column | None:
         return next(iter(self.all(*kinds)), None)
+
+    def trial(self, rows: int | None = None) -> Table:
+        """A copy of the first rows, on which a reading may be tried without leaving a trace."""
+        columns = [replace(c, cells=c.cells[:rows], uses=[]) for c in self.columns]
+        return replace(self, columns=columns, lines=self.lines[:rows], findings=[])
 
     def keep(self, rows: NDArray[Any]) -> None:
         """Drop all other rows."""
@@ -145,15 +157,25 @@ def _floats(cells: NDArray[Any], decimal: str) -> Floats:
     return values
 
 
-def from_rows(path: Path, headings: Sequence[str], rows: Iterable[Row]) -> Table:
-    """Gather rows into columns, a chunk at a time so that a long table stays small."""
+def from_rows(
+    path: Path, headings: Sequence[str], rows: Iterable[Row], *, split: bool = True
+) -> Table:
+    """Gather rows into columns, a chunk at a time so that a long table stays small.
+
+    Cells right of the headings are notes, unless the rows were `split` at a separator that a
+    cell may have held.
+    """
     width, rows = len(headings), iter(rows)
     chunks: list[list[NDArray[Any]]] = [[np.empty(0, STRINGS)] for _ in headings]
     lines: list[int] = []
+    noted: list[str] = []
     while chunk := list(islice(rows, CHUNK_ROWS)):
         lines += [line for line, _ in chunk]
         for line, cells in chunk:
             if len(cells) > width and any(cell.strip() for cell in cells[width:]):
+                if not (split and cells[width].strip()):
+                    noted.append(str(line))
+                    continue
                 cause = f"line {line} has {len(cells)} cells, but the table has {width} columns"
                 remedy = "Put quotes around cells that hold the separator, such as decimal commas."
                 raise InputError(path, cause, remedy)
@@ -161,4 +183,9 @@ def from_rows(path: Path, headings: Sequence[str], rows: Iterable[Row]) -> Table
         for pieces, column in zip(chunks, columns, strict=False):
             pieces.append(np.strings.strip(np.array(column[1:], STRINGS)))
     made = [Column(h, np.concatenate(pieces)) for h, pieces in zip(headings, chunks, strict=True)]
-    return Table(path, made, np.array(lines, np.int64))
+    table = Table(path, made, np.array(lines, np.int64))
+    if noted:
+        table.report(
+            NOT_USED, f"Cells right of the table are not used, in line(s) {listing(noted)}."
+        )
+    return table

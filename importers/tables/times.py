@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from importers.model.recording import Hints
+from importers.model.scoring import AHI_TYPES
 from importers.model.signal import Floats
 from importers.reading.daylight import IN_UTC, ahead_of_utc_s, from_wall
 from importers.reading.losses import (
@@ -17,14 +18,16 @@ from importers.reading.losses import (
     lost,
 )
 from importers.reading.part import DAY_S, Part, listing
-from importers.reading.vocabulary import fold
-from importers.tables.headings import SECONDS, describe
+from importers.reading.vocabulary import fold, meaning
+from importers.tables.headings import SECONDS, time_unit
 from importers.tables.stamps import CLOCK, SPREADSHEET_1970, Stamps, read_stamps, unwrap
 from importers.tables.table import Column, Table
 
 UNIX_FROM_S, UNIX_TO_S = 6e8, 4e9  # 1989 to 2096
 SPREADSHEET_DAYS = (32_000, 73_000)  # 1987 to 2099
+_UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")
+_USES = {"onset": "start", "beat": "beats"}
 _DATE_LIKE = re.compile(r"\d[/-]\w+[/-]\d|\d{4}")
 _ONLY_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")  # how some write midnight
 _CLOCK_LIKE = re.compile(r"\d:\d\d|\d\.\d\d\.\d\d(?!\d)")
@@ -52,12 +55,13 @@ def _as_written(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
         return Stamps(wall, dated=True)
     texts, date = column.texts(), table.first("date")
     if date and date is not column and not _DATE_LIKE.search(CLOCK.sub("", examples[0])):
+        date.take("date")
         days = [re.sub(r"[T ]0?0:00(?::00)?$", "", text) for text in date.texts()]
         texts = [f"{day} {time}" for day, time in zip(days, texts, strict=True)]
     else:
         texts = [f"{t} 00:00:00" if _ONLY_DATE.fullmatch(t) else t for t in texts]
     stamps = read_stamps(texts, hints.date_order, table.path, lambda row: int(table.lines[row]))
-    unit = describe(column.heading)[1]
+    unit = time_unit(column.heading)
     if not stamps.dated and ("elapsed" in column.heading.casefold() or unit == "mm:ss"):
         return durations(table, column)
     return stamps
@@ -75,12 +79,12 @@ def _iso(column: Column, examples: list[str]) -> Floats | None:
 
 
 def _from_numbers(table: Table, column: Column) -> Stamps | Floats:
-    values, unit = table.numbers(column), describe(column.heading)[1]
+    values, unit = table.numbers(column), time_unit(column.heading)
     known = values[~np.isnan(values)]
     if not len(known):
         return values
     first = float(known[0])
-    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+    for scale in _UNIX_UNITS_S:
         if UNIX_FROM_S < first * scale < UNIX_TO_S and SECONDS.get(unit, scale) == scale:
             return Stamps(values * scale, dated=True, steady=True, utc=True)
     if not unit and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1] and 0 < np.ptp(known) < 2:
@@ -89,6 +93,11 @@ def _from_numbers(table: Table, column: Column) -> Stamps | Floats:
         table.report(READ_AS, f"'{column.heading}' is read as a spreadsheet's fractions of a day.")
         return Stamps(unwrap(np.round(values * DAY_S, 2)), dated=False)
     return values * SECONDS.get(unit, 1.0)
+
+
+def is_unix_time(values: Floats) -> bool:
+    """Whether numbers are all dates, in seconds since 1970 or thousandths of them."""
+    return any(((values * s > UNIX_FROM_S) & (values * s < UNIX_TO_S)).all() for s in _UNIX_UNITS_S)
 
 
 def _are_day_shares(values: Floats) -> bool:
@@ -101,7 +110,7 @@ def durations(table: Table, column: Column) -> Floats:
     """Seconds, from a number in the heading's unit, from `12 s`, or from `0:00:12`."""
     if not column.typed and (np.strings.find(column.cells, ":") >= 0).any():
         return np.array([_sexagesimal(text) for text in column.texts()])
-    return table.numbers(column) * SECONDS.get(describe(column.heading)[1], 1.0)
+    return table.numbers(column) * SECONDS.get(time_unit(column.heading), 1.0)
 
 
 def _sexagesimal(text: str) -> float:
@@ -114,6 +123,7 @@ def _sexagesimal(text: str) -> float:
 
 def timed_rows(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     """Read the times, and drop the rows that are remarks, or a last line cut short."""
+    column.take("time" if column.kind in ("", "date") else _USES.get(column.kind, column.kind))
     times = read_times(table, column, hints)
     seconds = times.wall if isinstance(times, Stamps) else times
     lacking = np.isnan(seconds)
@@ -127,8 +137,9 @@ def timed_rows(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
             raise table.error(row, cause, "Write times as seconds or like 2024-03-12 22:30:00.")
     lines = listing(map(str, table.lines[lacking].tolist()))
     cause = f"Left out line(s) {lines}, which have no time."
-    if lacking[:last].any():
-        table.findings.append(lost(ROWS_LEFT_OUT, cause, float(lacking[:last].mean())))
+    labels = [text for c in table.all("label") for text in c.cells[lacking].tolist()]
+    if lacking[:last].any() or any(meaning(str(text)) in AHI_TYPES for text in labels):
+        table.findings.append(lost(ROWS_LEFT_OUT, cause, float(lacking.mean())))
     else:  # remarks below the table
         table.report(NOT_USED, cause)
     table.keep(~lacking)

@@ -42,10 +42,10 @@ def test_snores_that_follow_each_breath_stay_apart(tmp_path):
 
 
 def test_events_with_further_numbers_are_not_samples(tmp_path):
-    content = "Time,Event,Duur[s],Nadir\n10,Apnea,12,88\n95,Hypopnea,20,91\n400,Apnea,11,85\n"
+    content = "Time,Event,Kesto[s],Nadir\n10,Apnea,12,88\n95,Hypopnea,20,91\n400,Apnea,11,85\n"
     recording = one(write(tmp_path / "a.csv", content))
     assert events(recording) == [("apnea", 10, 12), ("hypopnea", 95, 20), ("apnea", 400, 11)]
-    assert not recording.signals and warned(recording, "'Duur[s]' is read as the duration")
+    assert not recording.signals and warned(recording, "'Kesto[s]' is read as the duration")
 
 
 def test_a_remark_does_not_turn_ends_into_durations(tmp_path):

@@ -162,7 +162,7 @@ def test_ucddb_needs_its_start_from_somewhere(tmp_path):
     [
         "W\nN2\nREM\n" * 4,
         "Stage\n" + "wake\nNREM2\nR\n" * 4,
-        "11\n13\n15\n" * 4,
+        "11\n14\n12\n" * 4,
         "".join(f"{n + 1}\t{['W', 'N2', 'R'][n % 3]}\n" for n in range(12)),
         "Epoch;Stade\n" + "".join(f"{n + 1};{['Éveil', 'N2', 'REM'][n % 3]}\n" for n in range(12)),
     ],

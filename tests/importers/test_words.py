@@ -7,10 +7,12 @@ from tests.importers.making import edf, one, refusal
 LABELS = {
     "obstructive_apnea": "Obstructive Apnea|A. Obstructive|APNEA-OBSTRUCTIVE|ObstructiveApnea"
     "|Apnée obstructive|Apnea obstructiva|Obstruktive Apnoe|Apnea ostruttiva|A. 阻塞性"
-    "|OBSTRUCTIVEAPNEA|obstructive_apnea",
+    "|OBSTRUCTIVEAPNEA|obstructive_apnea|Обструктивное апноэ|阻塞性呼吸暂停|閉塞性無呼吸",
+    "snore": "SNORE-SINGLE|Russamento irreg.|Храп",
     "central_apnea": "Central apnoea|A. Centrale|Zentrale Apnoe|apnea-central|APNEA-C",
     "mixed_apnea": "Mixed Apnea|A. Mixte|Apnea mixta|Gemischte Apnoe|Apnea mista",
-    "hypopnea": "Hypopnée|Hipopnea|Hypopnoe|Ipopnea|H. Obstructive|CentralHypopnea|HYP-O|低通气",
+    "hypopnea": "Hypopnée|Hipopnea|Hypopnoe|Ipopnea|H. Obstructive|CentralHypopnea|HYP-O|低通气"
+    "|OH|CH|Гипопноэ|低呼吸|Hypopnea 3%",
     "desaturation": "Désat|SpO2 desaturation|RelativeDesaturation|Entsättigung|Desaturazione",
     "arousal": "Micro-éveil|Arousal (ASDA)|AROUSAL-RESP|Spontaneous arousal|Microdespertar",
     "rera": "RERA|RESP-RERA|Arousal (RERA)|Respiratory effort related arousal",
@@ -23,7 +25,7 @@ LABELS = {
     "unscored": "Sleep stage ?|SLEEP-UNSCORED|Movement time|NotScored",
     "supine": "Dos|POSITION-SUPINE|Rückenlage|Decúbito supino",
     "left": "Gauche|Position left|Links|Izquierda|Sinistra",
-    None: "4|Sleep stage 5|Apnea alarm|No apnea|No arousal|Hypopnea index|A|Rapide",
+    None: "4|Sleep stage 5|Apnea alarm|No apnea|No arousal|Hypopnea index|A|Rapide|MA|Snore index",
 }
 ROLES = {
     "flow": "AIRFLOW|Flow Patient|RIP Flow|A-Flow|DEBIT|Flusso|Flow",
@@ -43,9 +45,10 @@ ROLES = {
     "emg": "Leg/L|Chin1-Chin2|LLeg1|BeinRe|1-F",
     "position": "POSITION|Body|PosSensor|HPos|BodyPos",
     "acceleration": "Acc x-axis|X Axis|Gravity X",
-    "movement": "Activity|ACTIGRAPH|Motion|HMov",
+    "movement": "Activity|ACTIGRAPH|Motion|HMov|ENMO|axis1|Vector Magnitude|Движение",
     "bed": "PBS1",
-    "other": "OX STAT|C3 Impédance|Flow Limitation|Resp Rate|Leak.2s|LIGHT|Desaturation|Battery",
+    "other": "OX STAT|C3 Impédance|Flow Limitation|Resp Rate|Leak.2s|LIGHT|Desaturation|Battery"
+    "|Напоминание O₂|Pulse alarm|Breathing interval",
 }
 
 
