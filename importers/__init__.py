@@ -5,7 +5,16 @@ from importers.manifest.draft import draft_manifest
 from importers.model.errors import InputError
 from importers.model.finding import EARLIER_WARNING, LEVELS, Finding, FindingKind, gravest_first
 from importers.model.measures import Measures
-from importers.model.recording import Clip, Hints, Progress, Recording, no_progress
+from importers.model.recording import (
+    RECORDER,
+    SHARED_CLOCK,
+    Clip,
+    ColumnUse,
+    Hints,
+    Progress,
+    Recording,
+    no_progress,
+)
 from importers.model.scoring import (
     AHI_TYPES,
     APNEA_TYPES,
@@ -33,12 +42,15 @@ __all__ = [
     "FIRM",
     "LEVELS",
     "POSITIONS",
+    "RECORDER",
+    "SHARED_CLOCK",
     "SLEEP_STAGES",
     "STAGES",
     "UNSURE",
     "Batch",
     "Calibration",
     "Clip",
+    "ColumnUse",
     "Estimate",
     "Event",
     "Finding",

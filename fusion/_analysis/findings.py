@@ -14,7 +14,7 @@ from fusion._analysis.timeline import is_staged
 from fusion._store import Night
 from importers import Finding, Recording, Scoring, gravest_first
 from importers.model.patient import DIFFERENT_PATIENTS, disagreements
-from importers.sources.assemble import OUTSIDE
+from importers.sense.scorings import OUTSIDE
 
 
 def patient_findings(night: Night) -> Iterator[Finding]:

@@ -1,164 +1,149 @@
-"""ZIP files: a spreadsheet, or an ApneaLink `.mmrx` with its EDF files inside."""
+"""ZIP and gzip around any other format. What is inside is unpacked for as long as it is needed."""
 
 from __future__ import annotations
 
-import datetime as dt
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+import gzip
+import re
+import shutil
+import tempfile
+import weakref
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
-from importers.formats.edf import read_edf
+import numpy as np
+from numpy.typing import NDArray
+
+from importers.formats.identify import read_packed
 from importers.model.errors import InputError
-from importers.model.recording import Hints
+from importers.model.signal import Samples
 from importers.reading.file import File
-from importers.reading.losses import (
-    READ_AS,
-)
-from importers.reading.part import NotARecording, Part
-from importers.tables import read_table
-from importers.tables.layout import from_cells
-from importers.tables.table import Row
+from importers.reading.losses import skipped
+from importers.reading.part import NotARecording, Part, is_hidden, without_companions
+from importers.reading.zips import DAMAGE, damaged, member_names, opened
 
-LARGEST_UNPACKED = 256 << 20
-MOST_MEMBERS = 2_000
-MOST_COLUMNS = 500
-MOST_ROWS = 1_048_576
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
-_BOUNDED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # others can outgrow their stated size
-_APNEALINK = ("journal.dat", "device.parameters", "apnealink")
+LARGEST_UNPACKED = 4 << 30
+_CHUNK = 1 << 20
+_DOCUMENTS = {"[Content_Types].xml", "mimetype"}
+# A header and its data, each of which may be packed on its own.
+_SEVERAL_FILES = (".hea", ".dat", ".mat", ".vhdr", ".vmrk", ".eeg", ".set", ".fdt", ".lay")
+_SIDECARS = {".tsv": (".json",), **dict.fromkeys(_SEVERAL_FILES, _SEVERAL_FILES)}
 
 
-def read(file: File) -> list[Part]:
-    path, hints = file.path, file.hints
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
-            if "xl/workbook.xml" in names:
-                _refuse_huge(archive, path)
-                _refuse_entities(archive, path)
-                return _spreadsheet(path, hints)
-            if path.suffix.lower() == ".mmrx" or any(
-                n.lower().startswith(_APNEALINK) for n in names
-            ):
-                _refuse_huge(archive, path)
-                return _apnealink(archive, path)
-    except _DAMAGE as error:
-        cause = "the archive is cut short, damaged or protected by a password"
-        raise InputError(path, cause, "Copy or export the file again.") from error
-    raise NotARecording(path, "an archive or document, not a recording", "Unpack it first.")
+class _Scratch:
+    """A temporary folder, which goes when nothing refers to it, or when the program ends."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="sleep-fusion-"))
+        self.room = LARGEST_UNPACKED
+        self.remove = weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+    def put(self, name: PurePosixPath, content: IO[bytes] | gzip.GzipFile, archive: Path) -> Path:
+        target = self.path / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("wb") as file:
+            while chunk := content.read(_CHUNK):
+                self.room -= file.write(chunk)
+                if self.room < 0:
+                    cause = f"it unpacks to more than the limit of {LARGEST_UNPACKED >> 20:,} MB"
+                    raise InputError(archive, cause, "Unpack it yourself.")
+        return target
 
 
-def first_sheet(path: Path) -> list[Row]:
-    with zipfile.ZipFile(path) as archive:
-        _refuse_huge(archive, path)
-        _refuse_entities(archive, path)
-    return next((list(rows) for _, rows in _sheets(path)), [])
+@dataclass(frozen=True, eq=False)
+class _Unpacked:
+    """Samples that keep their unpacked file in being."""
+
+    samples: Samples
+    scratch: _Scratch
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.samples.dtype
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __getitem__(self, part: slice, /) -> NDArray[Any]:
+        return self.samples[part]
 
 
-def _refuse_huge(archive: zipfile.ZipFile, path: Path) -> None:
-    members = archive.infolist()
-    size = sum(member.file_size for member in members)
-    if size > LARGEST_UNPACKED or len(members) > MOST_MEMBERS:
-        cause = (
-            f"the archive unpacks to {size >> 20:,} MB in {len(members):,} files; the limits are "
-            f"{LARGEST_UNPACKED >> 20} MB and {MOST_MEMBERS:,} files"
-        )
-        raise InputError(path, cause, "Export the data as EDF or CSV.")
-    if any(member.compress_type not in _BOUNDED for member in members):
-        cause = "the archive is packed in a way that no device or spreadsheet uses"
-        raise InputError(path, cause, "Use the original file.")
-
-
-def _refuse_entities(archive: zipfile.ZipFile, path: Path) -> None:
-    for name in archive.namelist():
-        with archive.open(name) as member:
-            if b"<!DOCTYPE" in member.read(1 << 16).replace(b"\0", b""):
-                cause = "the spreadsheet declares XML entities, which are not expanded"
-                raise InputError(path, cause, "Save it as CSV.")
-
-
-def _apnealink(archive: zipfile.ZipFile, path: Path) -> list[Part]:
-    parts = []
-    for member in archive.infolist():
-        if member.filename.lower().endswith(".edf") and member.file_size:
-            with archive.open(member) as file:
-                content = file.read(member.file_size)
-            try:
-                parts.append(read_edf(path, content))
-            except NotARecording:
-                continue
-    if not any(part.signals for part in parts):
-        raise InputError(path, "the archive holds no signals", "Export it again from AirView.")
+def read_gzip(file: File) -> list[Part]:
+    """`night.edf.gz` is read as if `night.edf` lay in its place."""
+    scratch, path = _Scratch(), file.path
+    inner = path.with_suffix(".xdf") if file.suffix == ".xdfz" else _without_gz(path)
+    folder = PurePosixPath(path.resolve().parent.name or "files")
+    related = [inner.with_suffix(suffix) for suffix in _SIDECARS.get(inner.suffix.lower(), ())]
+    found = {p: packed for p in related for packed in (p, Path(f"{p}.gz")) if packed.is_file()}
+    origins = {}
+    for name, source in (found | {inner: path}).items():
+        is_packed = source == path or source.suffix == ".gz"
+        try:
+            with gzip.open(source) if is_packed else source.open("rb") as content:
+                origins[scratch.put(folder / name.name, content, source)] = source
+        except (*DAMAGE, gzip.BadGzipFile) as error:
+            raise damaged(source) from error
+    parts = _read(scratch.path / folder / inner.name, file)
     for part in parts:
-        part.format, part.family = "ApneaLink", path.stem
-    return parts
+        part.companions = [origins[p] for p in part.companions if p in origins]
+        part.archive, part.path = origins[part.path], path.with_name(part.path.name)
+    return _kept(parts, scratch)
 
 
-def _spreadsheet(path: Path, hints: Hints) -> list[Part]:
-    """Every sheet that holds a recording or a scoring."""
-    parts, refusal = [], None
-    for title, rows in _sheets(path):
-        try:
-            table = from_cells(path, rows)
-            part = read_table(table, hints) if table else None
-        except NotARecording as error:
-            refusal = error
-            continue
-        if part:
-            parts.append((title, part))
-    if not parts and refusal:
-        raise refusal
-    if len(parts) > 1:
-        for _, part in parts:
-            part.family = path.stem
-        titles = ", ".join(title for title, _ in parts)
-        parts[0][1].report(READ_AS, f"Read the sheets {titles} as one source.")
-    return [part for _, part in parts]
+def _without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".gzip") else path
 
 
-def _sheets(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
-    import openpyxl
+def read_zip(file: File) -> list[Part]:
+    """`night.zip` is read as if it were a folder named `night`."""
+    scratch, path = _Scratch(), file.path
+    if _DOCUMENTS & set(member_names(path)):
+        raise NotARecording(path, "a document, not a recording", "Save a table as .xlsx or CSV.")
+    with opened(path, LARGEST_UNPACKED) as archive:
+        members = {_inside(m.filename): m for m in archive.infolist() if not m.is_dir()}
+        unpacked = []
+        for name in sorted(n for n in members if n.parts and not any(map(is_hidden, n.parts))):
+            with archive.open(members[name]) as content:
+                unpacked.append(scratch.put(_inside(path.stem) / name, content, path))
+    parts, others = _read_members(unpacked, file)
+    if not parts:
+        reasons = "".join(f" {found.cause}" for found in skipped(others)[:3])
+        raise NotARecording(path, "an archive without a recording", f"Leave it out.{reasons}")
+    parts[0].findings += skipped(others)
+    for part in parts:
+        part.path = path.parent / part.path.relative_to(scratch.path)
+        part.archive, part.companions = path, []
+    return _kept(parts, scratch)
 
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about styles, which are not read
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        except (LookupError, ValueError, TypeError, SyntaxError, OSError) as error:
-            raise _damaged(path) from error
-        for sheet in book.worksheets:
-            yield sheet.title, _rows(sheet, path)
+
+def _inside(name: str) -> PurePosixPath:
+    """A member's name as a path that stays within the folder, on any system."""
+    pieces = (re.sub(r'[<>:"|?*\x00-\x1f]', "_", piece) for piece in re.split(r"[/\\]", name))
+    return PurePosixPath(*(piece for piece in pieces if piece.strip(". ")))
 
 
-def _rows(sheet: Any, path: Path) -> Iterator[Row]:
-    sheet.reset_dimensions()  # writers state them wrongly
-    letters = 0
+def _read_members(paths: list[Path], file: File) -> tuple[list[Part], list[InputError]]:
+    parts: list[Part] = []
+    others: list[InputError] = []
+    for path in paths:
+        if not any(path == part.path or path in part.companions for part in parts):
+            try:
+                parts += _read(path, file)
+            except NotARecording as error:
+                others.append(NotARecording(path, error.cause.partition(": ")[2], error.remedy))
+    return without_companions(parts, others)
+
+
+def _read(path: Path, archive: File) -> list[Part]:
+    """Errors name the archive, since the unpacked file is gone by the time they are seen."""
     try:
-        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if line > MOST_ROWS:
-                raise _damaged(path)
-            cells = [_text(value) for value in values[:MOST_COLUMNS]]
-            letters += len(cells) + sum(map(len, cells))  # one stored text may fill every cell
-            if letters > LARGEST_UNPACKED:
-                cause = (
-                    f"the sheet holds more than the limit of {LARGEST_UNPACKED >> 20} MB of text"
-                )
-                raise InputError(path, cause, "Export the data as EDF or CSV.")
-            yield line, [*cells, "", ""]
-    except (LookupError, ValueError, TypeError, SyntaxError) as error:
-        raise _damaged(path) from error
+        return read_packed(path, archive.hints)
+    except InputError as error:
+        cause = f"{Path(error.path).name}: {error.cause}"
+        raise type(error)(archive.path, cause, error.remedy) from error
 
 
-def _damaged(path: Path) -> InputError:
-    return InputError(path, "the spreadsheet is damaged", "Open it and save it again, or as CSV.")
-
-
-def _text(value: object) -> str:
-    if isinstance(value, dt.datetime | dt.time):
-        return value.isoformat(timespec="milliseconds")
-    if isinstance(value, dt.timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else str(value)
+def _kept(parts: list[Part], scratch: _Scratch) -> list[Part]:
+    for part in parts:
+        part.signals = [replace(s, samples=_Unpacked(s.samples, scratch)) for s in part.signals]
+    return parts

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from importers.formats.edf.devices import CPAP_FILE
-from importers.formats.registry import read_file
+from importers.formats.registry import is_archive, read_file
 from importers.model.errors import InputError
 from importers.model.recording import Hints
 from importers.reading.file import File
@@ -16,16 +17,18 @@ FORMATS = "docs/formats.md lists what can be read."
 _IF_SOUND = " Sound without a header needs sample_format and rate_hz in a manifest."
 RECORDING_SUFFIXES = {
     *(".edf", ".bdf", ".rec", ".rml", ".mmrx", ".annot", ".eannot", ".spo2", ".parquet"),
+    *(".xdf", ".cwa", ".gt3x", ".vhdr", ".fif"),
     *(".mp4", ".m4v", ".mkv", ".avi", ".mov", ".ts", ".mts", ".m2ts", ".webm"),
     *(".wav", ".flac", ".mp3", ".m4a", ".aac", ".ogg", ".opus"),
 }
-_DATA_SUFFIXES = RECORDING_SUFFIXES | {".xml", ".csv", ".tsv", ".xlsx"}
+_DATA_SUFFIXES = RECORDING_SUFFIXES | {".xml", ".csv", ".tsv", ".xlsx", ".xls"}
+_MAY_BE_EMPTY = re.compile(
+    f"{CPAP_FILE.pattern}|tags|IBI", re.IGNORECASE
+)  # the last are Empatica's
 _OTHER_KINDS = {
     b"\x89HDF": ("an HDF5 file, such as a study", "Give the files that it was made from."),
     b"%PDF": ("a PDF document", "Export the signals as EDF and the scoring as XML or text."),
-    b"\xd0\xcf\x11\xe0": ("an old Office file (.xls, .doc)", "Save it as .xlsx or CSV."),
     b"SQLite format": ("a database", "Export the signals as EDF and the events as CSV."),
-    b"\x1f\x8b": ("a gzip archive", "Unpack it first."),
     b"\x89PNG": ("a picture", FORMATS),
     b"\xff\xd8\xff\xe1": ("a picture", FORMATS),
 }
@@ -48,13 +51,22 @@ def identify(path: Path, hints: Hints) -> list[Part] | Medium:
         raise InputError(path, cause, remedy) from error
 
 
+def read_packed(path: Path, hints: Hints) -> list[Part]:
+    """Read a file that came out of an archive."""
+    if is_archive(File.at(path, hints)):
+        raise NotARecording(path, "an archive inside an archive", "Unpack the outer one.")
+    if isinstance(content := identify(path, hints), str):
+        raise NotARecording(path, f"{content}, which is not read from an archive", "Unpack it.")
+    return content
+
+
 def _identify(path: Path, hints: Hints) -> list[Part] | Medium:
     if path.exists() and not path.is_file():
         raise NotARecording(path, "not an ordinary file", "Save its content to a file first.")
     file = File.at(path, hints)
     suffix = file.suffix
     if not file.head:
-        damaged = suffix in _DATA_SUFFIXES and not CPAP_FILE.fullmatch(path.stem)
+        damaged = suffix in _DATA_SUFFIXES and not _MAY_BE_EMPTY.fullmatch(path.stem)
         error = InputError if damaged else NotARecording
         raise error(path, "the file is empty", "Copy or export it again, or leave it out.")
     if is_manifest(path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 import struct
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,8 @@ from importers.model.errors import InputError
 from importers.model.signal import Signal
 from importers.reading.file import File
 from importers.reading.losses import (
+    CUT_SHORT,
+    START_UNKNOWN,
     cut_short,
 )
 from importers.reading.part import Part
@@ -20,12 +23,14 @@ from importers.reading.part import Part
 _WELLUE = struct.Struct("<HH5BII")  # version, year to second, file size, duration
 _WELLUE_VERSION, _WELLUE_DATA, _WELLUE_RECORD = 3, 40, 5
 _WELLUE_STEPS_S = (1, 2, 4)
+_RING_S = bytes.fromhex("01030000000000000400")
+_RING_S_SUMMARY, _RING_S_CLOSED = 48, bytes.fromhex("48125ada")
 _CONTEC = struct.Struct("<7I")  # year to second, count
 _CONTEC_AT = 0x420
 
 
 def read(file: File) -> list[Part]:
-    part = _wellue(file.path, file.head) or _contec(file.path, file.head)
+    part = _wellue(file.path, file.head) or _ring_s(file) or _contec(file.path, file.head)
     return [part] if part else []
 
 
@@ -52,6 +57,30 @@ def _wellue(path: Path, head: bytes) -> Part | None:
         Signal(label, 1 / step_s, rows[:, column].copy(), unit=unit, invalid_values=(255.0,))
         for label, unit, column in (("SpO2", "%", 0), ("Pulse", "bpm", 1), ("Motion", "", 3))
     ]
+    return part
+
+
+def _ring_s(file: File) -> Part | None:
+    """The O2Ring S: three bytes a second, a closing summary, and the start only in the name."""
+    if not file.head.startswith(_RING_S):
+        return None
+    size = file.path.stat().st_size
+    with file.path.open("rb") as stream:
+        stream.seek(max(0, size - _RING_S_SUMMARY))
+        closed = stream.read(8)[4:] == _RING_S_CLOSED
+    stamp = re.search(r"(20\d\d)(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)", file.path.name)
+    part = Part(file.path, "Wellue binary", stamp and _date(list(map(int, stamp.groups()))))
+    count = max(1, (size - len(_RING_S) - _RING_S_SUMMARY * closed) // 3)
+    rows = _rows(part, len(_RING_S), count, 3, 1)
+    part.signals = [
+        Signal(label, 1.0, rows[:, column].copy(), unit=unit, invalid_values=(255.0,))
+        for column, (label, unit) in enumerate((("SpO2", "%"), ("Pulse", "bpm"), ("Motion", "")))
+    ]
+    if not closed:
+        cause = "The file lacks its closing summary, so the end of the night may be missing."
+        part.findings.append(CUT_SHORT.found(cause, level="caution"))
+    if not part.start:
+        part.report(START_UNKNOWN, "Its start was in its name, which has been changed.")
     return part
 
 

@@ -13,7 +13,7 @@ from importers.reading.losses import (
 from importers.reading.part import Mark, Part
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
-from importers.sources.unknown_labels import UNKNOWN_STAGE
+from importers.sense.unknown_labels import UNKNOWN_STAGE
 
 STAGE_CODES = {
     "0": "W",

@@ -9,8 +9,9 @@ from importlib import import_module
 
 from importers.formats.edf import is_edf
 from importers.model.errors import InputError
-from importers.reading.file import File
+from importers.reading.file import OLD_OFFICE, File
 from importers.reading.part import Part
+from importers.reading.zips import member_names
 
 Claim = Callable[[File], bool]
 Read = Callable[[File], list[Part]]
@@ -21,10 +22,11 @@ _TITLE_LINES = 15  # a text format names itself within these
 class Reader:
     """One format.
 
-    `claims` is a quick look at a file, and imports nothing. `read` is a function, or the name of
-    a module of this package that has one; it returns nothing if the file is not its own after
-    all, and the next reader is asked. Parts with different `stream`s become different sources.
-    `extra` is the optional group of the package that installs the format's library.
+    `claims` is a quick look at a file, and imports nothing. `read` is a function, or names a
+    module of this package that has one, as "module" or "module:function". It returns nothing if
+    the file is not its own after all, and the next reader is asked. Parts with different
+    `stream`s become different sources. `extra` is the optional group of the package that
+    installs the format's library.
     """
 
     name: str
@@ -35,7 +37,8 @@ class Reader:
     def parts(self, file: File) -> list[Part]:
         try:
             if isinstance(self.read, str):
-                read: Read = import_module(f"{__package__}.{self.read}").read
+                module, _, function = self.read.partition(":")
+                read: Read = getattr(import_module(f"{__package__}.{module}"), function or "read")
                 return read(file)
             return self.read(file)
         except ImportError as error:
@@ -78,17 +81,81 @@ def _binary(file: File) -> bool:
     return not file.is_text
 
 
+def _zip_with(member: str) -> Claim:
+    search = re.compile(member, re.IGNORECASE).search
+    return lambda file: _zip(file) and any(map(search, member_names(file.path)))
+
+
+def _with_header(header: str, *suffixes: str) -> Claim:
+    """It has one of these suffixes, and a header file of its name lies beside it."""
+    return lambda file: file.suffix in suffixes and file.beside(header) is not None
+
+
+def _any(*claims: Claim) -> Claim:
+    return lambda file: any(claim(file) for claim in claims)
+
+
+def _all(*claims: Claim) -> Claim:
+    return lambda file: all(claim(file) for claim in claims)
+
+
+def is_archive(file: File) -> bool:
+    """Whether it is ZIP or gzip around other files, rather than a format that is built on ZIP."""
+    return _gzip(file) or (_zip(file) and not _any(_workbook, _apnealink, _gt3x)(file))
+
+
+_zip, _gzip = begins(b"PK\x03\x04"), begins(b"\x1f\x8b\x08")
+_workbook = _any(begins(OLD_OFFICE), _zip_with(r"^xl/workbook\.xml$"))
+_apnealink = _any(_all(_zip, named(r"\.mmrx$")), _zip_with(r"^(journal\.dat|device\.parameters)"))
+_gt3x = _zip_with(r"^(log|activity)\.bin$")
+_accelerometer = _any(begins(b"MD\xfc\x03", b"Device Identity"), _gt3x)
+_wfdb = _with_header(".hea", ".hea", ".dat", ".mat")
+_wfdb_notes = _any(named(r"\.(st|hypn|apn|arousal|atr|qrs|ecg)$"), _binary)
+_brainvision = _any(titled(r"^Brain ?Vision.*File", 1), _with_header(".vhdr", ".eeg", ".dat"))
+_nihon = begins(b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A", b"DAE-2100")
+_eeglab = _any(_all(begins(b"MATLAB"), named(r"\.set$")), _with_header(".set", ".fdt"))
+_persyst = _with_header(".lay", ".lay", ".dat")
+_nicolet = _with_header(".head", ".head", ".data")
+_fif = begins(b"\0\0\0d\0\0\0\x1f")
+_empatica = _any(
+    titled(r'^"?(1\d{9}[.,]\d+|\d{4}-\d\d-\d\d [\d:.]+)"?(\s*[,;\t]\s*(\1|IBI))*\W*$', 1),
+    _all(named(r"^tags\.csv$"), titled(r"^1\d{9}", 1)),
+)
+_bids_physio = _all(named(r"_(physio|stim)\.tsv$"), _with_header(".json", ".tsv"), _plain_text)
+_rdann = titled(r"^\s*(\[[\d:./ ]+\]|\d+:[\d:.]+)\s+\d+\s+\S+(\s+-?\d+){3}(\s|$)", 3)
+
 # The first that claims a file and finds something in it has it, so the loosest come last.
 READERS: list[Reader] = [
     Reader("EDF", lambda file: is_edf(file.head), "edf"),
-    Reader("WFDB", named(r"\.(hea|dat|st|hypn|apn|arousal|atr|qrs|ecg)$"), "wfdb"),
-    Reader("ZIP", begins(b"PK\x03\x04"), "archives"),
+    Reader("XDF", begins(b"XDF:"), "xdf"),
     Reader("Parquet", begins(b"PAR1"), "parquet"),
+    Reader("WFDB", _wfdb, "physionet.record", extra="wfdb"),
+    Reader("BrainVision", _brainvision, "eeg_systems:read_brainvision", extra="mne"),
+    Reader("Nihon Kohden", _nihon, "eeg_systems:read_nihon", extra="mne"),
+    Reader("EEGLAB", _eeglab, "eeg_systems:read_eeglab", extra="mne"),
+    Reader("Persyst", _persyst, "eeg_systems:read_persyst", extra="mne"),
+    Reader("Nicolet", _nicolet, "eeg_systems:read_nicolet", extra="mne"),
+    Reader("FIF", _fif, "eeg_systems:read_fif", extra="mne"),
+    Reader("accelerometer", _accelerometer, "wearables.accelerometers"),
+    Reader("Excel", _workbook, "spreadsheets"),
+    Reader("ApneaLink", _apnealink, "apnealink"),
+    Reader("ZIP", _zip, "archives:read_zip"),
+    Reader("gzip", _gzip, "archives:read_gzip"),
+    Reader("WFDB annotations", _wfdb_notes, "physionet.annotations"),
     Reader("ProFusion XML", _xml("(CMPStudyConfig|PSGAnnotation)"), "profusion"),
     Reader("Alice RML", _xml("PatientStudy"), "alice"),
     Reader("RemLogic XML", _xml(r"\w+"), "remlogic_xml"),
     Reader("DOMINO", titled(r"signal (id|type)\s*:"), "domino"),
     Reader("polygraph export", titled("event-exportdatei"), "polygraph"),
+    Reader("ActiGraph CSV", titled(r"^\W*---.*created by actigraph"), "wearables.actigraph"),
+    Reader("Actiwatch CSV", titled("actiware", 3), "wearables.actiwatch"),
+    Reader("Empatica E4", _empatica, "wearables.empatica"),
+    Reader("Polar Sensor Logger", titled(r"^\W*phone.*timestamp"), "wearables.polar:read_logger"),
+    Reader("Polar Flow", titled("^sample rate,time,hr", 3), "wearables.polar:read_flow"),
+    Reader("Withings", titled(r"^\W*start\W+duration\W+value\W*$"), "wearables.withings"),
+    Reader("OSCAR", titled(r"^\W*datetime\W+session\W+event\W+data"), "oscar"),
+    Reader("BIDS physio", _bids_physio, "bids_physio"),
+    Reader("rdann", _rdann, "physionet.rdann"),
     Reader("UCDDB", _plain_text, "ucddb"),
     Reader("Luna annot", _plain_text, "luna"),
     Reader("table", _plain_text, "delimited"),

@@ -55,7 +55,7 @@ def for_file(hints: Mapping[str, Hints], path: Path) -> Hints:
 
 def for_source(hints: Mapping[str, Hints], source: Source) -> Hints:
     result = hints.get("*", Hints())
-    stems = [] if source.name in hints else [path.stem for path in source.files]
+    stems = [] if source.name in hints else [path.stem for path in source.paths]
     for name in (*stems, source.name):
         result = combine(result, hints.get(name, Hints()))
     return result

@@ -14,6 +14,10 @@ from importers.model.finding import Finding
 from importers.model.scoring import Scoring
 from importers.model.signal import Floats, Role, Signal
 
+# Keys of `Recording.arrays`, where one recorder stamped several sources: a number that those
+# share, and rows of own from and to, and the recorder's from and to, in seconds.
+RECORDER, SHARED_CLOCK = "recorder", "shared_clock"
+
 Progress = Callable[[str, float, float], None]
 """Called with a task's name, how much of it is done, and its total."""
 
@@ -63,6 +67,14 @@ class Clip:
     timing: Timing | None = None  # None: not yet found out
 
 
+class ColumnUse(NamedTuple):
+    """What a table's column was taken for, such as "duration" or "not used"."""
+
+    file: str
+    heading: str
+    use: str
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """All of one device, in seconds since its first sample.
@@ -86,6 +98,7 @@ class Recording:
     identity: Mapping[str, str] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
     other_scorings: Mapping[str, Scoring] = field(default_factory=dict)
+    columns: tuple[ColumnUse, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:

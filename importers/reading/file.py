@@ -10,6 +10,7 @@ from importers.model.recording import Hints
 from importers.reading.text import Text, open_text
 
 HEAD_BYTES = 4096
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _LAST_ASCII = 126
 
 
@@ -29,6 +30,13 @@ class File:
     @property
     def suffix(self) -> str:
         return self.path.suffix.lower()
+
+    def beside(self, suffix: str) -> Path | None:
+        """The file of the same name with another suffix, in small letters or capitals."""
+        if self.suffix == suffix:
+            return self.path
+        paths = (self.path.with_suffix(spelled) for spelled in (suffix, suffix.upper()))
+        return next((path for path in paths if path.is_file()), None)
 
     @cached_property
     def is_text(self) -> bool:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import groupby
+from pathlib import Path
 
+from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.reading.part import listing
 
@@ -28,6 +30,12 @@ NOT_USED = FindingKind(
     "not-used",
     "note",
     "A column, channel, sheet or header line holds nothing that is imported.",
+)
+SKIPPED = FindingKind(
+    "file-skipped",
+    "note",
+    "A file in a folder is no recording or scoring of a known format.",
+    "If it should be read, name it alone to see why it is not.",
 )
 START_UNKNOWN = FindingKind(
     "start-unknown",
@@ -68,3 +76,11 @@ def unread_lines(lines: Mapping[int, str]) -> list[Finding]:
     numbers = listing(f"{s[0]} to {s[-1]}" if s[1:] else str(s[0]) for s in spans)
     keys = listing(match[1] for text in lines.values() if (match := _KEY.match(text)))
     return [NOT_USED.found(f"Lines that are not used: {numbers}{f' ({keys})' if keys else ''}.")]
+
+
+def skipped(errors: Iterable[InputError]) -> list[Finding]:
+    """The files of a folder that are no recordings, by their cause."""
+    names: dict[str, list[str]] = {}
+    for error in errors:
+        names.setdefault(error.cause, []).append(Path(error.path).name)
+    return [SKIPPED.found(f"Skipped {listing(files)}: {cause}.") for cause, files in names.items()]

@@ -7,7 +7,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+from numpy.typing import NDArray
 
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
@@ -17,6 +19,7 @@ DAY_S = 86_400.0
 HOUR_S = 3_600.0
 LONGEST_S = 60 * DAY_S
 LISTED = 8
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
 NOT_SCORABLE = "Not scorable"  # the text of a mark that takes time out of a scoring
 SIGNAL = "signal"  # the use of a column that became one
 
@@ -58,7 +61,9 @@ class Part:
     it is the first sample of the recording that the file belongs to. `wall_clock` says that the
     marks were stamped by a clock that follows daylight-saving time. Parts of one `family` in one
     folder, whose `session` began at about the same time, are one source, named by the family.
-    A file that holds several devices gives a part for each, and names it in `stream`.
+    A file that holds several devices gives a part for each, and names it in `stream`; one that
+    holds many nights, a part for each `night`. `companions` are the other files that it was read
+    from. If it came out of an `archive`, `path` is where it would lie if that were unpacked.
     """
 
     path: Path
@@ -73,12 +78,21 @@ class Part:
     length_s: float = 0.0  # where the file states it
     family: str = ""
     stream: str = ""
+    night: str = ""
+    companions: list[Path] = field(default_factory=list)
+    archive: Path | None = None
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
     session: dt.datetime | None = None
     scores_breathing: bool = False  # even if it has no respiratory event
     codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
     columns: list[tuple[str, str]] = field(default_factory=list)  # heading, and what it is
     identity: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def file(self) -> Path:
+        """The file on the disk."""
+        return self.archive or self.path
 
     @property
     def recorded(self) -> bool:
@@ -101,6 +115,20 @@ class Part:
 
     def report(self, kind: FindingKind, cause: str, remedy: str | None = None) -> None:
         self.findings.append(kind.found(cause, remedy=remedy))
+
+
+def without_companions(
+    parts: list[Part], refused: list[InputError]
+) -> tuple[list[Part], list[InputError]]:
+    """Forget what was made of a file alone, before a header claimed it."""
+    claimed = {path.resolve() for part in parts for path in part.companions}
+    own = [part for part in parts if part.file.resolve() not in claimed]
+    return own, [error for error in refused if Path(error.path).resolve() not in claimed]
+
+
+def is_hidden(name: str) -> bool:
+    """Whether a file or folder is the operating system's or an editor's."""
+    return name.startswith((".", "~$")) or name.casefold() in _SYSTEM_FILES
 
 
 def listing(items: Iterable[str]) -> str:

@@ -20,6 +20,7 @@ WAVEFORM_HZ = 25.0  # slower than this, a channel cannot hold a snore or a pulse
 SPO2_RANGE = (25.0, 100.5)  # devices write 0, -1, 127 or 255 when the probe is off
 PULSE_RANGE = (20.0, 254.0)  # and here 0, -1, 255 or 511
 
+_PROBE_S = 60
 _ELECTRODE = r"(?:fp|af|fc|cp|po|[fcpot])(?:\d{1,2}|z)"
 _PAP = r"(?:(?:[acievx]|bi)?pap|ppc)"
 _FLOW = r"(?:flow|debit|fluss?o?|flujo)"
@@ -47,10 +48,10 @@ _RULES = [
         (r"^live detection$", "stimulation:detection"),
         (r"^stim schedule$", "stimulation:schedule"),
         (r"\bstimulat", "stimulation"),
-        (r"pleth|\bppg\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
+        (r"pleth|\bppg\b|\bbvp\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
         (
             r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat|sauerstoff"
-            r"|ox[yi]gen|ossigeno|кислород|сатурац|血氧|酸素",
+            r"|ox[yi]gen|ossigeno|^so2$|кислород|сатурац|血氧|酸素",
             "spo2",
         ),
         (
@@ -58,7 +59,7 @@ _RULES = [
             r"|hartslag|пульс|\bчсс\b|脉率|心率|脈拍|心拍",
             "pulse",
         ),
-        (r"\be[ck]g|экг|心电", "ecg"),
+        (r"\be[ck]g|^(?:mlii|mcl\d|v[1-6]|i{2,3}|av[rlf])$|экг|心电", "ecg"),
         (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])\b|(?:left|right) ?eye", "eog"),
         (
             r"emg|chin|\b(?:[lr]|left|right)?leg|\bbein|jambe|pierna|gamba|tibial"
@@ -82,11 +83,14 @@ _RULES = [
             "snore",
         ),
         (r"\b(?:rip|x) ?flow", "flow"),
-        (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|new ?air", "flow:thermal"),
+        (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|new ?air|^resp n$", "flow:thermal"),
         (r"nasal|can+ul|\bnasale?\b|\bptaf\b|\bn?pres\w* flow|\bp ?flow|lunette", "flow:pressure"),
         (r"flow|\bdebit\b|\bflux\b|flusso|flujo|fluss|поток|气流", "flow"),
-        (r"\btho(?:r\w*)?\b|chest|\brib ?cage|\btora[xc]|brust|\bthx\b|груд|胸", "effort:thorax"),
-        (r"\babd|\baddom|bauch|belly|живот|брюш|腹", "effort:abdomen"),
+        (
+            r"\btho(?:r\w*)?\b|chest|\brib ?cage|\btora[xc]|brust|\bthx\b|^resp c$|груд|胸",
+            "effort:thorax",
+        ),
+        (r"\babd|\baddom|bauch|belly|^resp a$|живот|брюш|腹", "effort:abdomen"),
         (r"effort|\bsum(?:me)?\b|breath|\bresp(?:irat\w*)?\b|atmung|\brip\b", "effort"),
         (r"\bpbs ?\d*\b|\bbcg\b|\bbed\b|\bmat ?\d+\b|mattress", "bed"),
         (rf"(?:^|\s){_ELECTRODE}(?:\b|[am][12])", "eeg"),
@@ -100,6 +104,12 @@ def role_of(label: str) -> str:
     return next((role for pattern, role in _RULES if pattern.search(words)), "other")
 
 
+def with_role(signal: Signal, text: str) -> Signal:
+    """For a format that says what a channel is. `text` is "role" or "role:site"."""
+    role, _, site = text.partition(":")
+    return replace(signal, role=cast(Role, role), site=site)
+
+
 def assign(signals: Sequence[Signal], hints: Hints, path: Path) -> list[Signal]:
     """Give each signal its role, the range of its real readings, and the user's codes."""
     stated = {label.casefold(): role for label, role in hints.roles.items()}
@@ -111,7 +121,7 @@ def assign(signals: Sequence[Signal], hints: Hints, path: Path) -> list[Signal]:
         if role not in ROLES:
             cause = f"'{text}', given for channel '{signal.label}', is not a role"
             raise InputError(path, cause, f"Use one of: {', '.join(ROLES)}.")
-        signal = _limit(replace(signal, role=cast(Role, role), site=site))
+        signal = _limit(with_role(signal, text))
         if role == "position" and site != "angle" and hints.position_codes:
             signal = replace(signal, codes=_position_codes(hints.position_codes, path))
         result.append(signal)
@@ -142,6 +152,8 @@ def _swings(signal: Signal) -> bool:
     if "bpm" in unit or "min" in unit:
         return False
     below_zero = signal.calibration is not None and signal.calibration.physical_min < 0
+    if signal.calibration is None and len(signal.samples):
+        below_zero = bool((signal.samples[: round(signal.rate_hz * _PROBE_S)] < -1).any())
     return unit.endswith("v") or below_zero
 
 

@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from importers.model.errors import InputError
+from importers.reading.code_pages import code_page
 
 LARGEST_BYTES = 1 << 30
 OPENING_LINES = 400
@@ -25,9 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
-_USUAL_LETTERS = re.compile(r"[a-zA-Z][éèêàâçîôùäöüßñáíóúìò]|[ÉÄÖÜéü][a-z]|[µ°]")
 _ACCENT_IN_UTF8 = re.compile(rb"\xc3[\x80-\xbf]")
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _TIDY = str.maketrans(
     {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\x1a": "", "\0": ""}
@@ -72,7 +72,8 @@ def open_text(path: Path, head: bytes) -> Text | None:
 
 def _has_lines(start: str) -> bool:
     """Quiet 8-bit sound has no control characters either, but nor has it words or numbers."""
-    return sum(letter.isascii() and letter.isalnum() for letter in start) > len(start) / 20
+    plain = sum(letter.isascii() and letter.isalnum() for letter in start)
+    return plain > len(start) / 20 or start.count("\n") > len(start) / 40
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
@@ -86,7 +87,7 @@ codecs.register_error(LENIENT, _as_windows)
 
 
 def _eight_bit(path: Path) -> str:
-    """UTF-8 if the file is, but for stray bytes; else the likeliest Western code page."""
+    """UTF-8 if the file is, but for stray bytes; else the likeliest code page."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK):
@@ -95,11 +96,17 @@ def _eight_bit(path: Path) -> str:
             except UnicodeDecodeError:
                 if _ACCENT_IN_UTF8.search(chunk):
                     break
-                words = [
-                    len(_USUAL_LETTERS.findall(chunk.decode(p, "replace"))) for p in _CODE_PAGES
-                ]
-                return _CODE_PAGES[words.index(max(words))]
+                return _declared(chunk) or code_page(chunk + file.readline(LONGEST_LINE))
     return "utf-8-sig"
+
+
+def _declared(start: bytes) -> str:
+    """The code page that XML names, if there is such a one."""
+    try:
+        name = codecs.lookup(match[1].decode()).name if (match := _DECLARED.match(start)) else ""
+        return name if name and not name.startswith("utf") and b"<a".decode(name) == "<a" else ""
+    except (LookupError, UnicodeError):
+        return ""
 
 
 def number(text: str | None) -> float:

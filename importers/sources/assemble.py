@@ -2,46 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.patient import disagreements
-from importers.model.recording import Hints, Recording
-from importers.model.scoring import AHI_TYPES, STAGES
+from importers.model.recording import ColumnUse, Hints, Recording
+from importers.model.signal import Signal
 from importers.reading import roles
-from importers.reading.part import DAY_S, LONGEST_S, Mark, Part, listing
+from importers.reading.part import DAY_S, LONGEST_S, SIGNAL, Part, listing
+from importers.sense.scorings import ODD_HYPNOGRAM, OVERLAPPING, TOO_SHORT, clashes, oddities
+from importers.sense.signals import checked
+from importers.sense.unknown_labels import UNKNOWN_BREATHING, UNKNOWN_STAGE
 from importers.sources.consecutive import join_signals, onsets_s
 from importers.sources.grouping import Source, in_order
 from importers.sources.scorers import sort_out
-from importers.sources.time_zero import OUTSIDE_S, Zero, find_zero, place, shifted, with_time
+from importers.sources.time_zero import Zero, find_zero, place, shifted, with_time
+from importers.tables.headings import split_unit
 
 FASTEST_HZ = 1e6
-FAR_OUTSIDE_SHARE = 0.1  # of the recording: more than a scorer's last page
-SHARED_S = 1.0  # stamps in whole seconds make neighbours overlap by less
-STRAY_SHARE, STRAY_COUNT = 0.02, 2  # scorers' own marks overlap now and then
-TWO_SCORERS_SHARE = 0.1  # no one scorer's overlap so often
+_OF_MARKS = [
+    kind.code for kind in (UNKNOWN_BREATHING, UNKNOWN_STAGE, OVERLAPPING, TOO_SHORT, ODD_HYPNOGRAM)
+]
+_CHECK_UNIT = "Check its dates. If its times are milliseconds, head them like 'Time (ms)'."
 
 JOINED = FindingKind("files-joined", "note", "Several files are pieces of one recording.")
-OVERLAPPING = FindingKind(
-    "marks-overlap",
-    "caution",
-    "Events or stages of one scoring overlap. Under 2 % of them this is a note, from 10 % a doubt.",
-    "Check that the file holds one scoring, and lists nothing twice.",
-)
 SEVERAL_SCORINGS = FindingKind(
     "several-scorings",
     "note",
     "A recording has independent scorings, of which the first is the main one.",
-)
-OUTSIDE = FindingKind(
-    "scoring-outside-recording",
-    "caution",
-    "A scoring reaches beyond its signals. By more than a tenth of their length, this is a doubt.",
-    "Check that they belong together.",
 )
 POSITIONS_UNCODED = FindingKind(
     "position-codes-unknown",
@@ -67,9 +59,10 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
     end_s = base.duration_s or max([reach_s, *(part.length_s for part in scorings)])
     _refuse_absurd(source, max(end_s, reach_s))
     sheets = sort_out(placed, hints)
-    found = {sheet.name: sheet.scoring(source.name, end_s) for sheet in sheets}
+    scored = [(sheet, sheet.scoring(source.name, end_s)) for sheet in sheets]
+    found = {sheet.name: scoring for sheet, scoring in scored}
     for sheet in sheets:
-        sheet.parts[0].findings += _clashes(sheet.marks)
+        sheet.parts[0].findings += clashes(sheet.marks)
     if not (found or recorded or media):
         cause = "it holds no signals, stages or events"
         raise InputError(source.files[0], cause, "Export it again, or leave it out.")
@@ -82,10 +75,26 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
         scoring=main,
         other_scorings=found,
     )
+    firsts = {sheet.parts[0]: scoring for sheet, scoring in reversed(scored)}
+    for part, scoring in firsts.items():  # a file's further scorings cast no doubt on its first
+        part.findings += oddities(scoring, recording)
+    recording = _with_doubts_of_marks(recording, source)
     told = [replace(found, file=part.path.name) for part in source.parts for found in part.findings]
     headers = {part.path.name: part.identity.get("patient", "") for part in source.parts}
     findings = [*base.findings, *told, *disagreements(headers), *_remarks(recording)]
     return replace(recording, findings=tuple(dict.fromkeys(findings)))
+
+
+def _with_doubts_of_marks(recording: Recording, source: Source) -> Recording:
+    """A doubt about the marks in a file of signals is their scoring's, and spares the signals."""
+    doubts = []
+    for part in source.recorded if recording.scoring else ():
+        own = [f for f in part.findings if f.level == "doubt" and f.code in _OF_MARKS]
+        part.findings = [found for found in part.findings if found not in own]
+        doubts += [replace(found, file=part.path.name) for found in own]
+    if not (doubts and (scoring := recording.scoring)):
+        return recording
+    return replace(recording, scoring=replace(scoring, findings=(*scoring.findings, *doubts)))
 
 
 def _after(media: Recording, table: Part) -> float:
@@ -108,9 +117,11 @@ def _measurements(
     signals = roles.assign(join_signals(parts, onsets), hints, source.files[0])
     codes = {label: words for part in source.parts for label, words in part.codes.items()}
     signals = [roles.with_codes(signal, codes) for signal in signals]
+    signals = _sensible(signals, parts, hints)
+    columns = tuple(use for part in source.parts for use in _columns(part, signals))
     if media:
         files = tuple(dict.fromkeys([*media.files, *source.files]))
-        return replace(media, signals=(*media.signals, *signals), files=files)
+        return replace(media, signals=(*media.signals, *signals), files=files, columns=columns)
     placed = zip(parts, onsets, strict=True)
     beats = [part.beats_s + onset for part, onset in placed if part.beats_s is not None]
     every = [*parts, *source.parts]
@@ -122,7 +133,9 @@ def _measurements(
         max([0.0, *(s.duration_s for s in signals), *(float(b[-1]) for b in beats)]),
         tuple(signals),
         beats_s=np.unique(np.concatenate(beats)) if beats else None,
-        files=tuple(dict.fromkeys(part.path for part in every)),
+        files=tuple(dict.fromkeys(p for part in every for p in (part.file, *part.companions))),
+        arrays={key: array for part in every for key, array in part.arrays.items()},
+        columns=columns,
         identity={key: text for part in every[::-1] for key, text in part.identity.items()},
         findings=(
             JOINED.found(f"Joined {listing(p.path.name for p in parts)} into one recording."),
@@ -131,48 +144,35 @@ def _measurements(
     )
 
 
+def _sensible(signals: list[Signal], parts: list[Part], hints: Hints) -> list[Signal]:
+    tabled = {signal.label for part in parts if part.columns for signal in part.signals}
+    undated = [part for part in parts if not part.start and part.time_of_day_s is None]
+    counted = tabled & {signal.label for part in undated for signal in part.signals}
+    stated = {label.casefold() for label in hints.roles}
+    signals, findings = checked(signals, stated, tabled, () if hints.rate_hz else counted)
+    for found in findings:
+        named = (p for p in parts if any(f"'{s.label}'" in found.cause for s in p.signals))
+        next(named, parts[0]).findings.append(found)
+    return signals
+
+
+def _columns(part: Part, signals: list[Signal]) -> Iterator[ColumnUse]:
+    """What each column of a table was taken for; of a signal, that is its role."""
+    roles = {signal.label: signal.role for signal in signals}
+    for heading, use in part.columns:
+        role = roles.get(split_unit(heading)[0]) if use == SIGNAL else None
+        yield ColumnUse(part.path.name, heading, f"{use} ({role})" if role else use)
+
+
 def _refuse_absurd(source: Source, end_s: float) -> None:
     if source.parts and not end_s <= LONGEST_S:
         worst = max(source.parts, key=lambda part: part.duration_s)
         cause = f"its times span more than {LONGEST_S / DAY_S:g} days, which is the limit"
-        raise InputError(worst.path, cause, "Check its dates and its unit of time.")
+        raise InputError(worst.file, cause, _CHECK_UNIT)
     for part in source.parts:
         if fast := [signal for signal in part.signals if not signal.rate_hz <= FASTEST_HZ]:
             cause = f"'{fast[0].label}' has a rate above {FASTEST_HZ:,.0f} Hz, which is the limit"
-            raise InputError(part.path, cause, "Check its record duration or its unit of time.")
-
-
-def _clashes(marks: list[Mark]) -> list[Finding]:
-    """Marks that cannot both be right, as when one table holds the work of two scorers."""
-    remarks = []
-    ordered = sorted(marks, key=lambda mark: mark.onset_s)
-    breathing = {(m.text, m.onset_s, m.duration_s): m for m in ordered if m.meaning in AHI_TYPES}
-    if doubled := [b for a, b in pairwise(breathing.values()) if _overlap(a, b)]:
-        cause = (
-            f"{len(doubled)} apnea(s) or hypopnea(s) overlap the one before, the first at "
-            f"{doubled[0].onset_s:,.0f} s. Each counts."
-        )
-        remarks.append(_overlapping(cause, len(doubled), len(breathing)))
-    stages = [mark for mark in ordered if mark.meaning in STAGES]
-    if torn := [b for a, b in pairwise(stages) if a.meaning != b.meaning and _overlap(a, b)]:
-        cause = (
-            f"{len(torn)} stage(s) overlap a different one, the first at {torn[0].onset_s:,.0f} s. "
-            "The later row is used."
-        )
-        remarks.append(_overlapping(cause, len(torn), len(stages)))
-    return remarks
-
-
-def _overlapping(cause: str, count: int, among: int) -> Finding:
-    share = count / among
-    if share < STRAY_SHARE or count <= STRAY_COUNT:
-        return OVERLAPPING.found(cause, level="note")
-    return OVERLAPPING.found(cause, level="doubt" if share >= TWO_SCORERS_SHARE else "caution")
-
-
-def _overlap(first: Mark, second: Mark) -> bool:
-    left_s = first.onset_s + first.duration_s - second.onset_s
-    return first.onset_s == second.onset_s or left_s > SHARED_S
+            raise InputError(part.file, cause, "Check its record duration or its unit of time.")
 
 
 def _remarks(recording: Recording) -> list[Finding]:
@@ -186,19 +186,6 @@ def _remarks(recording: Recording) -> list[Finding]:
             f"kept beside it: {listing(recording.other_scorings)}."
         )
         remarks.append(SEVERAL_SCORINGS.found(cause))
-    scored = [(e.onset_s, e.onset_s) for e in scoring.events if e.type != "other"]
-    scored += [(s.onset_s, s.end_s) for s in scoring.stages if s.label != "unscored"]
-    early = -min((first for first, _ in scored), default=0.0)
-    late = max((last for _, last in scored), default=0.0) - recording.duration_s
-    if recording.signals and max(early, late) > OUTSIDE_S:
-        side = f"begins {early:,.0f} s before" if early > late else f"ends {late:,.0f} s after"
-        far = max(early, late) > FAR_OUTSIDE_SHARE * recording.duration_s
-        cause = f"The scoring {side} the signals."
-        remarks.append(
-            OUTSIDE.found(
-                cause, level="doubt" if far else "caution", file=scoring.origin["files"][0]
-            )
-        )
     uncoded = [s for s in recording.with_role("position", "") if not s.codes]
     if uncoded and scoring.stages and not scoring.positions:
         cause = f"The files do not say what the values of '{uncoded[0].label}' mean."

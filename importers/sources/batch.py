@@ -18,6 +18,7 @@ from importers.sources.assemble import assemble
 from importers.sources.folders import Found, find
 from importers.sources.grouping import Source
 from importers.sources.media import read_media
+from importers.sources.nights import of_this_night
 
 NO_HINTS: Mapping[str, Hints] = MappingProxyType({})
 
@@ -72,8 +73,15 @@ def load(
     for found in groups:
         while found.undated:
             found.settle_date([part for other in groups for part in other.parts])
-    sources = [_listed(name, found, manifests[0]) for name, found in listed.items()]
-    sources += loose.sources(set(listed))
+    every = [part for found in groups for part in found.parts]
+    for found in groups:
+        found.parts = of_this_night(found.parts, every)
+    sources = []
+    for name, found in listed.items():
+        streams = _streams(_listed(name, found, manifests[0]))
+        hints |= {source.name: hints[name] for source in streams}
+        sources += streams
+    sources += loose.sources({source.name for source in sources})
     recordings = [_recording(source, hints, no_progress, decode=False) for source in sources]
     for given in arrays:
         recordings.append(own_arrays.as_recording(given, hints, [r.name for r in recordings]))
@@ -126,3 +134,13 @@ def _listed(name: str, found: Found, manifest: Path) -> Source:
         raise InputError(manifest, f"source '{name}' has no recording", "Check its files.")
     clips = [path for path, _, _ in found.clips]
     return Source(name, found.parts, clips, media.pop() if media else "")
+
+
+def _streams(source: Source) -> list[Source]:
+    """A source that is named after one of its file's streams is that stream. Else each is one."""
+    streams = [part for part in source.parts if part.stream]
+    others = [part for part in source.parts if not part.stream]
+    named = [part for part in streams if part.stream.casefold() == source.name.casefold()]
+    first = replace(source, parts=[*(named or streams[:1]), *others])
+    rest = [] if named else streams[1:]
+    return [first, *(Source(f"{source.name}-{part.stream}", [part]) for part in rest)]

@@ -10,23 +10,23 @@ from pathlib import Path
 from importers.formats.identify import identify
 from importers.manifest.hints import for_file
 from importers.model.errors import InputError
-from importers.model.finding import Finding, FindingKind
+from importers.model.finding import Finding
 from importers.model.recording import Hints
 from importers.own.readers import read_first
-from importers.reading.part import AmbiguousDate, NotARecording, Part, listing
+from importers.reading.losses import skipped
+from importers.reading.part import (
+    AmbiguousDate,
+    NotARecording,
+    Part,
+    is_hidden,
+    without_companions,
+)
 from importers.sources.grouping import Source, group, natural
 from importers.sources.media import Medium, group_clips
+from importers.sources.nights import without_copies
 from importers.tables.stamps import DATE_ORDER
 
 SAME_NIGHT = dt.timedelta(hours=36)
-_SYSTEM_FILES = ("thumbs.db", "desktop.ini", "system volume information", "__macosx")
-
-SKIPPED = FindingKind(
-    "file-skipped",
-    "note",
-    "A file in a folder is no recording or scoring of a known format.",
-    "If it should be read, name it alone to see why it is not.",
-)
 
 
 @dataclass
@@ -38,13 +38,17 @@ class Found:
     clips: list[tuple[Path, Medium, Hints]] = field(default_factory=list)
     undated: list[tuple[Path, Hints, AmbiguousDate]] = field(default_factory=list)
     skipped: list[InputError] = field(default_factory=list)
+    claimed: set[Path] = field(default_factory=set)
     of_plug_ins: list[Finding] = field(default_factory=list)
 
     @property
     def findings(self) -> list[Finding]:
-        return [*map(SKIPPED.found, _skipped(self.skipped)), *self.of_plug_ins]
+        return [*skipped(self.skipped), *self.of_plug_ins]
 
     def add(self, path: Path, hints: Hints) -> None:
+        """Read a file, unless it was read with another, as a header's data is."""
+        if path.resolve() in self.claimed:
+            return
         self.order[path] = len(self.order)
         try:
             content = read_first(path, lambda: identify(path, hints), self.of_plug_ins)
@@ -53,8 +57,15 @@ class Found:
             return
         if isinstance(content, str):
             self.clips.append((path, content, hints))
-        else:
-            self.parts += content
+            return
+        self.parts += content
+        for part in content:
+            self.order.setdefault(part.file, self.order[path])
+            if part.companions:
+                self.claimed |= {other.resolve() for other in (part.file, *part.companions)}
+        if any(part.companions for part in content):
+            self.parts, self.skipped = without_companions(self.parts, self.skipped)
+            self.clips = [clip for clip in self.clips if clip[0].resolve() not in self.claimed]
 
     def settle_date(self, beside: list[Part]) -> None:
         """Read the next file with a date such as 03/04 in the order that fits the other files."""
@@ -75,7 +86,7 @@ class Found:
 
     def sources(self, taken: set[str]) -> list[Source]:
         """The files as sources, in the order given, under names that are not `taken`."""
-        parts = sorted(self.parts, key=lambda part: self.order[part.path])
+        parts = sorted(without_copies(self.parts), key=lambda part: self.order[part.file])
         sources = group(parts, group_clips(self.clips))
         sources.sort(key=lambda source: self.order[source.files[0]])
         return _named(sources, taken)
@@ -85,7 +96,7 @@ def find(inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path]) -> Fou
     """Identify the files that are not yet `seen`. In a folder, other kinds of file are skipped."""
     found, named = Found(), {path.resolve() for path in inputs}
     for given in inputs:
-        files, before = _below(given), len(found.skipped)
+        files = _below(given)
         for path in files:
             if (real := path.resolve()) in seen:
                 continue
@@ -96,8 +107,9 @@ def find(inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path]) -> Fou
                 if real in named:
                     raise
                 found.skipped.append(error)
-        if len(found.skipped) - before == len(files):
-            reasons = "".join(f" {line}" for line in _skipped(found.skipped[before:])[:3])
+        refused = [error for error in found.skipped if Path(error.path).is_relative_to(given)]
+        if len(refused) >= len(files):
+            reasons = "".join(f" {told.cause}" for told in skipped(refused)[:3])
             remedy = f"Give the folder that has the night's files.{reasons}"
             raise InputError(given, "the folder holds no recording", remedy)
     return found
@@ -138,7 +150,7 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
         cause = f"the folder cannot be read ({error.strerror})"
         raise InputError(folder, cause, "Check that you may open it.") from error
     for path in entries:
-        if path.name.startswith((".", "~$")) or path.name.casefold() in _SYSTEM_FILES:
+        if is_hidden(path.name):
             continue
         yield from _walk(path, above | {folder.resolve()}) if path.is_dir() else [path]
 
@@ -151,9 +163,9 @@ def _named(sources: list[Source], taken: set[str]) -> list[Source]:
     """Make names unique, whatever their case. Signal files keep theirs before video does."""
     used = {name.casefold() for name in taken}
     for source in sorted(sources, key=lambda source: (bool(source.medium), not source.recorded)):
-        name, folder = source.name, source.files[0].parent
+        name, folder = source.name, source.paths[0].parent
         choices = [name]
-        if any(other.name == name and other.files[0].parent != folder for other in sources):
+        if any(other.name == name and other.paths[0].parent != folder for other in sources):
             choices.append(f"{name}-{folder.resolve().name}")
         if source.medium:
             choices.append(f"{name}-{source.medium}")
@@ -161,10 +173,3 @@ def _named(sources: list[Source], taken: set[str]) -> list[Source]:
         source.name = next(choice for choice in choices if choice.casefold() not in used)
         used.add(source.name.casefold())
     return sources
-
-
-def _skipped(errors: list[InputError]) -> list[str]:
-    names: dict[str, list[str]] = {}
-    for error in errors:
-        names.setdefault(error.cause, []).append(Path(error.path).name)
-    return [f"Skipped {listing(files)}: {cause}." for cause, files in names.items()]

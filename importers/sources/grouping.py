@@ -59,8 +59,13 @@ class Source:
         return [part for part in self.parts if part.recorded]
 
     @property
-    def files(self) -> list[Path]:
+    def paths(self) -> list[Path]:
+        """The names by which its files are paired; within an archive, those of its members."""
         return list(dict.fromkeys([*self.clips, *(part.path for part in self.parts)]))
+
+    @property
+    def files(self) -> list[Path]:
+        return list(dict.fromkeys([*self.clips, *(part.file for part in self.parts)]))
 
 
 def natural(path: Path) -> list[tuple[int, str]]:
@@ -96,10 +101,14 @@ def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
     families: dict[tuple[Path, object, str], list[Part]] = defaultdict(list)
     series: dict[object, list[Part]] = defaultdict(list)
     streams: dict[tuple[Path, str], Source] = {}
+    nights: dict[tuple[Path, str], Source] = {}
     bundles = []
     for part in parts:
         numbered = _NUMBERED.fullmatch(part.stem) if part.signals else None
-        if part.stream:
+        if part.night:
+            name = f"{part.family or part.stem}-{part.night}"
+            nights.setdefault((part.path.parent, name), Source(name)).parts.append(part)
+        elif part.stream:
             streams.setdefault((part.path, part.stream), Source(part.stream)).parts.append(part)
         elif family := part.family or (numbered and numbered[1]):
             families[part.path.parent, _session(part, parts), family].append(part)
@@ -112,6 +121,7 @@ def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
     for members in series.values():
         bundles += [Source(shared_name([p.stem for p in run]), run) for run in _nights(members)]
     sources = [*(bundle for bundle in bundles if bundle.recorded), *streams.values(), *media]
+    sources += nights.values()
     scorings = [bundle for bundle in bundles if not bundle.recorded]
     scorings.sort(key=lambda bundle: parts.index(bundle.parts[0]))
     return [*sources, *_attach(scorings, sources)]
@@ -151,7 +161,7 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
         ):
             owner.parts += scoring.parts
             if owner.medium:
-                cause = f"By its name, its times are those of {owner.files[0].name}."
+                cause = f"By its name, its times are those of {owner.paths[0].name}."
                 scoring.parts[0].report(PAIRED, cause)
             continue
         first = scoring.parts[0]
@@ -165,7 +175,7 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
         first = scoring.parts[0]
         if len(owners) == 1 and not _rivals(scoring, list(alone.values()), owners[0]):
             owners[0].parts += scoring.parts
-            name = owners[0].files[0].name
+            name = owners[0].paths[0].name
             first.report(
                 PAIRED, f"Taken as the scoring of {name}, the only recording that it fits."
             )
@@ -180,7 +190,7 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
 def _rivals(scoring: Source, scorings: list[Source], owner: Source) -> bool:
     """Whether there are several undated hypnograms to choose from, as of several patients."""
     fitting = [s for s in scorings if not s.parts[0].start and _has(s, STAGES) and _fits(s, owner)]
-    fitting = [s for s in fitting if not is_own_export(s.files[0])]
+    fitting = [s for s in fitting if not is_own_export(s.paths[0])]
     return scoring in fitting and len(fitting) > 1
 
 
@@ -193,15 +203,15 @@ def _base(name: str) -> str:
 
 def _by_name(scoring: Source, sources: list[Source]) -> Source | None:
     """The recording whose name the scoring's begins with: the longest, nearest, and no video."""
-    name, folder = scoring.name.casefold(), scoring.files[0].parent
+    name, folder = scoring.name.casefold(), scoring.paths[0].parent
     ranked = []
     for source in sources:
-        names = {source.name.casefold(), *(path.stem.casefold() for path in source.files[:1])}
+        names = {source.name.casefold(), *(path.stem.casefold() for path in source.paths[:1])}
         lengths = [len(n) for n in names if re.match(rf"{re.escape(n)}(?:[\W_]|$)", name)]
         if sum(s.name.casefold().startswith(_base(name)) for s in sources if s.recorded) <= 1:
             lengths += [len(_base(n)) for n in names if _base(n) == _base(name)]
         lengths += [len(n) for n in names if _BIDS.sub("", n) == name.removesuffix("_events")]
-        near = source.files[0].parent == folder
+        near = source.paths[0].parent == folder
         if lengths and (near or not _sibling(source, folder, sources)):
             ranked.append(((near, max(lengths), not source.medium, _has_eeg(source)), source))
     ranked.sort(key=lambda pair: pair[0], reverse=True)
@@ -212,7 +222,7 @@ def _by_name(scoring: Source, sources: list[Source]) -> Source | None:
 
 def _sibling(source: Source, folder: Path, sources: list[Source]) -> bool:
     """Whether the scoring's own folder has a recording, which a distant namesake must not beat."""
-    return any(s is not source and s.recorded and s.files[0].parent == folder for s in sources)
+    return any(s is not source and s.recorded and s.paths[0].parent == folder for s in sources)
 
 
 def _has_eeg(source: Source) -> bool:

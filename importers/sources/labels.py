@@ -13,17 +13,18 @@ from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints
 from importers.model.scoring import EPOCH_S, POSITIONS, STAGES, Event, Scoring, Span
-from importers.reading.part import Mark, listing
+from importers.reading.part import Mark, Part, listing
 from importers.reading.vocabulary import MEANINGS, meaning
-from importers.sources.unknown_labels import judge
+from importers.sense.unknown_labels import judge
 
 TOUCHING_S = 0.002
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 _FALLBACK = {"stage": "unscored", "position": "unknown", "": "other"}
 
 
-def interpret(marks: Sequence[Mark], hints: Hints, path: Path) -> tuple[list[Mark], list[Finding]]:
+def interpret(marks: Sequence[Mark], hints: Hints, part: Part) -> tuple[list[Mark], list[Finding]]:
     """Give every mark a meaning. Also returns findings on labels that are not known."""
+    path = part.path
     labels = {text.casefold(): _stated(to, "", path) for text, to in hints.labels.items()}
     stages = {str(c).casefold(): _stated(to, "stage", path) for c, to in hints.stage_codes.items()}
     positions = {f"{c:g}": _stated(to, "position", path) for c, to in hints.position_codes.items()}
@@ -44,7 +45,7 @@ def interpret(marks: Sequence[Mark], hints: Hints, path: Path) -> tuple[list[Mar
             "differently (REM is 1, 2, 4 or 5)",
             'Say what each means in a manifest, like stage_codes = { 0 = "W", 5 = "R" }.',
         )
-    return result, judge(unknown, marks)
+    return result, judge(unknown, marks, listed=not (part.recorded or part.stream))
 
 
 def _stated(word: str, kind: str, path: Path) -> str:

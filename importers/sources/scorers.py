@@ -94,7 +94,7 @@ def sort_out(placed: list[tuple[Part, list[Mark]]], hints: Hints) -> list[Sheet]
     for part, raw in placed:
         exported = bool(raw) and is_own_export(part.path)
         raw = [replace(m, meaning="other") if m.text == NOT_SCORABLE else m for m in raw]
-        marks, findings = interpret(raw, hints, part.path)
+        marks, findings = interpret(raw, hints, part)
         part.findings += findings
         for scorer in dict.fromkeys(mark.scorer for mark in marks if mark.scorer):
             own = [mark for mark in marks if mark.scorer == scorer]

@@ -16,9 +16,9 @@ from importers.reading.losses import (
     ASSUMED,
 )
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part, seconds_of_day
+from importers.sense.scorings import OUTSIDE_S
 
 LONGEST_EVENT_S = 300.0
-OUTSIDE_S = 60.0  # marks may overhang their recording by this much without remark
 
 OTHER_DATE = FindingKind(
     "scoring-of-another-date",

@@ -57,12 +57,19 @@ def is_scoring(table: Table) -> bool:
     positions = _position_column(table)
     if not table.first("label", "stage", "text") and not (positions and table.first("onset")):
         return False
+    if not table.first("onset", "duration", "end") and _has_signals(table) and _is_fast(table):
+        return False
     if table.first("onset", "duration", "end", "epoch"):
         return bool(table.first("onset", "time", "stage") or _lists_stages(table))
     measured = [c for c in table.all("") if c.heading and c is not positions and c.is_numeric()]
     if measured:
         return bool(table.first("time")) and _lists_events(table)
     return bool(table.first("time") or table.first("stage"))
+
+
+def _has_signals(table: Table) -> bool:
+    roles = {role_of(column.heading) for column in table.all("") if column.is_numeric()}
+    return bool(roles - {"other", "position"})
 
 
 def _lists_stages(table: Table) -> bool:

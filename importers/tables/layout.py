@@ -37,20 +37,14 @@ def from_text(text: Text) -> Table | None:
         if delimiter.startswith(" ") and any(_is_convincing(score) for score, _, _ in ranked):
             break  # spaces are then part of the cells
         try:
-            rows = [cells for _, cells in _filled(split(text.opening, delimiter))]
+            rows = [cells for _, cells in _filled(_split(text.opening, delimiter))]
         except csv.Error:
             continue
         ranked.append((_find_headings(rows)[1], -len(ranked), delimiter))
     if not ranked or not max(ranked)[0][1]:
         return None
     delimiter = max(ranked)[2]
-    try:
-        return from_cells(text.path, split(text.lines(), delimiter), delimiter)
-    except csv.Error as error:
-        cause = f"the table is damaged ({error})"
-        raise InputError(
-            text.path, cause, "Look for a quotation mark that is not closed."
-        ) from error
+    return from_cells(text.path, rows_of(text, delimiter), delimiter)
 
 
 def _is_convincing(score: tuple[float, float, int]) -> bool:
@@ -59,7 +53,18 @@ def _is_convincing(score: tuple[float, float, int]) -> bool:
     return (known >= 1 and width > 1) or (share == 1 and width >= _MANY_CELLS)
 
 
-def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank, for a format whose layout is known."""
+    try:
+        yield from _filled(_split(text.lines(), delimiter))
+    except csv.Error as error:
+        cause = f"the table is damaged ({error})"
+        raise InputError(
+            text.path, cause, "Look for a quotation mark that is not closed."
+        ) from error
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == "  ":
         return enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), 1)
     if delimiter == " ":

@@ -6,8 +6,6 @@ import math
 import re
 from dataclasses import dataclass
 
-import numpy as np
-
 from importers.model.recording import Hints
 from importers.reading.daylight import from_wall
 from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate, Part
@@ -73,11 +71,12 @@ class Preamble:
 
     def _midnight_s(self, dates: list[str]) -> float:
         """NaN where there is no date, or day and month could be either way round."""
+        if not dates:
+            return math.nan
         try:
-            days = read_dates(dates, self.hints.date_order, self.table.path, 1) if dates else []
+            return float(read_dates(dates, self.hints.date_order, self.table.path, 1)[0]) * DAY_S
         except AmbiguousDate:
             return math.nan
-        return float(days[0]) * DAY_S if len(days) else np.nan
 
     def _span(self) -> tuple[int, list[tuple[str, str]]] | None:
         """A line with two dated stamps, as Alice writes its start and end."""

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import csv
-import zipfile
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
-from importers.formats import archives
+from importers.formats.spreadsheets import sheets
 from importers.model.errors import InputError
-from importers.reading.file import HEAD_BYTES
+from importers.reading.file import HEAD_BYTES, OLD_OFFICE
 from importers.reading.text import number, open_text
 from importers.tables.table import Row, Table, from_rows
 
 _DELIMITERS = ("\t", ";", ",", "|")
-_REMEDY = "Save it as CSV or .xlsx, with a row of headings and a row for each night."
+_REMEDY = "Save it as CSV or Excel, with a row of headings and a row for each night."
 
 
 def read_listing(path: Path) -> Table:
@@ -22,13 +22,13 @@ def read_listing(path: Path) -> Table:
     try:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
-        readings = _sheet(path) if head.startswith(b"PK") else _texts(path, head)
+        readings = _sheet(path) if head.startswith((b"PK", OLD_OFFICE)) else _texts(path, head)
         tables = [(rows, found, sign) for rows, sign in readings if (found := _headings(rows))]
     except OSError as error:
         raise InputError(
             path, f"it cannot be read ({error.strerror})", "Check the name."
         ) from error
-    except (csv.Error, zipfile.BadZipFile) as error:
+    except csv.Error as error:
         raise InputError(path, f"the table is damaged ({error})", _REMEDY) from error
     if not tables:
         raise InputError(path, "it is no table with headings and rows", _REMEDY)
@@ -39,10 +39,8 @@ def read_listing(path: Path) -> Table:
 
 
 def _sheet(path: Path) -> Iterator[tuple[list[Row], str]]:
-    yield (
-        [(line, [cell.strip() for cell in cells]) for line, cells in archives.first_sheet(path)],
-        "",
-    )
+    for _, rows in islice(sheets(path), 1):
+        yield [(line, [cell.strip() for cell in cells]) for line, cells in rows], ""
 
 
 def _texts(path: Path, head: bytes) -> Iterator[tuple[list[Row], str]]:

@@ -22,7 +22,7 @@ from importers.reading.losses import (
 from importers.reading.part import HOUR_S, SIGNAL, Mark, MarkKind, NotARecording, Part, listing
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import fold, meaning, squeeze
-from importers.sources.unknown_labels import UNKNOWN_LABEL
+from importers.sense.unknown_labels import UNKNOWN_LABEL
 from importers.tables.headings import split_unit
 from importers.tables.preamble import Preamble
 from importers.tables.stamps import Stamps

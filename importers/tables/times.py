@@ -109,11 +109,11 @@ def _are_day_shares(values: Floats) -> bool:
 def durations(table: Table, column: Column) -> Floats:
     """Seconds, from a number in the heading's unit, from `12 s`, or from `0:00:12`."""
     if not column.typed and (np.strings.find(column.cells, ":") >= 0).any():
-        return np.array([_sexagesimal(text) for text in column.texts()])
+        return np.array([sexagesimal(text) for text in column.texts()])
     return table.numbers(column) * SECONDS.get(time_unit(column.heading), 1.0)
 
 
-def _sexagesimal(text: str) -> float:
+def sexagesimal(text: str) -> float:
     try:
         fields = [float(field) for field in text.replace(",", ".").split(":")]
     except ValueError:

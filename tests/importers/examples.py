@@ -1,11 +1,14 @@
 """A clean, small file for every reader in the registry. Each function returns the file to read."""
 
+import gzip
 import struct
+import zipfile
 
 import numpy as np
 import pandas as pd
 
-from tests.importers.making import edf, profusion, write
+from tests.importers import research
+from tests.importers.making import channel, edf, edf_bytes, profusion, write
 
 EXAMPLES = {}
 SAMPLES = pd.DataFrame({"time": np.arange(60.0), "SpO2": 95.0 + np.arange(60) % 3})
@@ -24,13 +27,13 @@ def _edf(folder):
     return edf(folder / "a.edf", marks=[(10, 12, "Hypopnea")])
 
 
-@example("WFDB")
+@example("WFDB annotations")
 def _wfdb(folder):
     write(folder / "a.hea", "a 0 100 6000\n")
     return write(folder / "a.qrs", struct.pack("<61H", *[1 << 10 | 90] * 60, 0))
 
 
-@example("ZIP")
+@example("Excel")
 def _spreadsheet(folder):
     folder.mkdir(exist_ok=True)
     SAMPLES.to_excel(folder / "a.xlsx", index=False)
@@ -53,6 +56,62 @@ def _wellue(folder):
     return write(folder / "20250314235000", head + bytes([96, 60, 0, 0, 0]) * 30)
 
 
+@example("XDF")
+def _xdf(folder):
+    stream = research.xdf_stream(
+        1, "belt", "Respiration", 100, np.arange(1000) / 100, research.WAVE
+    )
+    return research.xdf(folder / "a.xdf", stream)
+
+
+@example("gzip")
+def _gzip(folder):
+    return write(folder / "a.edf.gz", gzip.compress(edf_bytes([channel("Flow", range(99))])))
+
+
+def zipped(path, members):
+    path.parent.mkdir(exist_ok=True)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+@example("ZIP")
+def _zip(folder):
+    return zipped(folder / "a.zip", {"a.csv": SAMPLES.to_csv(index=False)})
+
+
+@example("ApneaLink")
+def _apnealink(folder):
+    content = edf_bytes([channel("Resp nasal", range(99))])
+    return zipped(folder / "a.mmrx", {"Journal.dat": "", "night/a.edf": content})
+
+
+@example("BIDS physio")
+def _physio(folder):
+    write(folder / "a_physio.json", '{"SamplingFrequency": 100, "Columns": ["respiratory"]}')
+    return write(folder / "a_physio.tsv", "\n".join(map(str, research.WAVE)))
+
+
+EXAMPLES |= {
+    "WFDB": research.wfdb_record,
+    "BrainVision": research.brainvision,
+    "Nihon Kohden": research.nihon_kohden,
+    "EEGLAB": research.eeglab,
+    "FIF": research.fif,
+    "Persyst": research.persyst,
+    "Nicolet": research.nicolet,
+    "accelerometer": research.geneactiv,
+}
+text_example("ActiGraph CSV", "a.csv", research.actigraph())
+text_example("Actiwatch CSV", "a.csv", research.ACTIWATCH)
+text_example("Empatica E4", "HR.csv", "1741996200.000000\n1.000000\n60.00\n61.00\n62.00\n")
+text_example("Polar Sensor Logger", "a_ECG.txt", research.POLAR_ECG)
+text_example("Polar Flow", "a.csv", research.POLAR_FLOW)
+text_example("Withings", "raw_bed_hr.csv", research.WITHINGS)
+text_example("OSCAR", "a.csv", research.OSCAR)
+text_example("rdann", "a.txt", research.RDANN)
 text_example("table", "a.csv", SAMPLES.to_csv(index=False))
 text_example("Luna annot", "a.annot", "class\tinstance\tchannel\tstart\tstop\nN2\t.\t.\t0\t30\n")
 text_example(

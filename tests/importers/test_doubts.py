@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 import importers
-from importers.formats import archives, parquet
+from importers.formats import parquet, spreadsheets
 from tests.importers.making import (
     START,
     counts,
@@ -159,7 +159,7 @@ def workbook(path, text):
 
 
 def test_one_text_that_fills_every_row_of_a_sheet_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(archives, "LARGEST_UNPACKED", 100_000)
+    monkeypatch.setattr(spreadsheets, "LARGEST_UNPACKED", 100_000)
     assert "limit" in refusal(workbook(tmp_path / "a.xlsx", "x" * 2000))
 
 

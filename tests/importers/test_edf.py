@@ -191,7 +191,7 @@ def test_apnealink_archive(tmp_path):
 
 
 def test_an_archive_that_expands_enormously_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("importers.formats.archives.LARGEST_UNPACKED", 1 << 20)
+    monkeypatch.setattr("importers.formats.apnealink.LARGEST_UNPACKED", 1 << 20)
     with zipfile.ZipFile(tmp_path / "a.mmrx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.edf", bytes(2 << 20))
     assert "unpacks to 2 MB" in refusal(tmp_path / "a.mmrx")

@@ -46,7 +46,7 @@ def test_it_is_found_by_content(reader, tmp_path):
         assert content(write(tmp_path / "b" / "export.001", path.read_bytes())) == content(path)
     else:
         write(path, b"Minutes of the meeting\n")
-        assert path.name in refusal(path)
+        assert path.stem in refusal(path)
 
 
 @every_reader
@@ -64,7 +64,7 @@ def test_damage_gives_a_result_or_an_error_that_names_the_file(reader, tmp_path)
 
 
 def test_no_reader_is_imported_before_a_file_needs_it():
-    modules = {f"importers.formats.{reader.read}" for reader in registry.READERS}
+    modules = {f"importers.formats.{reader.read.partition(':')[0]}" for reader in registry.READERS}
     code = "import sys, importers; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert modules & set(loaded.split()) == {"importers.formats.edf"}

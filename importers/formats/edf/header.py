@@ -12,6 +12,7 @@ from typing import BinaryIO
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Calibration
+from importers.reading.code_pages import decode_label
 from importers.reading.losses import (
     CUT_SHORT,
     START_UNKNOWN,
@@ -96,14 +97,14 @@ def _has_sizes(head: bytes) -> bool:
 
 
 def decode(raw: bytes) -> str:
-    """UTF-8, even if the field's end cuts a letter in two; else Latin-1."""
+    """UTF-8, even if the field's end cuts a letter in two; else a code page."""
     raw = raw.replace(b"\0", b" ").strip()
     try:
         return raw.decode()
     except UnicodeDecodeError as error:
         if error.reason == "unexpected end of data" and raw[error.start] in (0xC2, 0xC3):
             return raw[: error.start].decode()
-        return raw.decode("latin-1")
+        return decode_label(raw)
 
 
 def _number(text: str) -> float:

@@ -16,6 +16,7 @@ BREATHING_EVENT_S = (8.0, 180.0)  # ten seconds by the rules, less a scorer's sl
 FEWEST_LIKE_EVENTS = 3  # fewer, of whatever kind, hardly move an index
 FEWEST_UNTIMED = 20  # a technician's remark does not recur so often
 
+LONGEST_QUOTED = 60
 _REMEDY = "To map them, use labels in a manifest; map those that mean nothing to 'other'."
 UNKNOWN_BREATHING = FindingKind(
     "unknown-label-may-be-breathing",
@@ -47,25 +48,28 @@ _SOMETHING_ELSE = re.compile(
 )
 
 
-def judge(unknown: Sequence[Mark], every: Sequence[Mark]) -> list[Finding]:
-    """Findings on the marks, among `every` one of a file, whose labels are not known."""
+def judge(unknown: Sequence[Mark], every: Sequence[Mark], *, listed: bool) -> list[Finding]:
+    """Findings on the marks, among `every` one of a file, whose labels are not known.
+
+    `listed` says that the file is a scoring. The marks in a recording are mostly triggers.
+    """
     by_label: dict[tuple[str, str], list[Mark]] = defaultdict(list)
     for mark in unknown:
         by_label[mark.text, mark.kind].append(mark)
     groups: dict[str, list[list[Mark]]] = defaultdict(list)
     for (_, kind), marks in sorted(by_label.items(), key=lambda item: -len(item[1])):
-        groups[kind or _likeness(marks)].append(marks)
+        groups[kind or _likeness(marks, listed=listed)].append(marks)
     return [_finding(group, labels, every) for group, labels in groups.items()]
 
 
-def _likeness(marks: list[Mark]) -> str:
+def _likeness(marks: list[Mark], *, listed: bool) -> str:
     """Whether one label's marks are "breathing", "perhaps" so, or "harmless"."""
     words = fold(marks[0].text)
     if _SOMETHING_ELSE.search(words) and "pn" not in words:
         return "harmless"
     shortest_s, longest_s = BREATHING_EVENT_S
     as_long = sum(shortest_s <= mark.duration_s <= longest_s for mark in marks)
-    untimed = not any(mark.duration_s for mark in marks)
+    untimed = listed and not any(mark.duration_s for mark in marks)
     if _LIKE_BREATHING.search(words):
         return "breathing" if as_long or len(marks) >= FEWEST_LIKE_EVENTS else "perhaps"
     if as_long >= len(marks) / 2:
@@ -75,7 +79,7 @@ def _likeness(marks: list[Mark]) -> str:
 
 
 def _finding(group: str, labels: list[list[Mark]], every: Sequence[Mark]) -> Finding:
-    counts = listing(f"'{marks[0].text}' ({len(marks)})" for marks in labels)
+    counts = listing(f"'{marks[0].text[:LONGEST_QUOTED]}' ({len(marks)})" for marks in labels)
     if group == "stage":
         unscored_s = sum(mark.duration_s or EPOCH_S for marks in labels for mark in marks)
         staged_s = sum(mark.duration_s or EPOCH_S for mark in every if mark.kind == "stage")

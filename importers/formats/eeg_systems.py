@@ -1,0 +1,172 @@
+"""BrainVision, Nihon Kohden, EEGLAB, FIF, Persyst and Nicolet, through MNE."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from importers.model.errors import InputError
+from importers.model.finding import FindingKind
+from importers.model.signal import Samples, Signal
+from importers.reading.file import File
+from importers.reading.libraries import Frames, damage_named, refuse_larger
+from importers.reading.losses import CUT_SHORT
+from importers.reading.part import Mark, NotARecording, Part
+from importers.reading.roles import role_of, with_role
+
+LARGEST_WHOLE_BYTES = 2 << 30  # of a file that cannot be read in blocks
+PROBED_FRAMES = 20_000
+LARGEST_VOLTS = 0.01  # a pulse or a position that is less was scaled as if it were microvolts
+_VOLT = 107  # FIFF's code
+_PAUSE = re.compile(r"new segment|(?:bad |edge )?boundary|bad_acq_skip", re.IGNORECASE)
+_LOSS = re.compile(r"omitted \d+ annot|invalid tag|truncated|file size", re.IGNORECASE)
+_TYPES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "resp": "effort"}  # "eeg" is only the default
+
+PAUSES_CLOSED = FindingKind(
+    "pauses-closed-up",
+    "caution",
+    "A recording was paused or cut, and its pieces lie end to end, so later clock times are early.",
+    "Export it as EDF+D, or check that the alignment shows a jump at each pause.",
+)
+
+
+@dataclass(frozen=True)
+class _System:
+    name: str
+    reader: str
+    main: str  # the suffix of the file that MNE is given
+    others: tuple[str, ...] = ()
+
+
+_BRAINVISION = _System("BrainVision", "read_raw_brainvision", ".vhdr", (".vmrk", ".eeg", ".dat"))
+_NIHON = _System("Nihon Kohden", "read_raw_nihon", ".eeg", (".21e", ".pnt", ".log"))
+_EEGLAB = _System("EEGLAB", "read_raw_eeglab", ".set", (".fdt",))
+_PERSYST = _System("Persyst", "read_raw_persyst", ".lay", (".dat",))
+_NICOLET = _System("Nicolet", "read_raw_nicolet", ".data", (".head",))
+_FIF = _System("FIF", "read_raw_fif", ".fif")
+
+
+def read_brainvision(file: File) -> list[Part]:
+    return _read(file, _BRAINVISION)
+
+
+def read_nihon(file: File) -> list[Part]:
+    return _read(file, _NIHON)
+
+
+def read_eeglab(file: File) -> list[Part]:
+    return _read(file, _EEGLAB)
+
+
+def read_persyst(file: File) -> list[Part]:
+    return _read(file, _PERSYST)
+
+
+def read_nicolet(file: File) -> list[Part]:
+    return _read(file, _NICOLET, ch_type="eeg")
+
+
+def read_fif(file: File) -> list[Part]:
+    if re.search(r"[-_](?:ave|cov|epo|eve|fwd|ica|inv|proj|trans|src|annot)$", file.path.stem):
+        raise NotARecording(file.path, "a result of MNE, not a recording", "Give the raw file.")
+    return _read(file, _FIF)
+
+
+def _read(file: File, system: _System, **options: str) -> list[Part]:
+    """Any of a recording's files stands for it."""
+    path = file.path if system is _FIF else file.beside(system.main)
+    if path is None:
+        cause = f"a part of a {system.name} recording, whose {system.main} file is missing"
+        raise NotARecording(file.path, cause, "Put that file beside it, under the same name.")
+    with damage_named(path, system.name), warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always")
+        raw = _open(path, system, options)
+        part = Part(path, system.name, _start(raw), signals=_signals(raw, path, system))
+        _annotate(raw, part)
+    if losses := [text for warning in warned if _LOSS.search(text := str(warning.message))]:
+        reason = losses[0].replace(str(path.absolute()), path.name)
+        part.report(CUT_SHORT, f"The file seems to be cut short. MNE says: {reason}")
+    held = [Path(name) for name in raw.filenames if name]
+    named = filter(None, map(file.beside, system.others))
+    files = {other.resolve(): other for other in (*held, *named)}
+    part.companions = [other for real, other in files.items() if real != path.resolve()]
+    subject = raw.info.get("subject_info") or {}
+    names = (subject.get(key) for key in ("his_id", "first_name", "last_name"))
+    if name := " ".join(map(str, filter(None, names))):
+        part.identity["patient"] = name
+    return [part]
+
+
+def _open(path: Path, system: _System, options: dict[str, str]) -> Any:
+    import mne
+
+    reader = getattr(mne.io, system.reader)
+    with mne.utils.catch_logging():  # it would print its warnings too
+        if system is _EEGLAB or (system is _FIF and path.suffix != system.main):
+            refuse_larger(path, LARGEST_WHOLE_BYTES, "Export it as EDF.")
+        if system is not _FIF or path.suffix == system.main:
+            return reader(path, verbose="warning", **options)
+        with path.open("rb") as stream:  # MNE insists on a name's suffix
+            return reader(stream, preload=True, verbose="warning")
+
+
+def _start(raw: Any) -> dt.datetime | None:
+    """MNE calls every device's wall time UTC."""
+    stated: dt.datetime | None = raw.info["meas_date"]
+    return stated and stated.replace(tzinfo=None) + dt.timedelta(seconds=raw.first_time)
+
+
+def _signals(raw: Any, path: Path, system: _System) -> list[Signal]:
+    if not raw.n_times:
+        raise InputError(path, f"the {system.name} recording has no samples", "Copy it again.")
+    middle = raw.n_times // 2
+    probe = raw.get_data(start=middle, stop=middle + PROBED_FRAMES, verbose="error")
+    scales = [
+        _scale(channel, values) for channel, values in zip(raw.info["chs"], probe, strict=True)
+    ]
+    load = partial(_load, raw, np.array([factor for factor, _ in scales]))
+    frames = Frames(path, system.name, int(raw.n_times), [1] * len(scales), load)
+    described = zip(raw.ch_names, raw.get_channel_types(), scales, frames.channels(), strict=True)
+    rate_hz = float(raw.info["sfreq"])
+    return [_signal(label, kind, unit, rate_hz, s) for label, kind, (_, unit), s in described]
+
+
+def _scale(channel: Any, values: NDArray[Any]) -> tuple[float, str]:
+    """Most of MNE's readers take every channel for microvolts, and give it in volts."""
+    if role_of(channel["ch_name"]) in ("spo2", "pulse", "position", "cpap_pressure"):
+        return (1e6 if np.nan_to_num(np.abs(values)).max() < LARGEST_VOLTS else 1.0), ""
+    is_stimulus = channel["ch_name"].startswith("STI")
+    return (1e6, "uV") if channel["unit"] == _VOLT and not is_stimulus else (1.0, "")
+
+
+def _load(raw: Any, factors: NDArray[Any], first: int, last: int) -> list[NDArray[Any]]:
+    values = raw.get_data(start=first, stop=last, verbose="error")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return list((values * factors[:, None]).astype(np.float32))
+
+
+def _signal(label: str, kind: str, unit: str, rate_hz: float, samples: Samples) -> Signal:
+    signal = Signal(label, rate_hz, samples, unit=unit)
+    return with_role(signal, _TYPES.get(kind, "other")) if role_of(label) == "other" else signal
+
+
+def _annotate(raw: Any, part: Part) -> None:
+    pauses, sample_s = [], 1 / raw.info["sfreq"]
+    for note in raw.annotations:
+        onset, text = round(note["onset"] - raw.first_time, 6), str(note["description"])
+        if not _PAUSE.match(text):
+            length = note["duration"] if note["duration"] > 1.5 * sample_s else 0.0
+            part.marks.append(Mark(text.removeprefix("Comment/"), float(onset), float(length)))
+        elif onset > sample_s:
+            pauses.append(onset)
+    if pauses:
+        cause = f"It has {len(set(pauses))} pause(s) or cut(s), the first at {pauses[0]:,.0f} s."
+        part.report(PAUSES_CLOSED, cause)

@@ -1,0 +1,1 @@
+"""PhysioNet's WFDB: records of signals, annotation files, and the text that `rdann` prints."""
