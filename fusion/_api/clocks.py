@@ -10,6 +10,7 @@ import numpy as np
 
 import sync
 from fusion._api.scorings import with_clocks_applied
+from fusion._api.shared_clocks import followers, surest_first
 from fusion._store import Night
 from importers import Floats, InputError, Progress, Recording, Scoring, no_progress
 
@@ -73,7 +74,12 @@ def align(
         return {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0)}
     fixed = {name: found for name, found in fixed.items() if name != night.reference}
     everyone = list(devices(night).values())
-    return sync.align(everyone, night.reference, method=method, fixed=fixed, progress=progress)
+    clock = sync.ClockMap.straight(night.recordings[night.reference].duration_s)
+    known = {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0), **fixed}
+    settled = followers(night.recordings, known, list(known)) | fixed
+    found = sync.align(everyone, night.reference, method=method, fixed=settled, progress=progress)
+    free = surest_first({name: found[name] for name in found if name not in {*known, *settled}})
+    return found | {n: a for n, a in followers(night.recordings, found, free).items() if n in free}
 
 
 def realigned(night: Night, source: str | None, method: str, progress: Progress) -> Night:

@@ -80,6 +80,7 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
         "duration_s": recording.duration_s,
         "files": [path.name for path in recording.files],
         "signals": [_signal(signal) for signal in recording.signals],
+        "columns": [column._asdict() for column in recording.columns],
         "gaps": [list(gap) for gap in (whole - covered(recording)).at_least(1e-3)],
         "beats": None if recording.beats_s is None else len(recording.beats_s),
         "epochs": {stage: count for stage, count in epochs.items() if count},

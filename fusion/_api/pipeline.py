@@ -102,12 +102,18 @@ def choose_reference(recordings: Sequence[Recording], wanted: str | None, path: 
         others = [r for r in recordings if not (r.scoring and r.scoring.origin.get("exported"))]
         labs = others if any(r.scoring for r in others) else recordings  # never our own export
         staged = [r for r in labs if r.scoring and is_staged(r.scoring)]
-        return (min(staged, key=lambda r: not r.signals) if staged else labs[0]).name
+        return (min(staged, key=_as_reference) if staged else labs[0]).name
     for name in (wanted, Path(wanted).stem):
         if name in names:
             return name
     remedy = f"Choose the reference among: {', '.join(names)}."
     raise InputError(path, f"there is no source named {wanted!r}", remedy)
+
+
+def _as_reference(recording: Recording) -> tuple[bool, bool]:
+    """Orders staged sources: signals first, then a hypnogram before a wearable's sleep and wake."""
+    stages = recording.scoring.stages if recording.scoring else ()
+    return not recording.signals, not any(span.label == "N2" for span in stages)
 
 
 def refuse_anonymized(night: Night) -> None:

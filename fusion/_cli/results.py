@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -61,6 +62,8 @@ def _show_source(title: str, source: dict[str, Any]) -> None:
         say(f"Heartbeats: {source['beats']}")
     if gaps := source["gaps"]:
         say(f"Gaps: {len(gaps)}, {clock_time(sum(high - low for low, high in gaps))} in all")
+    for file, columns in groupby(source["columns"], key=lambda column: column["file"]):
+        say(f"Columns of {file}: " + "; ".join(f"{c['heading']} = {c['use']}" for c in columns))
     rows = [
         (s["label"], ":".join(filter(None, (s["role"], s["site"]))), s["unit"], f"{s['rate_hz']:g}")
         for s in source["signals"]

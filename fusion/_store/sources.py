@@ -23,7 +23,7 @@ from fusion._store.tables import (
     write_json,
     write_rows,
 )
-from importers import Calibration, Clip, Progress, Recording, Signal
+from importers import Calibration, Clip, ColumnUse, Progress, Recording, Signal
 from importers.model.recording import Timing
 
 
@@ -61,6 +61,7 @@ def write_source(group: h5py.Group, recording: Recording, study: Path, progress:
         "files": [_relative(path, study) for path in recording.files],
         "clips": clips,
         "identity": dict(recording.identity),
+        "columns": recording.columns,
     }
     write_json(group, "details", details)
     write_findings(group, recording.findings)
@@ -127,6 +128,7 @@ def read_source(group: h5py.Group, study: Path) -> Recording:
         clips=tuple(_clip(clip, located(clip["path"])) for clip in details["clips"]),
         arrays=_StoredArrays(study, group["arrays"]),
         identity=details["identity"],
+        columns=tuple(ColumnUse(*column) for column in details.get("columns", ())),
         findings=read_findings(group, details.get("warnings", ())),
     )
 

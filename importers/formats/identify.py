@@ -21,6 +21,7 @@ RECORDING_SUFFIXES = {
     *(".mp4", ".m4v", ".mkv", ".avi", ".mov", ".ts", ".mts", ".m2ts", ".webm"),
     *(".wav", ".flac", ".mp3", ".m4a", ".aac", ".ogg", ".opus"),
 }
+HEADER_SUFFIXES = {".hea", ".set", ".lay", ".head", ".21e"}  # which other programs use too
 _DATA_SUFFIXES = RECORDING_SUFFIXES | {".xml", ".csv", ".tsv", ".xlsx", ".xls"}
 _MAY_BE_EMPTY = re.compile(
     f"{CPAP_FILE.pattern}|tags|IBI", re.IGNORECASE

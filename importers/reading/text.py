@@ -26,7 +26,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ACCENT_IN_UTF8 = re.compile(rb"\xc3[\x80-\xbf]")
 _DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _TIDY = str.maketrans(
@@ -94,10 +93,17 @@ def _eight_bit(path: Path) -> str:
             try:
                 decoder.decode(chunk)
             except UnicodeDecodeError:
-                if _ACCENT_IN_UTF8.search(chunk):
+                if _mostly_utf8(chunk):
                     break
                 return _declared(chunk) or code_page(chunk + file.readline(LONGEST_LINE))
     return "utf-8-sig"
+
+
+def _mostly_utf8(chunk: bytes) -> bool:
+    """Asian code pages are valid UTF-8 here and there, by chance."""
+    text = chunk.decode("utf-8", "replace")
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return text.count("\ufffd") <= beyond_ascii / 2
 
 
 def _declared(start: bytes) -> str:

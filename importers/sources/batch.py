@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -138,8 +139,9 @@ def _listed(name: str, found: Found, manifest: Path) -> Source:
 
 def _streams(source: Source) -> list[Source]:
     """A source that is named after one of its file's streams is that stream. Else each is one."""
-    streams = [part for part in source.parts if part.stream]
-    others = [part for part in source.parts if not part.stream]
+    counts = Counter(part.path for part in source.parts if part.stream)
+    streams = [part for part in source.parts if counts[part.path] > 1]
+    others = [part for part in source.parts if counts[part.path] <= 1]
     named = [part for part in streams if part.stream.casefold() == source.name.casefold()]
     first = replace(source, parts=[*(named or streams[:1]), *others])
     rest = [] if named else streams[1:]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from importers.model.recording import Hints
 from importers.model.signal import Floats
@@ -91,7 +90,12 @@ def _one_row_a_beat(
 
 def _lost_s(lag_s: Floats) -> Floats:
     """The time that went by, up to each beat, in beats that the file lacks."""
-    padded = np.append(lag_s, np.full(STAMP_BEATS - 1, lag_s[-STAMP_BEATS:].min()))
-    least = sliding_window_view(padded, STAMP_BEATS).min(axis=1)
-    rises = np.diff(np.maximum.accumulate(least), prepend=least[0])
-    return np.asarray(np.cumsum(np.where(rises > LOST_BEAT_S, rises, 0.0)))
+    lost_s, since = np.zeros(len(lag_s)), 0
+    for beat in (np.flatnonzero(np.diff(lag_s) > LOST_BEAT_S) + 1).tolist():
+        before, after = (
+            lag_s[max(since, beat - STAMP_BEATS) : beat],
+            lag_s[beat : beat + STAMP_BEATS],
+        )
+        if after.min() > before.max():  # unlike a late packet, it lasts
+            lost_s[beat], since = after.min() - before.min(), beat
+    return np.cumsum(lost_s)

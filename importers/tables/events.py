@@ -18,6 +18,7 @@ from importers.reading.losses import (
     READ_AS,
 )
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part, listing
+from importers.reading.roles import role_of
 from importers.reading.vocabulary import MEANINGS, meaning, squeeze
 from importers.tables import remlogic
 from importers.tables.epochs import epoch_times
@@ -230,6 +231,8 @@ def _events(table: Table, rows: list[Mark]) -> list[Mark]:
     blank, nothing = [""] * len(rows), np.full(len(rows), np.nan)
     value, confidence = (table.first(kind) for kind in ("value", "confidence"))
     label.take("label")
+    if not ours and not any(map(meaning, label.examples())):
+        table.report(READ_AS, f"The column '{label.heading}' is read as the labels.")
     for column in filter(None, (channel, confidence, *((original, value) if ours else ()))):
         column.take(column.kind)
     cells = zip(

@@ -122,7 +122,9 @@ def _find_headings(rows: list[Sequence[str]]) -> tuple[int | None, tuple[float, 
         names = _headings(cells)
         known = sum(1 if describe(name)[0] else 0.4 * (role_of(name) != "other") for name in names)
         unnamed = width > 1 and not any(is_data[:place]) and not _is_comment(cells)
-        if known >= 1 or (below and _is_data(below[0]) and (unnamed or (known and not place))):
+        if known >= 1 or (
+            below and _is_data(below[0]) and (unnamed or (known and (not place or share == 1)))
+        ):
             score = (known + 0.1, round(share, 1), width)
             best = (place, score) if score > best[1] else best
     return best

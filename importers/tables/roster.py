@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,10 +12,26 @@ from importers.formats.spreadsheets import sheets
 from importers.model.errors import InputError
 from importers.reading.file import HEAD_BYTES, OLD_OFFICE
 from importers.reading.text import number, open_text
+from importers.reading.vocabulary import fold
 from importers.tables.table import Row, Table, from_rows
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _REMEDY = "Save it as CSV or Excel, with a row of headings and a row for each night."
+_STATISTIC = (
+    r"means?|averages?|avg|medians?|sd|std|stdev|dev|deviation|sem|standard|error|iqr|range|totals?"
+    r"|sum|(?:min|max)(?:imum)?|overall|quartiles?|percentiles?|variance|count|95 ci"
+    r"|mittel(?:wert)?|durchschnitt|standardabweichung|summe|gesamt|spannweite|gemiddelde?|totaal"
+    r"|moyenne|mediane|ecart type|somme|etendue|medi[ao]|mediana|promedio|suma|somma|totale"
+    r"|desviacion (?:estandar|tipica)|среднее|медиана|итого|всего|平均值?|中位数|标准差|合计|合計"
+)
+_SUMMARY = re.compile(rf"(?:(?:grand|group) )?(?:{_STATISTIC})(?: (?:{_STATISTIC}|n|de|\d+))*")
+
+
+def is_summary(name: str) -> bool:
+    """Whether a row's name is that of a statistic, such as `Mean ± SD`, rather than a subject's."""
+    words = fold(name)
+    numbered = "(" not in name and any(map(str.isdigit, words.removesuffix("95 ci")))  # SD 01
+    return "±" in name or (bool(_SUMMARY.fullmatch(words)) and not numbered)
 
 
 def read_listing(path: Path) -> Table:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import importers
+from importers.tables.roster import is_summary, read_listing
 from tests.importers.making import counts, epochs, one, warned
 
 SIGNAL_FILES = [
@@ -74,6 +75,7 @@ def test_scorings_are_as_listed(shared, name, stages, events):
     assert {kind: counts(scoring)[kind] for kind in events} == events
     assert scoring.scores_breathing == ("hypopnea" in events)
     assert not warned(recording, "Unknown labels")
+    assert {found.level for found in recording.findings} <= {"note"}
 
 
 def test_gaps_of_edf_plus_d(shared):
@@ -156,3 +158,98 @@ def test_ucddb_folder_gives_the_published_ahi(shared):
 def test_beats(shared):
     beats = one(shared / "two_clocks/S18_1_bed.csv").beats_s
     assert beats[:2].tolist() == [0.005, 1.82]
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "roles", "rate_hz", "count"),
+    [
+        ("formats/actigraphy/ActiGraph61.csv", "2016-08-15 21:35:00", "movement", 1 / 5, 990),
+        ("formats/actigraphy/Actiwatch.csv", "2019-11-23 06:00:00", "movement", 1 / 15, 860),
+        ("formats/actigraphy/ax3_testfile.cwa", "2019-02-26 10:55:06", "acceleration", 99, 17400),
+        (
+            "formats/actigraphy/GENEActiv_testfile.bin",
+            "2013-05-30 10:12",
+            "acceleration",
+            85.7,
+            5031,
+        ),
+        ("formats/wfdb", "1994-08-15 17:27:45", "ecg", 500, 300_000),
+        ("formats/wfdb", "1994-08-15 17:27:45", "effort", 125, 75_000),
+        ("ring_and_watch/ring.csv", "2020-02-07 23:43:18", "spo2 pulse movement", 1 / 4, None),
+    ],
+)
+def test_research_devices(shared, name, start, roles, rate_hz, count):
+    recording = one(shared / name)
+    assert str(recording.start).startswith(start)
+    for role in roles.split():
+        signal = recording.with_role(role)[0]
+        assert signal.rate_hz == pytest.approx(rate_hz, rel=0.002)
+        assert count in (None, len(signal.samples))
+    concerns = [found.code for found in recording.findings if found.level != "note"]
+    assert concerns == ["file-cut-short"] * ("GENEActiv" in name)
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "samples", "rate_hz", "markers"),
+    [
+        ("minimal", 3, 9, 10, 9),
+        ("clock_resets", 8, 27_815, 100, 175),
+        ("empty_streams", 1, 10, 1, 1),
+    ],
+)
+def test_xdf(shared, name, channels, samples, rate_hz, markers):
+    signals, notes = importers.read([shared / f"formats/xdf/{name}.xdf"])
+    assert [(len(s.samples), s.rate_hz) for s in signals.signals] == [(samples, rate_hz)] * channels
+    assert len(notes.scoring.events) == markers
+
+
+ALICE = {"W": 4, "N1": 2, "N2": 16, "N3": 8, "R": 10}
+CYCLE = {"W": 4, "N1": 4, "N2": 12, "N3": 8, "R": 12}
+CASES = [
+    ("alice-stage-codes", 1200, ALICE, {}),
+    ("alice-stage-csv", 1200, ALICE, {}),
+    ("wfdb-last-stage", 3600, {"W": 9, "N2": 50, "R": 60}, {"obstructive_apnea": 10}),
+    ("wfdb-apn-no-apnea", 3600, {}, {}),
+    (
+        "headerless-events-as-stages",
+        1200,
+        {},
+        {"obstructive_apnea": 1, "hypopnea": 2, "desaturation": 1},
+    ),
+    ("mne-orig-time", 1200, CYCLE | {"R": 2}, {}),
+    ("duration-heading/events.csv", 714, {}, {"obstructive_apnea": 1, "hypopnea": 2}),
+    ("oscar-details", 3480, {}, {"obstructive_apnea": 5, "central_apnea": 2, "hypopnea": 3}),
+    ("rdann-text", 1200, {"W": 4, "N1": 4, "N2": 32}, {}),
+    ("xlsx-side-notes", 1200, CYCLE, {"obstructive_apnea": 4}),
+    ("visbrain-hypnogram", 1200, CYCLE, {}),
+]
+
+
+@pytest.mark.parametrize(("name", "seconds", "stages", "events"), CASES)
+def test_scorings_that_once_went_wrong(shared, name, seconds, stages, events):
+    recording = one(shared.parent / "cases/tables" / name)
+    assert recording.duration_s == seconds
+    assert (epochs(recording.scoring), counts(recording.scoring)) == (stages, events)
+
+
+@pytest.mark.parametrize(
+    ("name", "roles", "rate_hz", "count", "first"),
+    [
+        ("vihealth-russian", "spo2 pulse movement", 1 / 4, 600, 96),
+        ("empatica-e4/remedy.toml", "pulse", 1, 600, 60),
+        ("o2ring-s-binary", "spo2 pulse movement", 1, 1800, 96),
+        ("actigraph-csv", "movement movement movement other", 1 / 15, 80, 0),
+        ("withings-raw", "pulse", 1 / 60, 20, 58),
+    ],
+)
+def test_signals_that_once_went_wrong(shared, name, roles, rate_hz, count, first):
+    recording = one(shared.parent / "cases/tables" / name)
+    assert recording.start == dt.datetime(2025, 3, 14, 23, 50)
+    found = [(s.role, s.rate_hz, len(s.samples)) for s in recording.signals]
+    assert found == [(role, rate_hz, count) for role in roles.split()]
+    assert recording.signals[0].values[:1] == [first]
+
+
+def test_a_cohorts_rows_of_means(shared):
+    subjects = read_listing(shared.parent / "cases/tables/cohort-summary-rows.csv").columns[0]
+    assert sum(not is_summary(name) for name in subjects.texts()) == 20

@@ -33,7 +33,7 @@ def read_logger(file: File) -> list[Part]:
     if sensor and np.nanmax(ticks, initial=0) > ticks[0]:
         start = read_times(table, Column(phone.heading, phone.cells[:1]), file.hints)
         phone.take("start")
-        seconds = Column("sensor timestamp", (ticks - ticks[0]) / 1e9, "time", sensor.uses)
+        seconds = Column("sensor timestamp [s]", (ticks - ticks[0]) / 1e9, "time", sensor.uses)
         columns = [seconds if c is sensor else _no_time(c) for c in columns]
     elif sensor:
         columns = [replace(c, inferred="index") if c is sensor else c for c in columns]
