@@ -231,8 +231,6 @@ def _events(table: Table, rows: list[Mark]) -> list[Mark]:
     blank, nothing = [""] * len(rows), np.full(len(rows), np.nan)
     value, confidence = (table.first(kind) for kind in ("value", "confidence"))
     label.take("label")
-    if not ours and not any(map(meaning, label.examples())):
-        table.report(READ_AS, f"The column '{label.heading}' is read as the labels.")
     for column in filter(None, (channel, confidence, *((original, value) if ours else ()))):
         column.take(column.kind)
     cells = zip(

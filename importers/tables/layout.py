@@ -117,7 +117,8 @@ def _find_headings(rows: list[Sequence[str]]) -> tuple[int | None, tuple[float, 
         below = [row for row in rows[place + 1 : place + 1 + _FOLLOWING] if not _is_comment(row)]
         fit = sum(_width(row) <= width <= len(row) + width // 3 and _is_data(row) for row in below)
         share = fit / len(below) if below else 0.5
-        if share < 0.5:
+        closing = not below and any(is_data) and (width == 1 or _is_comment(cells))
+        if share < 0.5 or closing:
             continue
         names = _headings(cells)
         known = sum(1 if describe(name)[0] else 0.4 * (role_of(name) != "other") for name in names)

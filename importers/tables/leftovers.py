@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importers.model.finding import Finding, FindingKind, Level
 from importers.model.scoring import AHI_TYPES, STAGES
-from importers.reading.losses import NOT_USED, unread_lines
+from importers.reading.losses import NOT_USED, READ_AS, unread_lines
 from importers.reading.part import Part
 from importers.reading.vocabulary import meaning
 from importers.tables.inference import KNOWN_SHARE, share_of
@@ -29,6 +29,8 @@ def account(table: Table, part: Part) -> None:
         if not (column.heading or column.examples()):
             continue
         part.columns.append((name, " and ".join(dict.fromkeys(column.uses)) or NOTHING))
+        if "label" in column.uses and _is_foreign(column):
+            part.report(READ_AS, f"The column '{name}' is read as labels, but none is known.")
         if column.uses:
             continue
         if concern := _concern(column, name, part):
@@ -38,6 +40,10 @@ def account(table: Table, part: Part) -> None:
     if harmless:
         part.report(NOT_USED, f"Columns that are not used: {', '.join(harmless)}.")
     part.findings += unread_lines(table.above)
+
+
+def _is_foreign(column: Column) -> bool:
+    return bool(examples := column.examples()) and not any(map(meaning, examples))
 
 
 def _concern(column: Column, name: str, part: Part) -> Finding | None:

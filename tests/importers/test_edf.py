@@ -120,6 +120,7 @@ def test_absurd_sizes_are_refused(tmp_path, content, words):
 def test_a_file_that_shrinks_later_is_an_input_error(tmp_path):
     signal = one(path := edf(tmp_path / "a.edf")).signals[0]
     path.write_bytes(path.read_bytes()[:800])
+    records._block.cache_clear()
     with pytest.raises(importers.InputError, match="changed"):
         signal.samples[:]
 

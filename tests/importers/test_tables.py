@@ -266,7 +266,7 @@ def test_samples_through_a_change_of_the_clocks(tmp_path, day, zone, stamp):
 def test_a_clock_that_ignored_the_change_is_left_alone(tmp_path, day):
     rows = "".join(f"{after(20 * n, paris(day, 0))},{n}\n" for n in range(720))
     recording = one(write(tmp_path / "a.csv", "Time,x\n" + rows), timezone="Europe/Paris")
-    assert recording.signals[0].spans == [(0, 14400)] and not recording.warnings
+    assert recording.signals[0].spans == [(0, 14400)] and not warned(recording, "clock")
 
 
 @CHANGES
