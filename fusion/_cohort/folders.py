@@ -12,7 +12,7 @@ from fusion._api.keeping import is_set_aside
 from fusion._cohort.entries import MARKER, Entry, split
 from fusion._store.samples import opened
 from importers import Finding, FindingKind, InputError, is_manifest
-from importers.formats.identify import RECORDING_SUFFIXES
+from importers.formats.identify import HEADER_SUFFIXES, RECORDING_SUFFIXES
 from importers.own.readers import is_claimed
 
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
@@ -166,8 +166,8 @@ def _passed_over(paths: list[Path], inputs: list[Path], output: Path | None) -> 
 
 
 def _is_night(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    known = suffix in {*RECORDING_SUFFIXES, ".h5"} or is_claimed(path)
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    known = suffix in {*RECORDING_SUFFIXES, *HEADER_SUFFIXES, ".h5"} or is_claimed(path)
     return path.is_dir() or known or lists_sources(path)
 
 

@@ -15,7 +15,7 @@ from fusion._cohort.entries import Entry, covariate
 from fusion._cohort.folders import SUBJECTS_ASSUMED, from_folder
 from fusion._cohort.order import sortable
 from importers import Finding, FindingKind, InputError
-from importers.tables.roster import read_listing
+from importers.tables.roster import is_summary, read_listing
 from importers.tables.table import MISSING, Column, Table
 
 _NUMBER = "(?: ?(?:id|no|nr|number|code))?"
@@ -30,7 +30,6 @@ _DERIVED = re.compile(r"\b(?:diff\w*|delta|error|bias|class|grade|severity)\b")
 _REFERENCE = re.compile(r"\b(?:reference|ref)\b|psg")
 _EXCLUDE = ("exclu(?:de|ded|sion)(?: reason)?|reason for exclusion",)
 _NO, _YES = ("no", "n", "false", "0"), ("yes", "y", "true", "1", "x")
-_SUMMARY = ("mean", "average", "median", "sd", "total", "sum", "min", "max")
 _DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
 _AHI = re.compile(r"\d+(?:[.,]\d+)?")
 _HIGHEST_AHI = 360  # an event lasts 10 s
@@ -54,7 +53,7 @@ def read(
     if not subject:
         cause = "No column is named subject, so each row counts as another subject."
         said.append(SUBJECTS_ASSUMED.found(cause))
-    elif summaries := [text for text in subject.texts() if text.casefold() in _SUMMARY]:
+    elif summaries := [text for text in subject.texts() if is_summary(text)]:
         cause = f"These rows are no subjects, and were skipped: {', '.join(summaries)}."
         said.append(ROWS_SKIPPED.found(cause))
         table.keep(~np.isin(subject.texts(), summaries))
