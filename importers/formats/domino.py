@@ -15,7 +15,9 @@ from importers.model.signal import Floats, Signal
 from importers.reading.daylight import elapsed, from_wall, to_wall
 from importers.reading.file import File
 from importers.reading.losses import (
+    NOT_USED,
     cut_short,
+    unread_lines,
 )
 from importers.reading.part import DAY_S, HOUR_S, AmbiguousDate, Mark, Part
 from importers.reading.roles import role_of
@@ -33,6 +35,7 @@ _SAMPLE = re.compile(r"([\d. ]+:\d\d:\d\d,\d+); ?([^;]*)")  # nearly all rows, a
 _SPLIT_STAMP = re.compile(r'[ "]*\d{3}(?:; ?\S|-\d\d:)')  # the milliseconds in a cell of their own
 _HYPNOGRAM = re.compile(r"(?:schlaf|sleep) ?profile?(?:\\+profile?)?$", re.IGNORECASE)
 _FLOW_EVENTS = re.compile(r"flow ?(?:d|events)\b", re.IGNORECASE)
+_SAYS_NOTHING = re.compile(r"\W*(?:data|events list:.*)?\W*", re.IGNORECASE)  # that the rows do not
 _HEADER_LINES = 15
 
 
@@ -46,7 +49,8 @@ def read(file: File) -> list[Part]:
         r"(?i)_type$", "", fields.get("signal id") or fields.get("signal type") or "trace"
     )
     part = Part(text.path, "DOMINO", family=text.path.resolve().parent.name or "domino")
-    table = from_rows(text.path, ["time", "end", "first", "second"], _rows(text))
+    unread: dict[int, str] = {}
+    table = from_rows(text.path, ["time", "end", "first", "second"], _rows(text, unread))
     stamps = _stamps(table, number(fields.get("sample rate")), hints)
     part.start = part.session = from_wall(_start(fields["start time"], stamps, hints, text))
     events = fields.get("signal type", "").casefold() == "impuls"
@@ -58,14 +62,20 @@ def read(file: File) -> list[Part]:
     elif stamps:
         part.wall_clock = True
         part.marks = _marks(name, fields, table, _since(stamps, part))
+        if table.columns[1].examples():
+            cause = (
+                "Durations come from the stamps; further columns, such as the stage, are not used."
+            )
+            part.report(NOT_USED, cause)
     elif not events:
         raise InputError(text.path, "the DOMINO export has no rows", "Export it again.")
     part.scores_breathing = events and bool(_FLOW_EVENTS.match(name))
-    part.findings += table.findings
+    part.findings += table.findings + unread_lines(unread)
     return [part]
 
 
-def _rows(text: Text) -> Iterator[Row]:
+def _rows(text: Text, unread: dict[int, str]) -> Iterator[Row]:
+    """The stamped rows. Lines that are neither those, fields nor bare values go into `unread`."""
     for line, content in enumerate(text.lines(), 1):
         if match := _SAMPLE.fullmatch(content):
             yield line, [match[1], "", match[2]]
@@ -78,6 +88,10 @@ def _rows(text: Text) -> Iterator[Row]:
             yield line, [f"{content.strip()[:5]} (incomplete)"]
         elif ";" in content and re.search(_CLOCK, content) and "time" not in content.casefold():
             raise _rearranged(text, line)
+        elif math.isnan(number(content)) and not (
+            _FIELD.fullmatch(content) or _SAYS_NOTHING.fullmatch(content)
+        ):
+            unread[line] = content
 
 
 def _rearranged(text: Text, line: int) -> InputError:

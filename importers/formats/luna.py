@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from importers.model.errors import InputError
 from importers.model.scoring import EPOCH_S
 from importers.reading.file import File
+from importers.reading.losses import NOT_USED
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
@@ -17,6 +18,7 @@ from importers.tables.stamps import time_of_day
 _HEADINGS = ["class", "instance", "channel", "start", "stop"]
 _METADATA = ("start_hms", "duration_hms", "duration_sec", "epoch_sec", "start_date")
 _START_AT = {3: 1, 4: 2, 5: 3, 6: 3}  # by the number of columns
+_META_AT = 5
 _CLOCK = re.compile(r"\d\d?[:.]\d\d[:.]\d\d(?:\.\d+)?$")
 
 
@@ -65,6 +67,8 @@ def read(file: File) -> list[Part]:
         open_ended = following.onset_s - mark.onset_s if following else 0.0
         length = max(0.0, open_ended) if math.isnan(mark.duration_s) else mark.duration_s
         part.marks.append(replace(mark, duration_s=round(length, 6)))
+    if any(cell not in ("", ".") for _, cells in rows for cell in cells[_META_AT:]):
+        part.report(NOT_USED, "Columns that are not used: 'meta'.")
     return [part]
 
 

@@ -13,7 +13,8 @@ from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES
 from importers.reading.daylight import from_wall
 from importers.reading.file import File
-from importers.reading.part import DAY_S, HOUR_S, Mark, Part
+from importers.reading.losses import NOT_USED
+from importers.reading.part import DAY_S, HOUR_S, Mark, Part, listing
 from importers.reading.roles import role_of
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
@@ -48,7 +49,16 @@ def read(file: File) -> list[Part]:
             if "event-exportdatei" in content.casefold():
                 above = []
     _set_start(part, [value for key, value in above if not _NOT_THE_STUDY.search(key)], hints)
-    part.marks = _once(_marks(part, rows))
+    marks = _marks(part, rows)
+    part.marks = _once(marks)
+    if repeats := len(marks) - len(part.marks):
+        part.report(
+            NOT_USED, f"Left out {repeats:,} row(s) that repeat events under other channels."
+        )
+    if keys := [
+        k for k, v in above if k and not (CLOCK.search(v) or _DATE.search(v) or v.isdigit())
+    ]:
+        part.report(NOT_USED, f"Header fields that are not used: {listing(keys)}.")
     return [part]
 
 

@@ -163,11 +163,6 @@ READERS: list[Reader] = [
 ]
 
 
-def register(reader: Reader) -> None:
-    """Add a reader, which is asked before the others and replaces one of its name."""
-    READERS[:] = [reader, *(other for other in READERS if other.name != reader.name)]
-
-
 def read_file(file: File) -> list[Part]:
     """What a file holds; nothing if no reader knows it."""
     for reader in READERS:

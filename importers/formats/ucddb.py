@@ -13,6 +13,8 @@ from importers.model.scoring import EPOCH_S
 from importers.reading.file import File
 from importers.reading.losses import (
     ASSUMED,
+    NOT_USED,
+    unread_lines,
 )
 from importers.reading.part import Mark, Part
 from importers.reading.text import Text, number, open_text
@@ -45,12 +47,15 @@ def read(file: File) -> list[Part]:
 
 def _events(text: Text, record: str) -> Part:
     part = Part(text.path, "UCDDB", wall_clock=True, family=record, scores_breathing=True)
-    rows = []
+    rows, remarks = [], {}
     for line, content in enumerate(text.lines(), 1):
         if match := _EVENT.match(content) if content.lstrip()[:1].isdigit() else None:
             rows.append((line, match))
         elif re.match(r"\s*\d", content):
             raise _damaged(text.path, line, content)
+        elif rows and content.strip():
+            remarks[line] = content
+    part.findings += unread_lines(remarks)
     if not rows:
         part.wall_clock = False
         return part
@@ -61,6 +66,7 @@ def _events(text: Text, record: str) -> Part:
         sense = "other" if match[2].upper() == "POSSIBLE" else ""
         part.marks.append(Mark(match[2], time, number(match[3]), "", sense, value=number(match[5])))
     set_zero(part, float(wall[0]), dated=False)
+    part.report(NOT_USED, "Columns that are not used: PB/CS, lowest SpO2, Snore, Arousal and B/T.")
     return part
 
 

@@ -26,7 +26,7 @@ def read(file: File) -> list[Part]:
     rows = rows_of(file.text, delimiter)
     above, headings, first = _epoch_section(rows, file)
     table = from_rows(file.path, headings, chain([first], rows))
-    table.above, table.delimiter = above, delimiter
+    table.above, table.delimiter = dict.fromkeys(range(1, above), ""), delimiter
     table.columns = [_understood(column) for column in table.columns]
     if not (part := read_table(table, file.hints)):
         return []
@@ -34,15 +34,13 @@ def read(file: File) -> list[Part]:
     return [part]
 
 
-def _epoch_section(rows: Iterator[Row], file: File) -> tuple[dict[int, str], list[str], Row]:
-    """The lines above the epochs, their headings, and the first of them."""
-    above: dict[int, str] = {}
+def _epoch_section(rows: Iterator[Row], file: File) -> tuple[int, list[str], Row]:
+    """The line of the epochs' headings, those headings, and the first of them."""
     before: Row = (0, [])
     for line, cells in rows:
         if _is_epoch(cells) and any(role_of(cell) == "movement" for cell in before[1]):
-            del above[before[0]]
-            return above, [cell.strip() for cell in before[1]], (line, cells)
-        above[line], before = "", (line, cells)
+            return before[0], [cell.strip() for cell in before[1]], (line, cells)
+        before = line, cells
     cause = "the Actiware export has no epochs"
     raise InputError(file.path, cause, "Export it again, with the epoch-by-epoch data.")
 
