@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+import importers
 import sync
 from benchmarks import imported, nights
 from fusion._api.clocks import device
+from fusion._simulation.devices import DeviceClock
 from importers import Floats
 
 STEP_S = 5  # at which errors are sampled
@@ -48,6 +51,41 @@ class Case:
     def changed(self, change: Callable[[Floats, sync.Trace], Floats]) -> Case:
         traces = (replace(t, values=change(t.values[:], t)) for t in self.device.traces)
         return replace(self, device=replace(self.device, traces=tuple(traces)))
+
+    def on(self, clock: sync.ClockMap) -> Case:
+        """Recorded anew by a device whose own time `clock` takes to this one's; no header."""
+        duration_s = clock.segments[-1].to_s
+
+        def again(values: Floats, trace: sync.Trace) -> Floats:
+            own = np.arange(int(duration_s * trace.rate_hz)) / trace.rate_hz
+            places = clock.to_reference(own) * trace.rate_hz
+            if trace.role == "position":
+                places = np.rint(places)
+            return np.asarray(np.interp(places, np.arange(len(values)), values, np.nan, np.nan))
+
+        def moved(rows: Floats) -> Floats:
+            onsets, ends = clock.to_own(rows[:, 0]), clock.to_own(rows.sum(axis=1))
+            return np.column_stack([onsets, ends - onsets])[ends > onsets]
+
+        old = self.device
+        beats = None if old.beats_s is None else clock.to_own(old.beats_s)
+        new = replace(
+            self.changed(again).device,
+            duration_s=duration_s,
+            header_offset_s=None,
+            beats_s=None if beats is None else beats[(beats > 0) & (beats < duration_s)],
+            events={name: moved(rows) for name, rows in old.events.items()},
+            stages={name: moved(rows) for name, rows in old.stages.items()},
+        )
+        earlier = clock.to_own(np.array(self.jumps_s))
+        jumps = (*(at_s for at_s, _ in clock.jumps), *earlier[np.isfinite(earlier)].tolist())
+        return Case(new, lambda own: self.truth(clock.to_reference(own)), jumps)
+
+    def scoring(self, *, stages: bool = True, events: bool = True) -> Case:
+        """Without any signal."""
+        bare = replace(self.device, traces=(), beats_s=None)
+        bare = replace(bare, stages=bare.stages if stages else {})
+        return replace(self, device=replace(bare, events=bare.events if events else {}))
 
     def spliced(self, *parts: tuple[float, float]) -> Case:
         """Some stretches of whole seconds, joined without a mark and without a header."""
@@ -106,6 +144,44 @@ def two_clocks() -> dict[str, tuple[Case, Case]]:
         night: (case(night, "bed", float(offset), float(drift)), case(night, "psg"))
         for night, offset, drift in (line.split(",") for line in lines)
     }
+
+
+def as_recorded(path: Path) -> dict[str, Case]:
+    """Each recording under a path of the shared data, on its own clock."""
+    found = importers.read([nights.SHARED / "data" / path])
+    return {
+        r.name: Case(device(r, found[0]), lambda own: own).changed(lambda v, _: v) for r in found
+    }
+
+
+def scored_nights() -> dict[str, Case]:
+    """Real airflow, thorax and SpO2 with their scoring."""
+    return {n: as_recorded(Path("scored_nights", n))["psg"] for n in ("AP01", "AP02", "AP05")}
+
+
+def random_clock(
+    rng: np.random.Generator, duration_s: float, *, bend_ppm: float = 0, lost_s: float = 0
+) -> sync.ClockMap:
+    """It starts within 10 min and drifts up to 2,000 ppm; a bend's period is 2 to 8 h."""
+    offset_s, drift_ppm = rng.uniform(-600, 600), rng.uniform(-2000, 2000)
+    lost_at_s, period_s = rng.uniform(0.1, 0.9) * duration_s, rng.uniform(2, 8) * 3600
+    bend_ppm *= rng.choice([-1, 1])
+    return DeviceClock(
+        duration_s, offset_s, drift_ppm, 0, lost_at_s, lost_s, bend_ppm, period_s
+    ).truth
+
+
+def losing(duration_s: float, lost_s: float, every_s: float) -> sync.ClockMap:
+    """A clock that loses a little again and again."""
+    cuts = [*np.arange(0, duration_s - 1, every_s).tolist(), duration_s]
+    pieces = enumerate(pairwise(cuts))
+    return sync.ClockMap(tuple(sync.Segment(a, b, 17 + k * lost_s, 40) for k, (a, b) in pieces))
+
+
+def table(heads: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    for row in (heads, ["---"] * len(heads), *rows):
+        print("|", " | ".join(map(str, row)), "|")
+    print(flush=True)
 
 
 def aligned(case: Case, reference: Case, method: str = "auto") -> sync.Alignment:

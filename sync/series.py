@@ -132,7 +132,9 @@ def mean_of(parts: Sequence[Series]) -> Series:
 
 
 def sampled(series: Series, places: Series) -> Series:
-    """A series between its samples, and zero beyond its ends."""
-    low = int(np.clip(places.min(), 0, len(series) - 1))
-    part = series[low : max(low, int(places.max())) + 2]
-    return np.asarray(np.interp(places - low, np.arange(len(part)), part, left=0, right=0))
+    """A series between its samples, and zero beyond its ends; `places` may have any shape."""
+    whole = np.floor(places).astype(np.intp)
+    before, after = series.take(whole, mode="clip"), series.take(whole + 1, mode="clip")
+    values = before + (after - before) * (places - whole).astype(series.dtype)
+    values[(places < 0) | (places > len(series) - 1)] = 0
+    return np.asarray(values)

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
-
-from sync.clock import Floats
+from numpy.typing import ArrayLike, NDArray
 
 Stretches = tuple[tuple[float, float], ...]
 
@@ -28,5 +26,5 @@ def length(stretches: Stretches) -> float:
     return sum(high - low for low, high in stretches)
 
 
-def inside(stretches: Stretches, times_s: Floats) -> NDArray[np.bool_]:
-    return np.asarray(np.searchsorted(np.ravel(stretches), times_s) % 2 == 1)
+def inside(stretches: Stretches, times_s: ArrayLike) -> NDArray[np.bool_]:
+    return np.asarray(np.searchsorted(np.ravel(stretches), np.asarray(times_s)) % 2 == 1)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import edfio
@@ -13,15 +15,19 @@ from lxml.builder import E
 
 from fusion._simulation.sleeper import Sleeper
 from importers import Floats
-from sync import ClockMap, Segment
+from sync import ClockMap
 
 PSG_START = dt.datetime(2025, 1, 15, 23, 10)
+_BEND_STEP_S = 30
 _PROFUSION_STAGES = {"W": "0", "N1": "1", "N2": "2", "N3": "3", "R": "5"}
 
 
 @dataclass(frozen=True)
 class DeviceClock:
-    """When a device runs, and how wrong it is. It loses `lost_s` unmarked at `lost_at_s`."""
+    """When a device runs, and how wrong it is. It loses `lost_s` unmarked at `lost_at_s`.
+
+    Its drift swings by `bend_ppm` either way, as an oscillator's does with its temperature.
+    """
 
     duration_s: float
     offset_s: float = 0.0
@@ -29,6 +35,8 @@ class DeviceClock:
     header_error_s: float = 0.0
     lost_at_s: float = 0.0
     lost_s: float = 0.0
+    bend_ppm: float = 0.0
+    bend_period_s: float = 4 * 3600
 
     @property
     def start(self) -> dt.datetime:
@@ -37,11 +45,15 @@ class DeviceClock:
 
     @property
     def truth(self) -> ClockMap:
-        if not self.lost_s:
-            return ClockMap.straight(self.duration_s, self.offset_s, self.drift_ppm)
-        early = Segment(0, self.lost_at_s, self.offset_s, self.drift_ppm)
-        late = Segment(self.lost_at_s, self.duration_s, self.offset_s + self.lost_s, self.drift_ppm)
-        return ClockMap((early, late))
+        cuts = [0, self.lost_at_s, self.duration_s] if self.lost_s else [0, self.duration_s]
+        pieces = []
+        for lost_s, (low, high) in zip((0, self.lost_s), pairwise(cuts), strict=False):
+            count = math.ceil((high - low) / _BEND_STEP_S) if self.bend_ppm else 1
+            own = np.linspace(low, high, count + 1)
+            radians_s = 2 * np.pi / self.bend_period_s
+            drifted = self.drift_ppm * own + self.bend_ppm * np.sin(radians_s * own) / radians_s
+            pieces.append((own, self.offset_s + lost_s + own + drifted / 1e6))
+        return ClockMap.through(*pieces)
 
     def times(self, rate_hz: float) -> Floats:
         """The true time of each sample that the device takes at this rate."""

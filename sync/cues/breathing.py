@@ -33,10 +33,12 @@ BED = _WAVEFORM(0.05, 0.5, provable=True)
 # A camera, or a sensor of unknown place. Compression moves faint motion by up to a frame, either
 # way and without changing its shape.
 UNPLACED = _WAVEFORM(0.07, 0.5)
-# Flow is the slope of volume only roughly: the airway resists, and pressure is flow squared.
-FLOW_AND_EFFORT = _WAVEFORM(0.15, 0.7)
+# Flow is the slope of volume only on paper: sensors and their filters turn the breaths by any
+# angle, and an obstructed airway turns them further. Their pattern stays within tenths of a second.
+FLOW_AND_EFFORT = Kind("breathing", 0.4, 1.0, 4, rhythmic=True, any_phase=True)
 # A thermistor takes some tenths of a second to warm.
-THERMAL = _WAVEFORM(0.5, 0.9)
+THERMAL = Kind("breathing", 0.6, 1.0, 4, rhythmic=True, any_phase=True)
+TWO_THERMISTORS = _WAVEFORM(0.15, 0.7)
 # These are smoothed over a breath.
 DEPTH = Kind("breathing depth", 1, 4, 40)
 PACE = Kind("breathing rate", 1, 4, 40)
@@ -110,14 +112,16 @@ def fine_pairs(own: Offer, other: Offer) -> list[Pair]:
 
 
 def _paired(own: Breath, other: Breath) -> Pair:
-    sides = (own.wave, other.wave) if own.role == other.role else (own.flow, other.flow)
+    kind, sides = _kind(own, other), (own.wave, other.wave)
+    if kind.any_phase:  # the pattern is sharpest in the quick parts of the breaths
+        sides = _slope(own.wave), _slope(other.wave)
     name = other.site if other.role == "effort" else "airflow"
-    return Pair(replace(_kind(own, other), cue=f"breathing ({name or 'effort'})"), *sides, RATE_HZ)
+    return Pair(replace(kind, cue=f"breathing ({name or 'effort'})"), *sides, RATE_HZ)
 
 
 def _kind(own: Breath, other: Breath) -> Kind:
     if "thermal" in (own.site, other.site):
-        return FLOW_AND_EFFORT if own.site == other.site else THERMAL
+        return TWO_THERMISTORS if own.site == other.site else THERMAL
     if own.role != other.role:
         return FLOW_AND_EFFORT
     if "" in (own.site, other.site):

@@ -16,6 +16,8 @@ from sync.series import RATE_HZ, Series, detrended, filled, mean_of, regrid, smo
 
 # One part of the body starts to move before another.
 MOVEMENT = Kind("movement", 0.2, 1.5)
+# Two sensors of breathing also show the deep breaths after a movement, each in its own way.
+WITH_BREATHING = Kind("movement", 1.0, 1.5)
 
 _TREND_S = 30
 _LEVEL_S = 0.7  # over which a level is averaged
@@ -32,7 +34,8 @@ def rough_pairs(own: Offer, other: Offer) -> list[Pair]:
 
 
 def fine_pairs(own: Offer, other: Offer) -> list[Pair]:
-    return fine_pair(MOVEMENT, movement(own), movement(other))
+    breathe = all(side.has(*breathing.ROLES) for side in (own, other))
+    return fine_pair(WITH_BREATHING if breathe else MOVEMENT, movement(own), movement(other))
 
 
 @once

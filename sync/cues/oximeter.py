@@ -8,7 +8,7 @@ import numpy as np
 
 from sync.cues import heart
 from sync.cues.offered import Offer, Sensed, once
-from sync.cues.pairs import Kind, Pair, each_second, rough_pair
+from sync.cues.pairs import Kind, Pair, rough_pair
 from sync.series import filled, regrid, smooth, varies
 
 # The averaging shows in the shape and is taken out. These floors are for what does not show: the
@@ -33,9 +33,8 @@ def rough_pairs(own: Offer, other: Offer) -> list[Pair]:
 def _paired(kind: Kind, own: Sensed | None, other: Sensed | None, trend_s: float) -> list[Pair]:
     if not own or not other:
         return []
-    readings = each_second(own), each_second(other)
     pairs = rough_pair(kind, _as_averaged(own), _as_averaged(other), trend_s)
-    return [replace(pair, readings=readings) for pair in pairs]
+    return [replace(pair, readings=(own, other)) for pair in pairs]
 
 
 def _as_averaged(sensed: Sensed) -> Sensed:

@@ -37,6 +37,7 @@ class Kind:
     provable: bool = False  # the two should be shaped alike, so their shapes can replace the floor
     worn: bool = False  # both come as recorded, so only a sensor's filter makes one duller
     any_phase: bool = False  # the cycles may be turned by any angle, so only their pattern counts
+    scarce: bool = False  # a night may hold too few of its events to prove anything
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Pair:
     """One cue on a device and on the other, both of about unit size and zero where silent.
 
     `times_s` are the moments that both series mark, where those are known more finely than the
-    series can show. `readings` are both sides each second as they were recorded, where a device
+    series can show. `readings` are both sides as they were recorded, where a device
     may have averaged them.
     """
 
@@ -54,7 +55,7 @@ class Pair:
     rate_hz: float
     resolution_s: float = 0.0
     times_s: tuple[Series, Series] | None = None
-    readings: tuple[Series, Series] | None = None
+    readings: tuple[Sensed, Sensed] | None = None
 
     @property
     def stamp_s(self) -> float:

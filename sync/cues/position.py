@@ -13,7 +13,7 @@ from sync.model import Trace
 from sync.series import RATE_HZ, Series, regrid, smooth
 
 # Position sensors wait some seconds before they report a change.
-POSITION = Kind("position", 3, 8, 60)
+POSITION = Kind("position", 3, 8, 60, scarce=True)
 
 _TREND_S = 60
 _BELL_S, _BELL_HEIGHT = 1.5, 3  # of the mark at each change

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 
-from sync.cues import breathing, heart, movement, oximeter, position, sound
+from sync.cues import breathing, heart, movement, oximeter, position, scored, sound
 from sync.cues.offered import Offer
 from sync.cues.pairs import Pair
 
@@ -18,6 +18,7 @@ class Rank(IntEnum):
 
     PROMPT = 0  # follows the body within a second or so
     LATE = 1  # a device's average, seconds behind the body
+    SCORED = 2  # someone's judgement of the signals
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ CUES = (
     Cue(movement.rough_pairs, movement.fine_pairs),
     Cue(position.rough_pairs),
     Cue(oximeter.rough_pairs, rank=Rank.LATE),
+    Cue(scored.rough_pairs, rank=Rank.SCORED),
 )
 
 

@@ -15,40 +15,64 @@ from sync.cues.pairs import Pair
 from sync.search import paths
 from sync.search.coarse import Guide
 from sync.search.likeness import correlations, likeness
-from sync.search.refine import BLOCK
 from sync.series import Series
+from sync.stretches import Stretches, inside
 
 _BAND = 150  # samples on either side, among which the clock's lag must stand out
+_BAND_REACHES = 20  # or so many times the tolerance, if that is more
+_THINNING = 3  # of the lags that chance is judged by
 _SPOILED = 0.15  # the share of blocks in which another lag wins although the clock is right
 _RARITY = 0.25  # a match as rare as p gives odds of _RARITY * p ** (_RARITY - 1)
+_ASTRAY_S = 2.5  # within which a block is matched on its own
 _SWITCH_COST = 4.0
 _PROVEN = 4.0  # log odds to be collected from either end of a stretch
 
 
-def confirmed(
-    pairs: Sequence[Pair], guides: Sequence[Guide], tolerance_s: float
-) -> tuple[tuple[float, float], ...]:
+def confirmed(pairs: Sequence[Pair], guides: Sequence[Guide], tolerance_s: float) -> Stretches:
     """The stretches of own time in which the signals bear the guides out."""
-    rate = pairs[0].rate_hz
-    reach = max(1, round(tolerance_s * rate))
-    band = max(_BAND, 20 * reach)
+    rate, block_s = pairs[0].rate_hz, pairs[0].block_s
+    reach = max(1, round(min(tolerance_s, max(pair.wobble_s for pair in pairs)) * rate))
+    band = max(_BAND, _BAND_REACHES * reach)
     tables = [_likelihood(pairs, guide, reach, band) for guide in guides]
-    beside = np.abs(np.arange(-band, band + 1, 3)) > 2 * reach + rate
-    chance = np.concatenate([table[table.any(axis=1), ::3][:, beside].ravel() for table in tables])
-    chance.sort()
+    beside = np.abs(np.arange(-band, band + 1, _THINNING)) > 2 * reach + rate
+    live = [table[table.any(axis=1), ::_THINNING] for table in tables]
+    chance = np.sort(np.concatenate(live)[:, beside], axis=None)
     return tuple(
-        (guide.from_s + first * BLOCK / rate, guide.from_s + stop * BLOCK / rate)
+        (guide.from_s + first * block_s, guide.from_s + stop * block_s)
         for guide, table in zip(guides, tables, strict=True)
         for first, stop in _proven(_votes(table, chance))
     )
 
 
+def beats_astray(pairs: Sequence[Pair], guides: Sequence[Guide], verified: Stretches) -> float:
+    """How far from the guides most blocks' beats lie when each block is matched on its own.
+
+    A path keeps to one beat through losses of a beat or less. A block does not, since its
+    intervals match in one place only.
+    """
+    pair = next((pair for pair in pairs if pair.times_s), None)
+    if not pair:
+        return 0.0
+    band, offsets = round(_ASTRAY_S * pair.rate_hz), []
+    for guide in guides:
+        first, count = _blocks(pair, guide)
+        table = correlations(pair, guide, first, count, pair.block, band)
+        times_s = guide.from_s + (np.arange(count) + 0.5) * pair.block_s
+        offsets.append(table[inside(verified, times_s) & table.any(axis=1)].argmax(axis=1) - band)
+    apart_s = np.abs(np.concatenate(offsets)) / pair.rate_hz
+    return float(np.quantile(apart_s, 1 - _SPOILED)) if len(apart_s) else 0.0
+
+
+def _blocks(pair: Pair, guide: Guide) -> tuple[int, int]:
+    """A guide's first sample, and the number of its blocks."""
+    first = int(guide.from_s * pair.rate_hz)
+    return first, max(1, round((guide.to_s * pair.rate_hz - first) / pair.block))
+
+
 def _likelihood(pairs: Sequence[Pair], guide: Guide, reach: int, band: int) -> Series:
     """By block and lag, of the best match within `reach` of that lag."""
-    rate = pairs[0].rate_hz
-    first = int(guide.from_s * rate)
-    count = max(1, round((guide.to_s * rate - first) / BLOCK))
-    each = [likeness(p, correlations(p, guide, first, count, BLOCK, band), BLOCK) for p in pairs]
+    (first, count), size = _blocks(pairs[0], guide), pairs[0].block
+    each = [likeness(p, correlations(p, guide, first, count, size, band), size) for p in pairs]
     return ndimage.maximum_filter1d(np.sum(each, axis=0), 2 * reach + 1, axis=1)
 
 

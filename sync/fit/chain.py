@@ -33,6 +33,18 @@ def chained(first: Alignment, second: Alignment) -> Alignment:
     )
 
 
+def after_stretching(found: Alignment, stretch: ClockMap) -> Alignment:
+    """`found` aligns a device whose own time was first taken through the straight `stretch`."""
+    ratio = stretch.segments[0].slope
+    lags = (
+        replace(lag, own_s=lag.own_s / ratio, lag_s=lag.lag_s + lag.own_s * (1 - 1 / ratio))
+        for lag in found.lags
+    )
+    clock = found.clock and composed(stretch, found.clock)
+    verified = _pulled_back(stretch, found.verified)
+    return replace(found, clock=clock, verified=verified, lags=tuple(lags))
+
+
 def composed(first: ClockMap, second: ClockMap) -> ClockMap:
     """The map that does `first` and then `second`."""
     segments = []

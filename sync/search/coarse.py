@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,7 +20,14 @@ _RIVAL_WEIGHT, _USUAL_RIVAL = 2.5, -4.0
 _STEP_COST, _JUMP_COST = 2.5, 24.0
 _SHARPNESS = 2.5  # log odds for each standard deviation of correlation
 _TILE = 2048  # lags over which chance is judged locally
-_BLOCK_S, _REACH_S = 12 * 3600, 3600  # searched at a time, and around an expected lag
+_BLOCK, _REACH = 12 * 3600, 3600  # samples searched at a time, and around an expected lag
+_WINDOWS, _WINDOW_S = 40, (40, 180)  # at least so many, of a length within these
+_SAMPLES_A_WINDOW = 20  # of a slow device, at least
+_MEMORY = 40  # samples over which a cue may repeat itself
+_SILENT = 0.3  # of a lively window's spread; a quieter window is not magnified
+_SUREST = 60  # log odds of one window, beyond which float32 would overflow
+_FRAME = 8  # windows to a transform
+_OWN_DRIFT = 3600  # samples, from which a run tells its own drift
 _ALIKE = 10  # neighbouring lines of offset and drift that are one and the same try
 _PEAK_S = 15  # half the width of a match
 _TILT_PPM = 800  # between the drifts that are tried; the refinement follows half of that with ease
@@ -75,49 +82,78 @@ class Match:
         return self.margin >= 0 and bool(self.guides)
 
 
-def search(pairs: Sequence[Pair], duration_s: float, hint_s: float | None) -> Match:
-    """Find a device in the other's time. The hint only orders the search of long recordings."""
-    own_size, other_size = max(len(p.own) for p in pairs), max(len(p.other) for p in pairs)
-    window = int(np.clip(min(own_size, other_size) / 40, 40, 180))
-    window = max(window, int(20 * min(pair.resolution_s for pair in pairs)))
-    weighted = [replace(pair, own=pair.own * _weight(pair)) for pair in pairs]
+def search(pairs: Sequence[Pair], duration_s: float, hint_s: float | None, cost: float) -> Match:
+    """Find a device in the other's time. The hint only orders the search of long recordings.
+
+    `cost` is taken off the evidence, for what was tried before. All below counts in samples.
+    """
+    rate_hz, (own_size, other_size) = pairs[0].rate_hz, _sizes(pairs)
+    window = int(np.clip(min(own_size, other_size) / rate_hz / _WINDOWS, *_WINDOW_S) * rate_hz)
+    window = max(window, int(_SAMPLES_A_WINDOW * _resolution(pairs)))
     # A block's cost grows faster than its length squared, and days on both sides offer plenty.
-    block_s = _BLOCK_S // 2 if min(own_size, other_size) > 2 * _BLOCK_S else _BLOCK_S
-    edges = np.linspace(0, own_size, -(-own_size // block_s) + 1).astype(int).tolist()
-    matches = []
+    block = _BLOCK // 2 if min(own_size, other_size) > 2 * _BLOCK else _BLOCK
+    edges = np.linspace(0, own_size, -(-own_size // block) + 1).astype(int).tolist()
+    matches, pairs, hint = [], weighted(pairs), (hint_s or 0.0) * rate_hz
     for own in map(range, edges, edges[1:]):
-        matches.append(match := _search_block(weighted, own, other_size, window, hint_s or 0.0))
+        match = _search_block(pairs, own, other_size, window, hint)
+        matches.append(match := replace(match, evidence=match.evidence - cost))
         if match.clear:
-            hint_s = float(match.guides[-1].lags_s[-1])
+            hint = float(match.guides[-1].lags_s[-1])
     best = max(matches, key=lambda match: (match.clear, match.evidence))
-    guides = [guide for match in matches if match.clear for guide in match.guides]
-    return replace(best, guides=_spread(guides, duration_s))
+    guides = [guide for match in matches if match.clear or match is best for guide in match.guides]
+    return replace(best, guides=_spread([_in_seconds(g, rate_hz) for g in guides], duration_s))
 
 
-def _weight(pair: Pair) -> np.float32:
+def best_line(pairs: Sequence[Pair], window: int) -> tuple[float, float]:
+    """The log odds over chance of the best clock without jumps, and its drift as a fraction."""
+    own_size, other_size = _sizes(pairs)
+    count = round(own_size / window)
+    if count < 2 or other_size < 2 * window:
+        return -math.inf, 0.0
+    scores = _scores(pairs, range(own_size), range(other_size), window, count)
+    total, rise, tried = _best_rise(scores, window)
+    return total - tried, rise / (count * window)
+
+
+def _sizes(pairs: Sequence[Pair]) -> tuple[int, int]:
+    return max(len(pair.own) for pair in pairs), max(len(pair.other) for pair in pairs)
+
+
+def _resolution(pairs: Sequence[Pair]) -> float:
+    return min(pair.resolution_s * pair.rate_hz for pair in pairs)
+
+
+def _in_seconds(guide: Guide, rate_hz: float) -> Guide:
+    return Guide(*(getattr(guide, field.name) / rate_hz for field in fields(Guide)))
+
+
+def weighted(pairs: Sequence[Pair]) -> list[Pair]:
     """Less for a cue whose values repeat one another, since it matches by chance more easily."""
 
-    def likeness(series: Series) -> Series:
-        part = series[:_BLOCK_S]
-        products = np.array([part[k:] @ part[: len(part) - k] for k in range(min(40, len(part)))])
-        return np.asarray(products / max(products[0], 1e-9))
+    def memory(series: Series) -> Series:
+        part = series[:_BLOCK]
+        products = [part[k:] @ part[: len(part) - k] for k in range(_MEMORY) if k < len(part)]
+        return np.pad(products, (0, _MEMORY - len(products))) / max(float(products[0]), 1e-9)
 
-    return np.float32(1 / max(1, 2 * float(likeness(pair.own) @ likeness(pair.other)) - 1))
+    def weight(pair: Pair) -> np.float32:
+        return np.float32(1 / max(1, 2 * float(memory(pair.own) @ memory(pair.other)) - 1))
+
+    return [replace(pair, own=pair.own * weight(pair)) for pair in pairs]
 
 
 def _search_block(pairs: Sequence[Pair], own: range, size: int, window: int, hint: float) -> Match:
-    if size <= _BLOCK_S + 2 * _REACH_S:
+    if size <= _BLOCK + 2 * _REACH:
         return _match(pairs, own, range(size), window)
 
     def around(lag: float) -> range:
-        first, stop = int(own.start + lag) - _REACH_S, int(own.stop + lag) + _REACH_S
+        first, stop = int(own.start + lag) - _REACH, int(own.stop + lag) + _REACH
         return range(max(0, first), min(size, stop))
 
     best = _match(pairs, own, around(hint), window)
-    for first in sorted(range(0, size, _BLOCK_S), key=lambda s: abs(s - own.start - hint)):
+    for first in sorted(range(0, size, _BLOCK), key=lambda s: abs(s - own.start - hint)):
         if best.clear:
             break
-        match = _match(pairs, own, range(first, min(size, first + _BLOCK_S + _REACH_S)), window)
+        match = _match(pairs, own, range(first, min(size, first + _BLOCK + _REACH)), window)
         if match.clear:
             match = _match(pairs, own, around(float(match.guides[0].lags_s[0])), window)
         best = max(best, match, key=lambda match: (match.clear, match.evidence))
@@ -129,27 +165,34 @@ def _match(pairs: Sequence[Pair], own: range, other: range, window: int) -> Matc
     if count < 2 or len(other) < 2 * window:
         return Match()
     scores = _scores(pairs, own, other, window, count)
-    sums = paths.line_sums(scores, STEEPEST_PPM / 1e6 * window)
-    rise, tried = int(sums.max(axis=1).argmax()) - len(sums) // 2, math.log(sums.size / _ALIKE)
-    del sums
+    _, rise, tried = _best_rise(scores, window)
     shifts = np.rint(rise * np.arange(count) / count).astype(int)
     for row, shift in zip(scores, shifts, strict=True):
         row[:] = np.roll(row, -shift)
     path, total = paths.best_path(scores, _STEP_COST, _JUMP_COST)
     gains = scores[np.arange(count), path]
-    width = int(_PEAK_S + 2 * min(pair.resolution_s for pair in pairs))
+    width = int(_PEAK_S + 2 * _resolution(pairs))
     for row, lag in zip(scores, path, strict=True):
         near = row[max(0, lag - width) : lag + width + 1]
         np.minimum(near, 0, out=near)
     rival = float(paths.totals(scores, _STEP_COST, _JUMP_COST)[-1].max())
     times = own.start + (np.arange(count) + 0.5) * window
     lags = path + shifts + other.start - own.start - count * window
+    runs = paths.runs(path)
+    least = min(_JUMP_COST / 2, max(gains[run].sum() for run in runs))
     guides = [
         _guide(times[run], lags[run].astype(float), gains[run], rise / (count * window), window)
-        for run in paths.runs(path)
-        if gains[run].sum() >= _JUMP_COST / 2
+        for run in runs
+        if gains[run].sum() >= least > 0
     ]
     return Match(tuple(guides), total - tried, rival - tried)
+
+
+def _best_rise(scores: Series, window: int) -> tuple[float, int, float]:
+    """The best straight line's score and rise, and the log odds to pay for all that were tried."""
+    sums = paths.line_sums(scores, STEEPEST_PPM / 1e6 * window)
+    tops = sums.max(axis=1)
+    return float(tops.max()), int(tops.argmax()) - len(sums) // 2, math.log(sums.size / _ALIKE)
 
 
 def _scores(pairs: Sequence[Pair], own: range, other: range, window: int, count: int) -> Series:
@@ -158,10 +201,10 @@ def _scores(pairs: Sequence[Pair], own: range, other: range, window: int, count:
     scores = np.zeros((count, len(other) + count * window), np.float32)
     rows = list(_correlations(pairs, own, other, window, count))
     spreads = np.array([math.sqrt(float(row @ row) / reach) for row in rows])
-    least = 0.3 * float(np.quantile(spreads, 0.9)) + 1e-6  # a silent window stays silent
+    least = _SILENT * float(np.quantile(spreads, 0.9)) + 1e-6
     tiles = np.linspace(0, reach, max(1, reach // _TILE) + 1).astype(int)
     for index, (row, spread) in enumerate(zip(rows, spreads, strict=True)):
-        odds = np.exp(np.minimum(row * np.float32(_SHARPNESS / max(spread, least)), 60))
+        odds = np.exp(np.minimum(row * np.float32(_SHARPNESS / max(spread, least)), _SUREST))
         chance = np.maximum(np.add.reduceat(odds, tiles[:-1]) / np.diff(tiles), odds.mean())
         odds /= np.repeat(chance.astype(np.float32), np.diff(tiles))
         first = (count - 1 - index) * window
@@ -176,7 +219,7 @@ def _correlations(
 
     The other is cut into short overlapping frames, so a window needs only one short transform.
     """
-    size = fft.next_fast_len(8 * window, real=True)
+    size = fft.next_fast_len(_FRAME * window, real=True)
     hop, reach = size - window, len(other) + window
     frames = -(-reach // hop)
     theirs, mine = [], []
@@ -199,7 +242,7 @@ def _guide(times: Series, lags: Series, gains: Series, drift: float, window: int
     """The straight line through a run, over the windows that bear it out."""
     good = gains > min(1.0, gains.max() / 2)
     times, lags = times[good], lags[good]
-    if np.ptp(times) > 3600:
+    if np.ptp(times) > _OWN_DRIFT:
         drift = float(np.polyfit(times, lags, 1)[0])
     rest = lags - drift * times
     ends = np.array([times[0] - window / 2, times[-1] + window / 2])

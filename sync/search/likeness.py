@@ -42,18 +42,35 @@ def correlations(
         return _coincidences(*pair.times_s, pair.rate_hz, guide, first, (count, size, band))
     mine = blocks_of(pair.own, first, count, size)
     other = _warped(pair, guide, first - band, first + count * size + band)
-    theirs = sliding_window_view(other, size + 2 * band)[::size]
     length = fft.next_fast_len(size + 2 * band, real=True)
-    spectra = fft.rfft(theirs, length) * np.conj(fft.rfft(mine, length))
-    products = fft.irfft(spectra, length)[:, : 2 * band + 1]
+    spectra, silence = np.conj(fft.rfft(mine, length)), _SILENCE * size
+
+    def products(series: Series) -> Series:
+        theirs = sliding_window_view(series, size + 2 * band)[::size]
+        return np.asarray(fft.irfft(fft.rfft(theirs, length) * spectra, length)[:, : 2 * band + 1])
+
+    def sums(series: Series) -> Series:
+        running = np.append(0, np.cumsum(series, dtype=np.float64))
+        totals = (running[size:] - running[:-size]).astype(np.float32)
+        return sliding_window_view(totals, 2 * band + 1)[::size]
+
+    shared, energy = products(other), sums(other**2) + silence
+    own_energy = np.sum(mine**2, axis=1, keepdims=True) + silence
+    result: Series = shared / np.sqrt(energy * own_energy)
     if pair.kind.any_phase or (blind and pair.kind.waveform):
-        turned = fft.irfft(spectra * np.complex64(1j), length)[:, : 2 * band + 1]
-        products = np.sqrt(products**2 + turned**2)
-    running = np.concatenate([[0], np.cumsum(other**2, dtype=np.float64)])
-    energies = (running[size:] - running[:-size] + _SILENCE * size).astype(np.float32)
-    own_energy = np.sum(mine**2, axis=1, keepdims=True) + _SILENCE * size
-    result = products / np.sqrt(own_energy * sliding_window_view(energies, 2 * band + 1)[::size])
-    return np.asarray(np.clip(np.abs(result) if pair.kind.waveform else result, 0, 1))
+        # What the same waveform explains further when it is turned by a quarter cycle.
+        turned = _quarter_turn(other)
+        overlap = sums(other * turned) / energy
+        novel = np.maximum(sums(turned**2) - overlap**2 * energy, 0) + silence
+        further = (products(turned) - overlap * shared) ** 2 / (novel * own_energy)
+        result = np.sqrt(result**2 + further)
+    return np.clip(np.abs(result) if pair.kind.waveform else result, 0, 1)
+
+
+def _quarter_turn(series: Series) -> Series:
+    """The Hilbert transform."""
+    length = fft.next_fast_len(len(series), real=True)
+    return np.asarray(fft.irfft(fft.rfft(series, length) * np.complex64(1j), length)[: len(series)])
 
 
 def _warped(pair: Pair, guide: Guide, first: int, stop: int) -> Series:

@@ -13,8 +13,6 @@ import numpy as np
 from scipy import fft
 
 from sync.cues.pairs import Pair
-from sync.search.likeness import blocks_of
-from sync.search.refine import BLOCK
 from sync.series import Series, sampled
 
 _GROUPS = 12  # of blocks, whose scatter gives the standard error
@@ -37,7 +35,7 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
     stride = -(-len(own_s) // _MOST_BLOCKS)
     mine, theirs = _spectra(pair, own_s[::stride], lags_s[::stride])
     spectra = mine * np.conj(theirs)
-    omega = 2 * np.pi * fft.rfftfreq(BLOCK, 1 / pair.rate_hz)
+    omega = 2 * np.pi * fft.rfftfreq(pair.block, 1 / pair.rate_hz)
     fundamental = omega[3 + np.argmax(spectra.real.sum(axis=0)[3:])]
     high = omega > _HARMONICS[0] * fundamental
     groups = np.array([part.sum(axis=0) for part in np.array_split(spectra, _GROUPS)])
@@ -84,11 +82,11 @@ def _low_pass_delay(mine: Spectra, theirs: Spectra, omega: Series, fundamental: 
 
 def _spectra(pair: Pair, own_s: Series, lags_s: Series) -> tuple[Spectra, Spectra]:
     """Of each block on both sides, weighted by how clean it is and turned to the same sign."""
-    starts = np.maximum(np.rint(own_s * pair.rate_hz).astype(int) - BLOCK // 2, 0)
-    mine = np.concatenate([blocks_of(pair.own, start, 1, BLOCK) for start in starts])
-    places = (starts + lags_s * pair.rate_hz)[:, None] + np.arange(BLOCK)
-    theirs = np.array([sampled(pair.other, row) for row in places])
-    taper = np.hanning(BLOCK)
+    starts = np.maximum(np.rint(own_s * pair.rate_hz).astype(int) - pair.block // 2, 0)
+    mine = sampled(pair.own, starts[:, None] + np.arange(pair.block, dtype=float))
+    places = (starts + lags_s * pair.rate_hz)[:, None] + np.arange(pair.block)
+    theirs = sampled(pair.other, places)
+    taper = np.hanning(pair.block)
     mine, theirs = mine * taper, theirs * taper
     mine, theirs = (v / np.sqrt(np.sum(v**2, 1, keepdims=True) + 1e-9) for v in (mine, theirs))
     match = np.sum(mine * theirs, axis=1, keepdims=True)

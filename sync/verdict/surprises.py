@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,11 @@ import numpy as np
 from sync.clock import ClockMap
 from sync.model import Alignment, Device
 from sync.remarks import Code, Remark
+from sync.search.coarse import STEEPEST_PPM
+from sync.search.rates import MIXED_UP
 from sync.stretches import length
 
+_ROUGH_S = 3.0  # a clock that is less sure can miss the overlap of two short events
 _MOST_JUMPS_LISTED = 3
 _HEADER_OFF_S = 1800  # a device's clock is seldom set worse; a time zone is never off by less
 _MOSTLY = 0.5  # of the shared time, below which the user is told how little was verified
@@ -21,11 +25,34 @@ def remarked(alignment: Alignment, device: Device, reference: Device) -> Alignme
     if not alignment.clock or alignment.uncertainty_s is None:
         return alignment
     remarks = (
+        *_wrong_rate(alignment.clock),
+        *_rough(alignment.uncertainty_s, alignment.cues),
         *_jumps(alignment.clock),
         *_little_verified(alignment, alignment.clock, reference),
         *_wrong_start(alignment.clock, device),
     )
     return replace(alignment, remarks=remarks)
+
+
+def _wrong_rate(clock: ClockMap) -> Iterator[Remark]:
+    if abs(clock.drift_ppm) <= STEEPEST_PPM:
+        return
+    ratio = 1 + clock.drift_ppm / 1e6
+    cause = f"What it calls an hour lasts {60 * ratio:.1f} min on the reference"
+    for high, low in MIXED_UP:
+        for stated, true in ((high, low), (low, high)):
+            if abs(ratio * true / stated - 1) < STEEPEST_PPM / 1e6:
+                cause += f", as if it stated a rate of {stated:,} and ran at {true:,}"
+    yield Remark(Code.WRONG_RATE, f"{cause}. The clock allows for that.")
+
+
+def _rough(uncertainty_s: float, cues: Sequence[str]) -> Iterator[Remark]:
+    if uncertainty_s > _ROUGH_S:
+        yield Remark(
+            Code.ROUGH,
+            f"Its clock is good only to {math.ceil(uncertainty_s)} s, which is as fine as "
+            f"its cues allow ({', '.join(cues)}).",
+        )
 
 
 def _jumps(clock: ClockMap) -> Iterator[Remark]:
