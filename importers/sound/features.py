@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from importers.model.signal import Calibration, Signal
 
@@ -38,7 +37,7 @@ _ENVELOPE_HZ = WORKING_HZ // _ENVELOPE_STEP
 _ENVELOPE_WINDOW = 2 * _MARGIN // _ENVELOPE_STEP
 _ENVELOPE_FFT = 256
 _TAPER = np.hanning(_WINDOW + 1)[:-1].astype(np.float32)
-_FREQUENCIES = fft.rfftfreq(_FFT, 1 / WORKING_HZ)
+_FREQUENCIES = np.fft.rfftfreq(_FFT, 1 / WORKING_HZ)
 _BANDS = np.array(
     [(low <= _FREQUENCIES) & (high > _FREQUENCIES) for low, high in pairwise(BAND_EDGES_HZ)],
     np.float32,
@@ -103,12 +102,16 @@ def _features(block: Wave) -> NDArray[np.uint8]:
 
 
 def _power(frames: Wave, size: int) -> Wave:
+    from scipy import fft
+
     spectrum = fft.rfft(frames, size)
     return np.asarray(spectrum.real**2 + spectrum.imag**2)
 
 
 def _periodicity(power: Wave, audible: NDArray[np.bool_]) -> Wave:
     """How well the waveform repeats, and when. Steady noise and hum are already taken out."""
+    from scipy import fft
+
     power[:, BAND_EDGES_HZ[0] > _FREQUENCIES] = 0
     # The root flattens resonances, which would otherwise ring like a pitch.
     correlation = np.asarray(fft.dct(np.sqrt(power), 1), np.float32)
@@ -117,6 +120,8 @@ def _periodicity(power: Wave, audible: NDArray[np.bool_]) -> Wave:
 
 def _flutter(block: Wave, audible: NDArray[np.bool_]) -> Wave:
     """How well the envelope repeats, and when: flapping tissue lets out puffs of mere noise."""
+    from scipy import fft, ndimage
+
     envelope = np.abs(np.diff(block, prepend=block[0])).reshape(-1, _ENVELOPE_STEP).mean(axis=1)
     trend = ndimage.uniform_filter1d(envelope, _ENVELOPE_HZ // FLUTTER_RANGE_HZ[0])
     ripple = ndimage.uniform_filter1d(envelope / (np.abs(trend) + _TINY) - 1, 2)

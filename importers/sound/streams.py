@@ -120,7 +120,8 @@ def timed_sound(
         yield from _raw_frames(clip, from_s)
         return
     with track(clip, "audio", from_s - _WARM_UP_S, damage) as sound:
-        assert isinstance(sound.stream, av.AudioStream)
+        if not (isinstance(sound.stream, av.AudioStream) and sound.stream.codec_context):
+            return
         decode, tick_s = sound.stream.codec_context.decode, sound.stamps.tick_s
         zero_s = following_s = clip.onset_s
         for time_s, packet in chain(sound.packets, [(0.0, None)]):

@@ -49,17 +49,16 @@ class Track:
 
     def _timed(self, start: Landmark) -> Iterator[Timed]:
         marks = iter([mark for mark in self._marks if mark.position > start.position])
-        coming, shift_s, following_s = next(marks, None), start.shift_s, start.stamp_s
-        stamp_of, length_of, zero_s = self.stamps.of, self.stamps.length_s, self._time_s(0.0)
-        latest_s = self.clip.onset_s + self.clip.duration_s + LONGEST_PAUSE_S
+        coming, shift_s, stamp_s = next(marks, None), start.shift_s, start.stamp_s
+        stamps, pace, zero_s, before = self.stamps, self._pace, self._time_s(0.0), None
+        end_s = self.clip.onset_s + self.clip.duration_s
+        latest_s = end_s + LONGEST_PAUSE_S if self.period_s else inf
         for packet in demuxed(self.container, [self.stream], self.damage):
             while coming and (packet.pos or 0) >= coming.position:
                 shift_s, coming = coming.shift_s, next(marks, None)
-            stamp_s = stamp_of(packet, following_s)
-            following_s = stamp_s + length_of(packet)
-            time_s = zero_s + (stamp_s + shift_s) * self._pace
-            blank = self._by_index and not bytes(packet).strip(b"\0")
-            if blank or (time_s > latest_s and self.period_s):
+            stamp_s, before = stamps.of(packet, before, stamp_s), packet
+            time_s = zero_s + (stamp_s + shift_s) * pace
+            if time_s > latest_s or (self._by_index and not bytes(packet).strip(b"\0")):
                 self.damage.packets += 1
             else:
                 yield time_s, packet
@@ -84,8 +83,8 @@ class Track:
     def skip_to(self, time_s: float, *, sought: bool) -> bool:
         """Pass on to the last key frame that is not later; False if a seek went beyond it."""
         held: list[Timed] = []
-        lag_s = self.stamps.lag_s * self._pace
-        packets = dropwhile(self._is_no_start, self.packets) if sought else self.packets
+        lag_s = FURTHEST_REORDERED * self.period_s if self.stamps.unordered else 0.0
+        packets = dropwhile(self._is_no_start, self._trusted()) if sought else self.packets
         for item in packets:
             if item[1].is_keyframe and item[0] + lag_s <= time_s:
                 held.clear()
@@ -94,6 +93,12 @@ class Track:
                 break
         self.packets = chain(held, packets)
         return not sought or (bool(held) and held[0][0] + lag_s <= time_s)
+
+    def _trusted(self) -> Iterator[Timed]:
+        """A program stream stamps each parcel of bytes, and a seek leaves the first one torn."""
+        if format_of(self.container) != "mpeg" or not (first := next(self.packets, None)):
+            return self.packets
+        return dropwhile(lambda item: item[1].pos in (None, first[1].pos), self.packets)
 
     def _is_no_start(self, item: Timed) -> bool:
         stamped = self.stamps.bare or item[1].dts is not None or item[1].pts is not None

@@ -29,6 +29,7 @@ class Damage:
     """Filled in while reading."""
 
     packets: int = 0
+    given_up: bool = False  # the disk, not the content, kept failing
 
 
 def stated_fps(stream: av.VideoStream) -> float | None:
@@ -62,14 +63,14 @@ class Stamps:
             self.unordered = self._by_decoding and bool(stream.codec_context.has_b_frames)
             if self.unordered:
                 self.lag_s = stream.codec_context.reorder_depth * self.period_s
-        self._counting = kind in _COUNTING
+        self._early_s = self.lag_s if kind in _COUNTING else 0.0
 
-    def of(self, packet: Packet, following_s: float) -> float:
-        """The packet's stamp in seconds, or `following_s` if it has none."""
+    def of(self, packet: Packet, before: Packet | None, before_s: float) -> float:
+        """The packet's stamp in seconds. Without one, it follows the packet `before`."""
         stamp = packet.dts if self._by_decoding else packet.pts
         if stamp is None or self.bare:
-            return following_s
-        return stamp * self.tick_s - (self.lag_s if self._counting else 0.0)
+            return before_s if before is None else before_s + self.length_s(before)
+        return stamp * self.tick_s - self._early_s
 
     def length_s(self, packet: Packet) -> float:
         return self.period_s or (packet.duration or 0) * self.tick_s
@@ -89,6 +90,7 @@ def demuxed(container: InputContainer, streams: list[Stream], damage: Damage) ->
                     failures = 0
                     yield packet
             return
-        except av.FFmpegError:
+        except av.FFmpegError as error:
             damage.packets += 1
             failures += 1
+            damage.given_up = failures == _MOST_FAILURES and isinstance(error, OSError)

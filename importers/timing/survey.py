@@ -46,11 +46,13 @@ class _Rows:
         self.stamps = Stamps(container, stream)
         self.positions, self.keys = array("q"), array("b")
         self.stamps_s, self.lengths_s = array("d"), array("d")
-        self._following_s = -self.stamps.lag_s
+        self._last: Packet | None = None
+        self._last_s = -self.stamps.lag_s
 
     def add(self, packet: Packet) -> None:
-        stamp_s, length_s = self.stamps.of(packet, self._following_s), self.stamps.length_s(packet)
-        self._following_s, position = stamp_s + length_s, packet.pos
+        stamp_s = self.stamps.of(packet, self._last, self._last_s)
+        length_s, position = self.stamps.length_s(packet), packet.pos
+        self._last, self._last_s = packet, stamp_s
         if self.positions and position in (None, self.positions[-1]):
             self.lengths_s[-1] += length_s
         else:

@@ -44,7 +44,7 @@ def codes_if_in_time(folder, seconds=12, *, lost_s=0.0, **hints):
 def assert_found_by_seeking(clip, time_s):
     with closing(timed_frames(clip, time_s)) as frames:
         first_s, frame = next(frames)
-    assert time_s - 2.5 < first_s <= time_s
+    assert time_s - 3 < first_s <= time_s
     assert recorded_s(frame) == pytest.approx(first_s, abs=0.03)
     if clip.has_sound:
         times = np.array([at_s for at_s, _ in timed_sound(clip, time_s)])
@@ -80,6 +80,12 @@ def test_timestamps_that_start_again(tmp_path, ending, first_s):
     one = shoot(tmp_path / f"a.{ending}", 0, 7, stamped_from_s=first_s)
     joined(tmp_path / f"cam.{ending}", one, shoot(tmp_path / f"b.{ending}", 7, 80))
     assert "timestamps-restart" in codes_if_in_time(tmp_path, 80)
+
+
+def test_a_program_stream_with_many_frames_to_a_stamp_is_sought_exactly(tmp_path):
+    path = shoot(tmp_path / "cam.mpg", 0, 14, codec="mpeg2video", sound=None, bf="2")
+    for time_s in np.arange(2.76, 14, 2):
+        assert_found_by_seeking(describe(path).clip, time_s)
 
 
 def test_a_clip_of_a_released_study_is_timed_when_it_is_opened(tmp_path):

@@ -15,7 +15,7 @@ from av.container import OutputContainer
 
 from fusion._export.media.headers import Header
 from fusion._export.media.retiming import Retiming, end_of
-from importers import Clip
+from importers import Clip, InputError
 from importers.timing.containers import open_clip
 from importers.timing.packets import Timed, Track, track
 from importers.timing.restarts import FURTHEST_REORDERED
@@ -80,6 +80,8 @@ class Copy:
             self._stream = output.add_stream_from_template(template, opaque=True)
             if self._filter:
                 BitStreamFilterContext(self._filter, template, self._stream)
+            elif headers[0].codec == "hevc" and output.format.name == "mp4":
+                self._stream.codec_context.codec_tag = "hvc1"  # the only one that Apple plays
         self._stream.time_base = TICK
         self.skipped_s, self._latest_s = 0.0, -inf
 
@@ -93,9 +95,13 @@ class Copy:
             if decoded_at is None:
                 unshown = [shown_at - back * length for back in range(self._depth, 0, -1)]
                 decoded_at = shown_at - (self._depth + 1) * length
-            decoded_at = max(decoded_at + 1, heapq.heappushpop(unshown, shown_at))
-            packet.stream, packet.time_base, packet.duration = stream, TICK, length
-            packet.dts, packet.pts = decoded_at, max(shown_at, decoded_at)
+            due = heapq.heappushpop(unshown, shown_at)
+            decoded_at = due if due > decoded_at else decoded_at + 1
+            packet.stream = stream
+            packet.time_base = TICK
+            packet.duration = length
+            packet.dts = decoded_at
+            packet.pts = shown_at if shown_at > decoded_at else decoded_at
             yield decoded_at / TICKS_HZ, packet
 
     def _from_zero(self, packets: Iterator[Timed]) -> Iterator[Timed]:
@@ -110,7 +116,8 @@ class Copy:
 
     def _kept(self, clip: Clip) -> Iterator[Timed]:
         """Once a packet is left out, so are all until the next key frame: they build on it."""
-        retiming, stretch = self._retiming, self._retiming.stretches[0]
+        retiming = self._retiming
+        low_s, high_s, offset_s, slope = retiming.stretches[0]
         end_s = min(end_of(clip), retiming.own_to_s) - _EARLY_S
         earliest_s = -inf if self._lead_in else retiming.own_from_s - self._period_s
         floor_s = inf  # the time of the key frame at which copying began again
@@ -118,12 +125,12 @@ class Copy:
             for own_s, packet in self._filtered(picture):
                 if own_s >= end_s:
                     return
-                if not stretch.from_s <= own_s < stretch.to_s:
-                    stretch = retiming.at(own_s)
-                    if own_s < earliest_s or own_s >= stretch.to_s:
+                if not low_s <= own_s < high_s:
+                    low_s, high_s, offset_s, slope = retiming.at(own_s)
+                    if own_s < earliest_s or own_s >= high_s:
                         floor_s = inf
                         continue
-                time_s = stretch.offset_s + own_s * stretch.slope
+                time_s = offset_s + own_s * slope
                 if floor_s == inf and packet.is_keyframe and time_s > self._latest_s:
                     floor_s = time_s
                 if time_s >= floor_s:
@@ -132,6 +139,9 @@ class Copy:
                     yield time_s, packet
                 elif time_s > self._latest_s:
                     self.skipped_s += picture.period_s
+            if picture.damage.given_up:
+                remedy = "Check that its drive is still connected, or copy it again."
+                raise InputError(clip.path, "reading it broke off", remedy)
 
     def _filtered(self, picture: Track) -> Iterator[Timed]:
         packets = _as_shown(picture) if picture.stamps.unordered else picture.intact()

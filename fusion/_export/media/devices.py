@@ -17,7 +17,7 @@ def for_video(selection: Selection, wanted: Sequence[str]) -> tuple[str, str | N
     """The camera, with its own sound unless another source is named beside it."""
     night = selection.night
     _check(night, wanted)
-    cameras = [name for name in night.recordings if _films(night, name)]
+    cameras = [name for name in night.recordings if films(night, name)]
     camera = _one(selection, cameras, [name for name in wanted if name in cameras][:1], "video")
     others = [name for name in wanted if name != camera]
     if len(others) > 1 or (others and not _hears(night, others[0])):
@@ -40,7 +40,7 @@ def for_sound(selection: Selection, wanted: Sequence[str]) -> str:
     if len(wanted) > 1 or not set(wanted) <= set(heard):
         remedy = f"Give one of the sources with sound: {', '.join(heard) or 'there is none'}."
         raise InputError(night.path, f"{' and '.join(wanted)} is not one source of sound", remedy)
-    return _one(selection, sorted(heard, key=lambda name: _films(night, name)), wanted, "sound")
+    return _one(selection, sorted(heard, key=lambda name: films(night, name)), wanted, "sound")
 
 
 def _one(selection: Selection, names: list[str], wanted: Sequence[str], what: str) -> str:
@@ -63,8 +63,9 @@ def _check(night: Night, wanted: Sequence[str]) -> None:
         night.clock(name)
 
 
-def _films(night: Night, source: str) -> bool:
-    return any(clip.kind == "video" for clip in night.recordings[source].clips)
+def films(night: Night, source: str) -> bool:
+    clips = night.recordings[source].clips if source in night.recordings else ()
+    return any(clip.kind == "video" for clip in clips)
 
 
 def _hears(night: Night, source: str) -> bool:

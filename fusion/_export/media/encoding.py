@@ -24,7 +24,7 @@ from importers.video.clips import timed_frames
 
 Shown = tuple[float, av.VideoFrame, int]  # its time in the file, and its quarter turns
 
-_QUALITY = {"crf": "20", "preset": "veryfast", "bf": "0"}  # a breath moves the chest by a pixel
+_QUALITY = {"crf": "21", "preset": "veryfast", "bf": "0"}  # a breath moves the chest by a pixel
 _KEY_EVERY_S = 4
 _HEIGHT_ABOVE_TRACES = 480
 _TRACES_FPS = (10, 30)  # the cursor moves smoothly, whatever the camera's rate
@@ -39,8 +39,15 @@ def encoded(
     stream = _added(output, width - width % 2, height - height % 2, 1 / header.period_s)
 
     def frames() -> Iterator[tuple[float, av.VideoFrame]]:
+        converter = VideoReformatter()
         for time_s, frame, turns in _shown(clips, retiming):
-            yield time_s, _as_frame(_upright(frame, turns)) if turns else frame
+            if turns:
+                yield (
+                    time_s,
+                    _as_frame(_upright(converter, frame, turns, (stream.width, stream.height))),
+                )
+            else:
+                yield time_s, frame
 
     return _packets(stream, frames())
 
@@ -53,14 +60,19 @@ def with_traces(
     stale_s = max(_STALE_S, 2 * header.period_s)
 
     def frames() -> Iterator[tuple[float, av.VideoFrame]]:
-        shown, shown_s = _shown(clips, retiming), -inf
-        coming, above = next(shown, None), np.zeros((_HEIGHT_ABOVE_TRACES, WIDTH, 3), np.uint8)
+        shown, converter = _shown(clips, retiming), VideoReformatter()
+        coming, shown_s = next(shown, None), -inf
+        canvas = np.zeros((stream.height, WIDTH, 3), np.uint8)
+        above, beneath = canvas[:_HEIGHT_ABOVE_TRACES], canvas[_HEIGHT_ABOVE_TRACES:]
         for time_s in (np.arange(ceil(retiming.duration_s * fps)) / fps).tolist():
             while coming and coming[0] <= time_s + 0.5 / fps:
-                shown_s, above = coming[0], _fitted(*coming[1:])
+                shown_s, frame, turns = coming
+                _fit_into(above, converter, frame, turns)
                 coming = next(shown, None)
-            picture = above if time_s - shown_s < stale_s else np.zeros_like(above)
-            yield time_s, _as_frame(np.vstack([picture, panel.at(time_s)]))
+            if time_s - shown_s > stale_s:
+                above[:] = 0
+            panel.draw_into(beneath, time_s)
+            yield time_s, _as_frame(canvas)
 
     return _packets(stream, frames())
 
@@ -81,24 +93,37 @@ def _upright_size(picture: Header | av.VideoFrame, turns: int) -> tuple[int, int
     return (picture.height, picture.width) if turns % 2 else (picture.width, picture.height)
 
 
-def _upright(frame: av.VideoFrame, turns: int) -> NDArray[np.uint8]:
-    return np.asarray(np.rot90(frame.to_ndarray(format="rgb24"), turns), np.uint8)
+def _upright(
+    converter: VideoReformatter, frame: av.VideoFrame, turns: int, size: tuple[int, int]
+) -> NDArray[np.uint8]:
+    """In RGB, at this width and height."""
+    width, height = size[::-1] if turns % 2 else size
+    picture = converter.reformat(frame, width, height, "rgb24").to_ndarray()
+    return np.asarray(np.rot90(picture, turns), np.uint8)
 
 
-def _fitted(frame: av.VideoFrame, turns: int) -> NDArray[np.uint8]:
-    """As large as fits above the traces, in the middle of a black field."""
+def _fit_into(
+    field: NDArray[np.uint8], converter: VideoReformatter, frame: av.VideoFrame, turns: int
+) -> None:
+    """As large as fits, in the middle, on black."""
     width, height = _upright_size(frame, turns)
-    scale = min(WIDTH / width, _HEIGHT_ABOVE_TRACES / height)
-    size = (max(1, int(side * scale)) for side in (frame.width, frame.height))
-    picture = _upright(frame.reformat(next(size), next(size), "rgb24"), turns)
-    field = np.zeros((_HEIGHT_ABOVE_TRACES, WIDTH, 3), np.uint8)
-    top, left = (len(field) - len(picture)) // 2, (WIDTH - picture.shape[1]) // 2
-    field[top : top + len(picture), left : left + picture.shape[1]] = picture
-    return field
+    scale = min(WIDTH / width, len(field) / height)
+    width, height = max(1, int(width * scale)), max(1, int(height * scale))
+    top, left = (len(field) - height) // 2, (WIDTH - width) // 2
+    field[:] = 0
+    field[top : top + height, left : left + width] = _upright(
+        converter, frame, turns, (width, height)
+    )
 
 
 def _as_frame(picture: NDArray[np.uint8]) -> av.VideoFrame:
-    return av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), "rgb24")
+    """OpenCV converts several times quicker than the encoder's own converter."""
+    import cv2
+
+    planes = cv2.cvtColor(np.ascontiguousarray(picture), cv2.COLOR_RGB2YUV_I420)
+    frame = av.VideoFrame.from_ndarray(np.asarray(planes, np.uint8), "yuv420p")
+    frame.color_range = ColorRange.MPEG
+    return frame
 
 
 def _added(output: OutputContainer, width: int, height: int, fps: float) -> av.VideoStream:

@@ -52,7 +52,7 @@ def write_media(job: Job, path: Path) -> list[Path]:
     cut, target = _named(job, job.selection, path, "")
     job.check_target(target)
     if ending == ".vtt":
-        write_text(target, subtitles.as_vtt(subtitles.cues(cut, Intervals())))
+        write_text(target, subtitles.as_vtt(_cues(job, cut, Intervals())))
     elif ending == ".wav":
         _write_sound(job, cut, target)
     else:
@@ -80,7 +80,7 @@ def _write_video(job: Job, cut: Selection, target: Path) -> None:
     if job.request.traces:
         contents = replace(contents, panel=_panel(job, cut, camera, ""))
     else:
-        contents = replace(contents, cues=subtitles.cues(cut, unseen))
+        contents = replace(contents, cues=_cues(job, cut, unseen))
     cut.findings.extend(muxing.write(target, contents, job.progress))
 
 
@@ -106,6 +106,18 @@ def _write_events(job: Job, path: Path) -> list[Path]:
         )
         muxing.write(target, contents, job.progress)
     return list(cuts)
+
+
+def _cues(job: Job, cut: Selection, unseen: Intervals) -> list[subtitles.Cue]:
+    """All scorings would cover the picture, so by default: the reference and the cameras' own."""
+    usual = {
+        name: scoring
+        for name, scoring in cut.scorings.items()
+        if name == REFERENCE_SCORING or devices.films(cut.night, name)
+    }
+    return subtitles.cues(
+        cut if job.scorings or not usual else replace(cut, scorings=usual), unseen
+    )
 
 
 def _named(

@@ -58,16 +58,15 @@ class Panel:
         self._page_s = duration_s / ceil(duration_s / _LONGEST_PAGE_S)
         self._page, self._drawn = -1, np.zeros((self.height, WIDTH, 3), np.uint8)
 
-    def at(self, time_s: float) -> NDArray[np.uint8]:
+    def draw_into(self, picture: NDArray[np.uint8], time_s: float) -> None:
         """The panel at a time of the file, in RGB."""
         page, within_s = divmod(time_s, self._page_s)
         if page != self._page:
             from_s = self._selection.from_s + page * self._page_s
             self._page, self._drawn = int(page), self._draw(from_s, from_s + self._page_s)
-        picture = self._drawn.copy()
+        picture[:] = self._drawn
         column = _LEFT + round(within_s / self._page_s * (WIDTH - _LEFT - _RIGHT))
         picture[_TITLE:-_AXIS, column - 1 : column + 1] = _CURSOR
-        return picture
 
     def _draw(self, from_s: float, to_s: float) -> NDArray[np.uint8]:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -91,7 +90,7 @@ class Panel:
         figure.text(*title_at, self._title, va="center", size=_FONT_PT + 2, parse_math=False)
         canvas = FigureCanvasAgg(figure)
         pixels, (width, height) = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
-        return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3]
+        return np.frombuffer(pixels, np.uint8).reshape(height, width, 4)[..., :3].copy()
 
     def _events(self, lane: Axes, name: str, scoring: Scoring, from_s: float, to_s: float) -> None:
         _name(lane, f"scored: {name}")

@@ -64,21 +64,25 @@ def copied(
     return packets()
 
 
+def silence(output: OutputContainer, retiming: Retiming) -> Iterator[Timed]:
+    return copied(output, (), Header(rate_hz=_AAC_RATES_HZ[0], channels=1), retiming)
+
+
 def _heard(clips: Sequence[Clip], retiming: Retiming) -> Iterator[tuple[float, bytes]]:
     """Each packet's time in the file, and its content without the header that streams add."""
-    stretch = retiming.stretches[0]
+    low_s, high_s, offset_s, slope = retiming.stretches[0]
     for clip in clips:
         end_s = min(end_of(clip), retiming.own_to_s)
         with track(clip, "audio", retiming.own_from_s) as sound:
             for own_s, packet in sound.packets:
                 if own_s >= end_s:
                     break
-                if not stretch.from_s <= own_s < stretch.to_s:
-                    stretch = retiming.at(own_s)
-                    if not stretch.from_s <= own_s < stretch.to_s:
+                if not low_s <= own_s < high_s:
+                    low_s, high_s, offset_s, slope = retiming.at(own_s)
+                    if not low_s <= own_s < high_s:
                         continue
                 if not packet.is_corrupt:
-                    yield stretch.offset_s + own_s * stretch.slope, _bare(bytes(packet))
+                    yield offset_s + own_s * slope, _bare(bytes(packet))
 
 
 def _bare(content: bytes) -> bytes:

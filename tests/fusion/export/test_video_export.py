@@ -148,6 +148,14 @@ def test_time_that_the_camera_holds_twice_is_shown_once(tmp_path, back_s, fewest
     assert len(frames_in_time(tmp_path / "a.mp4", clock=clock)) >= fewest
 
 
+def test_a_silent_camera_that_began_late_does_not_move_second_0(tmp_path):
+    clock = ClockMap.straight(4, 30)
+    study_of([shoot(tmp_path / "cam.mp4", 0, 4, sound=None)], clock).export(tmp_path / "a.mp4")
+    assert len(frames_in_time(tmp_path / "a.mp4", clock=clock)) == 40
+    with av.open(str(tmp_path / "a.mp4")) as file:
+        assert next(file.decode(audio=0)).time == 0
+
+
 @pytest.mark.parametrize("ending", ["mp4", "mkv"])
 def test_a_copy_keeps_its_rotation(tmp_path, ending):
     film = turn(shoot(tmp_path / "cam.mp4", 0, 4, sound=None), 1)
