@@ -25,8 +25,8 @@ from importers import Scoring
 SIMULATED_WEIGHT = 0.15  # of each simulated sensor, against 1 for a real night's PSG or film
 STIFFNESS = 20
 # No real night here has a pulse, and the simulator's knows nothing of wake, so this weight is set:
-# a pulse a tenth above the night's usual raises the odds of wake by half.
-SET = {"wake.quick_pulse": 4.0}
+# a pulse a tenth above the night's usual nearly doubles the odds of wake.
+SET = {"wake.quick_pulse": 6.0}
 
 
 @dataclass(frozen=True)
