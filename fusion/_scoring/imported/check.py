@@ -98,7 +98,7 @@ class _Check:
             _, doubt = self._judged(self._stage_tests(), movable=False)
         if fits or doubt:
             return doubt
-        return self._judged(self._stage_tests())[1] or self._overlooked()
+        return self._overlooked() or self._judged(self._stage_tests())[1]
 
     def _judged(
         self, tests: Iterator[_Tried], *, movable: bool = True
