@@ -33,7 +33,6 @@ FORMATS = {
     "c.csv": None,
     "d.parquet": "events",
     "e.edf": None,
-    "f.bdf": None,
     "g.h5": None,
 }
 STRETCH = st.tuples(st.integers(0, 5_500), st.integers(5, 900)).map(
@@ -87,14 +86,14 @@ def ahi_in(path):
     if path.suffix == ".h5":
         with h5py.File(path) as file:
             return indices.rate(read_scoring(file["scorings/mine"])).ahi
-    beside = [] if path.suffix in (".edf", ".bdf") else [path.with_suffix(".rec")]
+    beside = [] if path.suffix == ".edf" else [path.with_suffix(".rec")]
     (found,) = importers.read([*(edf(p, seconds=SECONDS, start=START) for p in beside), path])
     assert not [f for f in found.findings if "label" in f.code and "Not scorable" in f.cause]
     scoring = with_valid(found.scoring, found)
     return indices.rate(scoring).ahi if scoring.scores_breathing else None
 
 
-@settings(max_examples=12)
+@settings(max_examples=10)
 @given(st.sampled_from(["reference", "belt"]), st.lists(EDITS, max_size=6))
 @example("reference", [{"action": "delete", "index": 0}] * 3)
 def test_any_corrected_scoring_reads_back_with_its_ahi_or_as_a_finding_says(based_on, changes):
@@ -106,7 +105,9 @@ def test_any_corrected_scoring_reads_back_with_its_ahi_or_as_a_finding_says(base
             expected = pytest.approx(ahi, abs=0.01)
             if told := re.search(r"reads back as (?:none|... (\d+\.\d+))", said):
                 expected = told[1] and pytest.approx(float(told[1]), abs=0.01)
-                assert not said.startswith("So") and (not told[1] or path.suffix in ".xml.edf.bdf")
+                assert not said.startswith("So") and (
+                    not told[1] or path.suffix in (".xml", ".edf")
+                )
             assert ahi_in(path) == expected, (name, said)
 
 

@@ -31,7 +31,7 @@ def worked_on(files):
     study = merge(files)
     study.set_clock("ring", offset_s=12.5)
     study = correct(study, "reference")
-    study.set_period("nap", 600, 1800)
+    study.set_period("nap", 300, 900)
     study.sign_off("mine", by="Dulcinea")
     assert all(work(study.path).values())
     return study.path

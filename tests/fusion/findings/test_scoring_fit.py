@@ -15,6 +15,11 @@ from tests.support import run
 CODE = "scoring-does-not-fit"
 
 
+@pytest.fixture
+def files(lab_nights, tmp_path):
+    return shutil.copytree(lab_nights / "severe", tmp_path / "s01")
+
+
 def read(folder):
     return importers.read(sorted(folder.glob("psg*")))[0]
 
