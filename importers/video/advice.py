@@ -83,14 +83,14 @@ def findings(
         p for p, mover in zip(pieces, cast.patient, strict=True) if not (mover and mover.good)
     ]
     lost = float(np.mean(quality == 0)) if len(quality) else 1.0
-    if unseen and lost > _MUCH:
-        yield _not_seen(unseen, lost)
     height_db = above_noise_db(pieces, cast.patient)
-    if height_db is not None and height_db < FAINT_DB:
-        yield BREATHING_FAINT.found(f"The breathing is only {height_db:.0f} dB above the noise.")
     if cast.clockwork and height_db is not None:
         cause = "The motion that looks like breathing is as regular as a machine."
         yield MOTION_LIKE_A_MACHINE.found(cause, level="caution" if canvas.region else None)
+    if unseen and lost > _MUCH:
+        yield _not_seen(unseen, lost)
+    if height_db is not None and height_db < FAINT_DB:
+        yield BREATHING_FAINT.found(f"The breathing is only {height_db:.0f} dB above the noise.")
     if any(cast.other):
         ours, theirs = (canvas.centre(breathing_map(m, ticks)) for m in (cast.patient, cast.other))
         yield _two_people(ours, theirs)

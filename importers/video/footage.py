@@ -194,7 +194,7 @@ def as_recording(
         files=tuple(clip.path for clip in clips),
         clips=tuple(clips),
         arrays=arrays,
-        findings=(*faults.gathered(of_time), *findings),
+        findings=(*findings, *faults.gathered(of_time)),
     )
 
 

@@ -216,7 +216,7 @@ def _mover(
         ticks.flags(followed.hidden),
         region.area,
         judgement,
-        waves.is_clockwork(region.wave(scene.unbroken)),
+        waves.is_clockwork(region.wave(scene.unbroken), found.wave),
         waves.unevenness(found.wave),
         follows,
     )

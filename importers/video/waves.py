@@ -16,6 +16,7 @@ _WINDOW_S = 30
 _ENVELOPE_S = 6
 _MACHINE_LAGS_S = (100, 125)  # breathing has lost its phase by then; a fan or a clock has not
 _MACHINE_LIKENESS = 0.7
+_MACHINE_UNEVENNESS, _MACHINE_DEPTH_S = 0.035, 20  # of its depth over so long
 _STIRRING = 0.2  # of the larger breaths; anything smaller is a pause
 _LOUDEST = 2.0  # times the size of a large row
 
@@ -52,8 +53,8 @@ def smoothed(wave: Table, count: int) -> Table:
     return np.asarray(blurred[:, 0], np.float32)
 
 
-def envelope(wave: Table) -> Table:
-    return np.asarray(np.sqrt(smoothed(wave**2, _ENVELOPE_S * SEARCH_HZ).clip(0)))
+def envelope(wave: Table, seconds: int = _ENVELOPE_S) -> Table:
+    return np.asarray(np.sqrt(smoothed(wave**2, seconds * SEARCH_HZ).clip(0)))
 
 
 def presence(wave: Table) -> float:
@@ -62,9 +63,9 @@ def presence(wave: Table) -> float:
     return float(np.mean(size > _STIRRING * np.quantile(size, 0.9)))
 
 
-def unevenness(wave: Table) -> float:
+def unevenness(wave: Table, seconds: int = _ENVELOPE_S) -> float:
     """How much the depth of the breaths varies, as a share of their depth."""
-    size = envelope(wave)
+    size = envelope(wave, seconds)
     return float(np.mean(np.abs(size - np.median(size))) / (size.mean() + TINY))
 
 
@@ -105,10 +106,15 @@ def same_pace(one: Table, other: Table) -> float:
     return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + TINY))
 
 
-def is_clockwork(wave: Table) -> bool:
-    """Whether it repeats like a machine; false if it is too short to say. It has no gaps."""
+def is_clockwork(wave: Table, at_rest: Table) -> bool:
+    """Whether it keeps both pace and depth like a machine; false if it is too short to say.
+
+    `wave` has no gaps, and `at_rest` is the same without the movements.
+    """
     low, high = (lag * SEARCH_HZ for lag in _MACHINE_LAGS_S)
     if len(wave) < 1.5 * high:
+        return False
+    if unevenness(at_rest, _MACHINE_DEPTH_S) > _MACHINE_UNEVENNESS:
         return False
     likeness = _autocorrelation(wave)
     likeness /= (len(wave) - np.arange(len(wave))) * (likeness[0] / len(wave) + TINY)
