@@ -14,6 +14,7 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,7 +31,7 @@ from importers.sound import streams, waveform_signals
 
 RATE_HZ = 5000
 LEVEL = 0.05  # of full scale
-PAUSE_S = 7  # no shorter than a breath, so that a clip learns nothing from its neighbours
+PAUSES_S = (7, 3)  # too long for a train of snores, and a breath, with which like noises form one
 FOLDS = 5
 SAID = (
     "Good night|What time is it|Turn on your left side|I need some water|Are you awake|No|"
@@ -87,17 +88,23 @@ def varied(wave: Floats, rng: np.random.Generator) -> Floats:
 
 
 def heard_in_room(
-    clips: Sequence[Clip], colour: float, snr_db: float, seed: int, *, vary: bool = False
+    clips: Sequence[Clip],
+    colour: float,
+    snr_db: float,
+    seed: int,
+    *,
+    vary: bool = False,
+    pause_s: int = PAUSES_S[0],
 ) -> Heard:
     """Each clip with its bursts, when they are played one after another in a noisy room."""
-    rng, pause = np.random.default_rng(seed), np.zeros(PAUSE_S * RATE_HZ)
+    rng, pause = np.random.default_rng(seed), np.zeros(pause_s * RATE_HZ)
     waves = [varied(clip.wave, rng) if vary else clip.wave for clip in clips]
     parts = [np.concatenate([pause, LEVEL * wave / max(wave.std(), 1e-3)]) for wave in waves]
     sound = np.concatenate([*parts, pause])
     noise = signal.lfilter([1], [1, -colour], rng.normal(size=len(sound)))
     sound += noise * LEVEL / noise.std() * 10 ** (-snr_db / 20)
     room = Recording("room", "", None, len(sound) / RATE_HZ, waveform_signals(sound))
-    borders_s = np.cumsum([len(part) for part in parts]) / RATE_HZ + PAUSE_S / 2
+    borders_s = np.cumsum([len(part) for part in parts]) / RATE_HZ + pause_s / 2
     heard: Heard = [(clip, []) for clip in clips]
     for burst in snore.bursts(room, snore.SnoreParameters()):
         heard[np.searchsorted(borders_s[:-1], burst.onset_s)][1].append(burst)
@@ -105,8 +112,9 @@ def heard_in_room(
 
 
 def has_snore(heard: Heard, weights: Weights = FITTED) -> NDArray[np.bool_]:
-    least = snore.SnoreParameters().threshold
-    return np.array([max(snore.likelihoods(b, weights), default=0) >= least for _, b in heard])
+    owners = np.repeat(np.arange(len(heard)), [len(bursts) for _, bursts in heard])
+    sure = np.array(list(snore.likelihoods([b for _, bursts in heard for b in bursts], weights)))
+    return np.bincount(owners, sure >= snore.SnoreParameters().threshold, len(heard)) > 0
 
 
 def fitted(heard: Heard) -> Weights:
@@ -149,11 +157,12 @@ def real_figures(clips: Sequence[Clip]) -> None:
     models = [fitted([pair for pair in known if pair[0].fold != fold]) for fold in range(FOLDS)]
     kinds, folds = np.array([clip.kind for clip in clips]), [clip.fold for clip in clips]
     rows = []
-    for k, (colour, snr_db) in enumerate(ROOMS):
-        heard = heard_in_room(clips, colour, snr_db, seed=100 + k)
+    for k, (pause_s, (colour, snr_db)) in enumerate(product(PAUSES_S, ROOMS)):
+        heard = heard_in_room(clips, colour, snr_db, seed=100 + k, pause_s=pause_s)
         found = np.choose(folds, [has_snore(heard, weights) for weights in models])
         right = found == (kinds == "snore")
-        name = f"{'white' if colour == 0 else f'low-passed ({colour})'}, {snr_db} dB"
+        noise = f"low-passed ({colour})" if colour else "white"
+        name = f"{noise}, {snr_db} dB, {pause_s} s apart"
         rows.append([name, *(right[kinds == k].mean() for k in ("snore", "other", "speech"))])
     print(dict(Counter(kinds.tolist())))
     scored.show(["room noise", "sensitivity", "specificity", "speech refused"], rows)

@@ -74,7 +74,8 @@ def independence(counts: Counts) -> tuple[str, float]:
     if (tables := _all_tables(rows, columns)) is not None:
         chances = _log_chances(tables, rows, columns)
         return "Fisher's exact", min(1.0, float(np.exp(chances[chances <= seen]).sum()))
-    as_unlikely = int((_log_chances(distribution.rvs(_DRAWS), rows, columns) <= seen).sum())
+    drawn = np.asarray(distribution.rvs(_DRAWS), np.int64)
+    as_unlikely = int((_log_chances(drawn, rows, columns) <= seen).sum())
     return f"Fisher's exact, by {_DRAWS:,} draws", (as_unlikely + 1) / (_DRAWS + 1)
 
 

@@ -107,7 +107,7 @@ def _stages(
 
 def _conditions(result: Result) -> dict[str, Rate]:
     """REM and NREM, supine and not, as far as stages and positions are known by name."""
-    found = {}
+    found: dict[str, Rate] = {}
     if any(rate.hours for rate in result.by_state.values()):
         found |= {"REM": result.by_state["REM"], "NREM": result.by_state["NREM"]}
     others = [rate for label, rate in result.by_position.items() if label in _OFF_THE_BACK]

@@ -1,10 +1,12 @@
 """Snores: bursts of sound of a breath's length, which snore_traits.py takes for flapping tissue.
 
-A burst is also likelier a snore if a like one comes a breath before or after it.
+A burst is also likelier a snore if it swells as breath does, and a like one comes a breath before
+or after it.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -26,7 +28,8 @@ _EDGE_DB, _TAIL_DB = 4.0, 25.0  # a burst ends so near the background, or so far
 _BREAK_S = 0.28  # a shorter pause does not end it
 _BREATH_S = (2.0, 7.0)
 _ALIKE = 1.0  # distance between the traits of two bursts
-_IN_TRAIN = 1.0  # log odds against noise, for each like neighbour
+_SUDDEN = 0.55  # of its peak within 80 ms; breath swells and fades, while knocks and barks do not
+_IN_TRAIN = 2.0  # log odds against noise, for each like neighbour
 # Log odds: in a bedroom such a burst is more often a snore than a noise, and seldom a voice.
 _OVER_NOISE, _OVER_VOICE = 0.5, 1.0
 _WAVEFORM_HZ = 30  # a slower snore channel holds a level
@@ -136,7 +139,8 @@ def _repeats(first: Burst, second: Burst) -> bool:
     if first.traits is None or second.traits is None:
         return False
     a_breath_apart = _BREATH_S[0] <= second.onset_s - first.onset_s <= _BREATH_S[1]
-    return a_breath_apart and distance(first.traits, second.traits) < _ALIKE
+    swelling = first.traits["suddenness"] + second.traits["suddenness"] < 2 * math.log(_SUDDEN)
+    return a_breath_apart and swelling and distance(first.traits, second.traits) < _ALIKE
 
 
 def _heard(sensor: Signal) -> Intervals:

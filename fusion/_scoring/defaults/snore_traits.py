@@ -28,6 +28,7 @@ _TREBLE = slice(5, 7)  # from 1,000 to 2,300 Hz
 _LOW_PITCH_MS = 5.5  # longer periods are below 180 Hz
 _SHORTEST_FLUTTER_MS = 6.0
 _BEST_FRAMES = 7  # 0.28 s: many snores flap for only part of the breath
+_ATTACK_FRAMES = 2  # 80 ms, the window over which a level is measured
 _LOUD_DB, _PEAK_DB = 15.0, 6.0  # frames so near the burst's peak are loud, and its peak
 _SYLLABLE_S = 0.12
 # Floors under the logarithms, each near the least that can be measured.
@@ -123,7 +124,10 @@ def _of_the_level(level: Floats, frame_hz: float) -> Traits:
     wobble = np.abs(level - ndimage.median_filter(level, _BEST_FRAMES, mode="nearest"))
     ripple = np.abs(np.diff(level, 2, prepend=level[0], append=level[-1]))
     peak_s = (level > level.max() - _PEAK_DB).sum() / frame_hz
+    amplitude = np.pad(10 ** ((level - level.max()) / 20), _ATTACK_FRAMES)
+    steps = np.abs(amplitude[_ATTACK_FRAMES:] - amplitude[:-_ATTACK_FRAMES])
     return {
+        "suddenness": math.log(steps.max()),
         "roughness": math.log(np.median(ripple) + wobble.mean() + _LEAST_DB),
         "length": math.log(peak_s + 1 / frame_hz),
     }
