@@ -19,6 +19,7 @@ from importers.video.shifts import TINY, Grid, Mask, Table
 _MOST_REGIONS = 4  # two sleepers, a fan and a clock
 _MOST_CHANNELS = 240
 _ROUNDING = 0.1  # grey levels; no picture of bytes is quieter
+_FAINTEST = 0.3  # of the noise in one channel; a wide region adds up to much more
 _AGREEING = 0.04  # mean correlation of neighbours, from which a region is tried
 _EDGE = 0.2  # of the best tile's share of motion that is the region's
 _CHANCE_S = 3.0  # over the seconds looked at: the share of noise that any waveform explains
@@ -40,7 +41,7 @@ class MovingRegion:
     sides: Table
     area: Table  # for each tile, the share of its motion that is the region's
     noise: float  # in the waveform
-    contrast: float  # power in its best channels, over the picture's noise
+    contrast: float  # power in its best channels, over the least that can be believed there
 
     def wave(self, band: Table) -> Table:
         return band.take(self.channels, axis=1) @ self.weights
@@ -60,6 +61,7 @@ class Search:
         self._band, self._grid, self._power = band, grid, waves.powers(band)
         quiet = np.quantile(self._power, 0.4)
         self._floor = doubt + np.float32(quiet + _ROUNDING**2)
+        self._least = doubt + np.float32(_FAINTEST) * (self._floor - doubt)
         self._chance = min(0.5, _CHANCE_S * waves.SEARCH_HZ / len(band))
 
     def regions(self, earlier: Sequence[MovingRegion]) -> Iterator[MovingRegion]:
@@ -124,7 +126,7 @@ class Search:
             self._sides(channels, weights, share),
             area,
             float(np.sqrt(weights**2 @ noise[channels])),
-            float(share @ (shape**2 / self._floor[channels])),
+            float(share @ (shape**2 / self._least[channels])),
         )
 
     def _area(self, explained: Table, seed: Mask, taken: Mask) -> Table:
