@@ -16,6 +16,7 @@ from fusion._scoring.shared.traces import RATE_HZ, USUAL_PERIOD_S, Mask, breath_
 from importers import Finding, FindingKind, Floats, Recording, Signal
 
 SLOWEST_HZ = 1.5  # a slower channel does not show single breaths
+_LEAST_S = 2  # a shorter one holds no breath
 _JOLT_HZ = 8
 _FLOW_TRUST = 1.5  # of all flow sensors together, against 1 for the belts
 _MOST_FLOWS = 3
@@ -32,7 +33,9 @@ BELTS_TOOK_OVER = FindingKind(
 
 
 def _usable(signals: list[Signal]) -> list[Signal]:
-    return [signal for signal in signals if signal.rate_hz >= SLOWEST_HZ and len(signal.samples)]
+    return [
+        s for s in signals if s.rate_hz >= SLOWEST_HZ and len(s.samples) >= _LEAST_S * s.rate_hz
+    ]
 
 
 def flows(recording: Recording) -> list[Signal]:

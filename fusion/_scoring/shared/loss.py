@@ -21,6 +21,7 @@ from importers import Floats
 LONGEST_SILENCE_S = 120  # a longer one is a sensor that sees nothing, not an apnea
 _SIZE_WINDOW_S = 15  # a few breaths, so that one twitch does not end a silence
 _SILENT = 0.12  # of the night's usual breath
+_UNPLUGGED, _UNPLUGGED_S = 1e-5, 45  # of that breath: no apnea is so free of noise for so long
 _FAINT = 0.5  # of a regular breath: what borders on a loss, up to the first full breath
 
 # Rhythm is how far the trace's sign repeats after a breath: 1 for a sine, about 0.09 for noise.
@@ -46,7 +47,10 @@ def lost(
         return ~usable
     recent = running_quantile(size, 0.5, _SIZE_WINDOW_S)
     usual = _usual_size(size, recent, usable)
-    flat = lasting(recent <= _SILENT * usual, LONGEST_SILENCE_S)
+    if np.isinf(usual):
+        return np.ones(len(whole), bool)
+    constant = usable & (np.abs(np.gradient(whole)) <= _UNPLUGGED * usual)
+    flat = lasting(recent <= _SILENT * usual, LONGEST_SILENCE_S) | lasting(constant, _UNPLUGGED_S)
     off = widened(flat, _SIZE_WINDOW_S / 3)
     if vouched:
         return _up_to_the_first_breath(off, recent < _FAINT * usual)
