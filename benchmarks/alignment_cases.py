@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 import importers
 import sync
@@ -15,6 +16,7 @@ from benchmarks import imported, nights
 from fusion._api.clocks import device
 from fusion._simulation.devices import DeviceClock
 from importers import Floats
+from sync.series import RATE_HZ
 
 STEP_S = 5  # at which errors are sampled
 
@@ -105,10 +107,11 @@ class Case:
             for (low, high), shift in zip(parts, shifts, strict=True)
             if low <= jump < high
         ]
-        joined = replace(
-            self.changed(join).device, duration_s=float(starts[-1]), events={}, stages={}
-        )
-        return Case(replace(joined, header_offset_s=None), truth, (*starts[1:-1], *old))
+        joined = sync.Device(self.device.name, float(starts[-1]), self.changed(join).device.traces)
+        if (beats := self.device.beats_s) is not None:
+            kept = [beats[(beats >= low) & (beats < high)] for low, high in parts]
+            joined = replace(joined, beats_s=np.concatenate(list(map(np.subtract, kept, shifts))))
+        return Case(joined, truth, (*starts[1:-1], *old))
 
 
 def cases(
@@ -157,6 +160,29 @@ def as_recorded(path: Path) -> dict[str, Case]:
 def scored_nights() -> dict[str, Case]:
     """Real airflow, thorax and SpO2 with their scoring."""
     return {n: as_recorded(Path("scored_nights", n))["psg"] for n in ("AP01", "AP02", "AP05")}
+
+
+def ucddb() -> dict[str, Case]:
+    """Real hypnograms and events without signals."""
+    found = {}
+    for stages in sorted((nights.SHARED / "data/ucddb").glob("*_stage.txt")):
+        (read,) = importers.read(
+            [stages, stages.with_stem(stages.stem.replace("stage", "respevt"))]
+        )
+        found[read.name] = Case(device(read, read), lambda own: own)
+    return found
+
+
+def oximeter(heart: Case, averaged_s: float, every_s: float, *, fading: bool = False) -> Case:
+    """The pulse in whole beats a minute, from the beats of the last seconds."""
+    assert heart.device.beats_s is not None
+    rate = sync.heart_rate(heart.device.beats_s, heart.device.duration_s)
+    known, size = np.flatnonzero(np.isfinite(rate)), round(averaged_s * RATE_HZ)
+    rate = np.interp(np.arange(len(rate)), known, rate[known])
+    weights = np.exp(-2 * np.arange(4 * size) / size) if fading else np.ones(size)
+    pulse = rate[0] + signal.oaconvolve(rate - rate[0], weights / weights.sum())[: len(rate)]
+    trace = sync.Trace("pulse", "pulse", 1 / every_s, pulse[:: round(every_s * RATE_HZ)].round())
+    return replace(heart, device=sync.Device("oximeter", heart.device.duration_s, (trace,)))
 
 
 def random_clock(

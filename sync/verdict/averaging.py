@@ -29,11 +29,11 @@ def lateness_s(pair: Pair, own_s: Series, lags_s: Series) -> float:
     if not pair.readings or pair.resolution_s > _SLOWEST_SAMPLE_S or len(own_s) < _FEWEST_PIECES:
         return 0.0
     stride = -(-len(own_s) // _MOST_PIECES)
-    mine, theirs = _spectra(*map(each_second, pair.readings), own_s[::stride], lags_s[::stride])
+    own, other = pair.readings
+    mine, theirs = _spectra(each_second(own), each_second(other), own_s[::stride], lags_s[::stride])
     hertz = fft.rfftfreq(_PIECE_S)
     band = (hertz >= _SLOWEST_HZ) & (hertz < 0.5 / max(pair.resolution_s, 2))
     mine, theirs, omega = mine[:, band], theirs[:, band], 2 * np.pi * hertz[band]
-    own, other = pair.readings
     if own.source == "beats":
         return _behind_s(theirs, mine, omega)
     if other.source == "beats":
