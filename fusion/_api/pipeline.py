@@ -132,7 +132,10 @@ def _refuse_known(night: Night, recordings: Sequence[Recording]) -> None:
             continue
         file = recording.files[0]
         if not recording.signals and recording.beats_s is None:
-            remedy = f"Say with --to which source was scored: {', '.join(night.recordings)}."
+            remedy = (
+                f"Say with --to which source was scored: {', '.join(night.recordings)}. If it is "
+                "another device's, such as a watch's, merge it together with the night's files."
+            )
             raise InputError(file, "this is a scoring without a recording", remedy)
         if recording.name in night.recordings:
             remedy = "If it is another device, rename the file or name it in a manifest."

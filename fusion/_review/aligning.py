@@ -20,12 +20,13 @@ _LEAST_SPREAD = 0.25  # of the night; a drift from nearer marks multiplies their
 class ClockChange(BaseModel):
     """A shift or one mark moves a clock as a whole and keeps its drift; more marks replace it.
 
-    A mark is one moment's own time and reference time.
+    A mark is one moment's own time and reference time. An unaligned source is drawn at its best
+    candidate, so a shift of zero confirms that. "header" takes the stated start instead.
     """
 
     model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
     study: str
-    action: Literal["shift", "marks", "undo"]
+    action: Literal["shift", "marks", "header", "undo"]
     source: str = ""
     shift_s: Seconds = 0
     marks: list[tuple[Seconds, Seconds]] = []
@@ -37,6 +38,8 @@ def corrected(night: Night, change: ClockChange) -> Night:
     if change.action == "undo":
         return clocks.undone(night, no_progress)
     source = clocks.movable(night, change.source)
+    if change.action == "header":
+        return clocks.set_by_hand(night, source)
     if change.action == "shift":
         return _shifted(night, source, change.shift_s)
     duration_s = night.recordings[source].duration_s
@@ -60,8 +63,10 @@ def corrected(night: Night, change: ClockChange) -> Night:
 def _shifted(night: Night, source: str, shift_s: float) -> Night:
     segments = working_clock(night, source).segments
     moved = sync.ClockMap(tuple(replace(s, offset_s=s.offset_s + shift_s) for s in segments))
-    reason = f"Moved by {shift_s:+.3f} s in review; the signals have not confirmed it."
-    alignment = sync.Alignment(
-        "manual", moved, "nudge", remarks=(sync.Remark(sync.Code.BY_HAND, reason),)
-    )
+    method, done = "nudge", f"Moved by {shift_s:+.3f} s in review"
+    if night.alignments[source].candidate:
+        method, done = "confirmed", "The best candidate was confirmed in review"
+        done += f" and moved by {shift_s:+.3f} s" if shift_s else ""
+    remark = sync.Remark(sync.Code.BY_HAND, f"{done}; the signals have not proven it.")
+    alignment = sync.Alignment("manual", moved, method, remarks=(remark,))
     return clocks.with_alignment(night, source, alignment)

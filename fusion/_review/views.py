@@ -83,6 +83,8 @@ def _source(night: Night, recording: Recording, missing: list[str]) -> dict[str,
         "duration_s": recording.duration_s,
         "clock": describe_clock(night.alignments[name], recording.duration_s),
         "segments": [asdict(segment) for segment in working_clock(night, name).segments],
+        "dated": bool(recording.start and night.start),
+        "scored": None if recording.signals else _movable_scoring(night, name),
         "video": any(clip.kind == "video" for clip in clips),
         "sound": any(clip.kind == "sound" or clip.has_sound for clip in clips),
         "missing": missing,
@@ -97,6 +99,16 @@ def _source(night: Night, recording: Recording, missing: list[str]) -> dict[str,
             for s in recording.signals
         ],
     }
+
+
+def _movable_scoring(night: Night, source: str) -> dict[str, Any] | None:
+    """What a source without signals is aligned by, on its working clock."""
+    for name, scoring in night.scorings.items():
+        if scoring.source == source:
+            moved = timeline.move_scoring(scoring, working_clock(night, source))
+            events = [(e.type, round(e.onset_s, 3), round(e.end_s, 3)) for e in moved.events]
+            return {"name": name, "events": events, "stages": _spans(moved.stages), "invalid": []}
+    return None
 
 
 def _spans(spans: tuple[Span, ...]) -> list[tuple[str, float, float]]:

@@ -21,21 +21,25 @@ function begin(source) {
   update({ aligning, selection: null });
 }
 
-function statusOf({ clock, segments: [first, ...later] }) {
-  if (clock.status === "unaligned") return `Unaligned; shown at a guess. ${clock.reason}`;
+const hasCandidate = (source) => sourceNamed(source).clock.candidate.length > 0;
+
+function statusOf({ clock, segments: [first] }) {
+  if (clock.status === "unaligned") return `Unaligned; shown at ${clock.candidate.length ? "the best candidate" : "a guess"}. ${clock.reason}`;
   const bound = clock.uncertainty_s === null ? "" : `, within ${number(clock.uncertainty_s, 3)} s`;
   const how = clock.status === "manual" ? "Set by hand" : "Aligned";
-  const pieces = later.length ? `, in the first of ${later.length + 1} pieces` : "";
-  return `${how}${bound}: offset ${number(first.offset_s, 2)} s, drift ${number(first.drift_ppm, 0)} ppm${pieces}.`;
+  const bends = clock.segments.length > clock.jumps.length + 1 ? " on average" : "";
+  const jumps = clock.jumps.length ? `, ${clock.jumps.length} ${clock.jumps.length > 1 ? "jumps" : "jump"}` : "";
+  return `${how}${bound}: offset ${number(first.offset_s, 2)} s, drift ${number(clock.drift_ppm, 0)} ppm${bends}${jumps}.`;
 }
 
 /** What saving would do. */
 function advice({ source, marks }) {
+  if (!marks.length && hasCandidate(source)) return "Look early and late in the night. Confirm only if the two agree in both places; drag in the overlay if they are a little apart.";
   if (!marks.length) return "Drag in the overlay until the two agree, and save. To correct drift too, set a mark early and one late in the night.";
   const list = marks.map(({ time, shift }) => `${timeText(time)} (${shift > 0 ? "+" : ""}${number(shift, 2)} s)`).join(", ");
   if (marks.length === 1) return `Mark at ${list}. Alone, it shifts the clock and keeps its drift.`;
-  const jumps = sourceNamed(source).segments.length > 1 ? ", and its jumps are lost unless you mark both sides of each" : "";
-  return `Marks at ${list}. They replace the clock${jumps}.`;
+  const lost = sourceNamed(source).segments.length > 1 ? ", and its bends and jumps are lost unless you mark them" : "";
+  return `Marks at ${list}. They replace the clock${lost}.`;
 }
 
 function showPanel() {
@@ -55,7 +59,8 @@ function showPanel() {
   $("invert").checked = aligning.invert;
   $("clock-advice").textContent = advice(aligning);
   $("clear-marks").disabled = !marks.length;
-  $("save-clock").textContent = marks.length ? "Save the marks" : "Save the shift";
+  $("save-clock").textContent = marks.length ? "Save the marks" : hasCandidate(source) ? "Confirm this clock" : "Save the shift";
+  $("stated-start").hidden = !(hasCandidate(source) && sourceNamed(source).dated);
   $("save-clock").disabled = !marks.length && !shift && isAligned(sourceNamed(source));
   $("undo-clock").disabled = !state.study.can_undo_sync;
 }
@@ -102,5 +107,6 @@ export function startAligning() {
   $("set-mark").onclick = setMark;
   $("clear-marks").onclick = () => change({ marks: [] });
   $("save-clock").onclick = () => save(state.aligning.marks.length ? "marks" : "shift");
+  $("stated-start").onclick = () => save("header");
   $("undo-clock").onclick = () => save("undo");
 }

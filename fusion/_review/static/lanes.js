@@ -1,17 +1,30 @@
 // Which lanes the signal view has, how tall they are, and their labels with the gain buttons.
 
 import { $, element } from "./dom.js";
-import { allSignals, hypnogram, isAligned, scaleOf, scoringNamed, state, update } from "./state.js";
+import { allSignals, hypnogram, isAligned, scaleOf, scoringNamed, sourceNamed, state, update } from "./state.js";
 
 const THIN = 19;
 const LOWEST = 28;
 const GAIN_STEP = 1.5;
 const WEIGHTS = { spo2: 1.1, pulse: 0.6, position: 0.5, movement: 0.6, quality: 0.5, sound: 0.7, snore: 0.7 };
 
+/** A source without signals is judged by its stages and events, beneath those of the reference. */
+function scoredLanes({ source, shift }) {
+  const { scored } = sourceNamed(source);
+  if (!scored) return [];
+  const shifted = (marks) => marks.map(([label, from, to]) => [label, from + shift, to + shift]);
+  const own = { ...scored, stages: shifted(scored.stages), events: shifted(scored.events) };
+  const fixed = state.study.scorings.find((scoring) => scoring.source === state.study.reference);
+  const stages = own.stages.length ? [{ kind: "stage", height: THIN, scoring: own, title: source }] : [];
+  const events = own.events.length ? [fixed, own].filter(Boolean) : [];
+  return [...stages, ...events.map((scoring) => ({ kind: "events", height: THIN, scoring }))];
+}
+
 /** Lanes from top to bottom, each {kind, top, height} and its scoring or signal. */
 export function layout() {
   const lanes = [{ kind: "time", height: THIN }];
   if (hypnogram()) lanes.push({ kind: "stage", height: THIN, scoring: hypnogram() });
+  if (state.aligning) lanes.push(...scoredLanes(state.aligning));
   if (state.aligning) lanes.push({ kind: "overlay", weight: 4, moved: allSignals().find(({ key }) => key === state.aligning.own) });
   for (const scoring of [state.against, state.scoring].map(scoringNamed)) {
     if (scoring && !state.aligning) lanes.push({ kind: "events", height: THIN, scoring });
@@ -63,14 +76,14 @@ function gainButton(signal, text, factor) {
   return element("button", { onclick, title, ariaLabel: title, tabIndex: -1 }, text);
 }
 
-function label({ kind, scoring, signal, moved }) {
+function label({ kind, scoring, signal, moved, title }) {
   const buttons = (of) => (of ? [gainButton(of, "−", 1 / GAIN_STEP), gainButton(of, "+", GAIN_STEP)] : []);
   if (kind === "signal") {
     const { name, clock } = signal.source;
     const origin = name + ({ manual: ", set by hand", unaligned: ", unaligned" }[clock.status] ?? "");
     return [element("span", { title: `${signal.label} (${origin})` }, signal.label, element("small", {}, origin)), ...buttons(signal)];
   }
-  return [element("span", {}, { time: "", stage: "Stage", overlay: "Overlay" }[kind] ?? scoring.name), ...buttons(moved)];
+  return [element("span", {}, title ?? { time: "", stage: "Stage", overlay: "Overlay" }[kind] ?? scoring.name), ...buttons(moved)];
 }
 
 export function showLabels(lanes) {

@@ -1,8 +1,10 @@
 import json
+from dataclasses import replace
 
 import pytest
 
 from fusion import _store
+from sync import ClockMap
 from tests.fusion.review.making import DRIFT_PPM, OFFSET_S, frame_at, serving, write_study
 
 
@@ -60,3 +62,24 @@ def test_an_unaligned_source_stays_out_until_its_clock_is_set(original, tmp_path
         change(client, "shift", shift_s=-27)  # from the 20 s that its header states
         assert clock(study) == ("manual", -7, 0)
         assert len(client.scoring("camera")["events"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("action", "method", "expected"),
+    [("shift", "confirmed", ("manual", -9, 250)), ("header", "header", ("manual", 20, 0))],
+)
+def test_a_candidate_counts_only_once_it_is_confirmed(original, tmp_path, action, method, expected):
+    def offering(night):
+        candidate = ClockMap.straight(night.recordings["camera"].duration_s, -9, 250)
+        offered = replace(night.alignments["camera"], candidate=candidate)
+        return replace(night, alignments={**night.alignments, "camera": offered})
+
+    study = write_study(tmp_path / "night.h5", [original / "camera.mp4"], aligned=False)
+    _store.update(study, offering)
+    with serving(study) as client:
+        assert client.scoring("camera") is None
+        camera = client.json("study")["sources"][-1]
+        assert camera["segments"] == camera["clock"]["candidate"]
+        change(client, action)
+        assert clock(study) == expected
+        assert _store.load(study).alignments["camera"].method == method
