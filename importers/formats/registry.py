@@ -149,6 +149,7 @@ READERS: list[Reader] = [
     Reader("polygraph export", titled("event-exportdatei"), "polygraph"),
     Reader("ActiGraph CSV", titled(r"^\W*---.*created by actigraph"), "wearables.actigraph"),
     Reader("Actiwatch CSV", titled("actiware", 3), "wearables.actiwatch"),
+    Reader("GENEActiv CSV", titled("^device type,geneactiv", 1), "wearables.geneactiv"),
     Reader("Empatica E4", _empatica, "wearables.empatica"),
     Reader("Polar Sensor Logger", titled(r"^\W*phone.*timestamp"), "wearables.polar:read_logger"),
     Reader("Polar Flow", titled("^sample rate,time,hr", 3), "wearables.polar:read_flow"),

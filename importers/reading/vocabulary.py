@@ -48,7 +48,7 @@ _STAGES = by_spelling(
         "|leichtschlaf|sueño|sueño ligero|sonno|sonno leggero|сон|легкий сон|浅睡"
         "|asleep core|asleep unspecified",
         "unscored": "?|unscored|not scored|unstaged|movement time|mt|non scoré|nicht bewertet"
-        "|sin clasificar|non classificato",
+        "|sin clasificar|non classificato|unknown stage|no stage",
     }
 )
 _NUMBERED_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3"}
@@ -123,7 +123,7 @@ _EVENTS = by_spelling(
         "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise"
         "|periodic respiration|flow limitation|cheyne stokes|cheyne stokes breathing|csr"
         "|snore train|snoring train|hypoventilation|respiratory paradox|paradoxical breathing"
-        "|tachycardia|bradycardia|large leak|normal|normal breathing|no event|none",
+        "|tachycardia|bradycardia|large leak|normal|normal breathing|no event|none|in bed",
     }
 )
 _ARTIFACT = re.compile(r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$")
@@ -132,6 +132,7 @@ _SNORE = re.compile(r"\b(?:snor(?:e|es|ing)|ronflements?|schnarch\w*|ronquidos?|
 _LIMB = re.compile(r"^(?:plms?|lm|(?:periodic |isolated )?(?:leg|limb) movements?)(?: \w+)?$")
 _NEGATION = re.compile(r"\b(?:no|not|non|without|possible|index|alarm|sensor)\b")
 _UNSPACED = re.compile(r"(?<=[性型])|(?<=睡眠)")  # where a word ends in Chinese and Japanese
+_WITH_DURATION = re.compile(r"(.+?) - Dur: [^-]*(?:- ([^-]*)|$)")  # Natus: a family, then the event
 _QUALIFIER = re.compile(
     r"\((?:left|right|auto|manual|aasm|asda|\d+ ?%|)\)|\b[34] ?%", re.IGNORECASE
 )
@@ -152,7 +153,7 @@ def meaning(text: str, kind: str = "") -> str | None:
 
 
 def _stage(text: str) -> str | None:
-    key = squeeze(text)
+    key = squeeze(text).removeprefix("hkcategoryvaluesleepanalysis")  # Apple Health's
     if key in _STAGES:
         return _STAGES[key]
     if prefix := _STAGE_PREFIX.match(key):
@@ -169,6 +170,8 @@ def _position(text: str, *, known: bool) -> str | None:
 
 
 def _event(text: str) -> str | None:
+    if natus := _WITH_DURATION.match(text):
+        return _event(natus[1]) or _event(natus[2] or "")
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _QUALIFIER.sub("", text)))
     if found := _EVENTS.get(words.replace(" ", "")) or _breathing(words):
         return found

@@ -9,7 +9,7 @@ import numpy as np
 
 from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Recording
-from importers.model.scoring import AHI_TYPES, SLEEP_STAGES, STAGES, Scoring
+from importers.model.scoring import AHI_TYPES, SLEEP_STAGES, STAGES, Scoring, Span
 from importers.reading.part import HOUR_S, Mark
 from importers.sense.signals import MILLISECONDS
 
@@ -26,6 +26,7 @@ LONGEST_STAGE_S = 5 * HOUR_S  # an epoch of 20,000 ms is longer, a stage of slee
 FEWEST_ODD_CHANGES = 3
 LONG_SLEEP_S = 2 * HOUR_S  # from here on, the shares of the stages mean something
 MOST_REM_SHARE, LEAST_N2_SHARE = 0.55, 0.05
+REM_LEAD_SHARE = 0.2  # of the night; more than a sleep cycle
 # Sleepers reach N3 through N2, and REM from lighter sleep or a brief awakening.
 _ODD_CHANGES = {("W", "N3"), ("N1", "N3"), ("R", "N3"), ("N3", "R")}
 _WITHOUT_LENGTHS = ("ResMed CPAP", "OSCAR")  # these devices give their hypopneas none
@@ -98,7 +99,7 @@ def _overlapping(cause: str, count: int, among: int) -> Finding:
 def oddities(scoring: Scoring, recording: Recording) -> Iterator[Finding]:
     """All that is strange about a scoring, alone or beside its recording's signals."""
     yield from _lengths(scoring, recording)
-    if cause := _odd_order(scoring) or _odd_shares(scoring):
+    if cause := _odd_order(scoring) or _odd_shares(scoring) or _odd_halves(scoring):
         coded = any(span.text.lstrip("-").replace(".", "").isdigit() for span in scoring.stages)
         yield ODD_HYPNOGRAM.found(cause, level="doubt" if coded else "caution")
     if recording.signals:
@@ -144,6 +145,24 @@ def _odd_shares(scoring: Scoring) -> str:
     if time_s["N2"] < LEAST_N2_SHARE * asleep_s:
         return f"Only {time_s['N2'] / asleep_s:.0%} of its sleep is N2."
     return ""
+
+
+def _odd_halves(scoring: Scoring) -> str:
+    """Deep sleep comes early in a night, and REM late."""
+    asleep = [span for span in scoring.stages if span.label in SLEEP_STAGES]
+    deep, rem = ([span for span in asleep if span.label == label] for label in ("N3", "R"))
+    if not (deep and rem) or deep[0].onset_s < rem[0].onset_s:
+        return ""
+    period_s = asleep[-1].end_s - asleep[0].onset_s
+    lead_s = _middle_s(deep) - _middle_s(rem)
+    if period_s < LONG_SLEEP_S or lead_s < REM_LEAD_SHARE * period_s:
+        return ""
+    return f"REM comes before any N3, and on average {lead_s / HOUR_S:.1f} h earlier than N3."
+
+
+def _middle_s(spans: list[Span]) -> float:
+    middles = [span.onset_s + span.duration_s / 2 for span in spans]
+    return float(np.average(middles, weights=[span.duration_s for span in spans]))
 
 
 def _outside(scoring: Scoring, length_s: float) -> Iterator[Finding]:

@@ -45,6 +45,7 @@ _SOMETHING_ELSE = re.compile(
     r"alarm|index|tachy|brady|cardi|heart|\bhr\b|puls|\be[ck]g\b|\bm?cap\b|spindle|complex|brux"
     r"|\bleg\b|limb|\bplm|snor|light|imped|calib|\bcal\b|montage|video|photic|\beyes?\b|leak"
     r"|\bco2\b|batter|posit|activ|signal|sensor|probe|seizure|spike|\bstim|pressure|\bcpap\b"
+    r"|oxim|\b(?:pwa|ptt|spo2|sao2|eeg|emg|eog)\b|desat|arous|move|cough|talk|swallow|bathroom"
 )
 
 

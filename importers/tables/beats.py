@@ -57,6 +57,8 @@ def read_intervals(table: Table, hints: Hints) -> Part | None:
 
 
 def _interval_column(table: Table, hints: Hints) -> Column | None:
+    if [column.heading for column in table.columns] == ["duration", "offline"]:  # Polar Flow's
+        return table.columns[0]
     if table.has_headings:
         named = (c for c in table.all("") if _INTERVALS.fullmatch(fold(split_unit(c.heading)[0])))
         return next((column for column in named if column.is_numeric()), None)

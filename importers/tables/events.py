@@ -39,6 +39,7 @@ BOAS_CODES = {
     "-2": "unscored",
 }
 EVEN_STEP_S, UNEVEN_STEP_S = 5.0, 1.5  # the longest between two samples with labels
+_APNEA_SUBTYPES = ("obstructive_apnea", "central_apnea", "mixed_apnea")
 _FEWEST_SAMPLES = 10
 _LOOKED_AT = 2_000  # rows
 _BOAS_COLUMNS = ("stagehum", "stageai")  # of OpenNeuro ds005555, whose README gives the codes
@@ -226,6 +227,8 @@ def _events(table: Table, rows: list[Mark]) -> list[Mark]:
     if not (columns := table.all("label", "text")):
         return rows
     label = max(columns, key=lambda c: sum(meaning(text) is not None for text in c.examples()))
+    if _names_the_table(table, label):
+        return rows
     ours = label.heading == "type" and any(c.heading == "onset_s" for c in table.columns)
     original, channel = table.first("text"), table.first("channel")
     blank, nothing = [""] * len(rows), np.full(len(rows), np.nan)
@@ -234,7 +237,7 @@ def _events(table: Table, rows: list[Mark]) -> list[Mark]:
     for column in filter(None, (channel, confidence, *((original, value) if ours else ()))):
         column.take(column.kind)
     cells = zip(
-        label.texts(),
+        _with_subtypes(table, label),
         original.texts() if original and ours else blank,
         channel.texts() if channel else blank,
         (table.numbers(value) if value and ours else nothing).tolist(),
@@ -252,6 +255,28 @@ def _events(table: Table, rows: list[Mark]) -> list[Mark]:
         )
         for row, (word, text, where, size, sure) in zip(rows, cells, strict=True)
     ]
+
+
+def _names_the_table(table: Table, label: Column) -> bool:
+    """One unknown word on every row beside changing stages, such as `SleepAnalysis`."""
+    words, stage = set(label.texts()), table.first("stage")
+    if len(words) > 1 or not stage or not stage.inferred or meaning(words.pop()):
+        return False
+    return len(set(stage.texts())) > 1
+
+
+def _with_subtypes(table: Table, label: Column) -> list[str]:
+    """`Apnea` in one column and `Central` in another are a central apnea."""
+    texts = label.texts()
+    apneas = [row for row, text in enumerate(texts) if meaning(text) == "apnea"]
+    for column in table.all("", "label") if apneas else ():
+        cells = column.texts()
+        typed = {row: f"{cells[row]} {texts[row]}" for row in apneas}
+        typed = {row: text for row, text in typed.items() if meaning(text) in _APNEA_SUBTYPES}
+        if len(typed) > len(apneas) / 2:
+            column.take("kind of apnea")
+            return [typed.get(row, text) for row, text in enumerate(texts)]
+    return texts
 
 
 def _stage_columns(table: Table) -> list[Column]:

@@ -121,7 +121,10 @@ def _onset(table: Table, hints: Hints) -> Kinds:
     listing = bool(table.first("label", "stage"))
     unknown = [column for column in table.all("") if column.examples()]
     named = [c for c in unknown if mentioned(c.heading) in ("onset", "time") and _rises(table, c)]
-    stamps = [column for column in unknown if column.holds_stamps()]
+    stamps = [c for c in table.columns if c.kind in ("", "date") and c.holds_stamps()]
+    stamps.sort(
+        key=lambda c: (c.kind == "date" and _is_one_moment(c), mentioned(c.heading) == "end")
+    )
     unix = [c for c in unknown[:1] if _rises(table, c) and is_unix_time(table.numbers(c))]
     if found := stamps + named + unix:
         return {found[0]: "onset" if listing and mentioned(found[0].heading) == "onset" else "time"}
@@ -132,7 +135,20 @@ def _onset(table: Table, hints: Hints) -> Kinds:
     counts = (np.diff(table.numbers(rising[0])) == 1).all() and len(table.lines) > 2
     if counts and not rising[1:]:
         return {rising[0]: "epoch"} if table.first("stage") else {}
-    return {rising[1 if counts else 0]: "time" if table.has_headings else "onset"}
+    time = rising[1 if counts else 0]
+    return {time: "time" if table.has_headings or _is_dense(table, time) else "onset"}
+
+
+def _is_one_moment(column: Column) -> bool:
+    """A spreadsheet writes a date as its midnight."""
+    return all("00:00:00" in text for text in column.examples())
+
+
+def _is_dense(table: Table, time: Column) -> bool:
+    """Whether rows follow each other as samples do."""
+    if not time.is_numeric() or len(table.lines) < FEWEST_CODED_EPOCHS:
+        return False
+    return bool(np.nanmedian(np.diff(table.numbers(time))) <= 1)
 
 
 def _rises(table: Table, column: Column) -> bool:
@@ -149,8 +165,10 @@ def _length(table: Table, hints: Hints) -> Kinds:
     label, onset = table.first("label", "stage"), table.first("onset", "time")
     if not (label and onset) or table.first("duration", "end"):
         return {}
-    if table.has_headings and not all(label.texts()):
-        return {}  # a label now and then, beside samples
+    if (table.has_headings and not all(label.texts())) or (
+        table.columns[3:] and _is_dense(table, onset)
+    ):
+        return {}  # labels beside samples
     unknown = [column for column in table.all("") if column.examples()]
     for column in unknown:
         kind = mentioned(column.heading)

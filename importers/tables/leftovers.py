@@ -33,7 +33,9 @@ def account(table: Table, part: Part) -> None:
             part.report(READ_AS, f"The column '{name}' is read as labels, but none is known.")
         if column.uses:
             continue
-        if concern := _concern(column, name, part):
+        if concern := _concern(
+            column, name, part, has_lengths=bool(table.first("duration", "end"))
+        ):
             part.findings.append(concern)
         else:
             harmless.append(f"'{name}'")
@@ -46,7 +48,7 @@ def _is_foreign(column: Column) -> bool:
     return bool(examples := column.examples()) and not any(map(meaning, examples))
 
 
-def _concern(column: Column, name: str, part: Part) -> Finding | None:
+def _concern(column: Column, name: str, part: Part, *, has_lengths: bool) -> Finding | None:
     if not column.examples():
         return None
     read = {mark.meaning or meaning(mark.text, mark.kind) for mark in part.marks}
@@ -59,7 +61,7 @@ def _concern(column: Column, name: str, part: Part) -> Finding | None:
         return COLUMN_MAY_MATTER.found(f"The column '{name}' names stages, and is not used.")
     events = [mark for mark in part.marks if not mark.kind and meaning(mark.text) not in STAGES]
     untimed = events and not any(mark.duration_s for mark in events)
-    if untimed and column.kind in ("", "value") and column.is_numeric():
+    if untimed and not has_lengths and column.kind in ("", "value") and column.is_numeric():
         cause = f"Its events have no durations, and the numbers under '{name}' are not used."
         return COLUMN_MAY_MATTER.found(cause)
     return None

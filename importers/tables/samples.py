@@ -11,7 +11,7 @@ import numpy as np
 from importers.model.errors import InputError
 from importers.model.finding import FindingKind
 from importers.model.recording import Hints
-from importers.model.scoring import POSITIONS
+from importers.model.scoring import AHI_TYPES, POSITIONS
 from importers.model.signal import Floats, Signal
 from importers.reading.daylight import CLOCK_MAY_CHANGE, elapsed
 from importers.reading.losses import (
@@ -40,6 +40,12 @@ _MAKERS = (
 _WATCHPAT_FLAG = re.compile(r"a/h (obstructive|central|unclassified)\W*(\d)?", re.IGNORECASE)
 _SIGNAL_KINDS = ("", "value", "confidence", "position")
 _ALARM = re.compile(r"remind|напоминан|erinnerung|rappel|recordatorio|promemoria|提醒")
+_WATCHPAT_EVENTS = (
+    "WatchPAT marks only the end of an event, and does not tell apneas from hypopneas: "
+    "each is read as an apnea in the 10 s before its mark."
+)
+_FLAGGED = (*AHI_TYPES, "rera", "arousal", "desaturation")
+_LONGEST_ABBREVIATION = 3  # as a heading, H or CH is hardly a hypopnea
 _SHORTEST_EVENT_S = 10.0
 _HEADER_ROWS, _FAR_ABOVE = 3, 100
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
@@ -83,7 +89,9 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
         if flag := _WATCHPAT_FLAG.match(column.heading):
             part.marks += _flagged(table, column, times, flag)
             part.scores_breathing = True
-        elif maker == "WatchPAT CSV" and squeeze(column.heading) == "desaturation":
+            part.report(ASSUMED, _WATCHPAT_EVENTS)
+        elif _flags_events(table, column, maker):
+            part.scores_breathing |= meaning(column.heading) in AHI_TYPES
             runs = _raised(table, column, times, 1 / line.rate_hz)
             part.marks += [Mark(column.heading, onset, end - onset) for onset, end in runs]
         elif signal := _signal(table, column, line, hints, part):
@@ -92,13 +100,17 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
         part.marks += runs_of(stage, times, 1 / line.rate_hz, "stage")
     if label := table.first("label"):
         part.marks += runs_of(label, times, 1 / line.rate_hz, "")
-    if part.scores_breathing:
-        part.report(
-            ASSUMED,
-            "WatchPAT marks only the end of an event, and does not tell apneas from hypopneas: "
-            "each is read as an apnea in the 10 s before its mark.",
-        )
     return part
+
+
+def _flags_events(table: Table, column: Column, maker: str) -> bool:
+    """Whether a column is named after an event, and is set while one lasts."""
+    if maker == "WatchPAT CSV":
+        return squeeze(column.heading) == "desaturation"
+    named = len(column.heading) > _LONGEST_ABBREVIATION and meaning(column.heading) in _FLAGGED
+    if not (named and column.is_numeric()):
+        return False
+    return bool(np.isin(np.nan_to_num(table.numbers(column)), (0, 1)).all())
 
 
 def _has_twelve_hours(table: Table) -> bool:
@@ -232,7 +244,11 @@ def runs_of(column: Column, times: Floats, step_s: float, kind: MarkKind) -> lis
     firsts = np.flatnonzero(np.concatenate([[True], changed]))
     ends = times[np.append(firsts[1:], len(times)) - 1] + step_s
     runs = zip(texts[firsts].tolist(), times[firsts].tolist(), ends.tolist(), strict=True)
-    return [Mark(text, onset, round(end - onset, 9), kind) for text, onset, end in runs if text]
+    return [
+        Mark(text, onset, round(end - onset, 9), kind)
+        for text, onset, end in runs
+        if text and (kind or text != "0")
+    ]
 
 
 def _raised(

@@ -110,6 +110,12 @@ text_example("Empatica E4", "HR.csv", "1741996200.000000\n1.000000\n60.00\n61.00
 text_example("Polar Sensor Logger", "a_ECG.txt", research.POLAR_ECG)
 text_example("Polar Flow", "a.csv", research.POLAR_FLOW)
 text_example("Withings", "raw_bed_hr.csv", research.WITHINGS)
+text_example(
+    "GENEActiv CSV",
+    "a.csv",
+    "Device Type,GENEActiv\n\n"
+    + "".join(f"2025-03-14 23:50:00:{20 * n:03},0.1,0.2,-0.9,3,0,21.5\n" for n in range(20)),
+)
 text_example("OSCAR", "a.csv", research.OSCAR)
 text_example("rdann", "a.txt", research.RDANN)
 text_example("table", "a.csv", SAMPLES.to_csv(index=False))

@@ -2,12 +2,15 @@
 
 import csv
 import datetime as dt
+from dataclasses import replace
+from itertools import permutations
 
 import edfio
 import numpy as np
 import pytest
 
 import importers
+from importers.sense.scorings import oddities
 from importers.tables.roster import is_summary, read_listing
 from tests.importers.making import counts, epochs, one, warned
 
@@ -153,6 +156,27 @@ def test_ucddb_folder_gives_the_published_ahi(shared):
         assert _ahi(night.scoring) == pytest.approx(published, abs=1)
         assert all(0 <= e.onset_s < night.scoring.stages[-1].end_s for e in night.scoring.events)
     assert nights[0].scoring.events[0].onset_s == 18 * 60 + 9  # 00:29:13 less 00:11:04
+
+
+def test_hypnograms_with_their_stages_mixed_up_are_doubted(shared):
+    """The figures of docs/formats.md."""
+    paths = [
+        shared / "ucddb",
+        *(shared / "formats" / name for name, _, _ in SCORINGS[:5] + SCORINGS[7:]),
+    ]
+    paths += sorted((shared / "formats/domino_txt").glob("*/Sleep*"))
+    nights = [night for path in paths for night in importers.read([path])]
+
+    def odd(night, order):
+        names = dict(zip(("N1", "N2", "N3", "R"), order, strict=True))
+        stages = [replace(s, label=names.get(s.label, s.label)) for s in night.scoring.stages]
+        found = oddities(replace(night.scoring, stages=stages), night)
+        return any(finding.code == "hypnogram-implausible" for finding in found)
+
+    right, *wrong = (
+        sum(odd(n, order) for n in nights) for order in permutations(("N1", "N2", "N3", "R"))
+    )
+    assert (len(nights), right) == (23, 0) and sum(wrong) >= 0.8 * 23 * 23
 
 
 def test_beats(shared):

@@ -120,6 +120,25 @@ def test_events_without_headings_are_not_their_stages(tmp_path):
     assert not recording.scoring.stages
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "start_sec,stop_sec,event_type,subtype\n10,25,Apnea,Central\n",
+        "Time,Length,Description\n10,15,Respiratory Event - Dur: 15 sec. - Central Apnea - 91 %\n",
+        "Time,Flow,Central_Apnea\n" + "".join(f"{n},{n % 4},{10 <= n < 25:d}\n" for n in range(40)),
+    ],
+    ids=["two columns", "Natus", "a flag"],
+)
+def test_other_ways_to_list_an_event(tmp_path, content):
+    assert events(one(write(tmp_path / "a.csv", content))) == [("central_apnea", 10, 15)]
+
+
+def test_dates_that_hold_times_are_a_start_and_an_end(tmp_path):
+    row = "Watch,2024-03-16 23:20:00,2024-03-16 23:00:00,HKCategoryValueSleepAnalysisAsleepDeep"
+    recording = one(write(tmp_path / "a.csv", f"source,endDate,startDate,value\n{row}\n"))
+    assert (recording.start, epochs(recording.scoring)) == (START, {"N3": 40})
+
+
 def test_notes_beside_a_table_are_named(tmp_path):
     content = "Epoch,Stage,,\n1,W,,\n2,N2,,TST\n3,N2,,\n"
     recording = one(write(tmp_path / "a.csv", content))
