@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from importers.model.scoring import AHI_TYPES
@@ -23,6 +25,9 @@ _FLAGS = {
     **dict.fromkeys(("flowlimit", "csr", "pb", "largeleak", "nri", "exp", "sensawake"), "other"),
     **dict.fromkeys(("userflag1", "userflag2", "userflag3", "pressurepulse"), "other"),
 }
+_MEASURE = re.compile(
+    r"press|pap|^ps|flg|leak|rate|vol|vent|^t[ie]$|^ie$|spo2|pulse|^ahi$|^rdi$|^$", re.IGNORECASE
+)
 _WITHOUT_LENGTH = ("vsnore2", "pressurepulse")  # their numbers are counts
 
 
@@ -38,10 +43,11 @@ def read(file: File) -> list[Part]:
     data.take("duration")
     texts, values = label.texts(), np.nan_to_num(table.numbers(data)).clip(0)
     senses = {text: _FLAGS.get(text.casefold()) or meaning(text) for text in dict.fromkeys(texts)}
+    measures = [text for text in senses if not senses[text] and _MEASURE.search(text)]
     parts = []
     for night, rows in by_night(stamps.wall):
         part = Part(file.path, "OSCAR", scores_breathing=True, wall_clock=True, night=night)
-        flags = [row for row in rows.tolist() if senses[texts[row]]]
+        flags = [row for row in rows.tolist() if texts[row] not in measures]
         lengths = [
             0.0 if texts[r].casefold() in _WITHOUT_LENGTH else float(values[r]) for r in flags
         ]
@@ -53,7 +59,7 @@ def read(file: File) -> list[Part]:
             Mark(texts[row], round(onset - zero_s, 3), length, meaning=senses[texts[row]] or "")
             for row, onset, length in zip(flags, onsets.tolist(), lengths, strict=True)
         ]
-        _report(part, [text for text, sense in senses.items() if not sense])
+        _report(part, measures)
         account(table, part)
         parts.append(part)
     return parts

@@ -118,7 +118,7 @@ _persyst = _with_header(".lay", ".lay", ".dat")
 _nicolet = _with_header(".head", ".head", ".data")
 _fif = begins(b"\0\0\0d\0\0\0\x1f")
 _empatica = _any(
-    titled(r'^"?(1\d{9}[.,]\d+|\d{4}-\d\d-\d\d [\d:.]+)"?(\s*[,;\t]\s*(\1|IBI))*\W*$', 1),
+    titled(r'^"?(1\d{9}(?:[.,]0+)?|\d{4}-\d\d-\d\d [\d:.]+)"?(\s*[,;\t]\s*(\1|IBI))*\W*$', 1),
     _all(named(r"^tags\.csv$"), titled(r"^1\d{9}", 1)),
 )
 _bids_physio = _all(named(r"_(physio|stim)\.tsv$"), _with_header(".json", ".tsv"), _plain_text)
@@ -149,10 +149,10 @@ READERS: list[Reader] = [
     Reader("polygraph export", titled("event-exportdatei"), "polygraph"),
     Reader("ActiGraph CSV", titled(r"^\W*---.*created by actigraph"), "wearables.actigraph"),
     Reader("Actiwatch CSV", titled("actiware", 3), "wearables.actiwatch"),
-    Reader("GENEActiv CSV", titled("^device type,geneactiv", 1), "wearables.geneactiv"),
+    Reader("GENEActiv CSV", titled(r"^\W*device type\W+geneactiv", 1), "wearables.geneactiv"),
     Reader("Empatica E4", _empatica, "wearables.empatica"),
     Reader("Polar Sensor Logger", titled(r"^\W*phone.*timestamp"), "wearables.polar:read_logger"),
-    Reader("Polar Flow", titled("^sample rate,time,hr", 3), "wearables.polar:read_flow"),
+    Reader("Polar Flow", titled(r"^\W*sample rate\W+time\W+hr", 3), "wearables.polar:read_flow"),
     Reader("Withings", titled(r"^\W*start\W+duration\W+value\W*$"), "wearables.withings"),
     Reader("OSCAR", titled(r"^\W*datetime\W+session\W+event\W+data"), "oscar"),
     Reader("BIDS physio", _bids_physio, "bids_physio"),

@@ -170,6 +170,8 @@ def _position(text: str, *, known: bool) -> str | None:
 
 
 def _event(text: str) -> str | None:
+    if not text.isascii() and len(squeeze(text)) < len(text) / 3:
+        return None  # garbled, with a letter or two left by chance
     if natus := _WITH_DURATION.match(text):
         return _event(natus[1]) or _event(natus[2] or "")
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _QUALIFIER.sub("", text)))

@@ -33,7 +33,7 @@ def with_kinds(table: Table, hints: Hints) -> Table:
         numbered = [replace(c, heading=f"column {n}") for n, c in enumerate(table.columns, 1)]
         table = replace(table, columns=numbered)
         table = _with(table, _stage_list(table, hints) or _plain_marks(table, hints))
-    for infer in (_words, _onset, _length):
+    for infer in (_words, _stage_ends, _onset, _length):
         table = _with(table, infer(table, hints))
     return table
 
@@ -114,6 +114,18 @@ def _has_known_labels(table: Table, hints: Hints) -> bool:
     return any(_known(column, "", hints) >= LABEL_SHARE for column in table.all("label", "text"))
 
 
+def _stage_ends(table: Table, hints: Hints) -> Kinds:
+    """Visbrain writes each stage before the time at which it ends, under various headings."""
+    if len(table.columns) != 2 or table.columns[0].kind != "stage":
+        return {}
+    last = table.columns[1]
+    signed = any(text.startswith("*Duration") for text in table.above.values())
+    unnamed = not last.kind and not mentioned(last.heading) and _rises(table, last)
+    if last.kind != "duration" and (signed or (unnamed and table.numbers(last)[0] >= EPOCH_S)):
+        return {last: "duration"}
+    return {}
+
+
 def _onset(table: Table, hints: Hints) -> Kinds:
     """The column of times, if no heading names one."""
     if table.first("time", "onset", "beat"):
@@ -165,9 +177,8 @@ def _length(table: Table, hints: Hints) -> Kinds:
     label, onset = table.first("label", "stage"), table.first("onset", "time")
     if not (label and onset) or table.first("duration", "end"):
         return {}
-    if (table.has_headings and not all(label.texts())) or (
-        table.columns[3:] and _is_dense(table, onset)
-    ):
+    is_sparse = np.mean([not text for text in label.texts()]) > 1 / 2
+    if (table.has_headings and is_sparse) or (table.columns[3:] and _is_dense(table, onset)):
         return {}  # labels beside samples
     unknown = [column for column in table.all("") if column.examples()]
     for column in unknown:

@@ -48,13 +48,18 @@ def from_text(text: Text) -> Table | None:
 
 
 def _is_convincing(score: tuple[float, float, int]) -> bool:
-    """Known headings, or rows that all have the same, fair number of cells."""
+    """Known headings, or rows that mostly have the same, fair number of cells."""
     known, share, width = score
-    return (known >= 1 and width > 1) or (share == 1 and width >= _MANY_CELLS)
+    return (known >= 1 and width > 1) or (share > 1 / 2 and width >= _MANY_CELLS)
+
+
+def separator(text: Text) -> str:
+    """That of a format whose layout is known: a comma, unless a spreadsheet has changed it."""
+    return next((d for d in ";\t" if d in text.opening[-1]), ",")
 
 
 def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
-    """The rows that are not blank, for a format whose layout is known."""
+    """The rows that are not blank."""
     try:
         yield from _filled(_split(text.lines(), delimiter))
     except csv.Error as error:

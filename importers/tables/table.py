@@ -65,7 +65,8 @@ class Column:
 
     def holds_stamps(self) -> bool:
         examples = [] if self.typed else self.examples()
-        return bool(examples) and all(re.search(r"\d:\d\d:\d\d", text) for text in examples)
+        stamps = sum(bool(re.search(r"\d:\d\d:\d\d", text)) for text in examples)
+        return stamps > len(examples) / 2
 
     def is_numeric(self) -> bool:
         examples = [re.sub(r"[ ',.%]|s$", "", text) for text in self.examples()]

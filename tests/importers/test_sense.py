@@ -97,9 +97,10 @@ def test_header_lines_are_used_or_named_without_their_values(tmp_path):
         "a,b,16.03.2024,23:00:00,16.03.2024,23:03:00\n" + "11\n" * 60 + "14\n" * 90 + "12\n" * 30,
         "Epoch length: 10 s\nStage\n" + "W\n" * 6 + "N2\n" * 9 + "R\n" * 3,
         "*Duration_sec\t180\n*Datafile\tx.edf\nStage\tDuration\nWake\t60\nN2\t150\nREM\t180\n",
+        "*Duration_sec\t180\nStage\tTime\nWake\t60\nN2\t150\nREM\t180\n",
         "Stage,Duration\nW,60\nN2,90\nR,30\n",
     ],
-    ids=["a row a second", "stated epoch", "ends", "lengths"],
+    ids=["a row a second", "stated epoch", "ends", "ends as times", "lengths"],
 )
 def test_stages_without_starts(tmp_path, content):
     recording = one(write(tmp_path / "a.txt", content))
@@ -115,6 +116,7 @@ def test_seconds_count_from_a_start_above_the_table(tmp_path):
 
 def test_events_without_headings_are_not_their_stages(tmp_path):
     rows = "23:01:40,4,N2,Central Apnea,0:14.5,91,Supine\n23:03:00,7,R,Hypopnea,1:02,90,Left\n"
+    rows += "End of report\n"
     recording = one(edf(tmp_path / "a.edf"), write(tmp_path / "a.txt", rows))
     assert events(recording) == [("central_apnea", 100, 14.5), ("hypopnea", 180, 62)]
     assert not recording.scoring.stages

@@ -17,7 +17,7 @@ from importers.reading.file import File
 from importers.reading.losses import ASSUMED
 from importers.reading.part import DAY_S, Part
 from importers.tables import read_table
-from importers.tables.layout import rows_of
+from importers.tables.layout import rows_of, separator
 from importers.tables.stamps import CLOCK, DATE, read_dates, time_of_day
 from importers.tables.table import Row, from_rows
 from importers.tables.times import sexagesimal
@@ -36,14 +36,14 @@ _USED = re.compile(r"created by|start (?:time|date)|hh:mm:ss|mode ?=|^\W+$", re.
 
 
 def read(file: File) -> list[Part]:
-    delimiter = max(",;\t", key=file.text.opening[-1].count)
+    delimiter = separator(file.text)
     rows = rows_of(file.text, delimiter)
     above, first = _header(rows, file)
     header = "\n".join(above.values())
     order = file.hints.date_order or _date_order(header)
     rate_hz = file.hints.rate_hz or _rate_hz(header, file)
-    cells = [cell.strip() for cell in first[1] if cell.strip()]
-    headed = not any(letter.isdigit() for letter in cells[0][:1]) and cells[0][0] != "-"
+    cells = "\n".join(cell.strip() for cell in first[1]).rstrip().split("\n")
+    headed = sum(cell[:1].isalpha() for cell in cells) > len(cells) / 2
     headings = cells if headed else _headings(header, cells)
     table = from_rows(file.path, headings, rows if headed else chain([first], rows))
     table.delimiter = delimiter

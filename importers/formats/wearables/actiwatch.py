@@ -14,7 +14,7 @@ from importers.reading.file import File
 from importers.reading.part import Part
 from importers.reading.roles import role_of
 from importers.tables import read_table
-from importers.tables.layout import rows_of
+from importers.tables.layout import rows_of, separator
 from importers.tables.stamps import CLOCK, DATE
 from importers.tables.table import STRINGS, Column, Row, from_rows
 
@@ -22,7 +22,7 @@ _STATES = {"0": "Sleep", "1": "Wake"}
 
 
 def read(file: File) -> list[Part]:
-    delimiter = max(",;\t", key="".join(file.text.opening).count)
+    delimiter = separator(file.text)
     rows = rows_of(file.text, delimiter)
     above, headings, first = _epoch_section(rows, file)
     table = from_rows(file.path, headings, chain([first], rows))
@@ -46,7 +46,7 @@ def _epoch_section(rows: Iterator[Row], file: File) -> tuple[int, list[str], Row
 
 
 def _is_epoch(cells: Sequence[str]) -> bool:
-    return cells[0].isdigit() and any(map(CLOCK.search, cells)) and any(map(DATE.search, cells))
+    return any(map(CLOCK.search, cells)) and any(map(DATE.search, cells))
 
 
 def _understood(column: Column) -> Column:

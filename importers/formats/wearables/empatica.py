@@ -11,7 +11,7 @@ from importers.model.errors import InputError
 from importers.model.signal import Floats, Signal
 from importers.reading.file import File
 from importers.reading.part import SIGNAL, Mark, NotARecording, Part
-from importers.tables.layout import rows_of
+from importers.tables.layout import rows_of, separator
 from importers.tables.stamps import Stamps
 from importers.tables.table import Column, Table, from_rows
 from importers.tables.timeline import Timeline
@@ -32,7 +32,7 @@ _NAME = re.compile(rf"(?<![A-Z])({'|'.join(_SENSORS)})(?![A-Z])")
 
 def read(file: File) -> list[Part]:
     first = file.text.opening[0]
-    delimiter = next((d for d in ";\t" if d in first), ",")
+    delimiter = separator(file.text)
     cells = [cell.strip() for cell in first.split(delimiter) if cell.strip()]
     table = from_rows(file.path, [""] * len(cells), rows_of(file.text, delimiter))
     part = Part(file.path, FORMAT, family=file.path.resolve().parent.name or "empatica")

@@ -9,7 +9,7 @@ from importers.model.errors import InputError
 from importers.reading.file import File
 from importers.reading.part import Part
 from importers.tables import read_table
-from importers.tables.layout import rows_of
+from importers.tables.layout import rows_of, separator
 from importers.tables.table import from_rows
 
 _RAW = ["Time", *(f"Acceleration {axis} (g)" for axis in "XYZ"), "Light", "Button", "Temperature"]
@@ -17,7 +17,7 @@ _OF_EPOCHS = ["SVM", *(f"Deviation {axis} (g)" for axis in "XYZ"), "Peak light"]
 
 
 def read(file: File) -> list[Part]:
-    rows = rows_of(file.text, ",")
+    rows = rows_of(file.text, separator(file.text))
     first = next((row for row in rows if re.match(r"\d{4}-\d\d-\d\d \d", row[1][0])), None)
     if first is None:
         raise InputError(file.path, "the GENEActiv export has no rows", "Export it again.")

@@ -12,7 +12,7 @@ from importers.reading.file import File
 from importers.reading.part import Part
 from importers.tables import read_table
 from importers.tables.headings import split_unit
-from importers.tables.layout import from_text, rows_of
+from importers.tables.layout import from_text, rows_of, separator
 from importers.tables.stamps import Stamps, read_stamps
 from importers.tables.table import Column, from_rows
 from importers.tables.times import read_times, set_zero
@@ -61,11 +61,12 @@ def _named(column: Column) -> Column:
 
 def read_flow(file: File) -> list[Part]:
     """Two rows about the session, then a row a second, whose time counts from the start."""
-    rows = rows_of(file.text, ",")
+    rows = rows_of(file.text, separator(file.text))
     (_, keys), (line, values), (_, headings) = (next(rows, (0, [])) for _ in range(3))
     if len(headings) < 3 or len(values) < 4:
         return []
     table = from_rows(file.path, ["Sample rate", "Elapsed", *headings[2:]], rows)
+    table.delimiter = separator(file.text)
     table.columns = [_unless_empty(column) for column in table.columns]
     table.above = {line: ""}
     if not (part := read_table(table, file.hints)):
