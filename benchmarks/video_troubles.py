@@ -2,7 +2,7 @@
 
     python -m benchmarks.video_troubles SCRATCH [simulated|real|empty ...]
 
-Of each night, the half hour with the most events in sleep is filmed. No seed here served for
+Of each night, the 16 minutes with the most events in sleep are filmed. No seed here served for
 tuning. Events are matched on the true clock; the clock that is found is judged apart.
 """
 
@@ -37,7 +37,7 @@ ALONE = "partner legs dust duvet denoise thrifty carer hunting keyed sway".split
 CASES = ("", *ALONE, "denoise,thrifty", "dust,carer,hunting")
 SIMULATED = nights.Night("v01", "ucddb028", 301, devices="")
 REAL = nights.SHARED / "data/scored_nights/AP05"
-SECONDS, EMPTY_S = 1800, 450
+SECONDS, EMPTY_S = 960, 300
 CAMERA = {"millimetres": 5, "width": 320, "fps": 5, "grain": 2.5}
 FIRST_SEED = 700
 BODY = ("thorax", "abdomen", "body", "sideways", "partner", "legs")
@@ -63,7 +63,7 @@ def filmed(edf: Path, troubles: str, seed: int, *, empty: bool = False) -> Path:
 
 
 def excerpt(folder: Path, into: Path) -> tuple[Path, Scoring]:
-    """The busiest half hour as an EDF, and the reference on its clock."""
+    """The busiest stretch as an EDF, and the reference on its clock."""
     (psg,) = importers.read(sorted(folder.glob("psg*")))
     assert psg.scoring
     reference = with_valid(psg.scoring, psg)

@@ -20,6 +20,8 @@ _LEAST_STRAY = 8.0  # grey levels
 _SAMPLED_ROWS = 150
 _ZONES = (6, 8)
 _GROSS = 2.5  # times a zone's usual steps, in two zones at once
+_GROSS_S, _USUAL = 0.5, 0.6  # over which a zone is averaged, and the quantile that is usual
+_RESTING = 0.7  # share of a batch, for its picture to show a pose
 _QUIET = 0.25  # grey levels
 _SETTLE_S = 1.0
 _NEW_POSE = 0.1  # one less the correlation of the picture's detail before and after
@@ -63,10 +65,8 @@ class Tracker:
             )
             if len(piece):
                 self.pieces.append(piece)
-            if living := [
-                m.area / m.area.max() for m in piece.movers if m.good and not m.clockwork
-            ]:
-                self._bed = np.max(living, axis=0) + np.float32(_ELSEWHERE)
+            if living := [m.area for m in piece.movers if m.good and not m.clockwork]:
+                self._bed = np.max([area / area.max() for area in living], axis=0) + _ELSEWHERE
         if end < len(block):
             self._waiting = [block[end:].copy()]
 
@@ -82,14 +82,10 @@ class Tracker:
         sample = np.sort(size[:: 1 + len(size) // _SAMPLED_ROWS | 1].T, axis=1)
         limit = np.maximum(_STRAY * sample[:, 3 * sample.shape[1] // 4], _LEAST_STRAY)
         usual = size < limit
-        level = np.minimum(size, limit, out=size) @ self._zones
-        level = np.asarray(cv2.medianBlur(level.T.copy().reshape(-1, 1), 3)).reshape(-1, len(level))
-        level = cv2.blur(level, (round(0.5 / period_s) | 1, 1)) if period_s > 0.01 else level
-        ratio = level / (np.quantile(level[:, ::3], 0.6, axis=1, keepdims=True) + _QUIET)
-        gross = (np.count_nonzero(ratio > _GROSS, axis=0) >= 2) | block.missing
+        gross = _gross(np.minimum(size, limit, out=size) @ self._zones, period_s) | block.missing
+        usual[gross] = False
         around = np.ones(min(2 * round(_SETTLE_S / period_s) + 1, len(gross)))
         calm = np.convolve(gross, around, "same") == 0
-        usual[gross] = False
         return np.multiply(block.steps, usual, out=size), calm
 
     def _turns(self, block: Shifts, calm: Mask) -> dict[int, float]:
@@ -102,7 +98,7 @@ class Tracker:
         firsts = np.searchsorted(block.batch, np.arange(len(block.brightness)))
         resting = np.add.reduceat(calm.astype(int), firsts) / np.diff(firsts, append=len(calm))
         settled = 0
-        for batch in np.flatnonzero(resting > 0.7).tolist():
+        for batch in np.flatnonzero(resting > _RESTING).tolist():
             first, now = int(firsts[batch]), self._detail(block.brightness[batch])
             if self._pose is None:
                 self._pose = now
@@ -124,6 +120,14 @@ class Tracker:
         """Judged mostly where the breathing was, so that a visitor by the door changes nothing."""
         sizes = np.sqrt((self._bed @ before**2) * (self._bed @ after**2))
         return float(1 - self._bed @ (before * after) / (sizes + 1e-9))
+
+
+def _gross(by_zone: Table, period_s: float) -> Mask:
+    """The frames in which zones move far more than usual, and for more than one frame."""
+    level = cv2.medianBlur(by_zone.T.reshape(-1, 1), 3).reshape(-1, len(by_zone))
+    level = cv2.blur(level, (min(round(_GROSS_S / period_s), len(by_zone)) | 1, 1))
+    usual = np.quantile(level[:, ::3], _USUAL, axis=1, keepdims=True) + _QUIET
+    return np.asarray(np.count_nonzero(level > _GROSS * usual, axis=0) >= 2)
 
 
 def _end(block: Shifts, last_turn: int) -> int:

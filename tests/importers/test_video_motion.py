@@ -109,3 +109,21 @@ def test_what_stands_before_half_of_the_chest_is_no_hypopnea(tmp_path):
     recording = read(film(tmp_path / "a.mp4", 130, chest, spoil=carer))
     hidden, free = trace(recording, "effort", 55, 72), trace(recording, "effort", 5, 40)
     assert hidden.std() == pytest.approx(free.std(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "options", "region"),
+    [
+        (1, {"fps": 1}, None),
+        (1, {}, None),
+        (40, {"fps": 1}, None),
+        (12, {"grain": 0}, None),
+        (12, {"grain": 0, "spoil": lambda picture, time_s: 0 * picture}, None),
+        (12, {}, (0.995, 0.995, 1.0, 1.0)),
+    ],
+    ids=["one-frame", "one-second", "one-frame-a-second", "unchanging", "black", "one-pixel"],
+)
+def test_next_to_nothing_is_read_and_shows_no_breathing(tmp_path, seconds, options, region):
+    recording = read(film(tmp_path / "a.mp4", seconds, **options), region=region)
+    assert not recording.with_role("quality")[0].samples.any()
+    assert "breathing-not-seen" in codes(recording)

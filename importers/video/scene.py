@@ -1,0 +1,98 @@
+"""What moves in the frames of one pose: the camera, a body that fills the picture, or regions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from importers.video import quality, regions, sway, waves
+from importers.video.following import Follower
+from importers.video.quality import Judgement
+from importers.video.regions import MovingRegion
+from importers.video.shifts import Grid, Mask, Shifts, Table
+
+_FEWEST_S = 5  # of stillness, to look for breathing in
+# Two sleepers at much the same pace fall into step by chance; an echo in the bedding is weaker.
+_ECHO_DB, _SAME_AS_AN_ECHO, _SAME_AS_AN_EQUAL = 6.0, 0.55, 0.85
+_DEPTHS_S = 60  # of breathing, to compare depths
+_OTHER_PACE, _SWAY_PACE = 0.4, 0.7  # likeness of two spectra
+_LEFT_OVER_DB = 18  # above the noise, that what is left of a sway can reach
+_WIDE_SWAY_RHYTHM = 0.52  # and the rhythm that it can show
+_APART = 0.25  # of the picture; a larger region is no thing of its own within a close-up
+
+
+@dataclass(frozen=True)
+class Found:
+    region: MovingRegion
+    judgement: Judgement
+    wave: Table
+
+
+class Scene:
+    """`band` holds the rows at rest, without the camera's sway once that is known."""
+
+    def __init__(self, shifts: Shifts, tame: Table, calm: Mask, grid: Grid) -> None:
+        self._shifts, self._tame, self._calm, self._grid = shifts, tame, calm, grid
+        rows = waves.search_rows(shifts.times_s)
+        self.unbroken = waves.in_band(tame, rows)
+        self.band = self.unbroken[calm[rows]]
+        resting = np.unique(shifts.batch[calm if calm.any() else ~calm])
+        self.texture: Table = np.sort(shifts.texture[resting], axis=0)[len(resting) // 2]
+        self._slant = shifts.slant[resting[len(resting) // 2]]
+        self.sway: sway.Sway | None = None
+        self.follower = Follower(shifts, tame, calm, None, grid)
+
+    def search(self, earlier: Sequence[MovingRegion]) -> list[Found]:
+        if len(self.band) < _FEWEST_S * waves.SEARCH_HZ:
+            return []
+        self.band = whole = waves.subdued(self.band)
+        self.sway = sway.find(whole, self.texture, self._slant, self._grid)
+        if not self.sway:
+            return self._regions(earlier)
+        unsteadied, self.band = self.follower, self.sway.removed(whole)
+        self.follower = Follower(self._shifts, self._tame, self._calm, self.sway, self._grid)
+        swaying, wide = whole @ self.sway.weights[:, 0], self.sway.size > sway.WIDE
+        found = [_unless_sway(one, swaying, wide) for one in self._regions(earlier)]
+        if not self.sway.bends or any(_is_apart(one, swaying) for one in found):
+            return found
+        self.band, self.follower, self.sway = whole, unsteadied, None  # a body fills the picture
+        return self._regions(earlier)
+
+    def _regions(self, earlier: Sequence[MovingRegion]) -> list[Found]:
+        found: list[Found] = []
+        doubt = self.sway.doubt if self.sway else np.zeros_like(self.texture)
+        for region in regions.Search(self.band, doubt, self.texture, self._grid).regions(earlier):
+            wave, steps = region.wave(self.band), self.follower.rough(region)
+            new = Found(region, quality.judged(region, wave, steps, self._shifts, self._grid), wave)
+            if not any(old.judgement.good and _one_body(old, new) for old in found):
+                found.append(new)
+        return found
+
+
+def _unless_sway(found: Found, swaying: Table, wide: bool) -> Found:
+    """A codec passes a sway on unevenly, so that some of it is left over here and there."""
+    judged = found.judgement
+    if judged.above_noise_db < _LEFT_OVER_DB and waves.same_pace(found.wave, swaying) > _SWAY_PACE:
+        judged = replace(judged, quality=0.0, quality_at_home=0.0, flaw="spread")
+    elif wide and (judged.rhythm < _WIDE_SWAY_RHYTHM or judged.above_noise_db < _LEFT_OVER_DB):
+        judged = replace(judged, quality=0.0, flaw="spread")
+    return replace(found, judgement=judged)
+
+
+def _is_apart(found: Found, swaying: Table) -> bool:
+    """Whether a region breathes at a pace of its own, while the whole picture moves."""
+    small = np.mean(found.region.area > 0) < _APART
+    own_pace = waves.same_pace(found.wave, swaying) < _OTHER_PACE
+    return bool(found.judgement.sure and small and own_pace)
+
+
+def _one_body(first: Found, second: Found) -> bool:
+    """Bedding passes a breath on, weaker and later, to places that are not joined to the chest."""
+    one, other = first.wave, second.wave
+    likeness = np.hypot(waves.correlation(one, other), waves.correlation(one, np.gradient(other)))
+    if len(one) >= _DEPTHS_S * waves.SEARCH_HZ:
+        likeness = max(likeness, waves.correlation(waves.envelope(one), waves.envelope(other)))
+    weaker = first.judgement.above_noise_db - second.judgement.above_noise_db > _ECHO_DB
+    return bool(likeness > (_SAME_AS_AN_ECHO if weaker else _SAME_AS_AN_EQUAL))
