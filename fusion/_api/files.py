@@ -16,9 +16,7 @@ from importers import Hints, Progress, no_progress
 from importers.own.arrays import Source
 
 DEMO_MARKER = ".sleep-fusion-demo"
-_DEMO_MINUTES = 50
 _OLDEST_Y = 120
-_DEMO_SEED = 7
 
 
 def merge(
@@ -97,9 +95,9 @@ def draft_manifest(
 
 def demo(folder: PathLike, *, force: bool = False, progress: Progress | None = None) -> Study:
     """Simulate a short night with a PSG, a video and a home test in `folder`, and merge it."""
-    from fusion._simulation.night import simulate_night
+    from fusion._simulation.demo import simulate_demo
 
     claim_folder(target := Path(folder), DEMO_MARKER, force=force)
     progress = progress or no_progress
-    files = simulate_night(target, minutes=_DEMO_MINUTES, seed=_DEMO_SEED, progress=progress).files
+    files = simulate_demo(target, progress)
     return merge(files, target / "night.h5", force=True, progress=progress)

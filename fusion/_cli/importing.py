@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import shutil
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -32,6 +34,16 @@ def demo(
         study = fusion.demo(folder, force=force, progress=progress)
     say("This night is simulated: its figures say nothing of clinical accuracy.\n")
     conclude(study)
+    say("\nThe scorings disagree in a few places, as real ones do. To step through them:")
+    say(f'  {_program()} open "{folder}"')
+
+
+def _program() -> str:
+    """This command as it can be typed here: `make demo` runs one that is not on the PATH."""
+    if shutil.which("sleep-fusion"):
+        return "sleep-fusion"
+    started = Path(sys.argv[0])
+    return str(started) if started.stem == "sleep-fusion" else "python -m fusion"
 
 
 def merge(

@@ -37,14 +37,19 @@ def chosen(night: Night, baseline: str | None, *, signed: bool, period: str) -> 
 def _signed_alone(night: Night, baseline: str | None) -> Night:
     """A signed correction takes the place and the name of the scoring that it began from.
 
-    So the nights that were corrected and those that were signed unchanged share one column.
+    So the nights that were corrected and those that were signed unchanged share one column. Of
+    an unsigned file, only the stages, the positions and the marks that make the periods stay.
     """
     standing = {lineage(night, name)[-1]: name for name in signed_scorings(night)}
-    scorings = {
-        root: replace(night.scorings[standing.get(root, root)], origin=scoring.origin)
-        for root, scoring in night.scorings.items()
-        if root in standing or root == baseline
-    }
+    scorings = {}
+    for root, scoring in night.scorings.items():
+        if root in standing or root == baseline:
+            scorings[root] = replace(
+                night.scorings[standing.get(root, root)], origin=scoring.origin
+            )
+        elif scoring.origin.get("kind") == "imported":
+            marks = tuple(event for event in scoring.events if event.type == "other")
+            scorings[root] = replace(scoring, events=marks, scores_breathing=False)
     roots = {name: root for root, name in standing.items()}
     sign_offs = [
         replace(entry, scoring=roots[entry.scoring])

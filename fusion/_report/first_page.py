@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from fusion._analysis import clinical, ranges
 from fusion._analysis.age import age_of, is_child
 from fusion._analysis.comparison import Result, Results
-from fusion._analysis.indices import Rate
-from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, time_words
+from fusion._analysis.indices import Rate, index_time
+from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY, time_words
 from fusion._analysis.sign_offs import signatures, signed_scorings
 from fusion._analysis.timeline import aligned_scorings, is_staged
+from fusion._intervals import Intervals
+from fusion._scoring.shared.oxygen import Oxygen
 from fusion._store import REFERENCE_SCORING, Night
-from importers import POSITIONS, Scoring, Span
+from importers import POSITIONS, Measures, Scoring, Span
 from importers.model.patient import stated_patient
 
 _OFF_THE_BACK = tuple(p for p in POSITIONS if p not in ("supine", "unknown"))
@@ -25,6 +29,7 @@ def first_page(night: Night, results: Results) -> dict[str, Any]:
     result = results.scorings[name] if name else None
     lights = results.periods.get(LIGHTS_OFF)
     staged_by, stages = _stages(scorings, name, results.hypnogram)
+    oximeter = _oximeter(night, results, name)
     end_s = night.recordings[night.reference].duration_s
     return {
         "patients": _patients(night),
@@ -46,7 +51,8 @@ def first_page(night: Night, results: Results) -> dict[str, Any]:
         if name
         else {},
         "conditions": _conditions(result) if result else {},
-        "oxygen": _oxygen(night, results, name),
+        "oximeter": oximeter,
+        "oxygen": _oxygen(night, results, oximeter, stages) if oximeter else {},
         "signatures": signatures(night),
         "signed": name in signed_scorings(night),
     }
@@ -117,13 +123,30 @@ def _conditions(result: Result) -> dict[str, Rate]:
     return found
 
 
-def _oxygen(night: Night, results: Results, leading: str | None) -> tuple[str, Any] | None:
-    """The source and the measures of the oximeter that is nearest to the leading scoring."""
+def _oximeter(night: Night, results: Results, leading: str | None) -> Scoring | None:
+    """Of the scorings with oximetry, the one whose source is nearest to the leading scoring's."""
     source = night.scorings[leading].source if leading else night.reference
-    measured = [
-        s for n, s in night.scorings.items() if n in results.scorings and s.measures.oximetry_h
-    ]
-    nearest = min(
-        measured, key=lambda s: (s.source != source, s.source != night.reference), default=None
+    measured = (night.scorings[name] for name in results.scorings)
+    return min(
+        (scoring for scoring in measured if scoring.measures.oximetry_h),
+        key=lambda scoring: (scoring.source != source, scoring.source != night.reference),
+        default=None,
     )
-    return (nearest.source, nearest.measures) if nearest else None
+
+
+def _oxygen(
+    night: Night, results: Results, oximeter: Scoring, stages: Sequence[Span]
+) -> dict[str, Measures]:
+    """By the heading of its column: the whole night's, or each part's of a split night."""
+    split = DIAGNOSTIC in results.periods and THERAPY in results.periods
+    oxygen = Oxygen.of(night.recordings[oximeter.source]) if split else None
+    if oxygen is None:
+        return {"": oximeter.measures}
+    seconds = night.clock(oximeter.source).to_reference(np.arange(len(oxygen.spo2)) + 0.5)
+    columns = {}
+    for label in (DIAGNOSTIC, THERAPY):
+        period = results.periods[label]
+        time = index_time(stages, Intervals([(period.from_s, period.to_s)]))
+        own_time = Intervals.from_mask(time.contains(seconds), 1)
+        columns[label] = oxygen.measures((), own_time, "sleep" if stages else "recording")
+    return columns

@@ -79,9 +79,16 @@ def channel(
     )
 
 
-def write_edf(path: Path, clock: DeviceClock, channels: list[edfio.EdfSignal]) -> None:
+def write_edf(
+    path: Path, clock: DeviceClock, channels: list[edfio.EdfSignal], patient: str = "X"
+) -> None:
     recording = edfio.Recording(startdate=clock.start.date())
-    edfio.Edf(channels, recording=recording, starttime=clock.start.time()).write(path)
+    edfio.Edf(
+        channels,
+        patient=edfio.Patient(name=patient),
+        recording=recording,
+        starttime=clock.start.time(),
+    ).write(path)
 
 
 def write_psg(path: Path, sleeper: Sleeper) -> Path:
@@ -98,7 +105,7 @@ def write_psg(path: Path, sleeper: Sleeper) -> Path:
         channel("Pulse", sleeper.at(sleeper.pulse, slow).round(), 1, (0, 250), "bpm"),
         channel("Position", sleeper.held_at(sleeper.posture, slow).astype(float), 1, (0, 3)),
     ]
-    write_edf(path, clock, channels)
+    write_edf(path, clock, channels, sleeper.patient)
     scoring = path.with_name(f"{path.name}.XML")
     scoring.write_bytes(etree.tostring(_profusion(sleeper), pretty_print=True))
     return scoring
@@ -112,7 +119,7 @@ def _profusion(sleeper: Sleeper) -> etree._Element:
             E.Start(str(event.onset_s)),
             E.Duration(str(event.duration_s)),
         )
-        for event in sleeper.events
+        for event in sleeper.marks
     ]
     return E.CMPStudyConfig(
         E.EpochLength("30"),
@@ -141,8 +148,10 @@ def write_home_test(path: Path, sleeper: Sleeper, clock: DeviceClock) -> None:
     """Another maker's device: other labels, rates and position codes, and flow upside down."""
     slow, belt, fast = clock.times(1), clock.times(10), clock.times(50)
     codes = np.array([1.0, 3, 5, 7])[sleeper.held_at(sleeper.posture, slow)]
+    off_s, on_s = sleeper.cannula_off_s
+    flow = np.where((sleeper.times_s >= off_s) & (sleeper.times_s < on_s), 0, sleeper.flow)
     channels = [
-        channel("Resp nasal", -worn(sleeper, sleeper.flow, fast, noise=0.02, jolt=0.3), 50),
+        channel("Resp nasal", -worn(sleeper, flow, fast, noise=0.02, jolt=0.3), 50),
         channel("Resp thorax", worn(sleeper, sleeper.thorax, belt, noise=0.05, jolt=2), 10),
         channel("SaO2", sleeper.at(sleeper.spo2, slow).round(), 1, (0, 127), "%"),
         channel("Pulse", sleeper.at(sleeper.pulse, slow).round(), 1, (0, 511), "bpm"),

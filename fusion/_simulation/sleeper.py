@@ -32,6 +32,8 @@ class Sleeper:
     indexes POSTURES, and `pose` counts each time that the body or the blanket settles anew.
     """
 
+    patient = "X"  # the name in the PSG's header
+
     def __init__(
         self,
         duration_s: float,
@@ -55,6 +57,16 @@ class Sleeper:
     def scoring(self) -> Scoring:
         stages = (Span(stage, k * EPOCH_S, EPOCH_S) for k, stage in enumerate(self.epochs))
         return Scoring(events=tuple(self.events), stages=tuple(stages))
+
+    @property
+    def marks(self) -> list[Event]:
+        """What the lab's scorer marks: here, exactly what happens."""
+        return self.events
+
+    @property
+    def cannula_off_s(self) -> tuple[float, float]:
+        """From and to, while the home test's cannula is out of the nose: here, never."""
+        return 0.0, 0.0
 
     @property
     def beats_s(self) -> Floats:
@@ -167,12 +179,15 @@ class Sleeper:
                 envelope[part] = self.rng.lognormal(0, 0.4) * np.sqrt(arch)
         return snores, envelope
 
+    def _desaturation(self, event: Event) -> float:
+        return self.rng.uniform(4.5, 8)
+
     def _circulation(self) -> tuple[Floats, Floats]:
         fall, surge = np.zeros((2, len(self.times_s)))
         for event in self.events:
             first, nadir = event.onset_s + CIRCULATION_S, event.end_s + CIRCULATION_S
             part = self.part(first, event.duration_s + 12)
-            points = [0, self.rng.uniform(4.5, 8), 0]
+            points = [0, self._desaturation(event), 0]
             fall[part] += np.interp(self.times_s[part], [first, nadir, nadir + 12], points)
             surge[self.part(event.end_s, 9)] = self.rng.uniform(6, 14)
         rise = ndimage.gaussian_filter1d(surge + 8 * np.tanh(self.movement), 2.5 * RATE_HZ)

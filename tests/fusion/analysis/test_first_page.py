@@ -1,12 +1,13 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from lxml import html
 
 import fusion
 from fusion import _store
 from fusion._analysis.clinical import Architecture, EventRow, architecture, events_by_type
-from importers import Event, Scoring
+from importers import Event, Measures, Scoring, Signal
 from tests.support import stages, two_device_night
 
 HYPNOGRAM = stages("W", "W", "W", "N1", "N2", "W", "R", "unscored", "N2", "W", "W")
@@ -70,3 +71,13 @@ def test_the_first_page_follows_the_signed_scoring_and_shows_a_later_change(stud
     assert "no longer stands" not in text
     _store.amend(study.path, lambda night: ("belt", replace(night.scorings["belt"], events=())))
     assert "Changed since: events. This signature no longer stands." in first_page(study)
+
+
+def test_a_split_night_has_the_oximetry_of_each_part(tmp_path):
+    spo2 = np.interp(np.arange(300), [80, 100, 110], [96, 86, 96])
+    night = two_device_night(signals=(Signal("SpO2", 1, spo2, "spo2"),))
+    measured = Scoring(source="psg", scores_breathing=False, measures=Measures(oximetry_h=0.1))
+    night = replace(night, scorings={**night.scorings, "psg": measured})
+    study = fusion.Study(_store.create(tmp_path / "night.h5", night).path)
+    study.set_period("therapy", 120)
+    assert "per h60.0 · 60.00.0 · 0.0" in first_page(study)
