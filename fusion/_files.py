@@ -16,11 +16,15 @@ from importers import InputError
 
 _WAIT_S = 20
 _RENAME_TRIES = 30
+_HASHED_BYTES = 1 << 22  # at a time; a thread waits for Python's lock after each block
 
 
 def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest, block = hashlib.sha256(), memoryview(bytearray(_HASHED_BYTES))
+    with path.open("rb", buffering=0) as file:
+        while count := file.readinto(block):
+            digest.update(block[:count])
+    return digest.hexdigest()
 
 
 def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:

@@ -104,13 +104,10 @@ def stated_age(path: Path, recordings: Sequence[Recording]) -> float | None:
 
 
 def store(night: Night, *, anonymize: bool, force: bool, progress: Progress) -> Night:
-    """Write a newly merged night, in place of any study at its path."""
+    """Write a newly merged night, whose inputs are listed, in place of any study at its path."""
     path = night.path
     with locked(path):  # no correction may arrive between the reading and the writing
         work = _work_at(path) if force else ""
-        if work or anonymize:
-            files = [(name, file) for name, r in night.recordings.items() for file in r.files]
-            night = replace(night, inputs=tuple(_store.describe_input(*f) for f in files))
         if work:
             night = _succeeding(night, work != _UNREAD, anonymize, progress)
         elif anonymize:

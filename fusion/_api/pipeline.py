@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -44,7 +45,11 @@ def merged(
     night = replace(
         night, age_y=keeping.stated_age(output, batch.recordings) if age is None else age
     )
-    night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
+    files = [(r.name, file) for r in batch.recordings for file in r.files]
+    with ThreadPoolExecutor(1) as hashing:  # aligning and scoring leave a core idle
+        described = hashing.map(lambda pair: _store.describe_input(*pair), files)
+        night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
+        night = replace(night, inputs=tuple(described))
     night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
     return keeping.store(night, anonymize=anonymize, force=force, progress=progress)
 
