@@ -27,6 +27,7 @@ from importers import (
     Scoring,
     Span,
 )
+from sync import ClockMap
 
 Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 
@@ -108,25 +109,24 @@ def corrected(night: Night, edit: Edit) -> tuple[str, Scoring]:
         findings = [found for found in findings if found.cause != _ASSUMED]
         if is_staged(after) and edit.action in ("stage", "redo"):
             findings.append(SLEEP_ASSUMED.found(_ASSUMED))
-    return edit.name, replace(after, findings=(*findings, *_too_short(after)))
+    findings += _too_short(after, night.clock(after.source))
+    return edit.name, replace(after, findings=tuple(findings))
 
 
-def _too_short(scoring: Scoring) -> Iterator[Finding]:
+def _too_short(scoring: Scoring, clock: ClockMap) -> Iterator[Finding]:
     """Of the marks made by hand; a file's or a method's own follow their maker's rule."""
     added = (row for line in undoable(scoring) for row in line["added"].get("events", ()))
     by_hand = {(row["onset_s"], row["duration_s"]) for row in added}
-    short = [
-        event
+    lengths_s = {
+        event: round(float(np.ptp(clock.to_reference([event.onset_s, event.end_s]))), 1)
         for event in scoring.events
-        if event.type in AHI_TYPES
-        and round(event.duration_s, 1) < RULE_S
-        and (event.onset_s, event.duration_s) in by_hand
-    ]
-    if short:
-        least = min(short, key=lambda event: event.duration_s)
+        if event.type in AHI_TYPES and (event.onset_s, event.duration_s) in by_hand
+    }
+    if short := [event for event, seconds in lengths_s.items() if seconds < RULE_S]:
+        least = min(short, key=lengths_s.__getitem__)
         cause = (
             f"Marked by hand and counted, though under {RULE_S:g} s: {len(short)} of its apneas "
-            f"and hypopneas, the shortest {least.duration_s:.1f} s."
+            f"and hypopneas, the shortest {lengths_s[least]:.1f} s."
         )
         yield TOO_SHORT.found(cause, from_s=least.onset_s, to_s=least.end_s)
 

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from fusion._api.keeping import is_set_aside
 from fusion._worklist.answers import subject_and_night
 from fusion._worklist.jobs import Job
 from fusion._worklist.nights import NightFiles, Survey, find_nights, path_id
@@ -85,6 +86,7 @@ def _row(night: NightFiles, summaries: dict[str, Summary | None], job: Job | Non
         "name": night.name,
         "state": "merging" if job and job.active else state,
         "merged": merged,
+        "replaced": is_set_aside(night.study),
         "reading": merged and summary is None,
         "has_files": bool(night.inputs) or night.manifest.exists(),
         "files": [] if merged else night.contents[:_NAMES_TOLD],

@@ -8,8 +8,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import filterfalse
 from pathlib import Path
 
+from fusion import _store
+from fusion._api.keeping import is_set_aside
 from fusion._cohort.entries import MARKER
 from fusion._cohort.folders import is_device_name, lists_sources, night_stem
 from fusion._worklist.bounds import is_within
@@ -121,7 +124,7 @@ def _leads(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix == ".toml":
         return path.stem == _USUAL_STEM or lists_sources(path)
-    return suffix in (*SIGNAL_SUFFIXES, *_OURS)
+    return suffix in (*SIGNAL_SUFFIXES, *_OURS) and not is_set_aside(path)
 
 
 def _holds_several(stems: set[str], files: list[Path], folders: list[Path], *, top: bool) -> bool:
@@ -130,7 +133,7 @@ def _holds_several(stems: set[str], files: list[Path], folders: list[Path], *, t
         return False
     if len(stems) == 1 and top:
         return any(not is_device_name(f.name) and _has_signals(f) for f in folders)
-    studies = [path for path in files if path.suffix.lower() == ".h5"]
+    studies = [path for path in files if path.suffix.lower() == ".h5" and _leads(path)]
     numbered_alike = len({re.sub(r"\d+", "#", stem) for stem in stems}) < len(stems)
     return len(stems) > 1 and (top or numbered_alike or len(studies) > 1)
 
@@ -190,14 +193,15 @@ def _nights(
     """The night of these files; and each further study among them, as a night without files."""
     usual_study, usual_manifest = (base.with_name(base.name + end) for end in (".h5", ".toml"))
     studies = [path for path in files if path.suffix.lower() in (".h5", ".hdf5")]
-    studies.sort(key=lambda path: path != usual_study)
+    studies = [path for path in studies if path == usual_study or _store.may_be_study(path)]
+    current = sorted(filterfalse(is_set_aside, studies), key=lambda path: path != usual_study)
     manifests = [path for path in files if path.suffix.lower() == ".toml" and _leads(path)]
     manifests.sort(key=lambda path: path != usual_manifest)
     recordings = [path for path in inputs if _is_recording(path)] or inputs
     contents = tuple(path.name for path in recordings)
-    study, manifest = (*studies, usual_study)[0], (*manifests, usual_manifest)[0]
+    study, manifest = (*current, usual_study)[0], (*manifests, usual_manifest)[0]
     yield NightFiles(name, inputs, study, manifest, contents)
-    for other in studies[1:]:
+    for other in (path for path in studies if path != study):
         yield NightFiles(_name(other.with_suffix(""), root), (), other, other.with_suffix(".toml"))
 
 

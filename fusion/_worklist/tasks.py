@@ -62,10 +62,21 @@ def merge(progress: Progress, root: str, name: str, inputs: list[str], **paths: 
         manifests.checked(content, night.manifest, folder)
     else:
         _save_draft(night, folder)
-    anonymize = night.study.exists() and is_anonymized(_store.load(night.study))
+    anonymize = _replaces_anonymized(night.study)
     reports.refuse_foreign(report)
     fusion.merge(night.manifest, night.study, anonymize=anonymize, force=True, progress=progress)
     return {}
+
+
+def _replaces_anonymized(study: Path) -> bool:
+    """Merging again must not bring the names back, nor replace a file that is no study."""
+    if study.exists() and not _store.may_be_study(study):
+        cause = "the night's study belongs here, and this file is something else"
+        raise InputError(study, cause, "Rename it, or move it away.")
+    try:
+        return is_anonymized(_store.load(study))
+    except InputError:  # there is none; or it is damaged, and the merge sets it aside
+        return False
 
 
 def _save_draft(night: NightFiles, root: Path) -> None:

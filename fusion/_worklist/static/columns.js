@@ -59,6 +59,7 @@ function findings(row) {
 function state(row) {
   const label = badge(row.state, STATES[row.state]);
   if (row.state === "merging") return [label, element("progress", { hidden: true }), small("waiting", "step")];
+  if (row.replaced) return [badge("replaced"), small("kept for its corrections", "wrapped")];
   if (row.signed) return [label, small(`${row.signed.by}, ${row.signed.time.slice(0, 10)}`, "wrapped")];
   return [label, small(row.changed ? "changed since signed" : "", "wrapped")];
 }

@@ -93,7 +93,7 @@ function draw() {
 }
 
 function introduction() {
-  if (night.merged) return "This night is merged. Merging again takes in what you change here, and keeps corrections and sign-offs.";
+  if (night.merged) return "This night is merged. Merging again takes in what you change here, and keeps corrections and sign-offs. If they no longer fit, the old study is kept too.";
   return `This is what the files say. Check it, and answer what is marked.${night.reused ? " Answers that you gave for another night are filled in." : ""}`;
 }
 

@@ -7,7 +7,7 @@ import { askToExport } from "./outputs.js";
 import { send } from "./requests.js";
 
 const PAGE = 100; // rows drawn at first, and added at a time
-const inState = (name) => (row) => row.state === name;
+const inState = (name) => (row) => row.state === name && !row.replaced;
 const FILTERS = {
   all: () => true,
   new: inState("new"),

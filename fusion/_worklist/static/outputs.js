@@ -23,7 +23,7 @@ export function askToExport(row) {
 }
 
 function askForCohort() {
-  const shown = shownRows();
+  const shown = shownRows().filter((row) => !row.replaced);
   cohort = shown.filter((row) => row.scorings);
   const left = shown.length - cohort.length;
   const rest = left ? ` ${left} more ${left === 1 ? "is" : "are"} not merged, or not read yet.` : "";

@@ -1,19 +1,9 @@
-import os
 import shutil
 
 import pytest
 
-from tests.fusion.review.making import PATIENCE_S, serving, write_film, write_study
-
-_BROWSERS = ("chromium", "chromium-browser", "google-chrome", "msedge")
-_OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-]
+from tests.fusion.review.browsing import Screen, watched, window
+from tests.fusion.review.making import serving, write_film, write_study
 
 
 @pytest.fixture(scope="session")
@@ -35,20 +25,15 @@ def client(study):
 
 
 @pytest.fixture(scope="module")  # Playwright's event loop must not outlive the tests that use it
-def browser():
-    lacking = pytest.fail if os.environ.get("SLEEP_FUSION_REQUIRE_BROWSER") == "1" else pytest.skip
-    path = next(filter(None, map(shutil.which, _BROWSERS)), None)
-    if not path:
-        lacking(
-            f"the review page is not tested: none of {', '.join(_BROWSERS)} is on PATH. "
-            "Install one, as with `apt-get install chromium`."
-        )
-    try:
-        from playwright.sync_api import expect, sync_playwright
-    except ImportError:
-        lacking("the review page is not tested: it needs `pip install playwright`.")
-    expect.set_options(timeout=PATIENCE_S * 1000)
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=_OFFLINE)
-        yield browser
-        browser.close()
+def context():
+    with window(1280, 660) as context:
+        yield context
+
+
+@pytest.fixture
+def open_tab(context):
+    faults = []
+    yield lambda client: Screen(watched(context.new_page(), client.address, faults), client.address)
+    for page in context.pages:
+        page.close()
+    assert faults == []

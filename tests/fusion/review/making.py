@@ -194,7 +194,8 @@ def command(study, name="review"):
     """`sleep-fusion review` or `open` in a process of its own, which is killed at the end."""
     arguments = [sys.executable, "-m", "fusion", name, str(study), "--no-browser"]
     root = Path(__file__).resolve().parents[3]
-    with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, cwd=root) as process:
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(arguments, **pipes, text=True, cwd=root) as process:
         try:
             yield process, Client(process.stdout.readline().split()[-1])
         finally:

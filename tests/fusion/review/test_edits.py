@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import fusion
 from fusion import _store
 from tests.fusion.review.making import OFFSET_S, reference_s, serving
 from tests.support import check_layout
@@ -132,3 +133,49 @@ def test_an_edit_made_on_an_older_clock_is_refused(client):
     seen = client.json("study")["revision"]
     client.post("clock", study=seen, action="shift", source="camera", shift_s=5)
     assert "was not saved" in refusal(client.edit("add", study=seen, **APNEA), 409)
+
+
+def test_redo_brings_back_what_undo_took_until_another_edit_is_made(client):
+    client.edit("add", **APNEA)
+    client.edit("move", index=1, from_s=110, to_s=125)
+    done = events(client)
+    for action in ("undo", "undo", "redo", "redo"):
+        client.edit(action)
+    assert events(client) == done
+    assert "nothing to redo" in refusal(client.edit("redo"))
+    client.edit("undo")
+    client.edit("delete", index=0)
+    assert "nothing to redo" in refusal(client.edit("redo"))
+
+
+def test_an_apnea_under_ten_seconds_is_not_counted_silently(client, study):
+    def told():
+        findings = fusion.Study(study).compare().to_dict()["scorings"]["mine"]["findings"]
+        return [found["cause"] for found in findings if found["code"] == "event-too-short"]
+
+    client.edit("add", label="arousal", from_s=130, to_s=133)
+    assert told() == []
+    client.edit("add", label="apnea", from_s=100, to_s=102)
+    assert "shortest 2.0 s" in told()[0]
+    client.edit("resize", index=1, from_s=100, to_s=110)  # ten seconds, on a drifting clock
+    assert told() == []
+    client.edit("undo")
+    assert len(told()) == 1
+
+
+def test_an_empty_scoring_is_in_doubt_until_signed_and_blind_figures_use_no_other(client):
+    client.edit("begin", source="psg", blind=True)
+    client.edit("add", **APNEA, blind=True)
+    blind = client.json("results", scoring="mine", against="reference", blind=True)
+    assert (blind["events"], blind["hypnogram"], blind["agreement"]) == (1, None, None)
+    assert blind["in_doubt"]
+    client.post("sign", action="sign", scoring="mine", by="Dana", seal=client.scoring()["seal"])
+    assert not results(client)["in_doubt"]
+
+
+def test_nobody_signs_what_another_tab_has_changed(client, study):
+    client.edit("add", **APNEA)
+    seen = {"action": "sign", "scoring": "mine", "by": "Dana", "seal": client.scoring()["seal"]}
+    client.edit("delete", index=0)
+    assert "not signed" in refusal(client.post("sign", **seen), 409)
+    assert fusion.Study(study).info()["sign_offs"] == []

@@ -1,6 +1,7 @@
 """The page in a real browser, worked with keys and mouse."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -8,72 +9,11 @@ from fusion import _store
 from tests.fusion.review.making import (
     DRIFT_PPM,
     OFFSET_S,
-    PATIENCE_S,
     command,
     frame_at,
-    number_in,
     serving,
     write_study,
 )
-
-_ROW = """frame => [...frame.getContext("2d").getImageData(0, 32, frame.width, 1).data]"""
-
-
-class Screen:
-    def __init__(self, page, address):
-        from playwright.sync_api import expect
-
-        self.page, self.expect = page, lambda selector: expect(page.locator(selector))
-        page.goto(address)
-        self.expect("#traces").to_have_attribute("data-window", "0 300")
-        self.expect("#index").to_be_visible()
-
-    def press(self, *keys):
-        for key in keys:
-            self.page.keyboard.press(key)
-
-    def shows(self, selector, text):
-        self.expect(selector).to_contain_text(text)
-
-    def seek(self, text):
-        self.page.fill("#time", str(text))
-        self.press("Enter")
-
-    def frame_number(self, cursor):
-        self.expect("#frame").to_have_attribute("data-cursor", str(cursor))
-        return number_in(self.page.eval_on_selector("#frame", _ROW)[1::4])
-
-    def drag(self, from_s, to_s):
-        """Over the top signal, with the whole study in view."""
-        box = self.page.locator("#traces").bounding_box()
-        for time_s, act in ((from_s, self.page.mouse.down), (to_s, self.page.mouse.up)):
-            self.page.mouse.move(box["x"] + box["width"] * time_s / 300, box["y"] + 100)
-            act()
-
-
-@pytest.fixture(scope="module")
-def context(browser):
-    context = browser.new_context(viewport={"width": 1280, "height": 660})
-    context.set_default_timeout(PATIENCE_S * 1000)
-    yield context
-    context.close()
-
-
-@pytest.fixture
-def open_tab(context):
-    """Opens tabs, which must raise no error and ask nothing of any other server."""
-    faults = []
-
-    def opened(client):
-        page = context.new_page()
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda r: r.url.startswith(client.address) or faults.append(r.url))
-        return Screen(page, client.address)
-
-    yield opened
-    for page in context.pages:
-        page.close()
-    assert faults == []
 
 
 def test_seek_edit_kill_the_server_and_find_the_edit(study, open_tab):
@@ -217,3 +157,102 @@ def test_an_unaligned_camera_shows_no_picture(original, tmp_path, open_tab):
         screen.shows("#status", "Unaligned, and so not shown: camera")
         screen.shows("#screen-note", "camera is unaligned")
         screen.expect("#lane-labels").not_to_contain_text("camera")
+
+
+def spans(client, name="camera-corrected"):
+    return [
+        (kind, round(low), round(high)) for kind, low, high, *_ in client.scoring(name)["events"]
+    ]
+
+
+def test_a_night_is_scored_by_keys_alone_and_a_slip_is_not_counted(client, open_tab):
+    screen = open_tab(client)
+    screen.press("g", *"120", "Enter", "Shift+ArrowRight", "Shift+ArrowRight", "o")
+    screen.shows("#short-title", "lasts only 2.0 s")
+    screen.press("Enter")
+    screen.shows("#status", "Nothing was changed.")
+    assert client.scoring("camera-corrected") is None
+
+    screen.press(*["Shift+ArrowRight"] * 12, "o")
+    screen.shows("#selection", "obstructive apnea, 12.0 s")
+    screen.press(*["Control+ArrowRight"] * 3, "Control+Shift+ArrowLeft", "u")
+    screen.shows("#selection", "arousal")
+    assert sorted(spans(client)[1:3]) == [("arousal", 122, 135), ("obstructive_apnea", 122, 135)]
+    screen.press("Control+z", "Control+z", "Control+y")
+    screen.shows("#log-title", "(6)")
+    assert spans(client)[1:-1] == [("obstructive_apnea", 122, 135)]
+
+    screen.press("Home", "ArrowUp", "ArrowUp", "ArrowUp", "w", "1", "2", "3", "r")
+    screen.shows("#log-title", "(11)")
+    stages = [(label, round(low)) for label, low, _ in client.scoring("camera-corrected")["stages"]]
+    assert stages[:5] == [("W", 0), ("N1", 30), ("N2", 60), ("N3", 90), ("R", 120)]
+
+    screen.page.reload()
+    screen.expect("#traces").to_have_attribute("data-window", "150 30")
+    screen.expect("#scoring").to_have_value("camera-corrected")
+
+
+def test_the_list_begins_with_the_least_sure_and_an_event_is_dragged(study, open_tab):
+    def unsure(night):
+        camera = night.scorings["camera"]
+        events = [replace(e, confidence=c) for e, c in zip(camera.events, (0.9, 0.4), strict=True)]
+        scorings = {**night.scorings, "camera": replace(camera, events=tuple(events))}
+        return replace(night, scorings=scorings)
+
+    _store.update(study, unsure)
+    with serving(study) as client:
+        screen = open_tab(client)
+        screen.press("l")
+        screen.shows("#selection", "confidence 0.40")
+        screen.press("Delete")
+        screen.shows("#tab-events", "(1)")
+        screen.press("l")
+        screen.shows("#selection", "confidence 0.90")
+        screen.drag(78, 108, down=66)
+        screen.shows("#log-title", "(2)")
+        assert spans(client) == [("hypopnea", 101, 116)]
+
+
+def test_a_montage_keeps_order_filter_and_scale_for_the_next_night(client, open_tab):
+    screen = open_tab(client)
+    screen.page.click("#open-channels")
+    screen.page.get_by_label("Move Thorax up").click()
+    for label, text in [("High-pass of EEG C4/M1", "0.3"), ("Top of EEG C4/M1", "75")]:
+        screen.page.get_by_label(label).fill(text)
+        screen.press("Tab")
+    screen.page.fill("#montage-name", "Staging")
+    screen.press("Enter")
+    screen.shows("#montage-note", "Saved.")
+    screen.page.close()
+
+    screen = open_tab(client)
+    screen.expect("#montage").to_have_value("Staging")
+    screen.shows("#lane-labels", re.compile("Thorax.*EEG"))
+    screen.page.click("#open-channels")
+    assert screen.page.get_by_label("High-pass of EEG C4/M1").input_value() == "0.3"
+    assert screen.page.get_by_label("Bottom of EEG C4/M1").input_value() == "-75"
+
+
+def test_blind_scoring_periods_and_a_change_after_signing(client, open_tab):
+    screen = open_tab(client)
+    screen.page.check("#blind")
+    screen.page.click("#open-begin")
+    screen.page.click("#begin .primary")
+    screen.shows("#index", "REI 0.0")
+    screen.expect("main").not_to_contain_text(re.compile("reference|camera \\(|N2"))
+    screen.drag(140, 160)
+    screen.press("o")
+    screen.shows("#index", "REI 12.0")
+    screen.seek(180)
+    screen.page.click("#tab-periods")
+    screen.page.click("text=Therapy from")
+    screen.shows("#period-list", re.compile(r"Diagnostic.*23:33:0020\.0.*Therapy"))
+
+    screen.press("Control+Enter")
+    screen.expect("#signer").to_be_focused()
+    screen.press(*"Dana", "Enter")
+    screen.shows("#signatures", re.compile("^signed Dana"))
+    screen.press("Home", "n", "c")
+    screen.shows("#signatures", "changed since signed")
+    screen.page.uncheck("#blind")
+    screen.shows("#lane-labels", "reference")

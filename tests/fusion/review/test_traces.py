@@ -3,6 +3,7 @@ import pytest
 
 from fusion import _store
 from fusion._review import traces
+from fusion._review.filters import Filters, filtered
 from importers import Signal
 from sync import ClockMap, Segment
 from tests.support import two_device_night, wave
@@ -44,3 +45,35 @@ def test_time_that_a_device_lacks_is_blank_and_not_zero(rate_hz):
     found = traces.columns(Signal("a", rate_hz, np.ones(int(80 * rate_hz))), clock, 0, 120, 120)
     assert np.isnan(found[np.r_[0:9, 51:69, 111:120]]).all()
     assert (found[np.r_[11:48, 71:108]] == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("filters", "hz", "gain"),
+    [
+        (Filters(high_pass_hz=0.3), 0.3, 0.707),
+        (Filters(high_pass_hz=0.3), 5, 1),
+        (Filters(low_pass_hz=35), 35, 0.707),
+        (Filters(low_pass_hz=35), 100, 0),
+        (Filters(notch_hz=50), 50, 0),
+        (Filters(0.3, 35, 50), 10, 1),
+    ],
+)
+def test_a_filter_has_its_stated_corner_and_moves_nothing_in_time(filters, hz, gain):
+    times = np.arange(60 * 256) / 256
+    values = np.sin(2 * np.pi * hz * times)
+    values[:100] = np.nan
+    part = filtered(Signal("EEG", 256, values), filters, 20, 30)
+    inside = slice(20 * 256, 30 * 256)
+    assert part.at(times[inside]) == pytest.approx(gain * values[inside], abs=0.01)
+
+
+def test_a_filtered_lane_follows_the_clock_and_keeps_its_gaps(client):
+    def drawn(key, from_s):
+        content = client.get("columns", keys=key, from_s=from_s, seconds=10, width=500).content
+        return np.frombuffer(content, "<f4")[::2]
+
+    times = 200 + (np.arange(500) + 0.5) / 50
+    assert drawn("1.0~0~0.6~0", 200) == pytest.approx(np.sin(2 * np.pi * 0.23 * times), abs=0.03)
+    assert np.array_equal(np.isnan(drawn("1.0~0.05~0~0", 8)), np.isnan(drawn("1.0", 8)))
+    assert np.isnan(drawn("1.0~0.05~0~0", 5000)).all()
+    assert np.array_equal(drawn("1.0~0~35~50", 200), drawn("1.0", 200))  # beyond its rate
