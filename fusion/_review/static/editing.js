@@ -157,6 +157,7 @@ async function send(wanted) {
   const kept = chosen ? indexIn(scoringNamed(state.scoring), chosen) : -1;
   if (kept >= 0 && movedOn) update({ selection: { ...edges, index: kept } }); // its edges may be on the move
   else if (kept >= 0) selectEvent(kept);
+  for (const later of waiting) if (later.selection === edges) later.selection = state.selection;
   if (waiting.length === 1) say(`Saved in ${name}.`);
   return true;
 }

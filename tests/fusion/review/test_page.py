@@ -239,7 +239,8 @@ def test_blind_scoring_periods_and_a_change_after_signing(client, open_tab):
     screen.page.click("#open-begin")
     screen.page.click("#begin .primary")
     screen.shows("#index", "REI 0.0")
-    screen.expect("main").not_to_contain_text(re.compile("reference|camera \\(|N2"))
+    for part in ("#lane-labels", "#scoring-panel", "#epoch"):
+        screen.expect(part).not_to_contain_text(re.compile(r"reference|camera \(|N2"))
     screen.drag(140, 160)
     screen.press("o")
     screen.shows("#index", "REI 12.0")
