@@ -5,6 +5,7 @@ python -m benchmarks.review SCRATCH
 
 from __future__ import annotations
 
+import os
 import shutil
 import subprocess
 import sys
@@ -52,6 +53,17 @@ def timed(page: Page, name: str, keys: list[str], element: str, change: dict[str
     print(f"{name}: median {np.median(times):.0f} ms, most {max(times):.0f} ms; CPU {cpu:.0f} ms")
 
 
+def filter_the_eeg(page: Page) -> None:
+    page.select_option("#window", "300")
+    page.keyboard.press("Home")
+    page.click("#open-channels")
+    for name, corner_hz in (("High-pass", "0.3"), ("Low-pass", "35")):
+        for field in page.get_by_label(f"{name} of EEG").all():
+            field.fill(corner_hz)
+    page.click("#channels .primary")
+    page.wait_for_timeout(5000)
+
+
 def measure(page: Page) -> None:
     redrawn = {"attributeFilter": ["data-window"]}
     timed(page, "pan or zoom, the usual channels", KEYS, "traces", redrawn)
@@ -62,12 +74,15 @@ def measure(page: Page) -> None:
     page.keyboard.press("Escape")
     page.wait_for_timeout(5000)
     timed(page, "pan or zoom, all 32 channels", KEYS, "traces", redrawn)
+    filter_the_eeg(page)
+    timed(page, "pan or zoom, all 32 channels, the 25 EEGs filtered", KEYS, "traces", redrawn)
     timed(page, "from an edit to the new index", ["w", "s"] * 3, "results", {"childList": True})
 
 
 def main() -> None:
     folder = Path(sys.argv[1]) / "_storage"
     folder.mkdir(parents=True, exist_ok=True)
+    os.environ["SLEEP_FUSION_SETTINGS"] = str(folder)  # no saved montage has a part in it
     merged = folder / "review-merged.h5"
     if not merged.exists():
         fusion.merge(write_psg(folder / "psg8.edf", 8), merged)

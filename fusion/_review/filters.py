@@ -36,8 +36,6 @@ class Filters:
 
 def filtered(signal: Signal, filters: Filters, from_s: float, to_s: float) -> Signal:
     """That stretch of own time, run forwards and backwards so that nothing moves in time."""
-    from scipy.signal import sosfiltfilt
-
     lowest_hz = filters.high_pass_hz or min(filters.low_pass_hz or 1.0, 1.0)
     margin_s = min(_SETTLING_CYCLES / lowest_hz, _LONGEST_SETTLING_S)
     first = max(0, int((from_s - margin_s) * signal.rate_hz))
@@ -46,11 +44,20 @@ def filtered(signal: Signal, filters: Filters, from_s: float, to_s: float) -> Si
     if known.any():
         if not known.all():  # bridged, since one missing sample would spread over all
             values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
-        padding = min(len(values) - 1, int(margin_s * signal.rate_hz))
-        values = sosfiltfilt(_sections(filters, signal.rate_hz), values, padlen=padding)
+        values = _both_ways(_sections(filters, signal.rate_hz), values, bool(filters.high_pass_hz))
         values[~known] = np.nan
     plain = Signal(signal.label, signal.rate_hz, values, signal.role, unit=signal.unit)
     return replace(plain, runs=((0, first / signal.rate_hz),))
+
+
+def _both_ways(sections: Floats, values: Floats, high_pass: bool) -> Floats:
+    """Each pass begins from rest at its first value. The margins make padding needless."""
+    from scipy.signal import sosfilt
+
+    for _ in range(2):
+        level = values[0]
+        values = (sosfilt(sections, values - level) + (0.0 if high_pass else level))[::-1]
+    return values
 
 
 @lru_cache(maxsize=128)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fusion import _store
 from fusion._api import reports
@@ -18,7 +19,9 @@ from fusion._review import aligning, deciding, edits, media, traces, views
 from fusion._review.edits import Edit, Refused
 from fusion._review.filters import Filters
 from fusion._review.library import Library
+from fusion._review.recent import remembering
 from fusion._store import Night
+from fusion._threads import in_order
 from importers import InputError, Signal, no_progress
 
 _SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
@@ -39,6 +42,7 @@ class Session:
             self._library.locate(self._night, media_folder)
         self._frames: dict[str, media.Frames] = defaultdict(media.Frames)
         self._scales: dict[str, tuple[float, float]] = {}
+        self._signals: dict[tuple[int, int], Signal] = {}  # they outlast an edit, with their caches
         self._edited, self._settling = False, threading.Lock()
         self._timer = threading.Timer(0, lambda: None)
         with suppress(OSError):  # a killed server leaves the report behind the study
@@ -52,6 +56,8 @@ class Session:
         """
         with self._reading:
             if not self._busy and (stamp := self._file_stamp()) != self._stamp:
+                if stamp[:1] != self._stamp[:1]:  # the study itself, perhaps merged again
+                    self._signals, self._scales = {}, {}
                 self._stamp, self._night = stamp, _store.load(self._path)
             return self._night
 
@@ -84,28 +90,33 @@ class Session:
         try:
             source, index = map(int, place.split("."))
             recording = list(night.recordings.values())[source]
-            signal = recording.signals[index]
+            signal = self._signals.setdefault(
+                (source, index), remembering(recording.signals[index])
+            )
             return recording.name, signal, Filters(*map(float, corners_hz)).within(signal)
         except (ValueError, IndexError, TypeError):
             raise Refused(f"There is no signal {key!r}.") from None
 
     def scales(self, keys: list[str]) -> dict[str, tuple[float, float]]:
-        for key in set(keys) - set(self._scales):
-            self._scales[key] = traces.scale(*self._signal(self.night, key)[1:])
-        return {key: self._scales[key] for key in keys}
+        night, known = self.night, self._scales
+        for key in set(keys) - set(known):
+            known[key] = traces.scale(*self._signal(night, key)[1:])
+        return {key: known[key] for key in keys}
 
     def columns(
         self, keys: list[str], from_s: float, to_s: float, width: int, moving: str, shift_s: float
     ) -> bytes:
         """float32 rows of (lowest, highest), signal after signal; `moving` is shown shifted."""
-        night, blocks = self.night, []
-        for key in keys:
+        night = self.night
+
+        def of(key: str) -> NDArray[np.float32]:
             source, signal, filters = self._signal(night, key)
             clock = views.working_clock(night, source) if source == moving else night.clock(source)
             shift = shift_s * (source == moving)
             window = (from_s - shift, to_s - shift, width)
-            blocks.append(traces.filtered_columns(signal, filters, clock, *window))
-        return np.array(blocks, "<f4").tobytes()
+            return traces.filtered_columns(signal, filters, clock, *window)
+
+        return np.array(list(in_order(of, keys)), "<f4").tobytes()
 
     def frame(self, source: str, time_s: float, motion: bool) -> tuple[float, bytes] | None:
         """The JPEG on show at a reference time, with its own reference time."""

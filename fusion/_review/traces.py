@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fusion._review.filters import MOST_SAMPLES, Filters, filtered
-from fusion._store.samples import SUMMARY_BIN, StoredSamples, extremes
+from fusion._review.recent import RecentSamples
+from fusion._store.samples import SUMMARY_BIN, extremes
 from importers import Floats, Signal
 from sync import ClockMap
 
@@ -65,21 +64,12 @@ def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
 def _ranges(
     signal: Signal, starts: NDArray[np.int64], stop: int, coarse: bool
 ) -> NDArray[np.float32]:
-    if (
-        coarse
-        and isinstance(signal.samples, StoredSamples)
-        and (summary := _summary(signal)) is not None
-    ):
+    samples = signal.samples
+    if coarse and isinstance(samples, RecentSamples) and (summary := samples.summary) is not None:
         lows, highs = summary[: -(-stop // SUMMARY_BIN)].T
         bins = starts // SUMMARY_BIN
         return np.stack([np.fmin.reduceat(lows, bins), np.fmax.reduceat(highs, bins)], 1)
-    return extremes(signal, signal.samples[int(starts[0]) : stop], starts - starts[0])
-
-
-@lru_cache(maxsize=64)  # 230 kB each for 8 h at 256 Hz
-def _summary(signal: Signal) -> NDArray[np.float32] | None:
-    stored = signal.samples
-    return stored.summary(0, len(stored)) if isinstance(stored, StoredSamples) else None
+    return extremes(signal, samples[int(starts[0]) : stop], starts - starts[0])
 
 
 def _overview(signal: Signal, filters: Filters) -> NDArray[np.float32]:

@@ -1,7 +1,7 @@
 // The whole night: hypnogram, each scoring's events, snores, position and SpO2.
 
 import { $, words } from "./dom.js";
-import { Axis, COLOURS, EVENT_COLOURS, columnCount, font, isBreathing, prepare } from "./paint.js";
+import { Axis, COLOURS, EVENT_COLOURS, Surface, TraceLayer, columnCount, font, isBreathing } from "./paint.js";
 import { columns, latest } from "./server.js";
 import { EPOCH, allSignals, centre, hypnogram, isAligned, on, scaleOf, sourceNamed, state } from "./state.js";
 
@@ -10,8 +10,9 @@ const RIGHT = 12;
 const GAP = 3;
 const STAGE_ORDER = ["W", "R", "N1", "sleep", "N2", "N3"];
 const canvas = $("overview");
+const surface = new Surface(canvas);
+const layer = new TraceLayer();
 let oxygen = null;
-let picture = null;
 
 const plotWidth = () => Math.max(50, canvas.clientWidth - LEFT - RIGHT);
 const axisOn = (context) => new Axis(context, 0, state.study.duration_s, LEFT, plotWidth());
@@ -71,7 +72,9 @@ function parts(axis, top, height) {
 
 function saturation(axis, top, height) {
   const range = scaleOf(oxygen.key) ?? [86, 100];
-  axis.trace(oxygen.values, range, top, height, COLOURS.accent);
+  layer.clear(oxygen.values.length / 2, top + height);
+  layer.add(oxygen.values, range, top, height, COLOURS.accent);
+  layer.paint(axis);
   axis.context.font = font(9.5);
   axis.text(String(range[1]), LEFT - 5, top + 4, COLOURS.quiet, "right");
   axis.text(String(range[0]), LEFT - 5, top + height - 4, COLOURS.quiet, "right");
@@ -117,7 +120,7 @@ function rows() {
 function drawNight() {
   const lanes = rows();
   const height = lanes.reduce((sum, [, tall]) => sum + tall + GAP, 22);
-  const axis = axisOn(prepare(canvas, Math.ceil(height)));
+  const axis = axisOn(surface.begin(Math.ceil(height)));
   let top = 5;
   for (const [label, tall, draw] of lanes) {
     const text = label.length > 22 ? `${label.slice(0, 21)}…` : label;
@@ -127,17 +130,13 @@ function drawNight() {
     top += tall + GAP;
   }
   axis.ticks(top + 8);
-  picture = new OffscreenCanvas(canvas.width, canvas.height);
-  picture.getContext("2d").drawImage(canvas, 0, 0);
-  picture.cssHeight = Math.ceil(height);
   drawWindow();
 }
 
 function drawWindow() {
-  if (!picture) return;
-  const height = picture.cssHeight;
-  const axis = axisOn(prepare(canvas, height));
-  axis.context.drawImage(picture, 0, 0, canvas.clientWidth, height);
+  const { height } = surface;
+  if (!height) return;
+  const axis = axisOn(surface.show());
   const { left, width } = axis.bar(state.from, state.from + state.length, 0, height, "#0072b21f");
   Object.assign(axis.context, { strokeStyle: COLOURS.accent, lineWidth: 1 });
   axis.context.strokeRect(left, 0.5, Math.max(2, width), height - 1);

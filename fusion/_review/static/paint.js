@@ -17,19 +17,86 @@ export const font = (pixels) => `${pixels}px "Segoe UI", Helvetica, Arial, sans-
 export const columnCount = (width) => Math.max(50, Math.min(4096, Math.round(width * window.devicePixelRatio)));
 const STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
 
-/** A canvas's context, cleared, sharp on any screen, and measured in CSS pixels. */
-export function prepare(canvas, height) {
-  canvas.style.height = `${height}px`;
+function reset(context, width, height) {
   const ratio = window.devicePixelRatio;
-  const size = [Math.round(canvas.clientWidth * ratio), Math.round(height * ratio)];
-  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
-  const context = canvas.getContext("2d");
+  const size = [Math.round(width * ratio), Math.round(height * ratio)];
+  if (context.canvas.width !== size[0] || context.canvas.height !== size[1]) [context.canvas.width, context.canvas.height] = size;
   context.setTransform(ratio, 0, 0, ratio, 0, 0);
-  context.clearRect(0, 0, canvas.clientWidth, height);
   context.font = font(11.5);
   context.textBaseline = "middle";
   context.imageSmoothingEnabled = false; // a display scaled to 125 % would blur each copy
   return context;
+}
+
+/**
+ * A canvas with a picture behind it, so that the cursor moves without drawing all again.
+ * Its contexts are sharp on any screen, and measured in CSS pixels.
+ */
+export class Surface {
+  constructor(canvas) {
+    this.front = canvas.getContext("2d", { alpha: false });
+    this.back = new OffscreenCanvas(1, 1).getContext("2d", { alpha: false });
+    this.height = 0; // until the first picture
+  }
+
+  /** The context of a new, white picture. */
+  begin(height) {
+    const { canvas } = this.front;
+    canvas.style.height = `${height}px`;
+    [this.width, this.height] = [canvas.clientWidth, height];
+    Object.assign(reset(this.back, this.width, height), { fillStyle: "#fff" }).fillRect(0, 0, this.width, height);
+    return this.back;
+  }
+
+  /** Show the picture; returns the context in which to draw over it. */
+  show() {
+    reset(this.front, this.width, this.height).drawImage(this.back.canvas, 0, 0, this.width, this.height);
+    return this.front;
+  }
+}
+
+/** Signals as pixels. Setting them is several times faster than a stroke, or a rectangle for each column. */
+export class TraceLayer {
+  constructor() {
+    this.context = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+  }
+
+  clear(count, height) {
+    const rows = Math.ceil((height + 2) * window.devicePixelRatio);
+    if (this.image?.width === count && this.image.height === rows) return this.pixels.fill(0);
+    Object.assign(this.context.canvas, { width: count, height: rows });
+    this.image = new ImageData(count, rows);
+    this.pixels = new Uint32Array(this.image.data.buffer);
+  }
+
+  /** Columns of lowest and highest values, with `range` spread over a lane's height. */
+  add(values, [low, high], top, height, colour) {
+    const { pixels, image: { width: count } } = this;
+    const ratio = window.devicePixelRatio;
+    const [first, span] = [Math.round(top * ratio), Math.round(height * ratio)];
+    const rgb = [1, 3, 5].reduce((sum, place, k) => sum | (parseInt(colour.slice(place, place + 2), 16) << (8 * k)), 0);
+    const y = (value) => first + span * (1 - Math.max(0, Math.min(1, (value - low) / (high - low))));
+    let above = NaN;
+    let below = NaN;
+    for (let k = 0; k < count; k++) {
+      const one = y(values[2 * k]);
+      const other = y(values[2 * k + 1]);
+      const upper = Math.min(one, other);
+      const lower = Math.max(one, other);
+      const start = below < upper ? below : upper; // each column reaches to its neighbour
+      const end = (above > lower ? above : lower) + ratio;
+      for (let row = Math.floor(start); row < end; row++) {
+        pixels[row * count + k] = rgb | ((255 * (Math.min(end, row + 1) - Math.max(start, row))) << 24);
+      }
+      above = upper;
+      below = lower;
+    }
+  }
+
+  paint({ context, left, width }) {
+    this.context.putImageData(this.image, 0, 0);
+    context.drawImage(this.context.canvas, left, 0, width, this.image.height / window.devicePixelRatio);
+  }
 }
 
 /** A stretch of time laid over pixels, with what can be drawn on it. */
@@ -81,34 +148,5 @@ export class Axis {
     for (const [from, to] of scoring.invalid) {
       if (to > this.from + 0.5 && from < this.to - 0.5) this.bar(from, to, top, height, COLOURS.invalid);
     }
-  }
-
-  /**
-   * Columns of lowest and highest values, with `range` spread over the lane's height.
-   * Setting the pixels is several times faster than a stroke, or a rectangle for each column.
-   */
-  trace(values, [low, high], top, height, colour) {
-    const ratio = window.devicePixelRatio;
-    const [count, rows] = [values.length / 2, Math.round((height + 1) * ratio)];
-    const pixels = new Uint8ClampedArray(4 * count * rows);
-    const rgb = [1, 3, 5].map((place) => parseInt(colour.slice(place, place + 2), 16));
-    new Uint32Array(pixels.buffer).fill(new Uint32Array(Uint8Array.of(...rgb, 0).buffer)[0]);
-    const y = (value) => (rows - ratio) * (1 - Math.max(0, Math.min(1, (value - low) / (high - low))));
-    let above = NaN;
-    let below = NaN;
-    for (let k = 0; k < count; k++) {
-      const upper = Math.min(y(values[2 * k]), y(values[2 * k + 1]));
-      const lower = Math.max(y(values[2 * k]), y(values[2 * k + 1]));
-      const start = below < upper ? below : upper; // each column reaches to its neighbour
-      const end = (above > lower ? above : lower) + ratio;
-      for (let row = Math.floor(start); row < end; row++) {
-        pixels[4 * (row * count + k) + 3] = 255 * (Math.min(end, row + 1) - Math.max(start, row));
-      }
-      above = upper;
-      below = lower;
-    }
-    const strip = new OffscreenCanvas(count, rows);
-    strip.getContext("2d", { willReadFrequently: true }).putImageData(new ImageData(pixels, count), 0, 0);
-    this.context.drawImage(strip, this.left, Math.round(top * ratio) / ratio, this.width, rows / ratio);
   }
 }

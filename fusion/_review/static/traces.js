@@ -2,16 +2,17 @@
 
 import { $, brief, words } from "./dom.js";
 import { layout, range, showLabels } from "./lanes.js";
-import { Axis, COLOURS, DRAWN_OVER, EVENT_COLOURS, OTHER_COLOURS, columnCount, isBreathing, prepare } from "./paint.js";
+import { Axis, COLOURS, DRAWN_OVER, EVENT_COLOURS, OTHER_COLOURS, Surface, TraceLayer, columnCount, isBreathing } from "./paint.js";
 import { columns, latest } from "./server.js";
 import { EPOCH, allSignals, clamp, epochStart, on, scaleOf, scoringNamed, state } from "./state.js";
 
 const SHORT = { obstructive_apnea: "OA", central_apnea: "CA", mixed_apnea: "MA", apnea: "A", hypopnea: "H" };
 const TURN = 1.5; // per cent of saturation
 const canvas = $("traces");
+const surface = new Surface(canvas);
+const layer = new TraceLayer();
 let lanes = [];
 let loaded = null; // the window that the signals in hand belong to
-let picture = null;
 
 const height = () => lanes.at(-1).top + lanes.at(-1).height;
 const pinnedHeight = () => lanes.find((lane) => lane.weight)?.top ?? height(); // time, stage and events
@@ -22,7 +23,7 @@ export function laneAt(y) {
   return lanes.find((lane) => place >= lane.top && place < lane.top + lane.height);
 }
 
-const axisOn = (context) => new Axis(context, loaded.from, loaded.length, 0, canvas.clientWidth);
+const axisOn = (context) => new Axis(context, loaded.from, loaded.length, 0, surface.width);
 
 function drawStages(axis, { scoring, top, height }) {
   for (const [label, from, to] of scoring.stages) {
@@ -93,10 +94,16 @@ function drawSignal(axis, { signal, top, height }) {
   const values = loaded.values.get(signal.key);
   if (!values || !scaleOf(signal.key)) return;
   drawMarksOn(axis, { signal, top, height });
+  const moving = signal.source.name === state.aligning?.source;
+  layer.add(values, range(signal), top + 2, height - 4, moving ? COLOURS.moving : "#323f4b");
+}
+
+/** The words over a signal. */
+function annotate(axis, { signal, top, height }) {
+  const values = loaded.values.get(signal.key);
+  if (!values || !scaleOf(signal.key)) return;
   if (values.every(Number.isNaN)) return axis.text("not recorded", 6, top + height / 2);
   const [low, high] = range(signal);
-  const moving = signal.source.name === state.aligning?.source;
-  axis.trace(values, [low, high], top + 2, height - 4, moving ? COLOURS.moving : "#323f4b");
   if (signal.role === "spo2") drawTurns(axis, values, [low, high], top, height);
   const text = legend(signal, [low, high]);
   if (text) {
@@ -112,13 +119,12 @@ function drawOverlay(axis, { top, height }) {
     const signal = allSignals().find((s) => s.key === key);
     if (!signal || !loaded.values.has(key) || !scaleOf(key)) continue;
     const ends = invert && key === own ? range(signal).reverse() : range(signal);
-    axis.trace(loaded.values.get(key), ends, top + 2, height - 4, colour);
+    layer.add(loaded.values.get(key), ends, top + 2, height - 4, colour);
   }
 }
 
 function drawGround(axis) {
   const top = pinnedHeight();
-  axis.bar(axis.from, axis.to, 0, height(), "#fff");
   const scoring = !state.aligning && scoringNamed(state.scoring);
   if (scoring) {
     for (const [from, to] of scoring.invalid) axis.bar(from, to, top, height(), `${COLOURS.invalid}66`);
@@ -138,24 +144,25 @@ const PAINTERS = {
 
 function draw() {
   if (!loaded) return;
-  const axis = axisOn(prepare(canvas, height()));
+  const axis = axisOn(surface.begin(height()));
+  layer.clear(loaded.count, height());
   drawGround(axis);
   for (const lane of lanes) {
     PAINTERS[lane.kind](axis, lane);
     axis.bar(axis.from, axis.to, lane.top + lane.height - 0.5, 0.5, COLOURS.line);
   }
-  picture = new OffscreenCanvas(canvas.width, canvas.height);
-  picture.getContext("2d").drawImage(canvas, 0, 0);
+  layer.paint(axis);
+  for (const lane of lanes.filter(({ signal }) => signal)) annotate(axis, lane);
   drawCursor();
 }
 
 function drawCursor() {
-  if (!picture) return;
-  const axis = axisOn(prepare(canvas, height()));
-  axis.context.drawImage(picture, 0, 0, canvas.clientWidth, height());
+  if (!surface.height) return;
+  const axis = axisOn(surface.show());
+  const picture = surface.back.canvas;
   const { scrollTop } = $("scroller");
   const pinned = pinnedHeight() * window.devicePixelRatio;
-  axis.context.drawImage(picture, 0, 0, picture.width, pinned, 0, scrollTop, canvas.clientWidth, pinnedHeight());
+  axis.context.drawImage(picture, 0, 0, picture.width, pinned, 0, scrollTop, surface.width, pinnedHeight());
   const { selection } = state;
   const top = scrollTop + lanes[0].height;
   const bar = selection && axis.bar(selection.from, selection.to, top, height(), "#1f29330a");
@@ -172,7 +179,8 @@ const load = latest(async () => {
   const { from, length, aligning } = state;
   const shown = lanes.filter((lane) => lane.signal).map((lane) => lane.signal.key);
   const keys = [...new Set([...shown, aligning?.own, aligning?.other])].filter(Boolean);
-  loaded = { from, length, values: await columns(keys, from, length, columnCount(canvas.clientWidth)) };
+  const count = columnCount(canvas.clientWidth);
+  loaded = { from, length, count, values: await columns(keys, from, length, count) };
   draw();
   canvas.dataset.window = `${from} ${length}`;
 });
@@ -187,7 +195,7 @@ export function startTraces() {
   on("study scoring against channels aligning", arrange);
   on("from length looks", load);
   on("gains", draw);
-  on("cursor selection", drawCursor);
+  on("cursor selection", () => loaded?.from === state.from && loaded.length === state.length && drawCursor()); // else it is about to be drawn
   $("scroller").addEventListener("scroll", drawCursor);
   new ResizeObserver(() => state.study && arrange()).observe($("scroller"));
 }

@@ -4,6 +4,7 @@ import pytest
 from fusion import _store
 from fusion._review import traces
 from fusion._review.filters import Filters, filtered
+from fusion._review.recent import remembering
 from importers import Signal
 from sync import ClockMap, Segment
 from tests.support import two_device_night, wave
@@ -27,7 +28,7 @@ def test_a_spike_of_one_sample_shows_at_any_zoom(tmp_path, width):
     samples[int(123.45 * 256)] = 7
     night = two_device_night(signals=(Signal("EEG", 256, samples),))
     (signal,) = _store.create(tmp_path / "night.h5", night).recordings["psg"].signals
-    highs = traces.columns(signal, ClockMap.straight(300), 0, 300, width)[:, 1]
+    highs = traces.columns(remembering(signal), ClockMap.straight(300), 0, 300, width)[:, 1]
     assert np.flatnonzero(highs).tolist() == [int(123.45 / 300 * width)]
     assert highs.max() == 7
 
