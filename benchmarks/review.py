@@ -10,7 +10,8 @@ import shutil
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -79,35 +80,45 @@ def measure(page: Page) -> None:
     timed(page, "from an edit to the new index", ["w", "s"] * 3, "results", {"childList": True})
 
 
-def main() -> None:
-    folder = Path(sys.argv[1]) / "_storage"
+def eight_hours(folder: Path) -> Path:
+    """The study, which is merged once."""
     folder.mkdir(parents=True, exist_ok=True)
-    os.environ["SLEEP_FUSION_SETTINGS"] = str(folder)  # no saved montage has a part in it
+    os.environ["SLEEP_FUSION_SETTINGS"] = str(folder)  # the user's own are left alone
     merged = folder / "review-merged.h5"
     if not merged.exists():
         fusion.merge(write_psg(folder / "psg8.edf", 8), merged)
-    study = shutil.copy(merged, folder / "review.h5")
-    command = sleep_fusion("review", study, "--no-browser")
-    Path(f"{study}.edits").unlink(missing_ok=True)
+    return merged
+
+
+@contextmanager
+def shown(*arguments: object, first: str) -> Iterator[Page]:
+    """A command's page, once the elements of the selector `first` are on it."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"),
             args=["--disable-background-networking", "--disable-gpu"],
         )
         page = browser.new_page(viewport={"width": 1920, "height": 1080})
-        began = time.perf_counter()
+        command, began = sleep_fusion(*arguments, "--no-browser"), time.perf_counter()
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 address = server.stdout.readline().split()[-1]
                 served = time.perf_counter()
                 page.goto(address)
-                page.wait_for_selector("#traces[data-window]")
-                page.wait_for_selector("#index")
+                page.wait_for_selector(first)
                 now = time.perf_counter()
                 print(f"first view: {now - served:.2f} s; from the command: {now - began:.2f} s")
-                measure(page)
+                yield page
             finally:
                 server.terminate()
+
+
+def main() -> None:
+    folder = Path(sys.argv[1]) / "_storage"
+    study = shutil.copy(eight_hours(folder), folder / "review.h5")
+    Path(f"{study}.edits").unlink(missing_ok=True)
+    with shown("review", study, first="body:has(#traces[data-window]) #index") as page:
+        measure(page)
 
 
 if __name__ == "__main__":

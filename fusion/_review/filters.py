@@ -9,7 +9,7 @@ import numpy as np
 
 from importers import Floats, Signal
 
-MOST_SAMPLES = 250_000  # of a channel in one window; more take too long to follow a pan
+MOST_SAMPLES = 100_000  # of a channel in one window; more take too long to follow a pan
 _SETTLING_CYCLES = 3  # of the lowest corner, read on both sides so that no edge rings into view
 _LONGEST_SETTLING_S = 300.0
 _LOWEST_HZ = 1e-3

@@ -116,7 +116,8 @@ class Session:
             window = (from_s - shift, to_s - shift, width)
             return traces.filtered_columns(signal, filters, clock, *window)
 
-        return np.array(list(in_order(of, keys)), "<f4").tobytes()
+        filtering = any("~" in key for key in keys)  # all else is too brief to gain by threads
+        return np.array(list(in_order(of, keys) if filtering else map(of, keys)), "<f4").tobytes()
 
     def frame(self, source: str, time_s: float, motion: bool) -> tuple[float, bytes] | None:
         """The JPEG on show at a reference time, with its own reference time."""

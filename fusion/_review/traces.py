@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,20 +18,28 @@ _SUMMARY_FROM = 96  # samples a column, from which the stored summary looks the 
 _SCALE_COLUMNS, _SCALE_COLUMN_S, _SCALE_PLACES = 2000, 10.0, 24
 _ROOM = 1.9  # a lane's height over a usual excursion
 _FROM_ZERO = ("movement", "sound", "quality", "posture_change", "stimulation")
+_WINDOWS_KEPT = 32  # the signals of one device and rate share their columns' times
+
+
+class _Window(NamedTuple):
+    clock: ClockMap
+    from_s: float
+    to_s: float
+    width: int
 
 
 def columns(
     signal: Signal, clock: ClockMap, from_s: float, to_s: float, width: int
 ) -> NDArray[np.float32]:
     """Rows of (lowest, highest) for reference time cut in `width` columns; NaN where missing."""
-    edges = np.linspace(from_s, to_s, width + 1)
+    window = _Window(clock, from_s, to_s, width)
     density = (to_s - from_s) / width * signal.rate_hz
     if density <= 1:
-        own = clock.to_own((edges[:-1] + edges[1:]) / 2)
+        own = _middles(window)
         values = np.full(width, np.nan, np.float32)
         values[np.isfinite(own)] = signal.at(own[np.isfinite(own)])
         return np.stack([values, values], axis=1)
-    places = _places(signal, clock.to_own(edges))
+    places = _places(window, signal.rate_hz, signal.runs, len(signal.samples))
     filled = np.flatnonzero(places[1:] > places[:-1])
     result = np.full((width, 2), np.nan, np.float32)
     if len(filled):
@@ -41,23 +52,37 @@ def filtered_columns(
 ) -> NDArray[np.float32]:
     """The same through filters. Of a window too long for them, only the level is taken off."""
     if filters and (to_s - from_s) * signal.rate_hz <= MOST_SAMPLES:
-        own = clock.to_own(np.linspace(from_s, to_s, width + 1))
-        own = own[np.isfinite(own)]
-        if len(own) and len((part := filtered(signal, filters, own.min(), own.max())).samples):
-            return columns(part, clock, from_s, to_s, width)
+        own, column_s = _middles(_Window(clock, from_s, to_s, width)), (to_s - from_s) / width
+        if len(own := own[np.isfinite(own)]):
+            part = filtered(signal, filters, own.min() - column_s, own.max() + column_s)
+            if len(part.samples):
+                return columns(part, clock, from_s, to_s, width)
     found = columns(signal, clock, from_s, to_s, width)
     if filters.high_pass_hz and np.isfinite(found).any():
         found -= np.nanmedian(found)
     return found
 
 
-def _places(signal: Signal, own_s: Floats) -> NDArray[np.int64]:
-    """The first sample from each time on; a time that the device lost takes the one before."""
+@lru_cache(maxsize=_WINDOWS_KEPT)
+def _middles(window: _Window) -> Floats:
+    """The own time of each column's middle."""
+    half_s = (window.to_s - window.from_s) / window.width / 2
+    return window.clock.to_own(
+        np.linspace(window.from_s + half_s, window.to_s - half_s, window.width)
+    )
+
+
+@lru_cache(maxsize=_WINDOWS_KEPT)
+def _places(
+    window: _Window, rate_hz: float, runs: tuple[tuple[int, float], ...], length: int
+) -> NDArray[np.int64]:
+    """The first sample from each column's edge on; a time that was lost takes the one before."""
+    own_s = window.clock.to_own(np.linspace(window.from_s, window.to_s, window.width + 1))
     known = own_s[np.isfinite(own_s)]
     own = np.nan_to_num(np.fmax.accumulate(own_s), nan=known[0] if len(known) else 0.0)
-    firsts, counts, onsets = signal.run_table
+    firsts, onsets = np.array(runs).T
     run = (np.searchsorted(onsets, own, "right") - 1).clip(0)
-    within = np.ceil((own - onsets[run]) * signal.rate_hz).clip(0, counts[run])
+    within = np.ceil((own - onsets[run]) * rate_hz).clip(0, np.diff(firsts, append=length)[run])
     return np.asarray(firsts[run] + within, np.int64)
 
 

@@ -15,6 +15,7 @@ export const DRAWN_OVER = { spo2: "desaturation", eeg: "arousal" }; // by a sign
 export const isBreathing = (event) => event[0] in EVENT_COLOURS;
 export const font = (pixels) => `${pixels}px "Segoe UI", Helvetica, Arial, sans-serif`;
 export const columnCount = (width) => Math.max(50, Math.min(4096, Math.round(width * window.devicePixelRatio)));
+const OPAQUE = 255 << 24;
 const STEPS = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
 
 function reset(context, width, height) {
@@ -66,7 +67,7 @@ export class TraceLayer {
     if (this.image?.width === count && this.image.height === rows) return this.pixels.fill(0);
     Object.assign(this.context.canvas, { width: count, height: rows });
     this.image = new ImageData(count, rows);
-    this.pixels = new Uint32Array(this.image.data.buffer);
+    this.pixels = new Int32Array(this.image.data.buffer);
   }
 
   /** Columns of lowest and highest values, with `range` spread over a lane's height. */
@@ -85,8 +86,12 @@ export class TraceLayer {
       const lower = Math.max(one, other);
       const start = below < upper ? below : upper; // each column reaches to its neighbour
       const end = (above > lower ? above : lower) + ratio;
-      for (let row = Math.floor(start); row < end; row++) {
-        pixels[row * count + k] = rgb | ((255 * (Math.min(end, row + 1) - Math.max(start, row))) << 24);
+      if (end > start) {
+        const highest = start | 0;
+        const lowest = end | 0; // these two rows are covered in part
+        pixels[highest * count + k] = rgb | ((255 * (highest + 1 - start)) << 24);
+        for (let row = highest + 1; row < lowest; row++) pixels[row * count + k] = rgb | OPAQUE;
+        if (lowest > highest) pixels[lowest * count + k] = rgb | ((255 * (end - lowest)) << 24);
       }
       above = upper;
       below = lower;
