@@ -75,9 +75,9 @@ def measure(page: Page) -> None:
     page.keyboard.press("Escape")
     page.wait_for_timeout(5000)
     timed(page, "pan or zoom, all 32 channels", KEYS, "traces", redrawn)
+    timed(page, "from an edit to the new index", ["w", "s"] * 3, "results", {"childList": True})
     filter_the_eeg(page)
     timed(page, "pan or zoom, all 32 channels, the 25 EEGs filtered", KEYS, "traces", redrawn)
-    timed(page, "from an edit to the new index", ["w", "s"] * 3, "results", {"childList": True})
 
 
 def eight_hours(folder: Path) -> Path:

@@ -71,7 +71,7 @@ function parts(axis, top, height) {
 }
 
 function saturation(axis, top, height) {
-  const range = scaleOf(oxygen.key) ?? [86, 100];
+  const { range } = oxygen;
   layer.clear(oxygen.values.length / 2, top + height);
   layer.add(oxygen.values, range, top, height, COLOURS.accent);
   layer.paint(axis);
@@ -146,7 +146,7 @@ const load = latest(async () => {
   const sensors = allSignals().filter((s) => s.role === "spo2" && isAligned(s.source));
   const signal = sensors.find((s) => s.source.name === state.study.reference) ?? sensors[0];
   const found = signal && (await columns([signal.key], 0, state.study.duration_s, columnCount(plotWidth()), null));
-  oxygen = signal && { key: signal.key, values: found.get(signal.key) };
+  oxygen = signal && { key: signal.key, values: found.get(signal.key), range: scaleOf(signal.key) ?? [86, 100] };
   drawNight();
 });
 
@@ -160,7 +160,6 @@ export function startOverview() {
   on("study scoring against", load);
   on("aligning", drawNight);
   on("from length", drawWindow);
-  on("looks", load);
   new ResizeObserver(() => state.study && load()).observe($("work"));
   canvas.addEventListener("pointerdown", go);
   canvas.addEventListener("pointermove", go);

@@ -4,7 +4,7 @@ import { $, brief, words } from "./dom.js";
 import { layout, range, showLabels } from "./lanes.js";
 import { Axis, COLOURS, DRAWN_OVER, EVENT_COLOURS, OTHER_COLOURS, Surface, TraceLayer, columnCount, isBreathing } from "./paint.js";
 import { columns, latest } from "./server.js";
-import { EPOCH, allSignals, clamp, epochStart, on, scaleOf, scoringNamed, state } from "./state.js";
+import { EPOCH, allSignals, clamp, epochStart, filteredKey, on, scaleOf, scoringNamed, state } from "./state.js";
 
 const SHORT = { obstructive_apnea: "OA", central_apnea: "CA", mixed_apnea: "MA", apnea: "A", hypopnea: "H" };
 const TURN = 1.5; // per cent of saturation
@@ -180,7 +180,8 @@ const load = latest(async () => {
   const shown = lanes.filter((lane) => lane.signal).map((lane) => lane.signal.key);
   const keys = [...new Set([...shown, aligning?.own, aligning?.other])].filter(Boolean);
   const count = columnCount(canvas.clientWidth);
-  loaded = { from, length, count, values: await columns(keys, from, length, count) };
+  const asked = JSON.stringify([keys.map(filteredKey), from, length, count, aligning?.source, aligning?.shift, state.study.revision]);
+  if (asked !== loaded?.asked) loaded = { asked, from, length, count, values: await columns(keys, from, length, count) };
   draw();
   canvas.dataset.window = `${from} ${length}`;
 });
