@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fusion._scoring.shared.depth import Breathing, observed
 from fusion._scoring.shared.evidence import Evidence
 from fusion._scoring.shared.falls import STEP_HZ, Kind, Witness
 from fusion._scoring.shared.movement import jolts, movements
 from fusion._scoring.shared.traces import RATE_HZ, USUAL_PERIOD_S, Mask, breath_period, resampled
+from fusion._threads import in_order
 from importers import Finding, FindingKind, Floats, Recording, Signal
 
 SLOWEST_HZ = 1.5  # a slower channel does not show single breaths
@@ -52,7 +55,7 @@ def belts(recording: Recording) -> list[Signal]:
 
 def belt_evidence(recording: Recording) -> Evidence:
     signals = belts(recording)
-    traces = [resampled(belt, 0, signals[0].duration_s) for belt in signals]
+    traces = [_trace(belt, signals[0].duration_s) for belt in signals]
     period = _period(traces)
     moving = _movements(recording, traces, len(traces[0]), period)
     body = _summed([observed(t, moving, period_s=period) for t in traces], opposed=True)
@@ -65,21 +68,23 @@ def flow_evidence(
     """Unless `belts_always`, the belts are a witness only while no flow sensor works."""
     chosen, straps = _chosen_flows(recording, channel), belts(recording)
     duration_s = max(signal.duration_s for signal in (*chosen, *straps))
-    air, efforts = ([resampled(s, 0, duration_s) for s in group] for group in (chosen, straps))
+    air, efforts = ([_trace(s, duration_s) for s in group] for group in (chosen, straps))
     period = _period([*air, *efforts])
     moving = _movements(recording, efforts, len(air[0]), period)
     # A movement hardly disturbs a cannula, and a struggle against the airway looks like one.
-    aired = [observed(trace, np.zeros_like(moving), period_s=period) for trace in air]
-    each_belt = [observed(trace, moving, period_s=period) for trace in efforts]
-    del air, efforts
+    jobs = [*((trace, np.zeros_like(moving)) for trace in air), *((t, moving) for t in efforts)]
+    each = list(in_order(lambda job: observed(*job, period_s=period), jobs))
+    aired, each_belt = each[: len(air)], each[len(air) :]
+    del air, efforts, jobs
     witnesses = _flow_witnesses(chosen, aired)
     body = reduce(_patched, aired)
     if not each_belt:
         return Evidence.of(recording, witnesses, replace(body, moving=moving))
     both = _summed(each_belt, opposed=False)
-    trust = 1.0 if belts_always else (body.quality == 0) * 1.0
+    trust = 1.0 if belts_always else 1 - np.sign(body.quality)
     witnesses.append(Witness(_joined(straps), "motion", both, trust))
     effort = reduce(np.fmax, (belt.depth for belt in each_belt))
+    del each, each_belt
     return Evidence.of(recording, witnesses, replace(_patched(both, body), effort=effort))
 
 
@@ -112,9 +117,13 @@ def _flow_witnesses(signals: list[Signal], aired: list[Breathing]) -> list[Witne
     if "cpap" in kinds:
         therapy = working[kinds.index("cpap")].copy()
         working[[kind != "cpap" for kind in kinds]] &= ~therapy
-    trust = working * (_FLOW_TRUST / np.maximum(working.sum(axis=0), 1))
+    trust = working * (_FLOW_TRUST / np.maximum(working.sum(axis=0, dtype=np.float32), 1))
     parts = zip(signals, kinds, aired, trust, strict=True)
     return [Witness(signal.label, kind, breathing, own) for signal, kind, breathing, own in parts]
+
+
+def _trace(signal: Signal, duration_s: float) -> NDArray[Any]:
+    return resampled(signal, 0, duration_s).astype(np.float32)
 
 
 def _period(traces: list[Floats]) -> float | None:
@@ -147,7 +156,7 @@ def _summed(each: list[Breathing], *, opposed: bool) -> Breathing:
     chest, belly = each
     one, other = (belt.wave * (belt.quality > 0) for belt in each)
     other *= 1 if np.sign(one) @ np.sign(other) >= 0 else -1
-    working: Floats = (chest.quality > 0) * 1.0 + (belly.quality > 0)
+    working = np.sign(chest.quality) + np.sign(belly.quality)
     gain = np.sqrt(
         chest.baseline / np.median(chest.baseline) * belly.baseline / np.median(belly.baseline)
     )

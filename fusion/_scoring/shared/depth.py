@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fusion._scoring.shared.loss import lost
 from fusion._scoring.shared.traces import (
@@ -26,7 +28,7 @@ from fusion._scoring.shared.traces import (
 )
 from importers import Floats
 
-_LONGEST_BLOCK_S, _MARGIN_S = 12 * 3600, 900  # days of recording pass a night at a time
+_LONGEST_BLOCK_S, _MARGIN_S = 10 * 3600, 900  # days of recording pass a night at a time
 _SIDE_S = 120  # on either side, in which full breaths are looked for
 _DEEPEST = 0.85  # the quantile that stands for the deepest breaths nearby
 _FULL = 0.7  # of the deepest breaths nearby
@@ -69,7 +71,10 @@ def observed(
     """From a breathing trace; `opposed` is chest less abdomen, halved, in the same unit."""
     period_s = period_s or breath_period(np.where(moving, np.nan, values))
     period, count, moving = period_s or USUAL_PERIOD_S, len(values), moving.copy()
-    found = [np.empty(count) for _ in range(4 if opposed is None else 5)]
+    # Single precision is ample for these, and halves what a recording of days holds in memory.
+    found: list[NDArray[Any]] = [
+        np.empty(count, np.float32) for _ in range(4 if opposed is None else 5)
+    ]
     blocks = -(-count // (_LONGEST_BLOCK_S * RATE_HZ))
     edges = [count * k // blocks // RATE_HZ * RATE_HZ for k in range(blocks)]
     for first, stop in pairwise([*edges, count]):

@@ -32,7 +32,7 @@ _BLUR = 0.08  # breaths, by which the depth falls early and returns late
 _SHORTEST = 1.5  # breaths; no rule counts a shorter fall
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Witness:
     """One sensor's account of the breathing. All witnesses of a night share one time grid."""
 
@@ -44,14 +44,17 @@ class Witness:
     @cached_property
     def weight(self) -> Floats:
         """At STEP_HZ; 0 where it knows nothing."""
-        weight = self.trust * self.breathing.quality * np.isfinite(self.breathing.depth)
-        return np.asarray(weight[::STEP])
+        trust = np.broadcast_to(self.trust, self.breathing.depth.shape)[::STEP]
+        known = np.isfinite(self.breathing.depth[::STEP])
+        return np.asarray(trust * self.breathing.quality[::STEP] * known, float)
 
     @cached_property
     def log_size(self) -> Floats:
         """At STEP_HZ, with the sensor's own gain, so that no step of the baseline shows in it."""
         depth = np.nan_to_num(self.breathing.depth[::STEP], nan=1).clip(0, _CEILING)
-        return np.asarray(np.log((depth + _FLOOR) * filled(self.breathing.baseline[::STEP])))
+        return np.asarray(
+            np.log(depth + _FLOOR) + np.log(filled(self.breathing.baseline[::STEP]), dtype=float)
+        )
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,7 @@ def falls(witnesses: Sequence[Witness], period_s: float) -> list[Fall]:
     say = shares(witnesses)
     if say.shape[1] < 2:
         return []
-    depth = (
-        sum(
-            np.repeat(share, STEP)[: len(w.breathing.depth)] * np.nan_to_num(w.breathing.depth)
-            for w, share in zip(witnesses, say, strict=True)
-        )
-        + np.repeat(say.sum(axis=0) == 0, STEP)[: len(witnesses[0].breathing.depth)]
-    )
+    depth = _joint_depth(witnesses, say)
     # Summing the steps, not the sizes, lets a witness come and go without a step of its own.
     steps = (say[:, 1:] * np.diff([witness.log_size for witness in witnesses])).sum(axis=0)
     size = ndimage.gaussian_filter1d(np.append(0, np.cumsum(steps)), STEP_HZ)
@@ -110,6 +107,15 @@ def falls(witnesses: Sequence[Witness], period_s: float) -> list[Fall]:
         for start, stop in found
         if stop - start >= shortest
     ]
+
+
+def _joint_depth(witnesses: Sequence[Witness], say: Floats) -> Floats:
+    """Their mean, and a full breath where none knows anything."""
+    count = len(witnesses[0].breathing.depth)
+    depth = np.repeat(say.sum(axis=0) == 0, STEP)[:count].astype(np.float32)
+    for witness, share in zip(witnesses, say.astype(np.float32), strict=True):
+        depth += np.repeat(share, STEP)[:count] * np.nan_to_num(witness.breathing.depth)
+    return depth.astype(float)
 
 
 def _peaks(size: Floats) -> Indices:

@@ -63,10 +63,17 @@ class Reading:
 
     def drop(self, witness: Witness) -> float:
         """Between that of its shallowest seconds and that of all of it."""
+        return self._drops[witness]
+
+    @cached_property
+    def _drops(self) -> dict[Witness, float]:
+        return {witness: self._drop(witness) for witness in self.watching}
+
+    def _drop(self, witness: Witness) -> float:
         inside = self._inside(witness)
         span = min(len(inside), samples(self.shortest_s))
         shallowest = np.convolve(inside, np.ones(span) / span, "valid").min()
-        return float(1 - (shallowest + np.median(inside)) / 2)
+        return float(1 - (shallowest + np.sort(inside)[len(inside) // 2]) / 2)
 
     def full_drop(self, witness: Witness) -> float:
         """What every breath falls by for an event's length, less the breath that blurs it."""

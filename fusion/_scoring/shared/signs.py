@@ -84,7 +84,7 @@ def oxygen_signs(found: Sequence[Fall], oxygen: Oxygen) -> Signs:
 
 
 def _means(values: Floats, starts: Indices, stops: Indices) -> Floats:
-    total = np.append(0, np.cumsum(values))
+    total = np.append(0, np.cumsum(values, dtype=float))
     starts = starts.clip(0, len(values) - 1)
     stops = np.clip(stops, starts + 1, len(values))
     return np.asarray((total[stops] - total[starts]) / (stops - starts))

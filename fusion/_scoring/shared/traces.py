@@ -43,9 +43,10 @@ def resampled(
 
 def filled(values: Floats) -> Floats:
     """With each missing stretch bridged by a line; zero if all is missing."""
-    known = np.flatnonzero(np.isfinite(values))
-    if len(known) in (0, len(values)):
+    finite = np.isfinite(values)
+    if finite.all() or not finite.any():
         return np.nan_to_num(values)
+    known = np.flatnonzero(finite)
     return np.asarray(np.interp(np.arange(len(values)), known, values[known]))
 
 

@@ -42,8 +42,8 @@ _LEAST_STEP = 0.01  # in log length or depth: a sensor cannot tell breaths that 
 
 def per_epoch(values: Mask | Floats) -> Floats:
     """The mean; a last, short epoch is filled with its last value."""
-    padded = np.pad(values.astype(float), (0, -len(values) % _EPOCH), "edge")
-    return np.asarray(padded.reshape(-1, _EPOCH).mean(axis=1))
+    padded = np.pad(values, (0, -len(values) % _EPOCH), "edge")
+    return np.asarray(padded.reshape(-1, _EPOCH).mean(axis=1, dtype=float))
 
 
 def scorable(body: Breathing) -> Mask:
@@ -58,7 +58,8 @@ def pace(body: Breathing) -> Floats:
     windows = np.lib.stride_tricks.sliding_window_view(padded, length)[::_EPOCH][:count]
     rates = fft.rfftfreq(2 * length, 1 / RATE_HZ)
     band = (rates * body.period_s > _RATE_BAND[0]) & (rates * body.period_s < _RATE_BAND[1])
-    spectra = fft.rfft(windows * np.hanning(length).astype(np.float32), 2 * length)[:, band]
+    taper, hours = np.hanning(length).astype(np.float32), np.array_split(windows, 1 + count // 120)
+    spectra = np.concatenate([fft.rfft(part * taper, 2 * length)[:, band] for part in hours])
     peaked = np.abs(spectra).astype(float) ** 4 + 1e-30
     return np.asarray(np.log(peaked @ rates[band] / peaked.sum(axis=1)))
 
