@@ -26,6 +26,7 @@ _SAMPLES_A_WINDOW = 20  # of a slow device, at least
 _MEMORY = 40  # samples over which a cue may repeat itself
 _SILENT = 0.3  # of a lively window's spread; a quieter window is not magnified
 _SUREST = 60  # log odds of one window, beyond which float32 would overflow
+_AT_ONCE = 1 << 16  # correlations, which then stay in the processor's cache
 _FRAME = 8  # windows to a transform
 _OWN_DRIFT = 3600  # samples, from which a run tells its own drift
 _ALIKE = 10  # neighbouring lines of offset and drift that are one and the same try
@@ -199,23 +200,29 @@ def _scores(pairs: Sequence[Pair], own: range, other: range, window: int, count:
     """Evidence by window and lag; column k is a lag of k - count * window between the ranges."""
     reach = len(other) + window
     scores = np.zeros((count, len(other) + count * window), np.float32)
-    rows = list(_correlations(pairs, own, other, window, count))
-    spreads = np.array([math.sqrt(float(row @ row) / reach) for row in rows])
+    batches = list(_correlations(pairs, own, other, window, count))
+    spreads = np.sqrt(np.concatenate([np.einsum("ij,ij->i", b, b) for b in batches]) / reach)
     least = _SILENT * float(np.quantile(spreads, 0.9)) + 1e-6
+    gains = (_SHARPNESS / np.maximum(spreads, least)).astype(np.float32)
     tiles = np.linspace(0, reach, max(1, reach // _TILE) + 1).astype(int)
-    for index, (row, spread) in enumerate(zip(rows, spreads, strict=True)):
-        odds = np.exp(np.minimum(row * np.float32(_SHARPNESS / max(spread, least)), _SUREST))
-        chance = np.maximum(np.add.reduceat(odds, tiles[:-1]) / np.diff(tiles), odds.mean())
-        odds /= np.repeat(chance.astype(np.float32), np.diff(tiles))
-        first = (count - 1 - index) * window
-        scores[index, first : first + reach] = paths.evidence(odds)
+    widths, index = np.diff(tiles), 0
+    for odds in batches:
+        odds *= gains[index : index + len(odds), None]
+        np.exp(np.minimum(odds, _SUREST, out=odds), out=odds)
+        sums = np.add.reduceat(odds, tiles[:-1], axis=1)
+        chance = np.maximum(sums / widths, sums.sum(axis=1, keepdims=True) / reach)
+        odds /= np.repeat(chance.astype(np.float32), widths, axis=1)
+        for row in paths.evidence(odds):
+            index += 1
+            first = (count - index) * window
+            scores[index - 1, first : first + reach] = row
     return scores
 
 
 def _correlations(
     pairs: Sequence[Pair], own: range, other: range, window: int, count: int
 ) -> Iterator[Series]:
-    """For each window, its cues' summed correlation with the other device, from -window on.
+    """For some windows at a time, their cues' summed correlation with the other, from -window on.
 
     The other is cut into short overlapping frames, so a window needs only one short transform.
     """
@@ -229,13 +236,15 @@ def _correlations(
         padded[window : window + len(part)] = part
         theirs.append(fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]))
         part = pair.own[own.start : own.start + count * window]
-        windows = np.pad(part, (0, count * window - len(part))).reshape(count, window)
-        mine.append(np.conj(fft.rfft(windows, size)))
-    for index in range(count):
-        product = theirs[0] * mine[0][index]
-        for spectra, spectrum in zip(theirs[1:], mine[1:], strict=True):
-            product += spectra * spectrum[index]
-        yield fft.irfft(product, size)[:, :hop].ravel()[:reach]
+        windows = np.zeros(count * window, np.float32)
+        windows[: len(part)] = part
+        mine.append(np.conj(fft.rfft(windows.reshape(count, 1, window), size)))
+    at_once = max(1, _AT_ONCE // reach)
+    for first in range(0, count, at_once):
+        product = theirs[0] * mine[0][first : first + at_once]
+        for spectra, windows in zip(theirs[1:], mine[1:], strict=True):
+            product += spectra * windows[first : first + at_once]
+        yield fft.irfft(product, size)[:, :, :hop].reshape(len(product), -1)[:, :reach]
 
 
 def _guide(times: Series, lags: Series, gains: Series, drift: float, window: int) -> Guide:

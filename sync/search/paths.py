@@ -86,13 +86,12 @@ def line_sums(scores: Series, steepest: float) -> Series:
     half, reach = count // 2, math.ceil(steepest * count)
     early, late = line_sums(scores[:half], steepest), line_sums(scores[half:], steepest)
     result = np.empty((2 * reach + 1, size), scores.dtype)
+    early_reach, late_reach = len(early) // 2, len(late) // 2
     for row, rise in zip(result, range(-reach, reach + 1), strict=True):
         first = round(rise * half / count)
-        row[:] = _rising(early, first)
+        one = early[early_reach + min(max(first, -early_reach), early_reach)]
+        two = late[late_reach + min(max(rise - first, -late_reach), late_reach)]
         low, high = max(0, -first), min(size, size - first)
-        row[low:high] += _rising(late, rise - first)[low + first : high + first]
+        np.add(one[low:high], two[low + first : high + first], out=row[low:high])
+        row[:low], row[high:] = one[:low], one[high:]
     return result
-
-
-def _rising(sums: Series, rise: int) -> Series:
-    return np.asarray(sums[min(max(len(sums) // 2 + rise, 0), len(sums) - 1)])

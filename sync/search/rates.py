@@ -31,9 +31,9 @@ _RATIOS = (
     *((high / low) ** sign for high, low in MIXED_UP for sign in (1, -1)),
 )
 COST = 2 * math.log(len(_RATIOS))  # log odds: for so many tries, and for how rare the fault is
-_PROMISING = 0.0  # log odds over chance, with which a ratio is worth a full search
-_WINDOWS, _WINDOW_S = 16, (120, 500)  # at least so many, of a length within these
-_LEAST_STEP_S, _STEPS_A_WINDOW = 3, 100
+_PROMISING = 4.0  # log odds over chance, with which a ratio is worth a full search
+_WINDOWS, _WINDOW_S = 8, (120, 1200)  # at least so many, of a length within these
+_LEAST_STEP_S, _STEPS_A_WINDOW = 3, 200
 _SAMPLES_A_WINDOW = 20  # of a slow device, at least
 _OWN_S, _OTHER_S = 12 * 3600, 36 * 3600  # looked at, of longer recordings
 
@@ -43,7 +43,7 @@ def likeliest_ratio(pairs: Sequence[Pair], hint_s: float | None) -> float | None
     resolution_s = min(pair.resolution_s for pair in pairs)
     shorter_s = min(max(len(p.own) for p in pairs), max(len(p.other) for p in pairs))
     window_s = max(np.clip(shorter_s / _WINDOWS, *_WINDOW_S), _SAMPLES_A_WINDOW * resolution_s)
-    step = max(_LEAST_STEP_S, round(window_s / _STEPS_A_WINDOW))
+    step = round(max(_LEAST_STEP_S, window_s / _STEPS_A_WINDOW, resolution_s / 2))
     thin = coarse.weighted([thinned(_near(pair, hint_s or 0.0), step) for pair in pairs])
 
     def tried(ratio: float) -> tuple[float, float]:
