@@ -1,10 +1,10 @@
-"""Clock errors beside Luna's INSERT and `first-change`, stated uncertainty, real nights, speed.
+"""Clock errors beside Luna's INSERT and `first-change`, stated uncertainty, and speed.
 
     python -m benchmarks.alignment SCRATCH [NIGHT ...]
 
 The error of a pair is its largest over the whole recording, extrapolated time included, except
-near a loss. The exit status is 1 if a target is missed. Pairs from different nights are in
-alignment_unrelated.py.
+near a loss. The exit status is 1 if a target is missed. Real recordings are in
+alignment_real.py, and pairs from different nights in alignment_unrelated.py.
 """
 
 from __future__ import annotations
@@ -13,19 +13,21 @@ import math
 import sys
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 import sync
 from benchmarks import alignment_luna, alignment_speed
-from benchmarks.alignment_cases import Case, aligned, cases, chosen, two_clocks
+from benchmarks.alignment_cases import Case, aligned, cases, chosen, table
 from benchmarks.nights import Night
 
 TARGETS_S = {"hsat": 0.02, "audio": 0.05, "video": 0.1, "mat": 0.1, "tag": 1.0}
-REAL_TARGET_S = 2.5
 COVERED, WIDEST = 0.9, 10
+# A real tag stamps a count at the start, middle or end of its second. The rendered one takes the
+# middle, and its samples would be the same under the other two.
+STAMPS_S = {"tag": 0.0, "tag, stamped at the start": -0.5, "tag, stamped at the end": 0.5}
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,18 @@ class Result:
     called_good: bool = True
     cpu_s: float = math.nan
 
+    @property
+    def device(self) -> str:
+        return self.source.partition(",")[0]
+
 
 def largest_error(case: Case, clock: sync.ClockMap | None) -> float:
     spare_s = 900 if case.device.name == "tag" else 120
     return float(case.errors(clock, spare_s)[1].max()) if clock else math.inf
+
+
+def stamped(case: Case, stamp_s: float) -> Case:
+    return replace(case, truth=lambda own: case.truth(own) + stamp_s)
 
 
 def results(night: Night, scratch: Path) -> Iterator[Result]:
@@ -55,18 +65,15 @@ def results(night: Night, scratch: Path) -> Iterator[Result]:
         found = aligned(case, psg)
         cpu_s, error = time.process_time() - began, largest_error(case, found.clock)
         yield Result(night, source, "ours", error, found.uncertainty_s or math.nan, cpu_s=cpu_s)
+        for name, stamp_s in list(STAMPS_S.items())[1:] if source == "tag" else ():
+            error = largest_error(stamped(case, stamp_s), found.clock)
+            yield Result(night, name, "ours", error, found.uncertainty_s or math.nan)
         if source in ("hsat", "tag"):
             clock = aligned(case, psg, "first-change").clock
             yield Result(night, source, "first-change", largest_error(case, clock))
     luna = alignment_luna.insert(devices["hsat"], psg)
     error = largest_error(devices["hsat"], luna.clock)
     yield Result(night, "hsat", "Luna", error, called_good=luna.called_good, cpu_s=luna.cpu_s)
-
-
-def table(heads: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    for row in (heads, ["---"] * len(heads), *rows):
-        print("|", " | ".join(map(str, row)), "|")
-    print(flush=True)
 
 
 def errors_by_night(found: Sequence[Result]) -> bool:
@@ -86,14 +93,14 @@ def errors_by_night(found: Sequence[Result]) -> bool:
     ]
     print("Largest error, s (simulated); * where Luna warns of its own result\n")
     table(["night", "options", *(s if m == "ours" else f"{m}, {s}" for s, m in columns)], rows)
-    return all(r.error_s <= TARGETS_S[r.source] for r in found if r.method == "ours")
+    return all(r.error_s <= TARGETS_S[r.device] for r in found if r.method == "ours")
 
 
 def uncertainty_by_source(found: Sequence[Result]) -> bool:
     """A source's uncertainty is too wide if its median is over ten times the error."""
     rows, met = [], True
     for source in (*TARGETS_S, "all"):
-        mine = [r for r in found if r.method == "ours" and source in (r.source, "all")]
+        mine = [r for r in found if r.method == "ours" and source in (r.device, "all")]
         if mine:
             errors, stated = np.array([(r.error_s, r.uncertainty_s) for r in mine]).T
             ratios = stated / errors
@@ -119,25 +126,12 @@ def speed_by_night(found: Sequence[Result]) -> bool:
     return bool(np.all(ours <= luna))
 
 
-def real_nights() -> bool:
-    rows, worst = [], 0.0
-    for name, (bed, psg) in two_clocks().items():
-        found = aligned(bed, psg)
-        worst = max(worst, apart := largest_error(bed, found.clock))
-        verified = sum(high - low for low, high in found.verified) / bed.device.duration_s
-        rows.append([name, f"{apart:.2f}", f"{found.uncertainty_s or 0:.2f}", f"{verified:.0%}"])
-    print("Heartbeats of a bed sensor against a PSG (real)\n")
-    table(["night", "furthest from the authors' estimate, s", "uncertainty, s", "verified"], rows)
-    return worst <= REAL_TARGET_S
-
-
 def main() -> int:
     scratch = Path(sys.argv[1])
     found = [result for night in chosen(sys.argv[2:]) for result in results(night, scratch)]
     met = {
         "error": errors_by_night(found),
         "uncertainty": uncertainty_by_source(found),
-        "real nights": real_nights(),
         "speed": speed_by_night(found) & alignment_speed.report(scratch),
     }
     missed = [target for target, reached in met.items() if not reached]

@@ -1,4 +1,4 @@
-"""Alignment with few cues, little overlap, many jumps and unlike sensors.
+"""Alignment with few cues, little overlap, bends, many jumps and unlike sensors.
 
     python -m benchmarks.alignment_hard SCRATCH [NIGHT ...]
 
@@ -17,7 +17,7 @@ import numpy as np
 from scipy import signal
 
 import sync
-from benchmarks.alignment_cases import Case, aligned, cases, chosen
+from benchmarks.alignment_cases import Case, aligned, cases, chosen, losing, random_clock
 from importers import Floats
 
 HOUR = 3600
@@ -68,6 +68,14 @@ def hard_cases(night: dict[str, Case]) -> Iterator[tuple[str, Case, Case]]:
             yield f"{minutes} min of {name} in a whole night", part, psg
         for _ in range(5 * (name in night)):
             yield f"40 min of {name} with 3 jumps at random", jumping(night[name], rng), psg
+        if name in night:
+            bent = random_clock(rng, night[name].device.duration_s, bend_ppm=150)
+            yield f"{name} bends 150 ppm", night[name].on(bent), psg
+    for name, ratio in (("audio", 0.99), ("video", 25 / 30)):
+        if name in night:
+            wrong = sync.ClockMap.straight(2 * HOUR, 0, (ratio - 1) * 1e6)
+            yield f"2 h of {name} at {ratio:.3f} of its rate", night[name].on(wrong), psg
+    yield "loses 1 s every 5 min", belt.on(losing(2 * HOUR, 1, 300)), psg
     yield "first hour of the PSG, whole hsat", hsat, psg.spliced((0, HOUR))
     yield "3 h late, 1 h of overlap", hsat.spliced((3 * HOUR, end)), psg.spliced((0, 4 * HOUR))
     yield "belt against airflow", belt, psg.only("flow")

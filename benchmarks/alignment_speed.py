@@ -18,7 +18,7 @@ from fusion._api.clocks import device
 from fusion._simulation.devices import DeviceClock, write_home_test, write_psg
 from fusion._simulation.sleeper import Sleeper
 
-MOST_GROWTH = 15
+OF_LUNA, MOST_GROWTH = 0.25, 15
 REPEATS = 3
 
 
@@ -51,9 +51,10 @@ def report(scratch: Path) -> bool:
     luna = min((alignment_luna.insert(*short) for _ in range(REPEATS)), key=lambda r: r.cpu_s)
     print("| pair | CPU time, s | largest error, s |\n|---|---|---|")
     print(f"| 8 h, Luna | {luna.cpu_s:.2f} | {short[0].errors(luna.clock)[1].max():.4f} |")
-    print(f"| 8 h, ours | {night[0]:.2f} | {night[1]:.4f} |")
+    print(f"| 8 h, ours | {night[0]:.2f} ({night[0] / luna.cpu_s:.2f} of Luna) | {night[1]:.4f} |")
     print(f"| 80 h, ours | {nights[0]:.2f} ({nights[0] / night[0]:.1f} times) | {nights[1]:.4f} |")
-    return night[0] <= luna.cpu_s and nights[0] <= MOST_GROWTH * night[0] and nights[1] < 0.02
+    quick = night[0] <= OF_LUNA * luna.cpu_s
+    return quick and nights[0] <= MOST_GROWTH * night[0] and nights[1] < 0.02
 
 
 if __name__ == "__main__":

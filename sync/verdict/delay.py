@@ -9,6 +9,9 @@ A delay that changes no shape is the same thing as a clock offset, and no signal
 
 from __future__ import annotations
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -20,6 +23,13 @@ _MOST_BLOCKS = 600
 _HARMONICS = (1.6, 3.5)  # times the fundamental
 _SIGNIFICANT = 4.5  # standard errors
 _LEAST_S = 0.0005
+_SLOWEST_BIN = 3  # of a block's spectrum: 6 breaths a minute
+_IN_PHASE = 0.8  # of a band's power, for two waveforms to count as alike
+_TWO_FILTERS = 1.26  # times the delay that their gap suggests, for two alike in a row
+_HIGH_PASS = 1.5  # such a filter moves the fundamental by 4/3 of the gap
+_SHIFTS_S = np.arange(-2.5, 2.51, 0.05)  # at which the pattern of the breaths is matched
+_LEAST_TURN_S, _TURN_MARGIN = 0.2, 1.6  # the taper shortens that lag, and posture changes it
+_AROUND = 0.3  # of the fundamental, on either side of it and of its double
 _OWN_BLUR = 0.6  # samples: resampling here dulls a waveform as a filter with this delay would
 
 Spectra = np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
@@ -36,26 +46,50 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
     mine, theirs = _spectra(pair, own_s[::stride], lags_s[::stride])
     spectra = mine * np.conj(theirs)
     omega = 2 * np.pi * fft.rfftfreq(pair.block, 1 / pair.rate_hz)
-    fundamental = omega[3 + np.argmax(spectra.real.sum(axis=0)[3:])]
-    high = omega > _HARMONICS[0] * fundamental
+    fundamental = omega[_SLOWEST_BIN + np.argmax(spectra.real.sum(axis=0)[_SLOWEST_BIN:])]
     groups = np.array([part.sum(axis=0) for part in np.array_split(spectra, _GROUPS)])
-    bands = [~high, high & (omega < _HARMONICS[1] * fundamental)]
-    turn = np.array([groups.imag @ (omega * band) for band in bands])
-    power = np.array([groups.real @ (omega**2 * band) for band in bands])
-    size = np.array([np.abs(groups) @ (omega**2 * band) for band in bands]).sum(axis=1)
-    if not size.all():
+    if not (gap := _gap(groups, omega, fundamental)):
         return pair.floor_s
-    apart = np.diff(turn / size[:, None], axis=0)[0]
-    gap, error = abs(float(apart.sum())), float(apart.std(ddof=1) * np.sqrt(_GROUPS))
     dulled = _low_pass_delay(mine, theirs, omega, fundamental) if pair.kind.worn else 0.0
     dulled = dulled if dulled > _OWN_BLUR / pair.rate_hz else 0.0
-    if gap > _SIGNIFICANT * error:
-        # A high-pass filter moves the fundamental by 4/3 of the gap. A low-pass filter of delay d
-        # opens a gap of a little under d**3 * fundamental**2.
-        return max(pair.floor_s, dulled, 1.5 * gap, float(np.cbrt(2 * gap / fundamental**2)))
-    if pair.kind.provable and not dulled and np.all(power.sum(axis=1) > 0.8 * size):
-        return min(pair.floor_s, max(_LEAST_S, 4 / 3 * float(np.hypot(gap, error))))
-    return max(pair.floor_s, dulled)
+    turned = _turn_delay(groups, omega)
+    if gap.size_s > _SIGNIFICANT * gap.error_s:
+        # A low-pass filter of delay d opens a gap of a little under d**3 * fundamental**2.
+        low_pass = float(np.cbrt(2 * gap.size_s / fundamental**2))
+        if not pair.kind.provable:  # bedding is one such filter, and a camera's denoising another
+            low_pass = _TWO_FILTERS * low_pass + pair.floor_s
+        return max(pair.floor_s, dulled, turned, _HIGH_PASS * gap.size_s, low_pass)
+    if pair.kind.provable and gap.steady and not (dulled or turned):
+        return min(pair.floor_s, max(_LEAST_S, 4 / 3 * math.hypot(gap.size_s, gap.error_s)))
+    return max(pair.floor_s, dulled, turned)
+
+
+class _Gap(NamedTuple):
+    """Between the lags of the fundamental and of the harmonics; `steady` if both match well."""
+
+    size_s: float
+    error_s: float
+    steady: bool
+
+
+def _gap(groups: Spectra, omega: Series, fundamental: float) -> _Gap | None:
+    high = omega > _HARMONICS[0] * fundamental
+    bands = [~high, high & (omega < _HARMONICS[1] * fundamental)]
+    turn = np.array([groups.imag @ (omega * band) for band in bands])
+    power = np.array([groups.real @ (omega**2 * band) for band in bands]).sum(axis=1)
+    size = np.array([np.abs(groups) @ (omega**2 * band) for band in bands]).sum(axis=1)
+    if not size.all():
+        return None
+    apart = np.diff(turn / size[:, None], axis=0)[0]
+    error_s = float(apart.std(ddof=1) * np.sqrt(_GROUPS))
+    return _Gap(abs(float(apart.sum())), error_s, bool(np.all(power > _IN_PHASE * size)))
+
+
+def _turn_delay(groups: Spectra, omega: Series) -> float:
+    """What a sensor may have added that turns the breaths, since their pattern matches elsewhere."""
+    envelopes = np.abs((groups * omega) @ np.exp(1j * omega[:, None] * _SHIFTS_S))
+    apart_s = abs(float(_SHIFTS_S[envelopes.sum(axis=0).argmax()]))
+    return _TURN_MARGIN * apart_s if apart_s > _LEAST_TURN_S else 0.0
 
 
 def _low_pass_delay(mine: Spectra, theirs: Spectra, omega: Series, fundamental: float) -> float:
@@ -65,7 +99,7 @@ def _low_pass_delay(mine: Spectra, theirs: Spectra, omega: Series, fundamental: 
     """
     shared = np.abs(np.sum(mine * np.conj(theirs), axis=0))
     ratio = omega / fundamental
-    bands = np.array([(ratio > 0.7) & (ratio < 1.3), (ratio > 1.7) & (ratio < 2.3)]).astype(float)
+    bands = np.array([np.abs(ratio - harmonic) < _AROUND for harmonic in (1, 2)], float)
     both = bands @ shared
     if not both.all():
         return 0.0

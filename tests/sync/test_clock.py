@@ -26,6 +26,15 @@ def clocks(draw, least_jump_s=-50):
     return ClockMap(tuple(segments))
 
 
+def test_a_bent_clock_has_no_jump_and_keeps_a_stretch_in_one_piece():
+    own = np.linspace(0, DURATION_S, 101)
+    bent = ClockMap.through((own, own * 1.001 + np.sin(own / 3000) + 50))
+    times = np.arange(-100.0, DURATION_S + 100, 7)
+    assert (bent.jumps, round(bent.drift_ppm)) == ((), 982)
+    assert bent.spans(10, 20_000) == [tuple(bent.to_reference([10, 20_000]))]
+    assert bent.to_own(bent.to_reference(times)) == pytest.approx(times, abs=1e-6)
+
+
 def test_the_rule_is_offset_plus_own_times_one_plus_drift():
     assert ClockMap.straight(100, -141.1, 40).to_reference(1e4) == pytest.approx(9859.3, abs=1e-9)
 

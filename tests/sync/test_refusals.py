@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sync import Device, Trace
+from sync import Code, Device, Trace
 from tests.sync.making import NIGHT_S, aligned, clock, device, psg
 
 SENSORS = ["thorax", "camera", "microphone", "activity", "position", "beats", "spo2", "pulse"]
@@ -53,6 +53,20 @@ def test_noise_is_refused():
 @pytest.mark.parametrize("seconds", [0, 1, 100])
 def test_a_recording_of_seconds_is_too_short(seconds):
     assert "too short" in refusal(belt("other", np.sin(np.arange(seconds * 10) / 6)))
+
+
+def test_a_brief_slow_device_is_not_blamed_on_the_patient_and_gets_a_candidate():
+    pulse = psg("pulse").traces[0].values[3000:5400].reshape(-1, 60).mean(axis=1)
+    found = aligned(Device("watch", 2400, (Trace("pulse", "pulse", 1 / 60, pulse),)), psg("pulse"))
+    assert [remark.code for remark in found.remarks] == [Code.TOO_WEAK]
+    assert "one value in 60 s" in found.reason
+    assert found.clock is None
+    assert found.candidate.to_reference(1200) == pytest.approx(4230, abs=60)
+
+
+def test_a_stranger_gets_no_candidate():
+    found = aligned(device("other", clock(), "thorax", seed=2))
+    assert (found.remarks[0].code, found.candidate) == (Code.NO_MATCH, None)
 
 
 def test_a_device_without_channels_shares_nothing():
