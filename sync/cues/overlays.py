@@ -13,14 +13,17 @@ from sync.model import Device, Overlay
 
 
 def overlays(device: Device, other: Device, cues: Sequence[str] = ()) -> list[Overlay]:
-    """The named cues, or all that the two share, as they were compared: of about unit size.
+    """The named cues, or the best that the two share, as they were compared: of about unit size.
 
     A breathing waveform's sign is arbitrary, so breathing is shown by its depth.
     """
     own, theirs = Offer(device), Offer(other)
-    pairs = {pair.kind.cue: pair for rank in Rank for pair in rough_pairs(own, theirs, rank)}
     wanted = ["breathing depth" if cue.startswith("breathing (") else cue for cue in cues]
     wanted = ["heart rate" if cue in ("heartbeats", "beat intervals") else cue for cue in wanted]
+    pairs: dict[str, Pair] = {}
+    for rank in Rank:
+        if not (pairs and set(wanted) <= set(pairs)):
+            pairs |= {pair.kind.cue: pair for pair in rough_pairs(own, theirs, rank)}
     if not set(wanted) <= set(pairs):
         pairs = {pair.kind.cue: pair for pair in fine_pairs(own, theirs)} | pairs
     return [_overlay(pairs[cue]) for cue in dict.fromkeys(wanted or pairs) if cue in pairs]
