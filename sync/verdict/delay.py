@@ -86,7 +86,7 @@ def _gap(groups: Spectra, omega: Series, fundamental: float) -> _Gap | None:
 
 
 def _turn_delay(groups: Spectra, omega: Series) -> float:
-    """What a sensor may have added that turns the breaths, since their pattern matches elsewhere."""
+    """What a sensor that turns the breaths may have added: their pattern matches elsewhere."""
     envelopes = np.abs((groups * omega) @ np.exp(1j * omega[:, None] * _SHIFTS_S))
     apart_s = abs(float(_SHIFTS_S[envelopes.sum(axis=0).argmax()]))
     return _TURN_MARGIN * apart_s if apart_s > _LEAST_TURN_S else 0.0
