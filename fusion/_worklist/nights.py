@@ -23,6 +23,7 @@ _OURS = (".h5", ".hdf5", ".toml")
 SIGNAL_SUFFIXES = (".edf", ".bdf", ".rec")
 _TABLES = (".txt", ".csv", ".tsv", ".xlsx", ".xml", ".zip")
 _PIECE = re.compile(r"\[\d+\]|[ _-](?:part|seg|clip)[ _-]?\d+|_(?:brp|pld|sad|eve|csl)$", re.I)
+_NUMBER_AND_WORD = re.compile(r"([a-z].*\d)[ _-][a-z]+", re.I)  # ucddb002_stage, S18_1_bed
 _SYSTEM_FOLDERS = ("__macosx", "system volume information", "$recycle.bin", "node_modules")
 _DEEPEST = 6  # folders below the opened one
 
@@ -72,7 +73,7 @@ def _visit(folder: Path, root: Path, survey: Survey) -> None:
     if depth and folder / MARKER in files:
         return
     files = [path for path in files if not path.name.startswith(".")]
-    stems = {_stem(path) for path in files if _leads(path)}
+    stems = _stems(files)
     if _holds_several(stems, files, folders, top=not depth):
         folders = _add_named(stems, files, folders, root, survey)
     elif _is_night(files, folders, top=not depth):
@@ -111,8 +112,19 @@ def _is_hidden(name: str) -> bool:
     return name.startswith(".") or name.casefold() in _SYSTEM_FOLDERS
 
 
-def _stem(path: Path) -> str:
-    return night_stem(path.name)
+def _stems(files: list[Path]) -> set[str]:
+    """The names that may each be a night's: of signal files and studies, or else of tables."""
+    stems = {night_stem(path.name) for path in files if _leads(path)}
+    if not any(path.suffix.lower() in SIGNAL_SUFFIXES for path in files):
+        tables = (path for path in files if path.suffix.lower() in _TABLES)
+        numbered = {found[1] for path in tables if (found := _NUMBER_AND_WORD.fullmatch(path.stem))}
+        stems |= numbered if _numbered_alike(numbered) else set()
+    # ucddb002_lifecard is a further device of ucddb002
+    return {s for s in stems if not ((m := _NUMBER_AND_WORD.fullmatch(s)) and m[1] in stems)}
+
+
+def _numbered_alike(stems: set[str]) -> bool:
+    return len({re.sub(r"\d+", "#", stem) for stem in stems}) < len(stems)
 
 
 def _is_recording(path: Path) -> bool:
@@ -134,8 +146,7 @@ def _holds_several(stems: set[str], files: list[Path], folders: list[Path], *, t
     if len(stems) == 1 and top:
         return any(not is_device_name(f.name) and _has_signals(f) for f in folders)
     studies = [path for path in files if path.suffix.lower() == ".h5" and _leads(path)]
-    numbered_alike = len({re.sub(r"\d+", "#", stem) for stem in stems}) < len(stems)
-    return len(stems) > 1 and (top or numbered_alike or len(studies) > 1)
+    return len(stems) > 1 and (top or _numbered_alike(stems) or len(studies) > 1)
 
 
 def _has_signals(folder: Path) -> bool:

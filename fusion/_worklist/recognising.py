@@ -160,7 +160,10 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
     facts = describe_recording(known) if known else {}
     signals = device.bare.signals if device.bare and not source.medium else ()
     return {
-        **{key: facts.get(key) for key in ("format", "start", "duration_s", "epochs", "events")},
+        **{
+            key: facts.get(key)
+            for key in ("format", "start", "duration_s", "beats", "epochs", "events")
+        },
         "name": source.name,
         "files": [manifests.relative(path, manifest) for path in source.files],
         "medium": source.medium,

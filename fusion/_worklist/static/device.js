@@ -88,10 +88,10 @@ function sound({ sound: heard }) {
   return [element("div", { className: "questions" }, element("div", { className: "question" }, element("span", {}, "Sound"), glimpse(heard)))];
 }
 
-function facts({ format, start, duration_s: seconds, epochs, events, files }) {
+function facts({ format, start, duration_s: seconds, beats, epochs, events, files }) {
   const total = (counts) => Object.values(counts ?? {}).reduce((sum, count) => sum + count, 0);
   const length = seconds >= 3600 ? `${number(seconds / 3600)} h` : `${number(seconds / 60, 0)} min`;
-  const scored = [total(epochs) && counted(total(epochs), "staged epoch"), total(events) && counted(total(events), "event")];
+  const scored = [beats && counted(beats, "heartbeat"), total(epochs) && counted(total(epochs), "staged epoch"), total(events) && counted(total(events), "event")];
   const names = files.slice(0, FILES_NAMED).join(", ") + (files.length > FILES_NAMED ? ` and ${files.length - FILES_NAMED} more` : "");
   return [
     element("span", {}, [format, start ? `from ${dateText(start)}` : "start not stated", seconds && length, ...scored].filter(Boolean).join(" · ")),

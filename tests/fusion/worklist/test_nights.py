@@ -36,6 +36,12 @@ def survey(root, names):
         ("a/psg.edf out/.sleep-fusion-cohort out/a.edf .hidden/b.edf", "a: psg.edf"),
         ("a/psg.edf a/export.h5", "a: psg.edf"),
         ("s1.edf s2.edf s2.earlier-1.h5", "s1: s1.edf; s2: s2.edf; s2.earlier-1: "),
+        (
+            "u/u2_stage.txt u/u2_evt.txt u/u5_stage.txt",
+            "u/u2: u2_evt.txt u2_stage.txt; u/u5: u5_stage.txt",
+        ),
+        ("u2.rec u2_lifecard.edf u5.rec", "u2: u2.rec u2_lifecard.edf; u5: u5.rec"),
+        ("a/ring_001.csv a/ring_002.csv", "a: ring_001.csv ring_002.csv"),
         ("", ""),
     ],
 )
