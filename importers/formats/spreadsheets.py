@@ -6,11 +6,15 @@ Calamine lays out a whole sheet at once, which only the old format keeps within 
 from __future__ import annotations
 
 import datetime as dt
+import pickle
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from importers.formats import xls_cells
 from importers.model.errors import InputError
 from importers.reading.file import OLD_OFFICE, File
 from importers.reading.libraries import damage_named, refuse_larger
@@ -61,16 +65,16 @@ def sheets(path: Path) -> Sheets:
 
 
 def _old_sheets(path: Path) -> Sheets:
-    from python_calamine import CalamineWorkbook
-
     refuse_larger(path, LARGEST_UNPACKED, "Save it as CSV.")
-    if not any(map(path.read_bytes().__contains__, _WORKBOOK_STREAMS)) and path.suffix != ".xls":
+    content = path.read_bytes()
+    if not any(name in content for name in _WORKBOOK_STREAMS) and path.suffix.lower() != ".xls":
         raise NotARecording(path, "an old Office document, not a recording", "Leave it out.")
-    with damage_named(path, "Excel"), path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
-    for title in book.sheet_names:
-        with damage_named(path, "Excel"):
-            values = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+    command = [sys.executable, "-P", xls_cells.__file__]  # -P: its neighbours hide no library
+    done = subprocess.run(command, input=content, capture_output=True, check=False)
+    if done.returncode:
+        cause = "the Excel file is cut short, damaged or protected by a password"
+        raise InputError(path, cause, "Open it and save it again, as .xlsx or CSV.")
+    for title, values in pickle.loads(done.stdout).items():
         yield title, _rows(values, path)
 
 

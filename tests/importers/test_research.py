@@ -95,6 +95,13 @@ def test_xdf_streams_are_sources_on_their_recorded_clocks(streams):
     assert onsets == pytest.approx([10, 100], abs=1e-3)  # at the belt's samples 100 and 800
 
 
+def test_streams_follow_the_one_whose_clock_is_set(streams):
+    psg = edf(streams.with_name("psg.edf"))
+    study = fusion.merge([psg, streams], streams.with_suffix(".h5"), report=False)
+    study.sync("belt", offset_s=40)
+    assert study.events("notes-imported")["onset_s"].tolist() == pytest.approx([50, 140], abs=1e-3)
+
+
 def test_a_manifest_names_one_stream_or_takes_all(streams):
     def names(source):
         manifest = write(streams.with_suffix(".toml"), f'[sources.{source}]\nfiles = "a.xdf"')
@@ -172,6 +179,13 @@ def test_oscar_stamps_ends_and_rdann_counts_from_the_first_sample(tmp_path):
     assert events(oscar) == [("obstructive_apnea", 86, 14), ("central_apnea", 289, 11)]
     printed = one(write(tmp_path / "a.txt", research.RDANN))
     assert (printed.start, spans(printed.scoring.stages)[0]) == (START, ("W", 30, 120))
+
+
+def test_raw_acceleration_shows_gravity_and_its_lost_pages(tmp_path):
+    recording = one(path := research.geneactiv(tmp_path, pages=9))
+    assert [s.values[:1][0] for s in recording.with_role("acceleration")] == [0, 0, 1]
+    assert (recording.start, codes(recording, "doubt")) == (START, ["file-cut-short"])
+    assert "calibration" in refusal(write(path, path.read_bytes().replace(b"25600", b"00256")))
 
 
 def test_old_excel(tmp_path):

@@ -20,6 +20,7 @@ from importers.reading.part import Part, listing
 LARGEST_BYTES = 1 << 30  # a fortnight at 100 Hz; the library holds all of it in memory
 PAUSE_S = 1.0  # the stamps of blocks jitter by far less
 MOST_OFF_S = 1.0  # how far a sample may lie from its stamp without remark
+GRAVITY_G = (0.5, 3.0)
 _CHECKED_EVERY = 1_000  # samples
 _GENEACTIV_PAGE = 300  # samples
 _KEPT = {
@@ -37,8 +38,9 @@ def read(file: File) -> list[Part]:
     tables = [table for table in result["timeseries"].values() if len(table["datetime"]) > 1]
     moving = next((table for table in tables if "acceleration" in table), None)
     if moving is None:
-        cause = f"the {result['format']} file is cut short or damaged: it holds no acceleration"
-        raise InputError(file.path, cause, "Copy it again.")
+        cause = f"the {result['format']} file is damaged, or its kind of samples is not read"
+        raise InputError(file.path, cause, "Copy it again, or export it as CSV.")
+    _refuse_without_gravity(moving["acceleration"], file)
     zero_ns = int(moving["datetime"][0])
     part = Part(file.path, result["format"], from_wall(zero_ns / 1e9))
     for table in sorted(tables, key=lambda table: table is not moving):
@@ -47,6 +49,15 @@ def read(file: File) -> list[Part]:
         part.report(NOT_USED, f"Channels that are not used: {listing(left)}.")
     _report_losses(result, len(moving["datetime"]), part)
     return [part]
+
+
+def _refuse_without_gravity(axes: Any, file: File) -> None:
+    """A wrist is mostly at rest, so any other size than 1 g shows a wrong calibration."""
+    probed = axes[:: max(1, len(axes) // _CHECKED_EVERY)].astype(float)
+    usual_g = float(np.median(np.linalg.norm(probed, axis=1)))
+    if not GRAVITY_G[0] < usual_g < GRAVITY_G[1]:
+        cause = f"its acceleration is mostly {usual_g:.3g} g, so its calibration is not understood"
+        raise InputError(file.path, cause, "Export it as CSV with the maker's software.")
 
 
 def _signals(table: Any, zero_ns: int, part: Part) -> Iterator[Signal]:
