@@ -128,7 +128,8 @@ def _read_members(paths: list[Path], file: File) -> tuple[list[Part], list[Input
     for path in paths:
         if not any(path == part.path or path in part.companions for part in parts):
             try:
-                parts += _read(path, file)
+                known = {part.path for part in parts}
+                parts += [part for part in _read(path, file) if part.path not in known]
             except NotARecording as error:
                 others.append(NotARecording(path, error.cause.partition(": ")[2], error.remedy))
     return without_companions(parts, others)

@@ -112,7 +112,10 @@ _accelerometer = _any(begins(b"MD\xfc\x03", b"Device Identity"), _gt3x)
 _wfdb = _with_header(".hea", ".hea", ".dat", ".mat")
 _wfdb_notes = _any(named(r"\.(st|hypn|apn|arousal|atr|qrs|ecg)$"), _binary)
 _brainvision = _any(titled(r"^Brain ?Vision.*File", 1), _with_header(".vhdr", ".eeg", ".dat"))
-_nihon = begins(b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A", b"DAE-2100")
+_nihon = _any(
+    begins(b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A", b"DAE-2100"),
+    _with_header(".eeg", ".21e"),
+)
 _eeglab = _any(_all(begins(b"MATLAB"), named(r"\.set$")), _with_header(".set", ".fdt"))
 _persyst = _with_header(".lay", ".lay", ".dat")
 _nicolet = _with_header(".head", ".head", ".data")

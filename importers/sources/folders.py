@@ -58,6 +58,7 @@ class Found:
         if isinstance(content, str):
             self.clips.append((path, content, hints))
             return
+        content = [part for part in content if part.file.resolve() not in self.claimed]
         self.parts += content
         for part in content:
             self.order.setdefault(part.file, self.order[path])

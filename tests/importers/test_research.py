@@ -36,7 +36,10 @@ def test_what_mne_reads_keeps_its_units_and_times(tmp_path, monkeypatch, name):
 
 
 def test_nihon_kohden(tmp_path):
+    for suffix in ("BFT", "CN2"):  # further files that bear the same signature
+        write(tmp_path / f"a.{suffix}", b"EEG-1100A V01.00" + bytes(99))
     recording = one(research.nihon_kohden(tmp_path).parent)
+    assert len(recording.signals) == 1
     assert (recording.start, recording.signals[0].label) == (START, "C3")
     assert np.corrcoef(recording.signals[0].values[:], WAVE)[0, 1] > 0.999
 
@@ -98,7 +101,7 @@ def test_xdf_streams_are_sources_on_their_recorded_clocks(streams):
 def test_streams_follow_the_one_whose_clock_is_set(streams):
     psg = edf(streams.with_name("psg.edf"))
     study = fusion.merge([psg, streams], streams.with_suffix(".h5"), report=False)
-    study.sync("belt", offset_s=40)
+    study.set_clock("belt", offset_s=40)
     assert study.events("notes-imported")["onset_s"].tolist() == pytest.approx([50, 140], abs=1e-3)
 
 
