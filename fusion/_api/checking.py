@@ -39,14 +39,14 @@ class CameraCheck:
         if self.region is None:
             return f"{_VERDICTS[self.verdict]} {self.seconds:.0f} s were looked at."
         left, top, right, bottom = self.region
-        row = ("top", "middle", "bottom")[min(2, int(1.5 * (top + bottom)))]
+        row = ("top ", "", "bottom ")[min(2, int(1.5 * (top + bottom)))]
         column = ("left", "centre", "right")[min(2, int(1.5 * (left + right)))]
         rate = (
             f"{self.rate_per_min:.0f} breaths a minute" if self.rate_per_min else "no steady rate"
         )
         return (
             f"{_VERDICTS[self.verdict]}\nIn {self.seconds:.0f} s: {rate}, "
-            f"{self.above_noise_db:.0f} dB above the noise, at the {row} {column} of the picture."
+            f"{self.above_noise_db:.0f} dB above the noise, at the {row}{column} of the picture."
         )
 
     def to_json(self) -> dict[str, Any]:
