@@ -1,6 +1,6 @@
 """What troubles a real camera, each alone and some together, as film_night.py films them.
 
-    python -m benchmarks.video_troubles SCRATCH [simulated|real|empty ...]
+    python -m benchmarks.video_troubles SCRATCH [simulated|real|empty ...] [plain|sway|... ...]
 
 Of each night, the 16 minutes with the most events in sleep are filmed. No seed here served for
 tuning. Events are matched on the true clock; the clock that is found is judged apart.
@@ -12,6 +12,7 @@ import argparse
 import importlib
 import json
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -34,10 +35,10 @@ from importers import Recording, Scoring
 from sync import ClockMap
 
 ALONE = "partner legs dust duvet denoise thrifty carer hunting keyed sway".split()  # noqa: SIM905
-CASES = ("", *ALONE, "denoise,thrifty", "dust,carer,hunting")
+CASES = ("plain", *ALONE, "denoise,thrifty", "dust,carer,hunting")
 SIMULATED = nights.Night("v01", "ucddb028", 301, devices="")
 REAL = nights.SHARED / "data/scored_nights/AP05"
-SECONDS, EMPTY_S = 960, 300
+SECONDS, EMPTY_S = 960, 240
 CAMERA = {"millimetres": 5, "width": 320, "fps": 5, "grain": 2.5}
 FIRST_SEED = 700
 BODY = ("thorax", "abdomen", "body", "sideways", "partner", "legs")
@@ -45,7 +46,7 @@ BODY = ("thorax", "abdomen", "body", "sideways", "partner", "legs")
 
 def filmed(edf: Path, troubles: str, seed: int, *, empty: bool = False) -> Path:
     """With `empty`, the same room and camera without anybody in the bed."""
-    out = edf.with_name(f"{'empty-' * empty}{troubles.replace(',', '-') or 'plain'}.mp4")
+    out = edf.with_name(f"{'empty-' * empty}{troubles.replace(',', '-')}.mp4")
     if not out.with_suffix(".json").exists():
         with mock.patch.object(sys, "path", [str(nights.SHARED / "tools"), *sys.path]):
             tool: Any = importlib.import_module("film_night")
@@ -58,7 +59,7 @@ def filmed(edf: Path, troubles: str, seed: int, *, empty: bool = False) -> Path:
         hours = (EMPTY_S if empty else SECONDS) / 3600
         options = argparse.Namespace(edf=edf, out=out, seed=seed, hours=hours, **CAMERA)
         with mock.patch.object(tool, "motions", without_body if empty else motions):
-            tool.film(options, set(filter(None, troubles.split(","))))
+            tool.film(options, set(troubles.split(",")) - {"plain"})
     return out
 
 
@@ -93,10 +94,10 @@ def clock_figures(psg: Recording, video: Recording, true: ClockMap) -> list[obje
     return [float(error_s), found.uncertainty_s, belts.in_step if belts else ""]
 
 
-def sleeper(edf: Path, reference: Scoring) -> None:
+def sleeper(edf: Path, reference: Scoring, cases: Sequence[str]) -> None:
     (psg,), rows = importers.read([edf]), []
-    for seed, troubles in enumerate(CASES, FIRST_SEED):
-        path = filmed(edf, troubles, seed)
+    for troubles in cases:
+        path = filmed(edf, troubles, FIRST_SEED + CASES.index(troubles))
         (video,), truth = importers.read([path]), json.loads(path.with_suffix(".json").read_text())
         true = ClockMap.straight(video.duration_s, truth["offset"], truth["ppm"])
         own = registry.run(registry.method("video"), video)
@@ -104,7 +105,7 @@ def sleeper(edf: Path, reference: Scoring) -> None:
         kept = Intervals(own.valid or ()).seconds / video.duration_s
         codes = ", ".join(finding.code for finding in (*video.findings, *own.findings))
         figures = [found.matched + found.missed, found.f1, kept, *clock_figures(psg, video, true)]
-        rows.append([troubles or "plain", *figures, codes])
+        rows.append([troubles, *figures, codes])
         print(rows[-1], file=sys.stderr, flush=True)
     headings = ["events", "F1", "time kept", "clock error s", "stated s", "with belt", "findings"]
     scored.show(["trouble", *headings], rows)
@@ -117,18 +118,20 @@ def empty_rooms(edf: Path) -> None:
             (video,) = importers.read([filmed(edf, troubles, seed, empty=True)])
             own = registry.run(registry.method("video"), video)
             seen = float(np.mean(video.with_role("quality")[0].values[:] > 0))
-            rows.append([troubles or "plain", seen, str(indices.rate(own).ahi)])
+            rows.append([troubles, seen, str(indices.rate(own).ahi)])
     scored.show(["empty room", "time taken for breathing", "index"], rows, medians=False)
 
 
 def main() -> None:
-    scratch, asked = Path(sys.argv[1]), sys.argv[2:] or ["simulated", "real", "empty"]
+    scratch, words = Path(sys.argv[1]), sys.argv[2:]
+    asked = [word for word in words if word not in CASES] or ["simulated", "real", "empty"]
+    cases = [word for word in words if word in CASES] or CASES
     cv2.setNumThreads(1)
     sys.dont_write_bytecode = True  # the tool's folder is not ours
     if "simulated" in asked:
-        sleeper(*excerpt(SIMULATED.render(scratch), scratch / "troubles-simulated"))
+        sleeper(*excerpt(SIMULATED.render(scratch), scratch / "troubles-simulated"), cases)
     if "real" in asked:
-        sleeper(*excerpt(REAL, scratch / "troubles-real"))
+        sleeper(*excerpt(REAL, scratch / "troubles-real"), cases)
     if "empty" in asked:
         empty_rooms(excerpt(REAL, scratch / "troubles-real")[0])
 

@@ -60,6 +60,7 @@ class _Job:
     region: Region | None
     share: Share
     threads: int = 0
+    long: bool = False
 
 
 def watched(clips: Sequence[Clip], region: Region | None, told: Told, to_s: float = inf) -> Watched:
@@ -69,13 +70,25 @@ def watched(clips: Sequence[Clip], region: Region | None, told: Told, to_s: floa
         found = _watch(_Job(clips, region, (-inf, to_s)), lambda at_s: told(at_s / end_s))
     else:
         middle_s, threads = _middle_s(clips), max(1, (os.cpu_count() or 1) // 2)
-        with _begun(_Job(clips, region, (middle_s - _OVERLAP_S, to_s), threads)) as later:
-            earlier = _Job(clips, region, (-inf, middle_s), threads)
+        later_job = _Job(clips, region, (middle_s - _OVERLAP_S, to_s), threads, long=True)
+        with _begun(later_job) as later, _on_one_core():
+            earlier = _Job(clips, region, (-inf, middle_s), threads, long=True)
             found = _joined(_watch(earlier, lambda at_s: told(0.99 * at_s / middle_s)), later())
     if not found.pieces:
         cause = "none of its frames can be decoded"
         raise InputError(clips[0].path, cause, "Copy it again from the camera.")
     return found
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """OpenCV's own threads would only take time from the other half."""
+    before = cv2.getNumThreads()
+    cv2.setNumThreads(1)
+    try:
+        yield
+    finally:
+        cv2.setNumThreads(before)
 
 
 def _middle_s(clips: Sequence[Clip]) -> float:
@@ -147,7 +160,7 @@ def _watch(job: _Job, told: Told) -> Watched:
     timed = frames(job.clips, job.share, found.played, threads=job.threads)
     if (first := next(timed, None)) is None:
         return found
-    reducer = Reducer(_model_frame(job) or first[1], job.region)
+    reducer = Reducer(_model_frame(job) or first[1], job.region, long=job.long)
     tracker, since = Tracker(reducer.grid), 0
     for batch in reducer.batches(itertools.chain([first], timed)):
         known = len(tracker.pieces)

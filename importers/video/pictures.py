@@ -17,6 +17,7 @@ Picture = NDArray[np.uint8]
 
 LONGEST_HOLE_S = 60.0  # after a longer one, the picture is taken as new
 _MOST_PIXELS = 250_000  # 640 by 360 stays whole: a far chest shows only in the finest folds
+_LARGE_PIXELS = 100_000
 _TILES = 600  # at least about so many, where tiles of these sizes allow it
 _TILE_PIXELS = (4, 12)
 _COARSEST_TILE = 4  # pixels across; a picture is not halved to smaller tiles
@@ -52,10 +53,11 @@ class Reducer:
     """Cuts every frame into the first frame's grid of tiles.
 
     At a `thrift` of 1, pictures are halved once more, which is four times as quick and follows
-    larger motion. At 2, only five a second are taken as well. The grid stays the same.
+    larger motion. At 2, only five a second are taken as well, as they always are of a `long` video
+    of large pictures, whose tiles would fill the memory. The grid stays the same.
     """
 
-    def __init__(self, first: av.VideoFrame, region: Region | None) -> None:
+    def __init__(self, first: av.VideoFrame, region: Region | None, *, long: bool) -> None:
         self.thrift = 0
         self._region, self._latest = region, _luma(first)
         self._size = height, width = within(self._latest, region).shape
@@ -70,6 +72,7 @@ class Reducer:
         step = self._tile << self._halvings
         self.grid = max(2, height // step), max(2, width // step)
         self._used = self.grid[0] * step, self.grid[1] * step
+        self._large = long and self.grid[0] * self.grid[1] * self._tile**2 > _LARGE_PIXELS
         self.covered = min(1, self._used[0] / height), min(1, self._used[1] / width)
 
     def batches(self, frames: Iterable[tuple[float, av.VideoFrame]]) -> Iterator[Batch]:
@@ -92,7 +95,7 @@ class Reducer:
     @property
     def most_thrift(self) -> int:
         """A picture that is too small to halve costs little anyway."""
-        return 2 if self._tile >= 2 * _COARSEST_TILE else 0
+        return 2 - self._large if self._tile >= 2 * _COARSEST_TILE else 0
 
     def still(self) -> Picture:
         """The whole of the latest frame, small."""
@@ -106,7 +109,7 @@ class Reducer:
         last_s, key = -1.0, False
         for time_s, frame in frames:
             key = key or frame.key_frame
-            tick_s = _TICK_S if self.thrift < 2 else 2 * _TICK_S
+            tick_s = 2 * _TICK_S if self._large or self.thrift == 2 else _TICK_S
             if time_s - last_s >= _SHORT_STEP * tick_s or time_s // tick_s != last_s // tick_s:
                 yield time_s, key, _luma(frame)
                 last_s, key = time_s, False

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording
 from importers.model.signal import Role, Signal
-from importers.video import advice, decoding, footage, signals, sleepers, stills
+from importers.video import advice, decoding, footage, sleepers, stills
 from importers.video.ticks import RATE_HZ
 
 
@@ -54,6 +54,8 @@ def read_video(
     """One camera's clips as a recording; without `decode` its signals are empty."""
     filmed = footage.laid_out(paths, hints)
     found = seen(filmed, hints, progress, f"Reading the frames of {name}") if decode else None
+    from importers.video import signals
+
     return footage.as_recording(
         name,
         filmed,
@@ -76,6 +78,8 @@ def seen(
         filmed.clips, region, lambda done: progress(task, min(done, 1) * total_s, total_s), to_s
     )
     progress(task, total_s, total_s)
+    from importers.video import signals  # loads scipy, which need not take memory while decoding
+
     size = next(iter(watched.stills.values())).shape
     canvas = stills.Canvas(watched.grid, watched.covered, region, size, filmed.turns)
     cast = sleepers.cast(watched.pieces, watched.grid)

@@ -47,7 +47,7 @@ class Scene:
     def search(self, earlier: Sequence[MovingRegion]) -> list[Found]:
         if len(self.band) < _FEWEST_S * waves.SEARCH_HZ:
             return []
-        self.band = whole = waves.subdued(self.band)
+        waves.subdue(whole := self.band)
         self.sway = sway.find(whole, self.texture, self._slant, self._grid)
         if not self.sway:
             return self._regions(earlier)

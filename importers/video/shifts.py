@@ -15,7 +15,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from importers.video.pictures import Batch
+from importers.video.pictures import Batch, Picture
 
 Table = NDArray[np.float32]
 Mask = NDArray[np.bool_]
@@ -25,6 +25,7 @@ TINY = 1e-12
 BRIDGED_S = 1.5  # dropped frames are interpolated for so long; a longer hole is missing
 _DARK = 8.0  # grey levels added to a brightness that is divided by
 _BLANK = 1.5  # grey levels of contrast among the tiles; a picture with less shows nothing
+_STRIP_PIXELS = 200_000  # of a batch are worked on at a time, which fits a processor's cache
 _SAMPLED = 7  # every such tile tells the exposure
 
 
@@ -70,12 +71,10 @@ class Shifts:
 
 def measured(batch: Batch) -> Shifts:
     count, tile = len(batch.pictures), batch.tile
-    by_pixel = cv2.transpose(batch.pictures.reshape(count, -1))
-    pixels = _by_tile(by_pixel.reshape(*batch.pictures.shape[1:], count), tile)
-    mean = (pixels.reshape(-1, count) @ np.full(count, 1 / count, np.float32)).reshape(-1, tile**2)
-    kernels, texture, slant = _kernels(mean, batch.pictures.shape[1:], tile)
-    # Rows: frames. Columns: right, down and brightness, each of all tiles.
-    levels = np.ascontiguousarray((kernels @ pixels).transpose(2, 1, 0))
+    total = cv2.reduce(batch.pictures.reshape(count, -1), 0, cv2.REDUCE_SUM, dtype=cv2.CV_32F)
+    mean = np.asarray(total / count, np.float32).reshape(batch.pictures.shape[1:])
+    kernels, texture, slant = _kernels(mean, tile)
+    levels = _projected(batch.pictures, kernels, tile)
     change, lit = levels[1:] - levels[:-1], levels[:, 2, ::_SAMPLED]
     exposure = _middle(change[:, 2, ::_SAMPLED] / (lit[:-1] + np.float32(_DARK)))
     usual = levels.mean(axis=0)
@@ -99,6 +98,20 @@ def measured(batch: Batch) -> Shifts:
     )
 
 
+def _projected(pictures: Picture, kernels: Table, tile: int) -> Table:
+    """For each frame: right, down and brightness, each of all tiles."""
+    count, height, width = pictures.shape
+    levels = np.empty((count, 3, len(kernels)), np.float32)
+    strip = tile * max(1, _STRIP_PIXELS // (count * tile * width))
+    for top in range(0, height, strip):
+        by_pixel = cv2.transpose(pictures[:, top : top + strip].reshape(count, -1))
+        pixels = _by_tile(by_pixel.reshape(-1, width, count), tile)
+        first = top * width // tile**2
+        tiles = slice(first, first + len(pixels))
+        levels[..., tiles] = (kernels[tiles] @ pixels).transpose(2, 1, 0)
+    return levels
+
+
 def _middle(table: Table) -> Table:
     """The median of each row: a fan or a passer-by is no change of exposure."""
     return np.asarray(np.sort(table, axis=1)[:, table.shape[1] // 2])
@@ -111,10 +124,9 @@ def _by_tile(layers: NDArray[np.generic], tile: int) -> Table:
     return split.astype(np.float32, order="C").reshape(-1, tile**2, depth)
 
 
-def _kernels(mean: Table, size: tuple[int, ...], tile: int) -> tuple[Table, Table, Table]:
+def _kernels(picture: Table, tile: int) -> tuple[Table, Table, Table]:
     """For each tile, what to multiply its pixels by; and each channel's texture and slant."""
-    picture = mean.reshape(size[0] // tile, -1, tile, tile).swapaxes(1, 2).reshape(size)
-    kernels = np.empty((len(mean), 3, tile**2), np.float32)
+    kernels = np.empty((picture.size // tile**2, 3, tile**2), np.float32)
     average = kernels[:, 2] = np.full(tile**2, tile**-2, np.float32)
     for k, slope in enumerate([(1, 0), (0, 1)]):
         gradient = cv2.Sobel(picture, -1, *slope, scale=-tile / 8, borderType=cv2.BORDER_REPLICATE)

@@ -31,8 +31,9 @@ def in_band(steps: Table, rows: NDArray[np.intp]) -> Table:
     """Displacement at `rows`, without noise above or drift below breathing."""
     level = running_sum(steps)
     if len(level) > 1.5 * len(rows):
-        level = cv2.blur(level, (1, 3), borderType=cv2.BORDER_REPLICATE).astype("f4", copy=False)
+        cv2.blur(level, (1, 3), level, borderType=cv2.BORDER_REPLICATE)
     band = level[rows]
+    del level  # the largest table of all
     band -= cv2.blur(band, (1, _TREND_S * SEARCH_HZ), borderType=cv2.BORDER_REFLECT)
     return band
 
@@ -41,11 +42,11 @@ def powers(band: Table) -> Table:
     return np.asarray(np.einsum("tc,tc->c", band, band) / np.float32(len(band)))
 
 
-def subdued(band: Table) -> Table:
-    """With the loudest rows turned down, so that no single moment decides a fit."""
+def subdue(band: Table) -> None:
+    """Turn the loudest rows down in place, so that no single moment decides a fit."""
     size = np.sqrt(np.einsum("tc,tc->t", band, band))
     limit = _LOUDEST * np.quantile(size, 0.8) + TINY
-    return np.asarray(band / np.maximum(1, size / limit)[:, None], np.float32)
+    band /= np.maximum(1, size / limit).astype(np.float32)[:, None]
 
 
 def smoothed(wave: Table, count: int) -> Table:
