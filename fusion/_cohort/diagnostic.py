@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -86,7 +86,6 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
     best = subjects.bootstrap(roc.best_cut, why)
     if (below := y[y < best.low]).size:  # any cut-off above the next lower night parts them alike
         best = replace(best, low=float(below.max()))
-    found, missed = y >= best.value, y < best.value  # both all False where there is no best
     return {
         **_totals(COUNTS, tp, fn, fp, tn),
         "sensitivity": subjects.proportion(tp, tp + fn, "no night reaches the cut-off"),
@@ -98,9 +97,24 @@ def at_cut(x: Floats, y: Floats, cut: float, subjects: Subjects) -> dict[str, Es
         "kappa": kappa_at_cut(x, y, cut, subjects),
         "AUC": subjects.bootstrap(roc.area, why, scale=(0, 1)),
         "best cut-off": best,
-        "sensitivity at the best": subjects.proportion(ill & found, ill & (found | missed), why),
-        "specificity at the best": subjects.proportion(~ill & missed, ~ill & (found | missed), why),
+        "sensitivity at the best": _at_best(lambda c: y >= c, ill, best, subjects, why),
+        "specificity at the best": _at_best(lambda c: y < c, ~ill, best, subjects, why),
     }
+
+
+def _at_best(
+    right_at: Callable[[float], NDArray[np.bool_]],
+    among: NDArray[np.bool_],
+    best: Estimate,
+    subjects: Subjects,
+    why: str,
+) -> Estimate:
+    """The cut-off is itself unsure, so the interval spans the shares at both its ends too."""
+    if np.isnan(best.value):
+        return Estimate(note=f"not defined: {why}")
+    share = subjects.proportion(among & right_at(best.value), among, why)
+    others = [float(right_at(cut)[among].mean()) for cut in (best.low, best.high) if best.interval]
+    return replace(share, low=min([share.low, *others]), high=max([share.high, *others]))
 
 
 def _totals(names: Sequence[str], *counts: Floats) -> dict[str, Estimate]:
