@@ -112,9 +112,20 @@ def store(night: Night, *, anonymize: bool, force: bool, progress: Progress) -> 
             night = _succeeding(night, work != _UNREAD, anonymize, progress)
         elif anonymize:
             night = anonymized(night)
+        if _store.edits_beside(path).exists() and not path.exists():
+            night = replace(night, findings=(*night.findings, _orphaned_edits(path)))
         stored = _store.create(path, night, force=force, progress=progress)
         _store.edits_beside(path).unlink(missing_ok=True)
         return stored
+
+
+def _orphaned_edits(path: Path) -> Finding:
+    """Someone moved a study away, and left its pending corrections behind."""
+    kept = _store.edits_beside(_set_aside(path)).name
+    return WORK_SET_ASIDE.found(
+        f"Corrections to a study that is no longer here lay beside it, and are kept as {kept}.",
+        remedy="Put that file beside their study, under the study's name with .edits added.",
+    )
 
 
 def _succeeding(night: Night, readable: bool, anonymize: bool, progress: Progress) -> Night:
@@ -214,10 +225,11 @@ def _listed(works: list[Work]) -> str:
 def _set_aside(path: Path) -> Path:
     """Keep a study and its pending edits under a free name too."""
     names = (path.with_name(f"{path.stem}.earlier-{k}{path.suffix}") for k in count(1))
-    aside = next(name for name in names if not name.exists())
+    aside = next(n for n in names if not (n.exists() or _store.edits_beside(n).exists()))
     if _store.edits_beside(path).exists():
         _duplicate(_store.edits_beside(path), _store.edits_beside(aside))
-    _duplicate(path.resolve(), aside)
+    if path.exists():
+        _duplicate(path.resolve(), aside)
     return aside
 
 

@@ -99,3 +99,10 @@ def test_a_cohort_merges_changed_files_again_and_keeps_the_corrections(files, tm
 def test_an_age_that_was_given_stays_with_the_same_files(files):
     merge(files, age=7)
     assert "child" in codes(merge(files, force=True).info())
+
+
+def test_edits_whose_study_was_moved_away_are_kept(files, worked_on, tmp_path):
+    before, moved = work(worked_on), worked_on.rename(tmp_path / "moved.h5")
+    assert "work-set-aside" in codes(merge(files).info())
+    (files / "night.earlier-1.h5.edits").rename(tmp_path / "moved.h5.edits")
+    assert work(moved) == before
