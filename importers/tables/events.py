@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -24,25 +22,15 @@ from importers.tables import remlogic
 from importers.tables.epochs import epoch_times
 from importers.tables.inference import KNOWN_SHARE, share_of
 from importers.tables.samples import is_position, runs_of
+from importers.tables.stage_codes import stage_columns, stage_marks
 from importers.tables.stamps import Stamps
 from importers.tables.table import MISSING, Column, Table
 from importers.tables.times import durations, read_times, set_zero, timed_rows
 
-ALICE_CODES = {"11": "W", "12": "R", "13": "N1", "14": "N2", "15": "N3"}
-BOAS_CODES = {
-    "0": "W",
-    "1": "N1",
-    "2": "N2",
-    "3": "N3",
-    "4": "R",
-    "8": "unscored",
-    "-2": "unscored",
-}
 EVEN_STEP_S, UNEVEN_STEP_S = 5.0, 1.5  # the longest between two samples with labels
 _APNEA_SUBTYPES = ("obstructive_apnea", "central_apnea", "mixed_apnea")
 _FEWEST_SAMPLES = 10
 _LOOKED_AT = 2_000  # rows
-_BOAS_COLUMNS = ("stagehum", "stageai")  # of OpenNeuro ds005555, whose README gives the codes
 
 
 EVENTS_BY_EPOCH = FindingKind(
@@ -118,17 +106,20 @@ def read_scoring(table: Table, hints: Hints) -> Part:
         return part
     events = _events(table, rows)
     staged = any((mark.meaning or meaning(mark.text)) in STAGES for mark in events)
+    by_epoch = not table.first("onset", "time")
     free = [
-        (meaning(mark.text) in STAGES) if staged else (not mark.text or _all_epochs(lengths))
+        (meaning(mark.text) in STAGES)
+        if staged
+        else (not mark.text or by_epoch or _all_epochs(lengths))
         for mark in events
     ]
     part.marks = [mark for mark in events if mark.text]
-    if not table.first("onset", "time"):
+    if by_epoch:
         _doubt_events_by_epoch(part)
     if not table.first("stage") and not _position_column(table):
         _report_unlabelled(table, events)
-    for place, column in enumerate([] if staged else _stage_columns(table)):
-        stages = _stages(table, column, rows, free, column.heading if place else "")
+    for place, column in enumerate([] if staged else stage_columns(table)):
+        stages = stage_marks(table, column, rows, free, column.heading if place else "")
         part.marks += _taken(column, "stage", stages)
     if positions := _position_column(table):
         cells = zip(rows, positions.texts(), free, strict=True)
@@ -277,37 +268,3 @@ def _with_subtypes(table: Table, label: Column) -> list[str]:
             column.take("kind of apnea")
             return [typed.get(row, text) for row, text in enumerate(texts)]
     return texts
-
-
-def _stage_columns(table: Table) -> list[Column]:
-    return sorted(table.all("stage"), key=lambda column: squeeze(column.heading) == "stageai")
-
-
-def _stages(
-    table: Table, column: Column, rows: list[Mark], free: list[bool], scorer: str
-) -> list[Mark]:
-    texts = [re.sub(r"^(-?\d+)[.,]0+$", r"\1", text) for text in column.texts()]
-    codes = _levels(table, column)
-    if not codes and squeeze(column.heading) in _BOAS_COLUMNS:
-        codes = BOAS_CODES
-    elif not codes and len(set(texts) & set(ALICE_CODES)) > 1 and not set(texts) & set("012345"):
-        codes = ALICE_CODES
-    return [
-        replace(
-            row, text=text, kind="stage", meaning=codes.get(text, ""), scorer=scorer or row.scorer
-        )
-        for row, text, own in zip(rows, texts, free, strict=True)
-        if text and own
-    ]
-
-
-def _levels(table: Table, column: Column) -> dict[str, str]:
-    """The stage codes that a BIDS sidecar defines."""
-    try:
-        sidecar = json.loads(table.path.with_suffix(".json").read_bytes())
-        levels = {
-            code: meaning(w, "stage") for code, w in sidecar[column.heading]["Levels"].items()
-        }
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        return {}
-    return {code: stage for code, stage in levels.items() if stage}

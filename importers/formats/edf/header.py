@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from importers.formats.edf.dates import clock_time, full_date, short_date
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Calibration
@@ -36,9 +36,6 @@ _WIDTHS = {
     "reserved": 32,
 }
 _RANGE_FIELDS = ("digital minimum", "digital maximum", "physical minimum", "physical maximum")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_THREE_NUMBERS = re.compile(r"\s*(\d+)\D+(\d+)\D+(\d+)\s*")
-_FIRST_YEAR = 1985
 
 REPAIRED = FindingKind(
     "header-repaired",
@@ -266,8 +263,8 @@ def _calibration(row: dict[str, str], label: str, findings: list[Finding]) -> Ca
 
 
 def _start(date: str, time: str, recording: str, findings: list[Finding]) -> dt.datetime | None:
-    short, full = _short_date(date), _full_date(recording)
-    day, clock = full or short, _time(time)
+    short, full = short_date(date), full_date(recording)
+    day, clock = full or short, clock_time(time)
     if day is None or clock is None:
         name, text = ("start time", time) if day else ("start date", date)
         cause = f"Header field '{name}' is '{text}', so the start is unknown."
@@ -277,31 +274,3 @@ def _start(date: str, time: str, recording: str, findings: list[Finding]) -> dt.
         cause = f"Header field 'start date' is '{date}'; took the recording field's date."
         findings.append(REPAIRED.found(cause))
     return dt.datetime.combine(day, clock)
-
-
-def _short_date(text: str) -> dt.date | None:
-    if not (match := _THREE_NUMBERS.fullmatch(text)):
-        return None
-    day, month, year = map(int, match.groups())
-    try:
-        return dt.date(_FIRST_YEAR + (year - _FIRST_YEAR) % 100, month, day)
-    except ValueError:
-        return None
-
-
-def _full_date(recording: str) -> dt.date | None:
-    if not (match := re.search(r"STARTDATE (\d\d?)-(\w{3})-([12]\d{3})", recording.upper())):
-        return None
-    try:
-        return dt.date(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]))
-    except ValueError:
-        return None
-
-
-def _time(text: str) -> dt.time | None:
-    if not (match := _THREE_NUMBERS.fullmatch(text)):
-        return None
-    try:
-        return dt.time(int(match[1]), int(match[2]), int(match[3]))
-    except ValueError:
-        return None
