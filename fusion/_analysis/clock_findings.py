@@ -8,8 +8,8 @@ from fusion._store import Night
 from importers import Finding, FindingKind
 from sync import Code
 
-_CONFIRM = "Look at the best candidate under Clocks in `sleep-fusion review`, and confirm it."
-_LOOK = "Look at it under Clocks in `sleep-fusion review`."
+_CONFIRM = "Look at the best candidate under Alignment in `sleep-fusion review`, and confirm it."
+_LOOK = "Look at it under Alignment in `sleep-fusion review`."
 
 UNALIGNED = FindingKind(
     "unaligned",

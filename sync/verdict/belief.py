@@ -51,7 +51,6 @@ def aligned(
     wobble_s = min(pair.wobble_s for pair in _leaders(fit, pairs))
     verified = without(measured, [*unsure, *fit.left_out])
     sway_s, verified = scatter.sway(fit, verified, wobble_s, block_s)
-    sway_s = max(sway_s, scatter.unfitted_step(fit, verified))
     uncertainty_s = _uncertainty(fit, _leaders(fit, pairs), sway_s, max(delay.bound_s, doubt_s))
     return Alignment(
         "aligned",

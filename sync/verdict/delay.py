@@ -25,7 +25,8 @@ _SIGNIFICANT = 4.5  # standard errors
 _LEAST_S = 0.0005
 _SLOWEST_BIN = 3  # of a block's spectrum: 6 breaths a minute
 _IN_PHASE = 0.8  # of a band's power, for two waveforms to count as alike
-_TWO_FILTERS = 1.26  # times the delay that their gap suggests, for two alike in a row
+_BEDDING_S = 0.6  # by which a camera may be late, where too little was seen to tell
+_IN_A_ROW = 3.0  # times the gap, by which several slow filters in a row delay the breaths
 _HIGH_PASS = 1.5  # such a filter moves the fundamental by 4/3 of the gap
 _SHIFTS_S = np.arange(-2.5, 2.51, 0.05)  # at which the pattern of the breaths is matched
 _LEAST_TURN_S, _TURN_MARGIN = 0.2, 1.6  # the taper shortens that lag, and posture changes it
@@ -40,8 +41,11 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
 
     It is the pair's floor, unless the two waveforms prove to be shaped alike or unlike.
     """
-    if not pair.kind.waveform or len(own_s) < 2 * _GROUPS:
+    if not pair.kind.waveform:
         return pair.floor_s
+    unknown_s = pair.floor_s if pair.kind.provable else _BEDDING_S
+    if len(own_s) < 2 * _GROUPS:
+        return unknown_s
     stride = -(-len(own_s) // _MOST_BLOCKS)
     mine, theirs = _spectra(pair, own_s[::stride], lags_s[::stride])
     spectra = mine * np.conj(theirs)
@@ -49,19 +53,24 @@ def sensor_delay(pair: Pair, own_s: Series, lags_s: Series) -> float:
     fundamental = omega[_SLOWEST_BIN + np.argmax(spectra.real.sum(axis=0)[_SLOWEST_BIN:])]
     groups = np.array([part.sum(axis=0) for part in np.array_split(spectra, _GROUPS)])
     if not (gap := _gap(groups, omega, fundamental)):
-        return pair.floor_s
+        return unknown_s
     dulled = _low_pass_delay(mine, theirs, omega, fundamental) if pair.kind.worn else 0.0
     dulled = dulled if dulled > _OWN_BLUR / pair.rate_hz else 0.0
     turned = _turn_delay(groups, omega)
+    if not pair.kind.provable:
+        # Bedding and a camera's denoising are low-pass filters, which noise may hide.
+        most_s = gap.size_s + gap.error_s
+        return max(turned, pair.floor_s + max(_gap_delay(most_s, fundamental), _IN_A_ROW * most_s))
     if gap.size_s > _SIGNIFICANT * gap.error_s:
-        # A low-pass filter of delay d opens a gap of a little under d**3 * fundamental**2.
-        low_pass = float(np.cbrt(2 * gap.size_s / fundamental**2))
-        if not pair.kind.provable:  # bedding is one such filter, and a camera's denoising another
-            low_pass = _TWO_FILTERS * low_pass + pair.floor_s
-        return max(pair.floor_s, dulled, turned, _HIGH_PASS * gap.size_s, low_pass)
-    if pair.kind.provable and gap.steady and not (dulled or turned):
+        return max(pair.floor_s, dulled, turned, _gap_delay(gap.size_s, fundamental))
+    if gap.steady and not (dulled or turned):
         return min(pair.floor_s, max(_LEAST_S, 4 / 3 * math.hypot(gap.size_s, gap.error_s)))
     return max(pair.floor_s, dulled, turned)
+
+
+def _gap_delay(gap_s: float, fundamental: float) -> float:
+    """A low-pass filter of delay d opens a gap of a little under d**3 * fundamental**2."""
+    return max(_HIGH_PASS * gap_s, float(np.cbrt(2 * gap_s / fundamental**2)))
 
 
 class _Gap(NamedTuple):

@@ -15,7 +15,7 @@ from sync.search.coarse import Match
 
 _BY_HAND = "set its clock by hand, with an offset or with marks such as a clap or lights off"
 _CONFIRM = (
-    "Open Clocks in `sleep-fusion review`, which shows that candidate, and confirm it if the "
+    "Open Alignment in `sleep-fusion review`, which shows that candidate, and confirm it if the "
     "signals agree all night. If not, check that both files are of one night."
 )
 _PLAUSIBLE = 0.0  # log odds over chance, with which a match is worth a look

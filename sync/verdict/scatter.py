@@ -71,14 +71,13 @@ def _sways(fit: Fit, verified: Stretches) -> tuple[Series, Series]:
             )
             off = np.abs(ndimage.median_filter(residuals, size, mode="mirror"))
             sways = np.maximum(sways, off * ((low > least) | (high < -least)))
-    return fit.points.own_s[chosen], _SWAY_PEAK * sways
+    return fit.points.own_s[chosen], np.maximum(_SWAY_PEAK * sways, _steps(fit)[chosen])
 
 
-def unfitted_step(fit: Fit, verified: Stretches) -> float:
-    """The largest step in the residuals: a bend cuts a step that is too small to be a jump."""
+def _steps(fit: Fit) -> Series:
+    """The step in the residuals before each lag: a bend cuts one that is too small for a jump."""
     sizes, errors = local_steps(fit, fit.weights)
-    seen = (np.abs(sizes) > _STEP_ERRORS * errors) & inside(verified, fit.points.own_s[1:])
-    return float(np.abs(sizes[seen]).max(initial=0))
+    return np.append(0, np.abs(sizes) * (np.abs(sizes) > _STEP_ERRORS * errors))
 
 
 def missed_jump(fit: Fit) -> float:
