@@ -152,6 +152,7 @@ def shown_s(row) -> float:
 
 def picture_errors_s(path: Path, clock: ClockMap):
     with av.open(str(path)) as file:
+        file.streams.video[0].thread_count = 1
         seen = [
             (
                 f.time,

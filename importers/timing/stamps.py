@@ -90,6 +90,8 @@ def demuxed(container: InputContainer, streams: list[Stream], damage: Damage) ->
                     failures = 0
                     yield packet
             return
+        except IndexError:  # PyAV, at the end of a file in which new streams appeared
+            return
         except av.FFmpegError as error:
             damage.packets += 1
             failures += 1
