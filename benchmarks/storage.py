@@ -4,6 +4,9 @@
 
 Each step is timed as a whole process, from its start to its end, with compiled modules as after
 an installation. The steps take turns, and each one's best time counts. Memory needs Linux.
+
+Most of edfio's time can go into getting 2 GB from the system, as on a virtual machine that hands
+idle memory back to its host. So it also runs a second time at once, and both ratios are shown.
 """
 
 from __future__ import annotations
@@ -12,7 +15,7 @@ import os
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
@@ -55,6 +58,7 @@ class Step:
 
 
 EDFIO = Step("edfio into arrays", "import edfio; [s.data for s in edfio.read_edf(edf).signals]", "")
+AGAIN = replace(EDFIO, name="edfio again, at once")
 STEPS = (
     Step("import", _IMPORT, ".h5", 1.0),
     Step("merge --no-report", _COMMAND.format('"merge", edf, "--no-report"'), ".h5", 2.0),
@@ -108,7 +112,7 @@ def measure(step: Step, edf: Path) -> tuple[float, float]:
 def judge(edf: Path, hours: float) -> bool:
     """Print each step's figures, and return whether all targets are met."""
     one_night = hours <= ONE_NIGHT_H
-    steps, rounds = ((EDFIO, *STEPS), ROUNDS) if one_night else (STEPS, 1)
+    steps, rounds = ((EDFIO, AGAIN, *STEPS), ROUNDS) if one_night else (STEPS, 1)
     runs = np.array([[measure(step, edf) for step in steps] for _ in range(rounds)])
     share = edf.with_suffix(".h5").stat().st_size / edf.stat().st_size
     print(f"{hours:g} h, {edf.stat().st_size / 1e6:.0f} MB of EDF; the study is {share:.2f} of it")
@@ -119,8 +123,8 @@ def judge(edf: Path, hours: float) -> bool:
         if step.target:
             met &= megabytes < (MOST_MB if one_night else MOST_MB_FOR_DAYS)
         if step.target and one_night:
-            ratio = min(seconds) / runs[:, 0, 0].min()
-            line += f", {ratio:.2f} times edfio (target {step.target:g})"
+            ratio, to_again = min(seconds) / runs[:, :2, 0].min(axis=0)
+            line += f", {ratio:.2f} times edfio (target {step.target:g}), {to_again:.2f} its second"
             met &= ratio <= step.target
         print(line, flush=True)
     return bool(met)
