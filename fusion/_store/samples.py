@@ -136,13 +136,10 @@ def write_samples(
                 ranges[chunk.signal].append(summary)
             done += len(chunk.samples)
         advance(done / total)
-    flat = {
-        key: Signal(key, _SUMMARY_CHUNK / STEP_S, np.concatenate(parts).ravel())
-        for key, parts in zip(keyed, ranges, strict=True)
-        if parts
-    }
-    if flat:
-        write_samples(summaries, flat, lambda share: None)
+    for key, parts in zip(keyed, ranges, strict=True):
+        if parts:
+            flat = Signal(key, _SUMMARY_CHUNK / STEP_S, np.concatenate(parts).ravel())
+            write_samples(summaries, {key: flat}, lambda share: None)
     return datasets
 
 
