@@ -85,7 +85,6 @@ def epoch_signs(
     deeper = (deeper - np.median(deeper[seen])).clip(-0.7, 0.7)
     shared = {"stillness": _stillness(stirred > 0), **_ends(seen)}
     quiet = shared | {
-        "uneven_for_minutes": _around(uneven, seen, _MINUTES),
         "uneven_for_long": _around(uneven, seen, _QUARTER_HOUR),
         "event": _around(clear, seen, _OWN),
         "quick_without_events": (_above_sleep(rate, seen) * _lull(clear, seen) - _QUICKER).clip(0),
