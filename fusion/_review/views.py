@@ -63,7 +63,8 @@ def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
 def _title(night: Night) -> str:
     if night.subject and night.label:
         return f"{night.subject}, night {night.label}"
-    return night.subject or night.path.name
+    path = night.path.resolve()
+    return night.subject or (path.parent.name if path.stem == "night" else path.name)
 
 
 def _finding(night: Night, found: Finding) -> dict[str, Any]:

@@ -13,22 +13,30 @@ _REMEDY = "Copy it into that folder, or open a folder that holds both."
 
 def is_within(path: Path, root: Path) -> bool:
     """Whether it lies under `root`, wherever links lead. `root` itself must be resolved."""
-    if not Path(os.path.abspath(path)).is_relative_to(root):  # noqa: PTH100 (it must not look)
-        return False  # on Windows, even looking at \\host\share contacts that host
+    if path.drive.startswith("\\\\") and path.drive.casefold() != root.drive.casefold():
+        return False  # on Windows, even looking at \\host\share would contact that host
     return Path(os.path.realpath(path)).is_relative_to(root)
 
 
 def require_within(paths: Iterable[Path], root: Path) -> None:
     """Refuse a path that lies outside `root`, and a folder with a link that leads there."""
-    seen: set[str] = set()
-    waiting = list(paths)
+    files_within(paths, root)
+
+
+def files_within(paths: Iterable[Path], root: Path) -> list[Path]:
+    """The paths, with each folder replaced by the files below it. Refuses as `require_within`."""
+    files, seen = [], set[str]()
+    waiting = list(paths)[::-1]
     while waiting:
         path = waiting.pop()
         if not is_within(path, root):
             raise InputError(path, f"it leads outside the opened folder, {root}", _REMEDY)
-        if os.path.isdir(path) and (real := os.path.realpath(path)) not in seen:  # noqa: PTH112
+        if not os.path.isdir(path):  # noqa: PTH112 (Path's raises on a name that is too long)
+            files.append(path)
+        elif (real := os.path.realpath(path)) not in seen:
             seen.add(real)
-            waiting += listed(path)
+            waiting += reversed(listed(path))
+    return files
 
 
 def listed(folder: Path) -> list[Path]:

@@ -91,7 +91,11 @@ class Desk:
     def listing(self, key: str, *, rescan: bool) -> dict[str, Any]:
         lab = self.lab(key)
         lab.scan(now=rescan)
-        return lab.listing({job.about: job for job in self.jobs.listed() if job.task == "merge"})
+        jobs = self.jobs.listed()
+        listing = lab.listing({job.about: job for job in jobs if job.task == "merge"})
+        if any((job.task, job.about, job.active) == ("demo", key, True) for job in jobs):
+            listing |= {"rows": [], "making": True}  # its files are only half written
+        return listing
 
     def session(self, key: str) -> Session:
         """The study of a night, opened for review."""

@@ -10,7 +10,7 @@ from typing import Any
 from fusion._api.keeping import is_set_aside
 from fusion._worklist.answers import subject_and_night
 from fusion._worklist.jobs import Job
-from fusion._worklist.nights import NightFiles, Survey, find_nights, path_id
+from fusion._worklist.nights import NightFiles, Survey, find_nights, is_recording, path_id
 from fusion._worklist.rows import Summaries, Summary, stated_start
 
 _SCAN_EVERY_S = 5.0
@@ -76,6 +76,11 @@ def _row(night: NightFiles, summaries: dict[str, Summary | None], job: Job | Non
     merged, summary = night.name in summaries, summaries.get(night.name)
     row = dict(summary or {})
     row["subject"], row["night"] = names_of(night, summary)
+    if "inputs" in row:
+        taken = row.pop("inputs")
+        row["unused"] = [
+            name for name in night.contents if is_recording(name) and name not in taken
+        ]
     if not merged:
         row["start"] = stated_start(night)
     state = "new" if not merged else "signed" if row.get("signed") else "to review"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import hashlib
 import os
+import re
 from collections.abc import Iterator, Mapping, MutableMapping
 from contextlib import suppress
 from pathlib import Path
@@ -14,12 +15,14 @@ import tomlkit
 
 from fusion._files import locked, write_text
 from fusion._review.edits import Conflict
-from fusion._worklist.bounds import require_within
+from fusion._worklist.bounds import files_within, is_within, require_within
 from importers import InputError
 from importers.manifest.settings import Manifest, manifest_content, manifest_from
+from importers.sources.folders import survey
 
 Content = dict[str, Any]
 
+_HEADERS = (".hea", ".vhdr", ".set", ".fif")  # these name the files that hold their samples
 _OPENING = "The files of one night, and what they cannot say. `sleep-fusion open` wrote this."
 
 
@@ -45,18 +48,43 @@ def checked(content: Content, path: Path, root: Path) -> Manifest:
     # A pattern is expanded only once the folder that it searches is known to be inside.
     require_within((_before_pattern(other) for other in named), root)
     manifest = manifest_from(content, path)
-    require_within(_with_companions(manifest), root)
+    files = files_within(_with_companions(manifest), root)
+    sources, _ = survey(
+        [file for file in files if file.suffix.lower() in _HEADERS and file.exists()]
+    )
+    require_within((file for source in sources for file in source.files), root)
     return manifest
 
 
-def files_of(manifest: Manifest) -> list[Path]:
+def drop_missing(content: Content, path: Path, root: Path) -> list[str]:
+    """Take out the listed files that are gone, as when a wrong video was removed. Names them."""
+
+    def is_gone(name: Any) -> bool:
+        file = path.parent / str(name).replace("\\", "/")
+        plain = not re.search(r"[*\x00-\x1f]", str(name))
+        return plain and is_within(file, root) and not os.path.lexists(file)
+
+    gone, sources = [], content.get("sources")
+    for name, source in list(sources.items()) if isinstance(sources, dict) else ():
+        files = _as_list(source.get("files", [])) if isinstance(source, dict) else []
+        if lost := list(filter(is_gone, files)):
+            gone += lost
+            source["files"] = [file for file in files if file not in lost]
+            if not source["files"]:
+                del content["sources"][name]
+                if content.get("reference") == name:
+                    del content["reference"]
+    return gone
+
+
+def _files_of(manifest: Manifest) -> list[Path]:
     entries = manifest.sources.values()
     return [path for e in entries for path in (*e.paths, *(file for file, _ in e.channels))]
 
 
 def _with_companions(manifest: Manifest) -> Iterator[Path]:
     """Readers also open files beside a listed one: its header, its sidecar, a table of subjects."""
-    for path in files_of(manifest):
+    for path in _files_of(manifest):
         yield from (path, path.with_suffix(".hea"), path.with_suffix(".json"))
         yield path.with_name("subjects.csv")
 

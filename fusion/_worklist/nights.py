@@ -52,7 +52,7 @@ class Survey:
     outside: list[Path] = field(default_factory=list)  # links that lead out of the folder
 
     def note_unclaimed(self, files: list[Path]) -> None:
-        self.strays += filter(_is_recording, files)
+        self.strays += filter(is_recording, files)
         self.tables += [path for path in files if path.suffix.lower() in (".csv", ".tsv", ".xlsx")]
 
 
@@ -127,8 +127,8 @@ def _numbered_alike(stems: set[str]) -> bool:
     return len({re.sub(r"\d+", "#", stem) for stem in stems}) < len(stems)
 
 
-def _is_recording(path: Path) -> bool:
-    return path.suffix.lower() in RECORDING_SUFFIXES
+def is_recording(path: Path | str) -> bool:
+    return Path(path).suffix.lower() in RECORDING_SUFFIXES
 
 
 def _leads(path: Path) -> bool:
@@ -156,7 +156,7 @@ def _has_signals(folder: Path) -> bool:
 def _is_night(files: list[Path], folders: list[Path], *, top: bool) -> bool:
     if any(map(_leads, files)) or any(is_device_name(folder.name) for folder in folders):
         return True
-    recorded = any(map(_is_recording, files))
+    recorded = any(map(is_recording, files))
     if top or not recorded:  # a stray video, or a list of patients, beside the nights' folders
         others = [folder for folder in folders if not (folder / MARKER).exists()]
         return not others and (recorded or any(f.suffix.lower() in _TABLES for f in files))
@@ -208,7 +208,7 @@ def _nights(
     current = sorted(filterfalse(is_set_aside, studies), key=lambda path: path != usual_study)
     manifests = [path for path in files if path.suffix.lower() == ".toml" and _leads(path)]
     manifests.sort(key=lambda path: path != usual_manifest)
-    recordings = [path for path in inputs if _is_recording(path)] or inputs
+    recordings = [path for path in inputs if is_recording(path)] or inputs
     contents = tuple(path.name for path in recordings)
     study, manifest = (*current, usual_study)[0], (*manifests, usual_manifest)[0]
     yield NightFiles(name, inputs, study, manifest, contents)

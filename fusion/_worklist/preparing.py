@@ -40,6 +40,7 @@ class Preparing:
         revision = manifests.revision(night.manifest)
         if not content:
             content, _, reused = answers.drafted(night, root)
+        gone = manifests.drop_missing(content, night.manifest, root)
         return {
             "name": night.name,
             "merged": night.study.exists(),
@@ -47,6 +48,7 @@ class Preparing:
             "manifest": night.manifest.name,
             "revision": revision,
             "content": content,
+            "gone": gone,
             "reused": reused,
             "choices": _CHOICES,
             **self.again(night, root, content),

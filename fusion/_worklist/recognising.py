@@ -11,7 +11,7 @@ import numpy as np
 
 from fusion._api.describing import describe_recording
 from fusion._worklist import glimpses, manifests
-from fusion._worklist.bounds import require_within
+from fusion._worklist.bounds import files_within, require_within
 from fusion._worklist.manifests import Content
 from fusion._worklist.nights import NightFiles
 from importers import Hints, InputError, Recording, Signal, gravest_first, no_progress
@@ -61,11 +61,12 @@ def recognise(night: NightFiles, root: Path, content: Content) -> Recognition:
             found.unread += unread
             found.devices.append(_device(source, entry.hints, used=True))
             taken |= {*source.files, *(Path(error.path) for error in unread)}
-    require_within(night.inputs, root)
+    files = filter(Path.exists, files_within(night.inputs, root))
     hints = Hints(date_order=_date_order(content))
     taken = {path.resolve() for path in taken}
-    rest = [path for path in _files(night.inputs) if path.resolve() not in taken]
+    rest = [path for path in files if path.resolve() not in taken]
     sources, unread = survey(rest, hints)
+    require_within((file for source in sources for file in source.files), root)
     names = {device.source.name for device in found.devices}
     for source in sources:
         while source.name in names:
@@ -79,11 +80,6 @@ def _date_order(content: Content) -> DateOrder | None:
     return next(
         (order for order in get_args(DateOrder) if order == content.get("date_order")), None
     )
-
-
-def _files(inputs: tuple[Path, ...]) -> list[Path]:
-    below = (sorted(path.rglob("[!.]*")) if path.is_dir() else [path] for path in inputs)
-    return [file for files in below for file in files if file.is_file()]
 
 
 def _listed(name: str, entry: Entry) -> tuple[Source, list[InputError]]:

@@ -19,7 +19,7 @@ from fusion._files import write_text
 from fusion._review.preferences import read_json
 from fusion._version import __version__
 from fusion._worklist.bounds import is_within
-from fusion._worklist.nights import SIGNAL_SUFFIXES, NightFiles
+from fusion._worklist.nights import SIGNAL_SUFFIXES, NightFiles, is_recording
 from importers import InputError
 from importers.formats.edf.header import read_header
 
@@ -50,6 +50,7 @@ def summarised(path: Path) -> Summary:
         "unknown_channels": sum(
             s["role"] == "other" for d in sources.values() for s in d["signals"]
         ),
+        "inputs": [entry["name"] for entry in info["inputs"] if is_recording(entry["name"])],
         "scorings": _foremost_first(scorings, signed and signed["scoring"]),
         "signed": signed,
         "changed": changed,

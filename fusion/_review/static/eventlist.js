@@ -20,7 +20,8 @@ let rows = new Map(); // by the event's index
 const rank = (event) => [ORDERS[state.order][1](event), event[1]];
 const compare = (a, b) => a[0] - b[0] || a[1] - b[1];
 const events = () => scoringNamed(state.scoring)?.events ?? [];
-const listed = () => events().filter(isBreathing).sort((a, b) => compare(rank(a), rank(b)));
+const isInView = ([, from, to]) => to > 0 && from < state.study.duration_s; // a device may run longer than the reference
+const listed = () => events().filter(isBreathing).filter(isInView).sort((a, b) => compare(rank(a), rank(b)));
 
 function goTo(event) {
   last = rank(event);
@@ -43,7 +44,7 @@ function row(event) {
   const swatch = element("i", { className: "swatch" });
   swatch.style.background = EVENT_COLOURS[type];
   const cell = (text, title = "") => element("span", { title }, text);
-  const sure = confidence === null ? "" : `${number(100 * confidence, 0)} %`;
+  const sure = confidence === null ? "" : `${number(100 * number(confidence, 2), 0)} %`;
   const cells = [cell(seen.has(from) ? "✓" : "", "Visited"), cell(timeText(from)), swatch, cell(words(type)), cell(`${number(to - from, 0)} s`), cell(sure, "Confidence")];
   return element("button", { tabIndex: -1, onclick: () => goTo(event) }, ...cells);
 }

@@ -19,7 +19,8 @@ function devices(row) {
   if (!row.devices) return [small(row.files.join(", "), "wrapped")];
   const names = row.devices.map(({ name }) => name).join(", ");
   const unknown = row.unknown_channels ? `${counted(row.unknown_channels, "channel")} unknown` : "";
-  return [element("div", { className: "wrapped", title: names }, names), small(unknown)];
+  const unused = row.unused?.length ? `not in it: ${row.unused.join(", ")}` : "";
+  return [element("div", { className: "wrapped", title: names }, names), small(unknown), small(unused, "wrapped")];
 }
 
 function clocks(row) {

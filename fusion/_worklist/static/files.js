@@ -10,7 +10,7 @@ let night = null; // as the server told it; `content` is the manifest, with the 
 let cards = new Map(); // by device: what was drawn, as text, and its element
 let setAside = new Map(); // the answers for devices that are left out, should they come back
 
-const sources = () => night.content.sources;
+const sources = () => (night.content.sources ??= {});
 
 /** What a device's card may do to the manifest. */
 const manifest = {
@@ -67,6 +67,7 @@ function drawUnread() {
   const lost = night.merged_sources.filter((name) => !night.devices.some((device) => device.name === name));
   $("unread").replaceChildren(
     ...night.unread.filter(({ fault }) => fault).map(line),
+    ...night.gone.map((file) => element("p", { className: "warning" }, element("b", {}, `${file} is left out: `), "it is not in the folder any more.")),
     ...lost.map((name) => element("p", { className: "warning" }, `The study has ${name}, whose files are not here. Merging again leaves it out.`)),
     ...(skipped.length ? [element("details", { className: "quiet" }, summary, ...skipped)] : []),
   );

@@ -106,6 +106,7 @@ function placeRows(nodes) {
 
 function emptyText() {
   if (!lab.listing.there) return "This folder cannot be reached. Check that its drive is connected.";
+  if (lab.listing.making) return "The demo night is being simulated and merged. It opens by itself.";
   if (lab.listing.rows.length) return "No night matches.";
   return "No night was found here. Put each night's files in a folder of its own inside this one; they appear by themselves.";
 }

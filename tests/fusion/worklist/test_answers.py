@@ -91,3 +91,11 @@ def test_answers_that_cannot_be_used_are_not_saved(lab, sources, cause):
         content = {"sources": sources}
         assert cause in worklist.refusal("answers", night=worklist.id("a"), content=content)
     assert not (lab / "a" / "night.toml").exists()
+
+
+def test_a_listed_file_that_is_gone_is_named_and_its_successor_is_offered(lab):
+    (lab / "a" / "night.toml").write_text('reference = "old"\n[sources.old]\nfiles = "wrong.edf"\n')
+    with opened(lab) as worklist:
+        files = worklist.files("a")
+    assert (files["gone"], files["content"]) == (["wrong.edf"], {"sources": {}})
+    assert [device["name"] for device in files["devices"]] == ["psg"]

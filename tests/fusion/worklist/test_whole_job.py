@@ -93,7 +93,7 @@ def leave_out_the_wrong_video(user):
     user.page.click("text=See its files, or leave it out >> nth=0")
     user.click("Use video")
     user.page.click("text=Merge again")
-    user.sees_row("cara", re.compile("one device.*to review"))
+    user.sees_row("cara", re.compile("not in it: video.mp4one device.*to review"))
     user.sees("#filters", "In doubt 0")
 
 
