@@ -19,6 +19,7 @@ from fusion._worklist.bounds import files_within, is_within, require_within
 from importers import InputError
 from importers.manifest.settings import Manifest, manifest_content, manifest_from
 from importers.sources.folders import survey
+from importers.sources.grouping import Source
 
 Content = dict[str, Any]
 
@@ -52,8 +53,13 @@ def checked(content: Content, path: Path, root: Path) -> Manifest:
     sources, _ = survey(
         [file for file in files if file.suffix.lower() in _HEADERS and file.exists()]
     )
-    require_within((file for source in sources for file in source.files), root)
+    require_within(companions(sources), root)
     return manifest
+
+
+def companions(sources: list[Source]) -> list[Path]:
+    """The files that their own files name."""
+    return [file for source in sources for part in source.parts for file in part.companions]
 
 
 def drop_missing(content: Content, path: Path, root: Path) -> list[str]:

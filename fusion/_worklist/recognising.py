@@ -66,7 +66,7 @@ def recognise(night: NightFiles, root: Path, content: Content) -> Recognition:
     taken = {path.resolve() for path in taken}
     rest = [path for path in files if path.resolve() not in taken]
     sources, unread = survey(rest, hints)
-    require_within((file for source in sources for file in source.files), root)
+    require_within(manifests.companions(sources), root)
     names = {device.source.name for device in found.devices}
     for source in sources:
         while source.name in names:

@@ -16,9 +16,10 @@ const listeners = { listing: [], jobs: [] };
 let known = "";
 let timer = null;
 let lost = false;
+let stopped = false;
 
 export const onChange = (what, listener) => listeners[what].push(listener);
-export const stopPolling = () => clearTimeout(timer);
+export const stopPolling = () => (stopped = true);
 
 /** Change what this tab keeps across a reload, or a visit to a night. */
 export function remember(changes) {
@@ -50,14 +51,14 @@ async function load() {
 /** Ask now, and again soon: often while something is under way, and seldom otherwise. */
 export const refresh = latest(async () => {
   clearTimeout(timer);
-  if (!lab.folder) return;
+  if (!lab.folder || stopped) return;
   try {
     await load();
     if (lost) say("");
     lost = false;
   } catch (error) {
     lost = true;
-    throw error;
+    if (!stopped) throw error;
   } finally {
     const busy = !lost && (lab.jobs.some(isActive) || lab.listing?.rows.some((row) => row.reading || row.state === "merging"));
     timer = setTimeout(refresh, busy ? BUSY_MS : CALM_MS);

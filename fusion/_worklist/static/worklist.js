@@ -48,7 +48,7 @@ async function start() {
   $("open-quit").onclick = askToQuit;
   $("confirm-quit").onclick = told(quit);
   window.addEventListener("hashchange", told(route));
-  window.addEventListener("focus", () => $("ended").hidden && refresh());
+  window.addEventListener("focus", refresh);
   window.addEventListener("pageshow", ({ persisted }) => persisted && refresh());
   await route();
 }

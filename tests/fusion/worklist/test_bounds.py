@@ -84,3 +84,13 @@ def test_without_a_folder_the_chooser_names_only_folders_and_the_choice_is_remem
         assert worklist.rows()["a"]["start"] == "2025-01-15T23:10:00"
     with opened() as worklist:
         assert worklist.client.json("start")["recent"] == [["lab", str(lab.resolve())]]
+
+
+@with_links
+def test_a_header_cannot_lead_to_samples_outside(lab):
+    (lab / "a" / "rec.hea").write_text("rec 1 25 500\nsamples.dat 16 200 16 0 0 0 0 Flow\n")
+    (lab / "a" / "samples.dat").symlink_to(lab.parent / "outside" / "psg.edf")
+    with opened(lab) as worklist:
+        content = {"sources": {"rec": {"files": "rec.hea"}}}
+        refusal = worklist.refusal("answers", night=worklist.id("a"), content=content)
+    assert "samples.dat: it leads outside" in refusal

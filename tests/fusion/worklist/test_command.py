@@ -4,12 +4,20 @@ import sys
 import pytest
 
 from fusion._worklist.shortcut import write_shortcut
+from tests.fusion.review.making import PATIENCE_S, command
 from tests.support import run
 
 
 def test_what_cannot_be_opened_is_named(lab):
     assert "no such folder" in run("open", lab / "nowhere", status=1).stderr
     assert "sleep-fusion review" in run("open", lab / "a" / "psg.edf", status=1).stderr
+
+
+def test_quit_in_the_page_ends_the_command(lab):
+    with command(lab, "open") as (server, client):
+        assert client.address.startswith("http://127.0.0.1:")
+        assert client.post("quit").status == 200
+        assert server.wait(PATIENCE_S) == 0
 
 
 @pytest.mark.parametrize(

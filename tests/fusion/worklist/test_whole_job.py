@@ -77,7 +77,7 @@ def answer_and_merge(user):
     user.page.click("#subject")
     user.press("End")
     user.type(HOSTILE)
-    user.page.wait_for_function("document.querySelector('.still img')?.naturalWidth > 0")
+    user.expect(".still img").to_have_js_property("naturalWidth", 64)
     corners = {"source_position": {"x": 8, "y": 23}, "target_position": {"x": 298, "y": 207}}
     user.page.drag_and_drop(".still", ".still", **corners)
     user.page.click("#save-answers")
