@@ -23,6 +23,7 @@ _TILE = 2048  # lags over which chance is judged locally
 _BLOCK, _REACH = 12 * 3600, 3600  # samples searched at a time, and around an expected lag
 _WINDOWS, _WINDOW_S = 40, (40, 180)  # at least so many, of a length within these
 _SAMPLES_A_WINDOW = 20  # of a slow device, at least
+_MANY_WINDOWS = 100  # from which lines are tried at every second lag; the path makes up for it
 _MEMORY = 40  # samples over which a cue may repeat itself
 _SILENT = 0.3  # of a lively window's spread; a quieter window is not magnified
 _SUREST = 60  # log odds of one window, beyond which float32 would overflow
@@ -191,9 +192,13 @@ def _match(pairs: Sequence[Pair], own: range, other: range, window: int) -> Matc
 
 def _best_rise(scores: Series, window: int) -> tuple[float, int, float]:
     """The best straight line's score and rise, and the log odds to pay for all that were tried."""
-    sums = paths.line_sums(scores, STEEPEST_PPM / 1e6 * window)
+    pooled = 2 if len(scores) >= _MANY_WINDOWS else 1
+    if pooled > 1:
+        scores = np.maximum(scores[:, :-1:2], scores[:, 1::2])
+    sums = paths.line_sums(scores, STEEPEST_PPM / 1e6 * window / pooled)
     tops = sums.max(axis=1)
-    return float(tops.max()), int(tops.argmax()) - len(sums) // 2, math.log(sums.size / _ALIKE)
+    rise = (int(tops.argmax()) - len(sums) // 2) * pooled
+    return float(tops.max()), rise, math.log(sums.size * pooled**2 / _ALIKE)
 
 
 def _scores(pairs: Sequence[Pair], own: range, other: range, window: int, count: int) -> Series:
