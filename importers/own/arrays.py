@@ -43,7 +43,7 @@ class Signal:
     def __init__(
         self, label: str, values: ArrayLike, rate_hz: float, *, unit: str = "", role: str = ""
     ) -> None:
-        array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+        array: Floats = np.ma.filled(np.ma.asarray(values, float), np.nan)
         if array.ndim != 1 or not len(array):
             raise ValueError(f"{label!r} has the shape {array.shape}, but must be a row of numbers")
         if not 0 < rate_hz < math.inf:

@@ -123,4 +123,4 @@ def _code(function: Callable[..., object]) -> bytes:
     if code is None:
         return b""
     plain = [value for value in code.co_consts if isinstance(value, str | bytes | int | float)]
-    return code.co_code + repr((code.co_names, plain)).encode()
+    return bytes(code.co_code) + repr((code.co_names, plain)).encode()
