@@ -31,6 +31,7 @@ _HOMES = {
 }
 NAMES = tuple(_HOMES)
 _DEFAULTS = ("video", "evidence", "airflow", "bed", "effort", "oximetry")  # the first that fits
+_BY_PIECES = ("evidence", "airflow", "effort")  # they hold several sensors at once
 _SNORE = "snore"
 WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -116,7 +117,13 @@ def _converted(name: str, value: Any, default: object, signed: bool) -> object:
 def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scoring:
     """Score a recording, adding its snores if it has sound and the method finds none."""
     values = values or chosen.parameters()
-    scoring, finds = chosen.run(recording, values), [chosen.finds]
+    if chosen.name in _BY_PIECES:
+        from fusion._scoring.shared.days import in_pieces
+
+        scoring = in_pieces(lambda piece: chosen.run(piece, values), recording)
+    else:
+        scoring = chosen.run(recording, values)
+    finds = [chosen.finds]
     snore = method(_SNORE)
     if chosen.finds != snore.finds and snore.accepts(recording):
         snores = snore.run(recording, snore.parameters()).events

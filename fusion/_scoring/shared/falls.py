@@ -27,6 +27,7 @@ _TURN = 0.08  # in log size, by which the depth must turn for a peak
 _FLANK_S = 60  # on either side of a peak, in which the breaths that end a fall are looked for
 _RECOVERED = 1.05  # of the baseline: such a breath always ends a fall
 _EDGE = 0.5  # of the way from a fall's floor to its flanks: where it begins and ends
+_SHALLOW, _ABOVE_FLOOR = 0.85, 0.3  # of the baseline: the core is under the higher of the two
 _FLOOR_S = 4
 _BLUR = 0.08  # breaths, by which the depth falls early and returns late
 _SHORTEST = 1.5  # breaths; no rule counts a shorter fall
@@ -64,6 +65,7 @@ class Fall:
     start: int  # the shallow breaths, in samples
     stop: int
     lead_s: float  # from that nadir to the first of them
+    core: tuple[int, int]  # the same without usual breaths, which lie low between two recoveries
 
     @property
     def part(self) -> slice:
@@ -80,6 +82,14 @@ class Fall:
     @property
     def duration_s(self) -> float:
         return self.end_s - self.onset_s
+
+    def marked(self, shortest_s: float) -> tuple[float, float]:
+        """The onset and duration of its core, if that is an event's length; else its own."""
+        onset_s = max(0.0, self.core[0] / RATE_HZ - self.lead_s)
+        duration_s = self.core[1] / RATE_HZ - onset_s
+        return (
+            (onset_s, duration_s) if duration_s >= shortest_s else (self.onset_s, self.duration_s)
+        )
 
 
 def shares(witnesses: Sequence[Witness]) -> Floats:
@@ -99,14 +109,9 @@ def falls(witnesses: Sequence[Witness], period_s: float) -> list[Fall]:
     size = ndimage.gaussian_filter1d(np.append(0, np.cumsum(steps)), STEP_HZ)
     peaks = _recoveries(size, depth[::STEP]) * STEP
     floors = ndimage.uniform_filter1d(depth, samples(_FLOOR_S))
-    found = (_extent(depth, floors, first, last) for first, last in pairwise(peaks.tolist()))
     shortest = _SHORTEST * min(period_s, _FLOOR_S) * RATE_HZ
-    blur = round(_BLUR * period_s * RATE_HZ)
-    return [
-        Fall(start + blur, stop - blur, period_s / 4)
-        for start, stop in found
-        if stop - start >= shortest
-    ]
+    found = (_fall(depth, floors, *ends, period_s) for ends in pairwise(peaks.tolist()))
+    return [fall for fall in found if fall.stop - fall.start + 2 * _blur(period_s) >= shortest]
 
 
 def _joint_depth(witnesses: Sequence[Witness], say: Floats) -> Floats:
@@ -146,12 +151,22 @@ def _recoveries(size: Floats, depth: Floats) -> Indices:
     return np.concatenate([peaks[:1], inner[ends_it], peaks[-1:]])
 
 
-def _extent(depth: Floats, floors: Floats, first: int, last: int) -> tuple[int, int]:
-    """The stretch between two peaks that lies deepest under half the way back to them."""
+def _blur(period_s: float) -> int:
+    return round(_BLUR * period_s * RATE_HZ)
+
+
+def _fall(depth: Floats, floors: Floats, first: int, last: int, period_s: float) -> Fall:
+    """The stretch between two peaks that lies under half the way back to them."""
     lower, higher = sorted((depth[first], depth[last]))
     flanks = (lower + (lower * higher) ** 0.5) / 2
     floor = floors[first : last + 1].min()
-    shortfall = np.cumsum(floor + _EDGE * (flanks - floor) - depth[first : last + 1])
-    stop = int(np.argmax(shortfall - np.minimum.accumulate(shortfall)))
-    start = int(np.argmin(shortfall[: stop + 1]))
-    return first + start + 1, first + stop + 1
+    edge, blur = floor + _EDGE * (flanks - floor), _blur(period_s)
+
+    def deepest_under(level: float) -> tuple[int, int]:
+        shortfall = np.cumsum(level - depth[first : last + 1])
+        stop = int(np.argmax(shortfall - np.minimum.accumulate(shortfall)))
+        start = int(np.argmin(shortfall[: stop + 1]))
+        return first + start + 1 + blur, first + stop + 1 - blur
+
+    core = deepest_under(min(edge, max(_SHALLOW, floor + _ABOVE_FLOOR)))
+    return Fall(*deepest_under(edge), period_s / 4, core)

@@ -118,6 +118,6 @@ def is_rera(reading: Reading) -> bool:
 
 def event_of(reading: Reading, kind: str, confidence: float) -> Event:
     sensor = reading.hypopnea_sensor if kind in ("hypopnea", "rera") else reading.apnea_sensor
-    onset_s, duration_s = round(reading.fall.onset_s, 1), round(reading.fall.duration_s, 1)
+    onset_s, duration_s = (round(time_s, 1) for time_s in reading.fall.marked(reading.shortest_s))
     sure = math.floor(confidence * 1000) / 1000
     return Event(kind, onset_s, duration_s, "", sensor.name, sure, support=reading.support)

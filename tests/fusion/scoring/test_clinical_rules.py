@@ -240,3 +240,26 @@ def test_borderline_events_and_doubtful_sleep_widen_the_range():
     drowsy = result([], [Span("sleep", 0, 180, "unsure"), Span("sleep", 180, SECONDS - 180)])
     assert drowsy.ahi_range[1] == pytest.approx(19 / 2220 * 3600)
     assert result([], [], "corrected").ahi_range is None
+
+
+def test_usual_breaths_between_two_recoveries_are_no_part_of_an_event():
+    depth = falls([600], 20, 0.02) * falls([620, 672], 8, 1.9) * falls([652], 20, 0.5)
+    scoring = scored("evidence", cannula(depth), *belts(depth), spo2([640, 692]))
+    found = [(e.onset_s, e.end_s) for e in scoring.events if e.type == "hypopnea"]
+    assert found == [pytest.approx((651, 672), abs=3)]
+
+
+@both_methods
+def test_a_recording_of_days_is_scored_in_pieces_without_a_seam(method, monkeypatch):
+    ended = replace(thermistor(), samples=thermistor().samples[: 150 * HZ])
+    signals = cannula(falls(ONSETS - 5, 20, 0.02)), ended, *belts(), spo2(ONSETS + 35)
+    whole = scored(method, *signals)
+    monkeypatch.setattr("fusion._scoring.shared.days._LONGEST_S", 700)
+    monkeypatch.setattr("fusion._scoring.shared.days._MARGIN_S", 300)
+    parts = scored(method, *signals)
+    assert kinds(parts) == kinds(whole) == ["obstructive_apnea"] * 20
+    assert [e.end_s for e in parts.events] == pytest.approx(
+        [e.end_s for e in whole.events], abs=0.5
+    )
+    assert (parts.valid, parts.measures.odi_3) == (whole.valid, whole.measures.odi_3)
+    assert parts.findings[0].cause.startswith("From hour 0")
