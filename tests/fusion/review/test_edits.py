@@ -169,13 +169,13 @@ def test_an_empty_scoring_is_in_doubt_until_signed_and_blind_figures_use_no_othe
     blind = client.json("results", scoring="mine", against="reference", blind=True)
     assert (blind["events"], blind["hypnogram"], blind["agreement"]) == (1, None, None)
     assert blind["in_doubt"]
-    client.post("sign", action="sign", scoring="mine", by="Dana", seal=client.scoring()["seal"])
+    client.post("sign", action="sign", scoring="mine", by="Scorer", seal=client.scoring()["seal"])
     assert not results(client)["in_doubt"]
 
 
 def test_nobody_signs_what_another_tab_has_changed(client, study):
     client.edit("add", **APNEA)
-    seen = {"action": "sign", "scoring": "mine", "by": "Dana", "seal": client.scoring()["seal"]}
+    seen = {"action": "sign", "scoring": "mine", "by": "Scorer", "seal": client.scoring()["seal"]}
     client.edit("delete", index=0)
     assert "not signed" in refusal(client.post("sign", **seen), 409)
     assert fusion.Study(study).info()["sign_offs"] == []

@@ -251,8 +251,8 @@ def test_blind_scoring_periods_and_a_change_after_signing(client, open_tab):
 
     screen.press("Control+Enter")
     screen.expect("#signer").to_be_focused()
-    screen.press(*"Dana", "Enter")
-    screen.shows("#signatures", re.compile("^signed Dana"))
+    screen.press(*"Scorer", "Enter")
+    screen.shows("#signatures", re.compile("^signed Scorer"))
     screen.press("Home", "n", "c")
     screen.shows("#signatures", "changed since signed")
     screen.page.uncheck("#blind")

@@ -62,7 +62,7 @@ def test_the_order_of_day_and_month_is_asked(lab):
 
 
 def test_saving_keeps_a_manifests_comments_and_never_another_windows_answers_unseen(lab):
-    text = '# Ask Dana\n[sources.lab]  # room 2\nfiles = "psg.*"\nstart = 2024-03-12T22:30:00\n'
+    text = '# Ask Scorer\n[sources.lab]  # room 2\nfiles = "psg.*"\nstart = 2024-03-12T22:30:00\n'
     (lab / "a" / "night.toml").write_text(text)
     with opened(lab) as worklist:
         first, second = worklist.files("a"), worklist.files("a")

@@ -24,7 +24,7 @@ def test_a_failure_stops_no_other_night_and_results_replace_nothing(lab):
         assert "something else" in rows["c"]["failure"]
         study = fusion.Study(lab / "b" / "night.h5")
         assert rows["b"]["scorings"][0]["ahi"] == study.compare().summary.ahi["reference"]
-        study.sign_off("reference", by="Dana")
+        study.sign_off("reference", by="Scorer")
         assert worklist.rows()["b"]["state"] == "signed"
 
         night = rows["b"]["id"]
@@ -57,7 +57,7 @@ def is_merging(jobs):
 @pytest.mark.skipif(sys.platform == "win32", reason="it waits for a pipe that POSIX hands on")
 def test_neither_cancelling_nor_a_kill_in_mid_merge_loses_anything(lab):
     path = lab / "a" / "night.h5"
-    fusion.merge(lab / "a" / "psg.edf", path, report=False).sign_off("psg", by="Dana")
+    fusion.merge(lab / "a" / "psg.edf", path, report=False).sign_off("psg", by="Scorer")
     before = fusion.Study(path).info()
     with command(lab, "open") as (server, client), locked(path):  # the merge cannot finish
         worklist = Worklist(client)

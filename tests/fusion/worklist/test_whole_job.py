@@ -59,7 +59,7 @@ class Technician:
         self.expect("#signer").to_be_focused()
         self.type(name)
         self.press("Enter")
-        self.sees("#signatures", "signed Dana Reyes")
+        self.sees("#signatures", "signed Scorer One")
         self.tab_to("#to-list")
         self.press("Enter")
 
@@ -99,7 +99,7 @@ def leave_out_the_wrong_video(user):
 
 def correct_and_sign(user):
     for patient, name, keys in [
-        ("anna", "Dana Reyes", "Delete"),
+        ("anna", "Scorer One", "Delete"),
         ("ben", "", "m"),
         ("cara", "", ""),
     ]:
@@ -112,7 +112,7 @@ def correct_and_sign(user):
             user.press("l", keys)
             user.sees("#status", "Saved")
         user.sign(name)
-        user.sees_row(patient, "signedDana Reyes")
+        user.sees_row(patient, "signedScorer One")
     user.press("/", "Backspace")
     user.sees("#filters", "Signed 3")
 
@@ -124,7 +124,7 @@ def export_and_run_the_cohort(user):
         user.page.click("text=Download")
     with user.page.expect_popup() as report:
         user.click("Report ben")
-    report.value.wait_for_selector("text=Dana Reyes")
+    report.value.wait_for_selector("text=Scorer One")
     user.page.click("#open-cohort")
     user.page.click("#cohort-signed")
     user.press("Enter")
