@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sync.clock import ClockMap
 from sync.cues.offered import Offer
 from sync.cues.pairs import Pair
@@ -52,7 +54,7 @@ def unproven(
 ) -> Alignment:
     """Why the best match of these pairs is not enough, with that match as a candidate."""
     compared = f"(compared: {', '.join(dict.fromkeys(pair.kind.cue for pair in pairs))})"
-    candidate = clock_of(best.guides) if best.guides else None
+    candidate = _candidate(best, min(pair.resolution_s for pair in pairs))
     scarcity = _scarcity(own, other, pairs)
     if best.clear:
         code = Code.UNSTEADY
@@ -83,6 +85,17 @@ def unproven(
     if not (best.strong or best.evidence > _PLAUSIBLE or _near(candidate, hint_s)):
         cause += " Another night's file would match as well."
     return replace(unaligned(code, cause, _CONFIRM), candidate=candidate)
+
+
+def _candidate(best: Match, resolution_s: float) -> ClockMap | None:
+    """Without a drift that amounts to less than one of the device's samples."""
+    guides = [
+        replace(guide, lags_s=np.full(len(guide.lags_s), guide.lags_s.mean()))
+        if np.ptp(guide.lags_s) < resolution_s
+        else guide
+        for guide in best.guides
+    ]
+    return clock_of(guides) if guides else None
 
 
 def _scarcity(own: Offer, other: Offer, pairs: Sequence[Pair]) -> str:
