@@ -22,6 +22,7 @@ from importers import EPOCH_S, Floats
 _EPOCH = round(EPOCH_S * RATE_HZ)
 _OWN, _NEIGHBOURS, _MINUTES, _QUARTER_HOUR = 0.6, 1.2, 3, 12  # epochs: widths of Gaussian windows
 _RESTLESS = (0.02, 0.06)  # shares of the epochs with a long movement: a quiet and a restless night
+_TELLING_EPOCHS = 120  # one or two movements do not make a short recording restless
 _LONG_S = 5.5  # a sleeper's twitch or arousal is shorter
 _AROUSAL_S = 10  # after an event, in which a movement is its consequence
 _STILL_EPOCHS = (2, 120)  # between two movements; beyond an hour, stillness says no more
@@ -96,7 +97,8 @@ def epoch_signs(
         "uneven": uneven,
         "uneven_nearby": _around(uneven, seen, _NEIGHBOURS),
     }
-    share = np.interp(np.mean(stirred[seen] > 0), _RESTLESS, (0, 1)) * sees_movement
+    often = np.count_nonzero(stirred[seen]) / max(seen.sum(), _TELLING_EPOCHS)
+    share = np.interp(often, _RESTLESS, (0, 1)) * sees_movement
     return {
         **{f"quiet_{name}": values * (1 - share) for name, values in quiet.items()},
         **{f"restless_{name}": values * share for name, values in restless.items()},
