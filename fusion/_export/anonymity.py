@@ -200,6 +200,11 @@ def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
 
     origin = {key: value for key, value in scoring.origin.items() if key in _KEPT_OF_ORIGIN}
     origin |= renaming.origin(scoring)
+    if "parameters" in origin:  # one may name a channel, whose label is scrubbed alike
+        origin["parameters"] = {
+            key: scrub(value) if isinstance(value, str) else value
+            for key, value in origin["parameters"].items()
+        }
     findings = [renaming.finding(found, scoring.source) for found in scoring.findings]
     if origin.get("kind") == "automatic":  # our own words, which quote only labels and sources
         causes = (scrub(_renamed(found.cause, sources)) for found in scoring.findings)

@@ -133,6 +133,16 @@ def test_an_anonymized_export_holds_no_name_or_true_date(tmp_path, name):
     assert not [secret for secret in secrets if secret in readable(tmp_path / name)]
 
 
+def test_a_channel_among_the_parameters_is_anonymized_like_its_label(tmp_path):
+    night = named_night(tmp_path)
+    origin = {"kind": "automatic", "parameters": {"channel": "Flow Quixote", "shortest_s": 10.0}}
+    scoring = replace(night.scorings["reference"], origin=origin)
+    plain = anonymized(replace(night, scorings={"reference": scoring}))
+    assert plain.recordings[plain.reference].signals[0].label == "Flow X"
+    parameters = plain.scorings["reference"].origin["parameters"]
+    assert parameters == {"channel": "Flow X", "shortest_s": 10.0}
+
+
 def test_anonymizing_shifts_all_dates_together(tmp_path):
     night = anonymized(_store.create(tmp_path / "study.h5", named_night(tmp_path)))
     first, second = night.recordings.values()
