@@ -10,8 +10,8 @@ from fusion._analysis.comparison import Disagreement, Result, Results
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h", "in_doubt")
-_SURENESS = ("ahi_range", "severity_range", "rdi", "sleep_estimated")
+_SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h")
+_SURENESS = ("ahi_range", "severity_range", "rdi", "sleep_estimated", "in_doubt")
 _AGREEMENT = ("sensitivity", "ppv", "f1", "sleep_wake_kappa")
 
 

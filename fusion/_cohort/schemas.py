@@ -11,8 +11,8 @@ _COLUMNS = {
     "nights": f"{_KEY} scoring:s baseline:s name_in_study:s source:s method:s aligned:b index:s "
     "ahi:f severity:s events:i "
     "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
-    "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f in_doubt:b "
-    "excluded:s signed_by:s signed_at:s ahi_low:f ahi_high:f severity_range:s rdi:f "
+    "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f excluded:s "
+    "in_doubt:b signed_by:s signed_at:s ahi_low:f ahi_high:f severity_range:s rdi:f "
     "sleep_estimated:b",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
     "periods": f"{_KEY} scoring:s period:s from_s:f to_s:f hours:f events:i ahi:f severity:s "

@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fusion._store.earlier import finding_of
 from importers import EARLIER_WARNING, Estimate, Event, Finding, Measures, Scoring, Span
 from sync import Alignment, ClockMap, Code, Lag, Remark, Segment
 
@@ -136,7 +137,7 @@ def read_scoring(group: h5py.Group) -> Scoring:
         origin=origin,
         measures=measures,
         estimate=estimate,
-        findings=(*findings, *map(EARLIER_WARNING.found, earlier)),
+        findings=(*findings, *map(finding_of, earlier)),
     )
 
 

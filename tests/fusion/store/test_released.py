@@ -9,6 +9,8 @@ import pytest
 
 import fusion
 from fusion import _store
+from fusion._cohort.schemas import SCHEMAS
+from fusion._store.earlier import finding_of
 from tests.fusion.findings.making import edited
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -79,6 +81,20 @@ def test_pending_edits_and_warnings_of_format_1_are_all_there(pending, rewritten
         assert study.events(name)["onset_s"].round(3).tolist() == old["onsets"]
         said += old["origin"].get("notes", ())
     assert {found["cause"] for found in info["findings"]} >= set(said)
+
+
+def test_a_routine_note_of_format_1_is_no_warning(tmp_path):
+    study = fusion.Study(shutil.copy(FIXTURES / "format-1.h5", tmp_path))
+    findings = study.info()["findings"]
+    routine = [found for found in findings if found["cause"].startswith("Hypopneas need")]
+    assert {(found["code"], found["level"]) for found in routine} == {("earlier-note", "note")}
+    assert finding_of("9 min without a usable breathing signal are left out.").level == "caution"
+
+
+def test_released_columns_keep_their_places(pending):
+    released = "index ahi severity events hours sleep_h excluded_h ahi_by_hypnogram sensitivity"
+    assert " ".join(pending.compare().summary.columns).startswith(released)
+    assert SCHEMAS["nights"].names.index("excluded") == 26
 
 
 def test_pending_edits_of_format_1_can_be_undone(pending):
