@@ -17,6 +17,9 @@ from importers import InputError, Progress, Recording, Scoring
 P = TypeVar("P")
 FUSED = "fused"
 
+# The defaults of the fusion in format 1. They would drop events that the weighing counts.
+_FORMAT_1_FALLS = {"hypopnea_fall": 0.3, "confirmed_fall": 0.2, "unconfirmed_fall": 0.38}
+
 
 def automatic_name(source: str) -> str:
     return f"{source}-automatic" if source in (REFERENCE_SCORING, FUSED) else source
@@ -145,12 +148,20 @@ def with_fusion_renewed(night: Night) -> Night:
     """Fuse again, since a fused scoring rests on every clock and every other scoring."""
     stored = {n: s for n, s in night.scorings.items() if s.origin.get("method") == FUSED}
     wanted: dict[str, Settings] = {FUSED: {}}
-    wanted |= {name: scoring.origin["parameters"] for name, scoring in stored.items()}
+    wanted |= {name: _fusion_settings(scoring) for name, scoring in stored.items()}
     scorings = {name: scoring for name, scoring in night.scorings.items() if name not in stored}
     for name, settings in wanted.items():
         if name not in scorings and (fused := _fused(night, settings)):
             scorings[name] = fused
     return replace(night, scorings=scorings)
+
+
+def _fusion_settings(scoring: Scoring) -> Settings:
+    """Its stored parameters, less those of format 1's defaults, which nobody chose."""
+    stored: Settings = scoring.origin["parameters"]
+    if "event_bias" in stored:  # format 1 has no such parameter
+        return stored
+    return {key: value for key, value in stored.items() if _FORMAT_1_FALLS.get(key) != value}
 
 
 def _fused(night: Night, settings: Settings) -> Scoring | None:

@@ -9,8 +9,10 @@ import pytest
 
 import fusion
 from fusion import _store
+from fusion._api.scorings import _fusion_settings
 from fusion._cohort.schemas import SCHEMAS
 from fusion._store.earlier import finding_of
+from importers import Scoring
 from tests.fusion.findings.making import edited
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -89,6 +91,13 @@ def test_a_routine_note_of_format_1_is_no_warning(tmp_path):
     routine = [found for found in findings if found["cause"].startswith("Hypopneas need")]
     assert {(found["code"], found["level"]) for found in routine} == {("earlier-note", "note")}
     assert finding_of("9 min without a usable breathing signal are left out.").level == "caution"
+
+
+def test_fusing_again_drops_the_defaults_of_format_1_but_keeps_a_choice():
+    released = {"hypopnea_fall": 0.3, "confirmed_fall": 0.2, "unconfirmed_fall": 1.0}
+    assert _fusion_settings(Scoring(origin={"parameters": released})) == {"unconfirmed_fall": 1.0}
+    chosen = {**released, "event_bias": 1.0}
+    assert _fusion_settings(Scoring(origin={"parameters": chosen})) == chosen
 
 
 def test_released_columns_keep_their_places(pending):
