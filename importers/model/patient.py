@@ -14,8 +14,8 @@ from importers.model.finding import Finding, FindingKind
 DIFFERENT_PATIENTS = FindingKind(
     "different-patients",
     "doubt",
-    "The headers of two files disagree on who the patient is. Where they agree on something else "
-    "that tells people apart, as after a typing error, this is a caution.",
+    "The headers of two files disagree on who the patient is. It is only a caution if they agree "
+    "on something else that tells people apart, as after a typing error.",
     "Check that the files are of one person; `sleep-fusion info FILE` shows each header's patient.",
 )
 
@@ -62,9 +62,10 @@ def disagreements(headers: Mapping[str, str]) -> Iterator[Finding]:
         if differing == ["code"] and identified:
             continue  # each device may have a number of its own for the person
         if differing:
+            parts = " and ".join(filter(None, (", ".join(differing[:-1]), differing[-1])))
             yield DIFFERENT_PATIENTS.found(
                 f"The headers of {holders[one]} and {holders[other]} differ in the patient's "
-                f"{' and '.join(differing)}.",
+                f"{parts}.",
                 level="caution" if identified and len(differing) == 1 else None,
             )
 

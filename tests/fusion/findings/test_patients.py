@@ -58,3 +58,9 @@ def test_a_hypnogram_file_of_another_patient_is_a_doubt(tmp_path):
     marks = [(0, 300, "Sleep stage N2")]
     write(tmp_path / "psg-Hypnogram.edf", edf_bytes([], marks=marks, patient=SANCHO))
     assert codes(fusion.info(tmp_path), "doubt") == ["different-patients"]
+
+
+def test_the_parts_that_differ_are_listed():
+    headers = {"psg": "A17 F 02-MAY-1961 Ray_Ann", "hsat": "B94 M 03-JUN-1970 Cole_Bob"}
+    (found,) = disagreements(headers)
+    assert found.cause.endswith("the patient's name, code, date of birth and sex.")
