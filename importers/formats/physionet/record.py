@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,10 +38,8 @@ def read(file: File) -> list[Part]:
     if file.path != path and file.path.name not in names:
         return []
     _refuse_without_signals(path, names)
-    import wfdb
-
     with damage_named(path, FORMAT):
-        header = wfdb.rdheader(str(path.with_suffix("")))
+        header = _wfdb().rdheader(str(path.with_suffix("")))
         part = _segmented(path, header) if "/" in names[0] else _single(path, header)
     if header.base_time and header.base_date:
         part.start = dt.datetime.combine(header.base_date, header.base_time)
@@ -48,6 +47,13 @@ def read(file: File) -> list[Part]:
         part.time_of_day_s = seconds_of_day(header.base_time)
     part.findings += unread_lines({n: "" for n, line in enumerate(lines, 1) if line[:1] == "#"})
     return [part]
+
+
+def _wfdb() -> Any:
+    """On import the library uses what pandas deprecates, which is no concern of a user's."""
+    with warnings.catch_warnings(action="ignore"):
+        import wfdb
+    return wfdb
 
 
 def _refuse_without_signals(path: Path, names: list[str]) -> None:
@@ -97,10 +103,8 @@ def _frames_held(path: Path, header: Any, per_frame: list[int]) -> int:
 
 
 def _digital(path: Path, bits: list[int], first: int, last: int | None) -> list[NDArray[Any]]:
-    import wfdb
-
     name = str(path.with_suffix(""))
-    record = wfdb.rdrecord(name, first, last, physical=False, smooth_frames=False)
+    record = _wfdb().rdrecord(name, first, last, physical=False, smooth_frames=False)
     stored = zip(record.e_d_signal, bits, strict=True)
     return [values.astype(np.int16 if size <= 16 else np.int32) for values, size in stored]
 
@@ -127,16 +131,17 @@ def _signal(header: Any, place: int, per_frame: int, samples: Samples) -> Signal
 
 def _segmented(path: Path, header: Any) -> Part:
     """Segments may differ in their scales, so these are physical values."""
-    import wfdb
 
     def load(first: int, last: int) -> list[NDArray[Any]]:
-        return list(wfdb.rdrecord(str(path.with_suffix("")), first, last).p_signal.T.astype("f4"))
+        return list(
+            _wfdb().rdrecord(str(path.with_suffix("")), first, last).p_signal.T.astype("f4")
+        )
 
     part = Part(path, FORMAT, family=path.stem)
     for name in dict.fromkeys(name for name in header.seg_name if name != "~"):
-        files = wfdb.rdheader(str(path.parent / name)).file_name
+        files = _wfdb().rdheader(str(path.parent / name)).file_name
         part.companions += [path.parent / n for n in {f"{name}.hea", *files} - {"~"}]
-    opening = wfdb.rdrecord(str(path.with_suffix("")), 0, 1)
+    opening = _wfdb().rdrecord(str(path.with_suffix("")), 0, 1)
     frames = Frames(path, FORMAT, header.sig_len, [1] * opening.n_sig, load)
     described = zip(opening.sig_name, opening.units, frames.channels(), strict=True)
     part.signals = [Signal(n, float(header.fs), s, unit=unit or "") for n, unit, s in described]
