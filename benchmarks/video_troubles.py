@@ -1,6 +1,6 @@
 """What troubles a real camera, each alone and some together, as film_night.py films them.
 
-    python -m benchmarks.video_troubles SCRATCH [simulated|real|empty ...] [plain|sway|... ...]
+    python -m benchmarks.video_troubles SCRATCH [simulated|real|shallow|empty ...] [TROUBLE ...]
 
 Of each night, the 16 minutes with the most events in sleep are filmed. No seed here served for
 tuning. Events are matched on the true clock; the clock that is found is judged apart.
@@ -38,6 +38,7 @@ ALONE = "partner legs dust duvet denoise thrifty carer hunting keyed sway".split
 CASES = ("plain", *ALONE, "denoise,thrifty", "dust,carer,hunting")
 SIMULATED = nights.Night("v01", "ucddb028", 301, devices="")
 REAL = nights.SHARED / "data/scored_nights/AP05"
+SHALLOW = nights.SHARED / "data/scored_nights/AP02"  # quick, shallow breaths; only when asked for
 SECONDS, EMPTY_S = 960, 240
 CAMERA = {"millimetres": 5, "width": 320, "fps": 5, "grain": 2.5}
 FIRST_SEED = 700
@@ -132,6 +133,8 @@ def main() -> None:
         sleeper(*excerpt(SIMULATED.render(scratch), scratch / "troubles-simulated"), cases)
     if "real" in asked:
         sleeper(*excerpt(REAL, scratch / "troubles-real"), cases)
+    if "shallow" in asked:
+        sleeper(*excerpt(SHALLOW, scratch / "troubles-shallow"), cases)
     if "empty" in asked:
         empty_rooms(excerpt(REAL, scratch / "troubles-real")[0])
 

@@ -61,6 +61,7 @@ CAMERA_SWAYS = FindingKind(
 )
 
 FAINT_DB = 14.0  # below it, the noise in an apnea is a fifth of a breath
+_CLEAR_OF_SWAY_DB = 25.0  # what a codec left of a sway reached 22 dB on real clips
 _FEWEST_FPS = 3.5
 _MUCH = 0.25  # of the time
 _DARK = 40  # grey levels; a video's black is 16
@@ -101,7 +102,10 @@ def findings(
     if sum(map(len, swaying)) > _MUCH * ticks.sum():
         size = np.median([piece.sway for piece in swaying])
         cause = f"The camera sways by {size:.2%} of the picture's width."
-        yield CAMERA_SWAYS.found(cause, level="caution" if size > sway.WIDE else None)
+        mistakable = height_db is not None and height_db < _CLEAR_OF_SWAY_DB
+        if mistakable:
+            cause += " What is left of that can pass for breathing as faint as this."
+        yield CAMERA_SWAYS.found(cause, level="caution" if size > sway.WIDE or mistakable else None)
 
 
 def above_noise_db(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> float | None:

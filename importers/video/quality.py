@@ -37,6 +37,7 @@ class Judgement:
     flaw: Flaw  # what speaks most against it
     above_noise_db: float
     rhythm: float
+    size: float  # of a breath, in widths of the picture
     motion: tuple[float, float]  # of a breath, to the right and down, in widths of the picture
 
     @property
@@ -70,7 +71,7 @@ def judged(
     at_home = min(*marks.values(), _ramp(rhythm - min(_TO_AND_FRO), _MARGIN))
     marks["no rhythm"] = min(marks["no rhythm"], _ramp(rhythm - rhythm_needed, _MARGIN))
     flaw = min(marks, key=marks.__getitem__)
-    return Judgement(marks[flaw], at_home, flaw, above_noise_db, rhythm, motion)
+    return Judgement(marks[flaw], at_home, flaw, above_noise_db, rhythm, size, motion)
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:

@@ -20,6 +20,7 @@ _DEPTHS_S = 60  # of breathing, to compare depths
 _OTHER_PACE, _SWAY_PACE = 0.4, 0.7  # likeness of two spectra
 _LEFT_OVER_DB = 18  # above the noise, that what is left of a sway can reach
 _WIDE_SWAY_RHYTHM = 0.52  # and the rhythm that it can show
+_IN_STEP = 0.7  # correlation with a sway; what a codec left of one showed over 0.8, a chest 0.5
 _APART = 0.25  # of the picture; a larger region is no thing of its own within a close-up
 
 
@@ -53,8 +54,8 @@ class Scene:
             return self._regions(earlier)
         unsteadied, self.band = self.follower, self.sway.removed(whole)
         self.follower = Follower(self._shifts, self._tame, self._calm, self.sway, self._grid)
-        swaying, wide = whole @ self.sway.weights[:, 0], self.sway.size > sway.WIDE
-        found = [_unless_sway(one, swaying, wide) for one in self._regions(earlier)]
+        swaying = whole @ self.sway.weights[:, 0]
+        found = [_unless_sway(one, swaying, self.sway.size) for one in self._regions(earlier)]
         if not self.sway.bends or any(_is_apart(one, swaying) for one in found):
             return found
         self.band, self.follower, self.sway = whole, unsteadied, None  # a body fills the picture
@@ -71,12 +72,18 @@ class Scene:
         return found
 
 
-def _unless_sway(found: Found, swaying: Table, wide: bool) -> Found:
-    """A codec passes a sway on unevenly, so that some of it is left over here and there."""
-    judged = found.judgement
-    if judged.above_noise_db < _LEFT_OVER_DB and waves.same_pace(found.wave, swaying) > _SWAY_PACE:
+def _unless_sway(found: Found, swaying: Table, sway_size: float) -> Found:
+    """A codec passes a sway on unevenly, so that some of it is left over here and there.
+
+    In a clean picture that can stand far above the noise, but it is smaller than the sway and
+    stays in step with it.
+    """
+    judged, wide = found.judgement, sway_size > sway.WIDE
+    faint = judged.above_noise_db < _LEFT_OVER_DB
+    echoes = judged.size < sway_size and _in_step(found.wave, swaying) > _IN_STEP
+    if (faint or echoes) and waves.same_pace(found.wave, swaying) > _SWAY_PACE:
         judged = replace(judged, quality=0.0, quality_at_home=0.0, flaw="spread")
-    elif wide and (judged.rhythm < _WIDE_SWAY_RHYTHM or judged.above_noise_db < _LEFT_OVER_DB):
+    elif wide and (judged.rhythm < _WIDE_SWAY_RHYTHM or faint):
         judged = replace(judged, quality=0.0, flaw="spread")
     return replace(found, judgement=judged)
 
@@ -88,10 +95,16 @@ def _is_apart(found: Found, swaying: Table) -> bool:
     return bool(found.judgement.sure and small and own_pace)
 
 
+def _in_step(one: Table, other: Table) -> float:
+    """The correlation of two waveforms, whichever lags."""
+    lagging = waves.correlation(one, np.gradient(other))
+    return float(np.hypot(waves.correlation(one, other), lagging))
+
+
 def _one_body(first: Found, second: Found) -> bool:
     """Bedding passes a breath on, weaker and later, to places that are not joined to the chest."""
     one, other = first.wave, second.wave
-    likeness = np.hypot(waves.correlation(one, other), waves.correlation(one, np.gradient(other)))
+    likeness = _in_step(one, other)
     if len(one) >= _DEPTHS_S * waves.SEARCH_HZ:
         likeness = max(likeness, waves.correlation(waves.envelope(one), waves.envelope(other)))
     weaker = first.judgement.above_noise_db - second.judgement.above_noise_db > _ECHO_DB

@@ -61,6 +61,22 @@ def test_an_infant_behind_bars_breathes_nearly_twice_as_fast_as_the_camera_sways
     assert likeness(read(film(tmp_path / "a.mp4", 20, infant, **sways)), infant, 1, 19) > 0.9
 
 
+def test_a_patch_that_follows_a_sway_late_is_no_breathing(tmp_path):
+    """As a codec leaves it, in a picture so clean that it stands far above the noise."""
+    late = Chest(lambda time_s: SWAY(time_s - 0.8), pixels=0.15)
+    sways = {"sway": lambda time_s: 0.2 * SWAY(time_s), "grain": 0.5}
+    recording = read(film(tmp_path / "a.mp4", 30, late, **sways))
+    assert trace(recording, "quality", 0, 29).max() == 0
+    assert codes(recording) == ["breathing-not-seen", "camera-sways"]
+
+
+@pytest.mark.parametrize(("pixels", "level"), [(0.16, "caution"), (0.6, "note")])
+def test_a_sway_casts_doubt_on_faint_breathing(tmp_path, pixels, level):
+    chest = Chest(breaths(12), pixels=pixels)
+    path = film(tmp_path / "a.mp4", 30, chest, sway=lambda time_s: 0.1 * SWAY(time_s))
+    assert [(found.code, found.level) for found in read(path).findings] == [("camera-sways", level)]
+
+
 def test_a_chest_that_is_a_hundredth_of_the_picture_is_found_and_shown(tmp_path):
     chest = Chest(breaths(20), across=0.8, radius=5.5, pixels=0.4)
     recording = read(film(tmp_path / "a.mp4", 60, chest))
