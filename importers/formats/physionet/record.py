@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +49,7 @@ def read(file: File) -> list[Part]:
     return [part]
 
 
+@cache
 def _wfdb() -> Any:
     """On import the library uses what pandas deprecates, which is no concern of a user's."""
     with warnings.catch_warnings(action="ignore"):
