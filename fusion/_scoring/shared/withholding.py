@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,9 @@ _A_NIGHT_H = 3.0  # so much is enough, however long the camera ran on an empty b
 _LEAST_S = 300
 _HIGHEST_INDEX = 140  # an event of 10 s and a recovery every 26 s, all night long
 _USUAL_SHORTEST_S = 10.0
+# The breathing's median speed over its mean: about 1 for a smooth wave, near 0 for a staircase.
+_COARSE, _STAIRCASE = 0.55, 0.3
+_SPEED_HZ, _SPEED_WINDOW_S = 5, 12  # the slowest camera's rate, and a few breaths
 _MACHINE = "motion-like-a-machine"  # the importer's finding
 _CHECK = "Before the next night, try the camera with `sleep-fusion check CLIP`."
 
@@ -38,6 +42,13 @@ IMPOSSIBLE_INDEX = FindingKind(
     "Something other than breathing was measured, or the camera loses shallow breaths. Set its "
     f"bit rate higher and its noise reduction lower, or move it closer. {_CHECK}",
 )
+MOTION_IN_STEPS = FindingKind(
+    "motion-in-steps",
+    "caution",
+    "A camera's compression holds the picture still and moves it in steps, so that steady breaths "
+    "look uneven and the index reads high. It is a doubt where little but steps is left.",
+    f"Set the camera's bit rate higher and its noise reduction lower, or move it closer. {_CHECK}",
+)
 
 
 def unless_unseen(
@@ -52,9 +63,23 @@ def unless_unseen(
         return replace(scoring, scores_breathing=False, findings=findings)
     doubt = doubt or _impossible(scoring, shortest_s)
     if not doubt:
-        return scoring
+        return replace(scoring, findings=(*scoring.findings, *_in_steps(recording)))
     findings = (*scoring.findings, doubt)
     return replace(scoring, events=(), stages=(), valid=(), estimate=None, findings=findings)
+
+
+def _in_steps(recording: Recording) -> Iterator[Finding]:
+    breathing, window = recording.with_role("effort")[0], _SPEED_WINDOW_S * _SPEED_HZ
+    speeds = np.abs(np.diff(breathing.values[:: max(1, round(breathing.rate_hz / _SPEED_HZ))]))
+    speeds = speeds[: len(speeds) // window * window].reshape(-1, window)
+    speeds = speeds[speeds.sum(axis=1) > 0]
+    smoothness = np.median(np.median(speeds, axis=1) / speeds.mean(axis=1)) if len(speeds) else 1
+    if smoothness < _COARSE:
+        yield MOTION_IN_STEPS.found(
+            "The breathing moves in steps, as under strong compression. The index can be far too "
+            "high, whatever its range says.",
+            level="doubt" if smoothness < _STAIRCASE else None,
+        )
 
 
 def _too_little(seen_s: float, recording: Recording) -> Finding | None:

@@ -60,3 +60,14 @@ def test_a_minute_without_even_noise_is_an_unplugged_sensor(noise, events):
     values += np.random.default_rng(0).normal(0, noise, len(times))
     recording = Recording("x", "", None, 600, (Signal("Flow", HZ, values, "flow"),))
     assert len(registry.run(registry.method("evidence"), recording).events) == events
+
+
+@pytest.mark.parametrize(("held_under", "levels"), [(0, []), (0.8, ["doubt"])])
+def test_breathing_that_a_codec_moves_in_steps_is_in_doubt(held_under, levels):
+    times, shown = np.arange(900 * HZ) / HZ, [0.0]
+    for value in np.sin(1.5 * times[1:] + np.sin(times[1:] / 9)):
+        shown.append(value if abs(value - shown[-1]) > held_under else shown[-1])
+    traces = {"effort": np.array(shown), "movement": 1 + 0 * times, "quality": 1 + 0 * times}
+    signals = tuple(Signal(role, HZ, values, role) for role, values in traces.items())
+    scoring = registry.run(registry.method("video"), Recording("x", "", None, 900, signals))
+    assert [found.level for found in scoring.findings if found.code == "motion-in-steps"] == levels
