@@ -8,11 +8,11 @@ from collections.abc import Iterator
 
 from fusion._store import Night
 from importers import Finding, FindingKind, Recording
+from importers.model.months import MONTHS
 
 ADULT_Y = 18
 _YEAR = dt.timedelta(days=365.25)
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_BIRTH_DATE = re.compile(rf"\S+ \S+ (\d\d)-({'|'.join(_MONTHS)})-(\d{{4}})\b", re.IGNORECASE)
+_BIRTH_DATE = re.compile(rf"\S+ \S+ (\d\d)-({'|'.join(MONTHS)})-(\d{{4}})\b", re.IGNORECASE)
 _ANONYMOUS_DAY = dt.date(1985, 1, 1)  # the start that EDF writes where the true one is removed
 
 CHILD = FindingKind(
@@ -51,7 +51,7 @@ def _by_header(recording: Recording) -> float | None:
     if not stated or not recording.start or recording.start.date() == _ANONYMOUS_DAY:
         return None
     try:
-        born = dt.date(int(stated[3]), _MONTHS.index(stated[2].upper()) + 1, int(stated[1]))
+        born = dt.date(int(stated[3]), MONTHS.index(stated[2].upper()) + 1, int(stated[1]))
     except ValueError:
         return None
     lived = recording.start.date() - born

@@ -11,13 +11,13 @@ import numpy as np
 from anyascii import anyascii
 
 from importers import Calibration
+from importers.model.months import MONTHS
 
 YEARS = range(1985, 2085)  # all that the two digits of the start date can mean
 KIND_AT, COUNT_AT = 192, 236  # offsets of "EDF+C" and of the number of records
 NUMBER_WIDTH, LABEL_WIDTH, TEXT_WIDTH = 8, 16, 80
 _SIGNAL_WIDTHS = (LABEL_WIDTH, TEXT_WIDTH, *[NUMBER_WIDTH] * 5, TEXT_WIDTH, NUMBER_WIDTH, 32)
 _BLOCK_BYTES = 256  # of the general part, and of each signal's
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _UNDATED = dt.datetime(YEARS[0], 1, 1)
 _SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "\u2126": "Ohm"})
 _PATIENT = re.compile(r"(\S+) ([MFX]) (X|\d\d-[A-Za-z]{3}-\d{4}) (\S.*)")
@@ -102,7 +102,7 @@ def _recording(start: dt.datetime | None, equipment: str) -> str:
     """A date that would be read as another century's is "unknown", and follows as free text."""
     if start is None:
         return f"Startdate X X X {equipment}"
-    date = f"{start.day:02d}-{_MONTHS[start.month - 1]}-{start.year:04d}"
+    date = f"{start.day:02d}-{MONTHS[start.month - 1]}-{start.year:04d}"
     if start.year in YEARS:
         return f"Startdate {date} X X {equipment}"
     return f"Startdate X X X {equipment} true startdate {date}"
@@ -122,7 +122,7 @@ def _patient(text: str) -> str:
 def _is_date(text: str) -> bool:
     day, month, year = text.split("-")
     try:
-        dt.date(int(year), _MONTHS.index(month) + 1, int(day))
+        dt.date(int(year), MONTHS.index(month) + 1, int(day))
     except ValueError:
         return False
     return True

@@ -7,9 +7,9 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from importers.model.months import MONTHS
 from importers.model.recording import Clip
 
-MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _STAMP = re.compile(
     r"(?<!\d)((?:19[89]|20\d)\d)[-_.:]?(\d\d)[-_.:]?(\d\d)(?:[-_ T]| at )?"
     r"(\d\d)[-_.:h]?(\d\d)[-_.:m]?(\d\d)(?:\.?(\d{3})(?:\d{3})?)?(?!\d)"

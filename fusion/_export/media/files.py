@@ -22,7 +22,7 @@ from fusion._store import REFERENCE_SCORING, Night
 from fusion._store.media_files import MediaFiles
 from fusion._times import clock_time
 from importers import FindingKind, InputError, Progress
-from importers.timing.starts import MONTHS
+from importers.model.months import MONTHS
 from importers.video.footage import FRAMES_MISSING
 
 _SHORTEST_GAP_S = 1.0  # that is told

@@ -5,7 +5,8 @@ from __future__ import annotations
 import datetime as dt
 import re
 
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+from importers.model.months import MONTHS
+
 _THREE_NUMBERS = re.compile(r"\s*(\d+)\D+(\d+)\D+(\d+)\s*")
 _FIRST_YEAR = 1985
 
@@ -24,7 +25,7 @@ def full_date(recording: str) -> dt.date | None:
     if not (match := re.search(r"STARTDATE (\d\d?)-(\w{3})-([12]\d{3})", recording.upper())):
         return None
     try:
-        return dt.date(int(match[3]), _MONTHS.index(match[2]) + 1, int(match[1]))
+        return dt.date(int(match[3]), MONTHS.index(match[2]) + 1, int(match[1]))
     except ValueError:
         return None
 
