@@ -30,7 +30,7 @@ _HOMES = {
     "pasithea-v2": "published.pasithea:V2",
 }
 NAMES = tuple(_HOMES)
-_DEFAULTS = ("video", "evidence", "airflow", "bed", "effort", "oximetry")  # the first that fits
+_DEFAULTS = ("video", "evidence", "bed", "effort", "oximetry")  # the first that fits is taken
 _BY_PIECES = ("evidence", "airflow", "effort")  # they hold several sensors at once
 _SNORE = "snore"
 WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fusion._analysis.timeline import sleep_time
 from fusion._scoring.method import Method
 from fusion._scoring.shared.oxygen import Oxygen
 from importers import FindingKind, Recording, Scoring
@@ -27,12 +26,11 @@ def score(recording: Recording, parameters: OximetryParameters) -> Scoring:
     if oxygen is None:
         findings = (NO_OXIMETRY.found("The oximeter has no valid values."),)
         return Scoring(valid=(), scores_breathing=False, findings=findings)
-    sleep = sleep_time(recording.scoring.stages if recording.scoring else ())
     return Scoring(
         tuple(oxygen.desaturations(parameters.desaturation)),
         valid=tuple(oxygen.valid),
         scores_breathing=False,
-        measures=oxygen.measures((), sleep, "sleep") if sleep else oxygen.measures(()),
+        measures=oxygen.measures_by((), recording.scoring),
     )
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusion._analysis.timeline import move_scoring, sleep_time
+from fusion._analysis.timeline import move_scoring
 from fusion._analysis.windows import cropped
 from fusion._intervals import Intervals
 from fusion._scoring.shared.oxygen import Oxygen
@@ -120,10 +120,7 @@ def _measures(pieces: list[Scoring], events: tuple[Event, ...], recording: Recor
     oxygen, measures = Oxygen.of(recording), Measures()
     if oxygen:
         breathing = [event for event in events if event.type in AHI_TYPES]
-        sleep = sleep_time(recording.scoring.stages if recording.scoring else ())
-        measures = (
-            oxygen.measures(breathing, sleep, "sleep") if sleep else oxygen.measures(breathing)
-        )
+        measures = oxygen.measures_by(breathing, recording.scoring)
     rates = [rate for piece in pieces if (rate := piece.measures.breathing_rate_per_min)]
     periodic_s = sum(event.duration_s for event in events if event.text == PERIODIC)
     return replace(

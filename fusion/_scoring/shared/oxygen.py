@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from fusion._analysis.timeline import sleep_time
 from fusion._intervals import Intervals
 from fusion._scoring.shared.traces import filled, resampled
-from importers import Event, Floats, Measures, Recording
+from importers import Event, Floats, Measures, Recording, Scoring
 from importers.model.measures import OximetryBasis
 
 _LEAP = 8  # points in one second; blood cannot, a slipping probe can
@@ -110,6 +111,11 @@ class Oxygen:
             result["hypoxic_burden"] = self._area(np.array(ends)) / 60 / time.hours
         figures = {name: round(float(value), 2) for name, value in result.items()}
         return Measures.from_json({"oximetry_basis": basis, **figures})
+
+    def measures_by(self, events: Sequence[Event], marks: Scoring | None) -> Measures:
+        """Over the sleep of a person's `marks` if they have any, and else over the recording."""
+        sleep = sleep_time(marks.stages if marks else ())
+        return self.measures(events, sleep, "sleep") if sleep else self.measures(events)
 
     def _area(self, ends: np.ndarray[tuple[int, ...], np.dtype[np.int64]]) -> float:
         """Under each event's baseline, between the peaks of the night's mean response.
