@@ -60,7 +60,8 @@ def write_loop(path: Path, width: int) -> None:
     grains = [rng.normal(0, 2, room.shape) for _ in range(31)]
     with av.open(str(path), "w") as file:
         picture = file.add_stream("libx264", FPS, {"g": "100", "preset": "veryfast", "crf": "23"})
-        picture.width, picture.height = width, height
+        encoder = picture.codec_context
+        encoder.width, encoder.height = width, height
         sound = file.add_stream("aac", SOUND_HZ, layout="mono")
         for number in range(LOOP_S * FPS):
             lift = np.sin(np.pi * number / FPS / 2)

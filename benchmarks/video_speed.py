@@ -64,7 +64,8 @@ def encoded(folder: Path, case: Case) -> Path:
             more = {"x265-params": f"bframes={case.b_frames}:open-gop=0:log-level=none"}
             options = {"crf": "23", "preset": "superfast", "bf": str(case.b_frames), "g": "120"}
             stream: Any = target.add_stream(_CODECS[case.codec], FPS, options | more)
-            stream.width, stream.height = width, height
+            encoder = stream.codec_context
+            encoder.width, encoder.height = width, height
             for frame in itertools.islice(source.decode(video=0), seconds * FPS):
                 sized = frame.reformat(width, height)
                 sized.pict_type = av.video.frame.PictureType.NONE

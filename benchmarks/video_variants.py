@@ -81,7 +81,8 @@ def refilm(clip: Path, how: Variant, out: Path) -> None:
         stream = sink.add_stream("libx264", fps, options)
         for number, picture in enumerate(pictures(source, how)):
             if number == 0:
-                stream.height, stream.width = picture.shape
+                encoder = stream.codec_context
+                encoder.height, encoder.width = picture.shape
             sink.mux(stream.encode(av.VideoFrame.from_ndarray(picture, "gray")))
         sink.mux(stream.encode())
 

@@ -27,9 +27,11 @@ def shoot(
     muxing = {"movflags": "use_metadata_tags"} if tags else {}
     with av.open(str(path), "w", container, muxing) as file:
         file.metadata.update(tags or {})
-        picture = file.add_stream(codec, stated_fps, {"g": "20", "sc_threshold": "0"} | options)
-        picture.width, picture.height, picture.thread_count = _BITS * _BAR, height, 1
-        picture.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        cuts = {} if codec in ("mjpeg", "libx265") else {"sc_threshold": "0"}
+        picture = file.add_stream(codec, stated_fps, {"g": "20"} | cuts | options)
+        encoder = picture.codec_context
+        encoder.width, encoder.height, encoder.thread_count = _BITS * _BAR, height, 1
+        encoder.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         track = sound and file.add_stream(sound, SOUND_HZ, layout="mono", bit_rate=32_000)
         for count, number in enumerate(range(round(from_s * FPS), round(to_s * FPS))):
             frame = av.VideoFrame.from_ndarray(_bars(number, height), "gray")

@@ -1,4 +1,4 @@
-"""EDF+ and BDF+, streamed, and read back with pyedflib before the file gets its name.
+"""EDF+ and BDF+, streamed, and read back before the file gets its name.
 
 It is written by hand because edfio holds a whole night in memory and pyedflib's writer drops
 and cuts annotations.
@@ -8,14 +8,12 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +22,9 @@ from fusion._export import edf_labels, losses
 from fusion._export.edf_annotations import Annotation, all_annotations
 from fusion._export.edf_channels import Copied, Digital, Track, track
 from fusion._export.edf_header import YEARS, SignalHeader, header, plain
+from fusion._export.edf_read_back import Checksums, checksum, problem_with
 from fusion._export.edf_records import (
     MOST_BYTES,
-    TICKS,
     AnnotationSignal,
     record_duration,
     small_enough,
@@ -59,9 +57,6 @@ RECORDS_TOO_LARGE = FindingKind(
 
 _BLOCK_BYTES = 1 << 23  # of records that a thread lays out in one go
 _BYTES_CHECKED = 1 << 18  # at each end of every block, whose samples are read back
-_TEXT_CHECKED = 500  # bytes; pyedflib reads no more than 512 of an annotation
-
-Checksums = dict[tuple[int, int], list[int]]  # from and up to which record, and each track's
 
 
 @dataclass(frozen=True)
@@ -104,7 +99,7 @@ def write_edf(selection: Selection, path: Path, progress: Progress) -> None:
     selection.findings.extend(_departures(layout, start))
     with replacing(path) as scratch:
         sums = _write(scratch, _header(layout, labels, start), layout, notes, progress)
-        if problem := _read_back(scratch, layout, marks, sums):
+        if problem := problem_with(scratch, tracks, layout.per_record, layout.records, marks, sums):
             remedy = "Nothing was written. Export fewer channels, or to .h5, and report this."
             raise InputError(path, f"the file failed its read-back check ({problem})", remedy)
 
@@ -201,7 +196,7 @@ def _block(layout: _Layout, span: tuple[int, int]) -> tuple[NDArray[np.uint8], C
         block[:, place : place + octets.shape[1]] = octets
         place += octets.shape[1]
         for (low, high), checks in sums.items():
-            checks.append(_checksum(rows[low - first : high - first], written))
+            checks.append(checksum(rows[low - first : high - first], written))
     return block, sums
 
 
@@ -209,43 +204,3 @@ def _octets(rows: Digital, width: int) -> NDArray[np.uint8]:
     if width == 2:
         return rows.astype("<i2", copy=False).view(np.uint8)
     return rows.astype("<i4").view(np.uint8).reshape(-1, 4)[:, :width].reshape(len(rows), -1)
-
-
-def _checksum(digital: Digital, written: Track) -> int:
-    """Within the stated range: some releases of pyedflib clip to it, and others do not."""
-    scale = written.calibration
-    return zlib.crc32(digital.astype(np.int32).clip(scale.digital_min, scale.digital_max).data)
-
-
-def _read_back(
-    path: Path, layout: _Layout, marks: Sequence[Annotation], sums: Checksums
-) -> str | None:
-    """What an independent reader finds wrong with the file, if anything."""
-    import pyedflib
-
-    try:
-        reader = pyedflib.EdfReader(str(path))
-    except OSError as error:
-        return f"pyedflib refuses it: {error}"
-    with reader:
-        counts = layout.per_record
-        if list(reader.getNSamples()) != [count * layout.records for count in counts]:
-            return "the number of samples differs"
-        if problem := _annotations_differ(reader.read_annotation(), marks):
-            return problem
-        for (first, stop), checks in sums.items():
-            for index, (written, count) in enumerate(zip(layout.tracks, counts, strict=True)):
-                digital = reader.readSignal(index, first * count, (stop - first) * count, True)
-                if _checksum(digital, written) != checks[index]:
-                    return f"the samples of {written.channel.name} differ"
-    return None
-
-
-def _annotations_differ(found: Sequence[Sequence[Any]], marks: Sequence[Annotation]) -> str | None:
-    """Texts are compared as bytes, since pyedflib may cut one in the middle of a letter."""
-    if [t[:_TEXT_CHECKED] for _, _, t in found] != [m.text.encode()[:_TEXT_CHECKED] for m in marks]:
-        return "the annotations differ"
-    times = [(onset / TICKS, float(duration or 0)) for onset, duration, _ in found]
-    if not np.allclose(times, [(m.onset_s, m.duration_s) for m in marks], rtol=0, atol=1e-4):
-        return "the times of the annotations differ"
-    return None

@@ -60,8 +60,9 @@ def write_video(
         container.metadata["creation_time"] = clock.start.isoformat() + "Z"
         options = {"crf": "21", "preset": "superfast", "g": f"{scene.key_frame_s * scene.fps:.0f}"}
         stream = container.add_stream("libx264", scene.fps, options)
-        stream.width, stream.height, stream.pix_fmt = scene.width, scene.height, "yuv420p"
-        stream.thread_count = 1
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = scene.width, scene.height, "yuv420p"
+        encoder.thread_count = 1
         for index, pose in enumerate(poses):
             still, chest, belly = beds[pose]
             picture = still + float(thorax[index]) * chest + float(abdomen[index]) * belly

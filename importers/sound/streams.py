@@ -70,9 +70,9 @@ def describe(path: Path) -> tuple[Clip, Start | None, list[Finding]]:
     try:
         with open_sound(path) as container:
             stream = container.streams.audio[0]
-            if stream.codec_context is None or not stream.rate:
+            if stream.codec_context is None or not stream.codec_context.rate:
                 raise InputError(path, "its kind of sound cannot be decoded", "Save it as WAV.")
-            _check_rate(path, stream.rate, "Save it again as WAV.")
+            _check_rate(path, stream.codec_context.rate, "Save it again as WAV.")
             survey, codec = surveyed(path, container, stream), stream.codec_context.name
             tags = {k.lower(): v for k, v in (container.metadata | stream.metadata).items()}
     except (av.FFmpegError, IndexError) as error:

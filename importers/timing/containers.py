@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import av
 from av.container import InputContainer
@@ -17,8 +19,10 @@ _SOUND = f"{_EITHER},wav,w64,flac,mp3,aac,ac3,aiff,caf,au,amr,wv"
 _OPTIONS = {
     "protocol_whitelist": "file",
     "correct_ts_overflow": "0",  # it would turn a clock that is set back into a leap of hours
-    "resync_size": str(2**30),  # bytes of damage that MPEG-TS is searched through
 }
+_MPEGTS_OPTIONS = {"format_whitelist": "mpegts", "resync_size": str(2**30)}  # bytes of damage
+# A tag that is not UTF-8 stops PyAV 18 unless it is told otherwise. Later ones have no such option.
+_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 _WAV_OPTIONS = {"max_size": "262144", "max_probe_packets": "1"}  # few, large packets are quicker
 _OPEN_SIZE = 0xFFFF_FF00  # and above: written by programs that cannot seek back
 _TRAILING_BYTES = 16 << 10
@@ -50,8 +54,23 @@ def open_clip(clip: Clip) -> InputContainer:
 
 
 def _open(path: Path, options: dict[str, str]) -> InputContainer:
-    name = str(path.absolute())
-    return av.open(name, container_options=_OPTIONS | options, metadata_errors="replace")
+    """A demuxer is given only options that it knows; PyAV 19 warns of any other."""
+
+    def opened(more: dict[str, str]) -> InputContainer:
+        given = _OPTIONS | options | more
+        found: InputContainer = av.open(str(path.absolute()), container_options=given, **_TAGS)
+        return found
+
+    try:
+        container = opened({})
+    except av.FFmpegError:
+        with suppress(av.FFmpegError):  # MPEG-TS that is damaged near its start
+            return opened(_MPEGTS_OPTIONS)
+        raise
+    if format_of(container) != "mpegts":
+        return container
+    container.close()
+    return opened(_MPEGTS_OPTIONS)
 
 
 def format_of(container: InputContainer) -> str:

@@ -58,8 +58,9 @@ def describe(path: Path, frame_rate_hz: float | None = None) -> Described:
             stream = container.streams.video[0]
             if stream.codec_context is None:
                 raise InputError(path, "its kind of video cannot be decoded", "Save it as MP4.")
-            if stream.width * stream.height > MOST_PIXELS:
-                cause = f"it claims pictures of {stream.width}x{stream.height}, more than 8K"
+            width, height = stream.codec_context.width, stream.codec_context.height
+            if width * height > MOST_PIXELS:
+                cause = f"it claims pictures of {width}x{height}, more than 8K"
                 raise InputError(path, cause, _COPY_AGAIN)
             return _described(path, container, frame_rate_hz)
     except (av.FFmpegError, IndexError) as error:
@@ -136,8 +137,9 @@ def decoded(
     """The frames of packets whose `pts` and `dts` are their times in `MICROSECONDS`."""
     stream, unordered = picture.stream, picture.stamps.unordered
     assert isinstance(stream, av.VideoStream)
-    stream.thread_type = "AUTO"
-    stream.thread_count = threads if _repays_threads(stream, picture.container.bit_rate) else 1
+    decoder = stream.codec_context
+    decoder.thread_type = "AUTO"
+    decoder.thread_count = threads if _repays_threads(stream, picture.container.bit_rate) else 1
     decode, time_s = stream.codec_context.decode, picture.clip.onset_s - picture.period_s
     for packet in chain(packets, [None]):
         try:
@@ -158,4 +160,5 @@ def decoded(
 def _repays_threads(stream: av.VideoStream, bit_rate: int | None) -> bool:
     """Frames that are small, or nearly empty and half of them skipped, cost more to hand over."""
     light = stream.codec_context.has_b_frames and 0 < (bit_rate or 0) < _THREADED_BITS
-    return stream.width * stream.height >= _THREADED_PIXELS and not light
+    pixels = stream.codec_context.width * stream.codec_context.height
+    return pixels >= _THREADED_PIXELS and not light

@@ -41,7 +41,8 @@ def film(path, seconds, *chests, fps=6, sway=None, bars=False, spoil=None, grain
     with av.open(str(path), "w") as container:
         options = {"crf": "18", "preset": "ultrafast", "g": str(key_s * fps)}
         stream = container.add_stream("libx264", fps, options)
-        stream.width, stream.height, stream.thread_count = WIDTH, HEIGHT, 1
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.thread_count = WIDTH, HEIGHT, 1
         for index in range(seconds * fps):
             time_s = index / fps
             right = np.float32(sway(time_s) if sway else 0) + 0 * X

@@ -72,6 +72,12 @@ def test_wav(tmp_path, rate, dtype):
     assert_one_burst(one(wav(tmp_path / "Schlaf ü 睡.wav", burst(rate), rate, dtype)))
 
 
+def test_a_tag_that_is_not_utf_8_does_not_stop_the_reading(tmp_path):
+    path = encoded(tmp_path / "a.flac", "flac", 16000, artist="Mxller")
+    path.write_bytes(path.read_bytes().replace(b"Mxller", "Müller".encode("latin-1")))
+    assert_one_burst(one(path))
+
+
 def test_stereo_is_mixed_down(tmp_path):
     assert_one_burst(one(wav(tmp_path / "a.wav", np.outer(burst(), [2, 0]))))
 
@@ -80,7 +86,7 @@ def test_stereo_is_mixed_down(tmp_path):
     ("name", "codec", "rate"),
     [
         ("a.flac", "flac", 16000),
-        ("a.mp3", "libmp3lame", 16000),
+        ("a.mp3", "libmp3lame", 32000),  # at lower rates, PyAV 19 writes a wrong delay in the file
         ("a.m4a", "aac", 16000),
         ("a.opus", "libopus", 48000),
     ],

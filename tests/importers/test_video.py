@@ -27,7 +27,8 @@ def film(path, times, *, codec="libx264", pixels="yuv420p", from_s=0.0, tags=Non
         container.metadata.update(tags or {})
         fine = {"qmin": "1", "qmax": "1"}  # a coarse MPEG-4 picture lags behind faint motion
         stream = container.add_stream(codec, 10, fine if codec == "mpeg4" else {})
-        stream.width, stream.height, stream.pix_fmt, stream.bit_rate = 64, 48, pixels, 400_000
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt, encoder.bit_rate = 64, 48, pixels, 400_000
         tick = Fraction(1, 10 if np.allclose(np.diff(times), 0.1) else 1000)
         stream.time_base = stream.codec_context.time_base = tick
         if clap_s:

@@ -44,7 +44,7 @@ def encoded(
             if turns:
                 yield (
                     time_s,
-                    _as_frame(_upright(converter, frame, turns, (stream.width, stream.height))),
+                    _as_frame(_upright(converter, frame, turns, _size(stream))),
                 )
             else:
                 yield time_s, frame
@@ -62,7 +62,7 @@ def with_traces(
     def frames() -> Iterator[tuple[float, av.VideoFrame]]:
         shown, converter = _shown(clips, retiming), VideoReformatter()
         coming, shown_s = next(shown, None), -inf
-        canvas = np.zeros((stream.height, WIDTH, 3), np.uint8)
+        canvas = np.zeros((stream.codec_context.height, WIDTH, 3), np.uint8)
         above, beneath = canvas[:_HEIGHT_ABOVE_TRACES], canvas[_HEIGHT_ABOVE_TRACES:]
         for time_s in (np.arange(ceil(retiming.duration_s * fps)) / fps).tolist():
             while coming and coming[0] <= time_s + 0.5 / fps:
@@ -129,9 +129,10 @@ def _as_frame(picture: NDArray[np.uint8]) -> av.VideoFrame:
 def _added(output: OutputContainer, width: int, height: int, fps: float) -> av.VideoStream:
     options = _QUALITY | {"g": str(ceil(_KEY_EVERY_S * fps))}
     stream = output.add_stream("libx264", Fraction(fps).limit_denominator(1001), options)
-    stream.width, stream.height, stream.pix_fmt = width, height, "yuv420p"
+    encoder = stream.codec_context
+    encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
     stream.time_base = stream.codec_context.time_base = TICK
-    stream.thread_type = "AUTO"
+    encoder.thread_type = "AUTO"
     return stream
 
 
@@ -143,8 +144,7 @@ def _packets(
         if (stamp := round(time_s * TICKS_HZ)) > latest:
             frame = converter.reformat(
                 given,
-                stream.width,
-                stream.height,
+                *_size(stream),
                 "yuv420p",
                 src_color_range=given.color_range,
                 dst_color_range=ColorRange.MPEG,
@@ -153,3 +153,7 @@ def _packets(
             frame.duration, latest = 0, stamp
             yield from ((time_s, packet) for packet in stream.encode(frame))
     yield from ((time_s, packet) for packet in stream.encode())
+
+
+def _size(stream: av.VideoStream) -> tuple[int, int]:
+    return stream.codec_context.width, stream.codec_context.height

@@ -129,5 +129,5 @@ def _added(output: OutputContainer, codec: str, rate_hz: int, channels: int) -> 
     stream = output.add_stream(codec, rate_hz, options, layout=LAYOUTS[channels])
     assert isinstance(stream, av.AudioStream)
     if codec == "aac":
-        stream.bit_rate = channels * min(_BITS_A_SAMPLE * rate_hz, _MOST_BITS_HZ)
+        stream.codec_context.bit_rate = channels * min(_BITS_A_SAMPLE * rate_hz, _MOST_BITS_HZ)
     return stream

@@ -7,7 +7,6 @@ import sys
 
 import mne
 import numpy as np
-import pyedflib
 import pytest
 
 import fusion
@@ -78,7 +77,7 @@ def test_pyedflib_and_mne_find_every_event_of_the_export(simulated, tmp_path):
     run("export", study.path, "-o", tmp_path / "all.edf")
     events = study.events().query("type in @AHI_TYPES and 0 <= onset_s < 1800")
     assert set(events.type) <= set(AHI_TYPES)
-    with pyedflib.EdfReader(str(tmp_path / "all.edf")) as file:
+    with pytest.importorskip("pyedflib").EdfReader(str(tmp_path / "all.edf")) as file:
         strict = file.readAnnotations()[0]
     loose = mne.io.read_raw_edf(tmp_path / "all.edf", verbose="error").annotations.onset
     assert len(events) > 50

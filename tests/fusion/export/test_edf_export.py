@@ -4,7 +4,6 @@ from fractions import Fraction
 
 import mne
 import numpy as np
-import pyedflib
 import pytest
 
 import fusion
@@ -20,7 +19,7 @@ from tests.support import START, recorded, two_device_night, wave
 def exported(tmp_path, night, name="out.edf", **options):
     study = fusion.Study(_store.create(tmp_path / "study.h5", night, force=True).path)
     notes = study.export(tmp_path / name, force=True, **options)
-    return pyedflib.EdfReader(str(tmp_path / name)), notes
+    return pytest.importorskip("pyedflib").EdfReader(str(tmp_path / name)), notes
 
 
 def marks(reader):
@@ -124,6 +123,13 @@ def test_flat_missing_and_tiny_channels_are_written(tmp_path):
         assert (0, 300, "No data: psg/none") in marks(reader)
 
 
+@pytest.fixture(params=["as installed", "without pyedflib"])
+def either_reader(request, monkeypatch):
+    if request.param == "without pyedflib":
+        monkeypatch.setattr("fusion._export.edf_read_back.find_spec", lambda name: None)
+
+
+@pytest.mark.usefixtures("either_reader")
 def test_a_file_that_reads_back_wrong_never_gets_its_name(tmp_path, monkeypatch):
     records = edf.AnnotationSignal.records
     monkeypatch.setattr(
@@ -136,6 +142,7 @@ def test_a_file_that_reads_back_wrong_never_gets_its_name(tmp_path, monkeypatch)
     assert [path.name for path in tmp_path.iterdir()] == ["study.h5"]
 
 
+@pytest.mark.usefixtures("either_reader")
 def test_samples_that_read_back_wrong_are_noticed(tmp_path, monkeypatch):
     octets = edf._octets
     monkeypatch.setattr(edf, "_octets", lambda rows, width: octets(rows, width)[::-1])

@@ -4,7 +4,6 @@ import datetime as dt
 from dataclasses import replace
 
 import numpy as np
-import pyedflib
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,7 +17,7 @@ from tests.support import recorded, two_device_night
 
 
 def record_bytes(path):
-    with pyedflib.EdfReader(str(path)) as reader:
+    with pytest.importorskip("pyedflib").EdfReader(str(path)) as reader:
         records = reader.datarecords_in_file
     return (path.stat().st_size - int(path.read_bytes()[184:192])) / records
 
@@ -67,7 +66,7 @@ def test_a_strict_reader_takes_every_header(tmp_path_factory, words, label, star
     )
     path = tmp_path_factory.getbasetemp() / "header.edf"
     path.write_bytes(content + b"\0\0+0\x14\x14\0\0")
-    with pyedflib.EdfReader(str(path)) as reader:
+    with pytest.importorskip("pyedflib").EdfReader(str(path)) as reader:
         assert reader.starttime_minute == start.minute
 
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pyedflib
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -147,7 +146,7 @@ def test_an_amplitude_beyond_the_limit_is_refused(amplitude):
 
 def test_an_unbroken_recording_is_strict_edf_plus(tmp_path):
     Bench(tmp_path / "a.edf").run(60).run(10, 0).session.close()
-    with pyedflib.EdfReader(str(tmp_path / "a.edf")) as file:
+    with pytest.importorskip("pyedflib").EdfReader(str(tmp_path / "a.edf")) as file:
         signals = {label: file.readSignal(k) for k, label in enumerate(file.getSignalLabels())}
     expected = 30 * np.sin(2 * np.pi * np.arange(60 * 256) / 256 / 4)
     assert signals["Nasal Pressure"][: 60 * 256] == pytest.approx(expected, abs=0.006)

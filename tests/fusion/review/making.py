@@ -48,8 +48,9 @@ def write_film(path, seconds, *, first=0, codec="libx264", options=None, sound=N
     path.parent.mkdir(parents=True, exist_ok=True)
     with av.open(str(path), "w") as container:
         video = container.add_stream(codec, FPS, {"g": "40", **(options or {})})
-        video.width, video.height, video.thread_count = BITS * BAR, 64, 1
-        video.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        encoder = video.codec_context
+        encoder.width, encoder.height, encoder.thread_count = BITS * BAR, 64, 1
+        encoder.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
         audio = sound and container.add_stream(sound, SOUND_HZ, layout="mono")
         planes = np.full((96, BITS * BAR), 128, np.uint8)
         for index in range(seconds * FPS):

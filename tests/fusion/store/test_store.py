@@ -90,7 +90,9 @@ def _set_version(path, version):
 WRITER = """
 import os, sys
 from pathlib import Path
-import fusion, pyarrow.parquet, pyedflib, pandas
+import contextlib, fusion, pyarrow.parquet, pandas
+with contextlib.suppress(ImportError):
+    import pyedflib
 from fusion import Study, _store
 from fusion._export import writing
 from tests.support import two_device_night
