@@ -97,7 +97,7 @@ def held_out(night: Night, name: str, fitted: dict[str, float]) -> dict[str, Row
     rows = {}
     for method, source in _METHODS.items():
         chosen = registry.method(method)
-        values = registry.parameters(chosen.parameters, fitted if chosen.judge else {})
+        values = registry.parameters(chosen.parameters, fitted if chosen.classify else {})
         rows[method] = row(
             name, night, source, registry.run(chosen, night.recordings[source], values)
         )

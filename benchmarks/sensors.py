@@ -17,7 +17,7 @@ from fusion._analysis.agreement import agreement
 from fusion._analysis.timeline import on_reference
 from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._scoring import registry
-from fusion._scoring.defaults import evidence
+from fusion._scoring.sensors import flow
 from fusion._store import Night
 from importers import Event, Recording, Scoring, no_progress
 
@@ -90,7 +90,7 @@ def main() -> None:
 
         rule = registry.run(registry.method("airflow"), night.recordings["psg"])
         began = time.process_time()
-        ours = evidence.METHOD.run(night.recordings["psg"], evidence.EvidenceParameters())
+        ours = flow.METHOD.run(night.recordings["psg"], flow.FlowParameters())
         seconds = time.process_time() - began
         peer, peer_seconds = psgscoring(night)
         f1 = [scored.agreed(night, "psg", scoring).f1 for scoring in (ours, rule, peer)]

@@ -1,7 +1,7 @@
 """Snores on real clips laid into room noise, and on rendered nights.
 
     python -m benchmarks.snoring SCRATCH [NIGHT ...]
-    python -m benchmarks.snoring --fit      the weights in fusion/_scoring/defaults/snore_traits.py
+    python -m benchmarks.snoring --fit      the weights in fusion/_scoring/sensors/snore_features.py
 
 The real figures are cross-validated. Neighbouring clips of Khan's are cuts of one recording, so a
 fold takes runs of 50 numbers, and one class of ESC-10. It needs espeak-ng on the PATH.
@@ -24,8 +24,8 @@ from scipy import signal
 
 from benchmarks import nights, scored
 from fusion._analysis.agreement import match
-from fusion._scoring.defaults import snore
-from fusion._scoring.defaults.snore_traits import FITTED, Weights
+from fusion._scoring.sensors import snore
+from fusion._scoring.sensors.snore_features import FITTED, Weights
 from importers import Event, Floats, Recording
 from importers.sound import streams, waveform_signals
 
@@ -130,7 +130,7 @@ def fitted(heard: Heard) -> Weights:
         names = [name for name in old if name != "constant"]
         rows = [
             (
-                [burst.traits[name] for name in names],
+                [burst.features[name] for name in names],
                 clip.kind == "snore",
                 shares[clip.kind] / counts[clip.kind] / len(bursts),
             )

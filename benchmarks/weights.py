@@ -16,9 +16,9 @@ from pathlib import Path
 
 from benchmarks import nights, real_nights, scored
 from fusion._analysis.timeline import on_own_clock
-from fusion._scoring.defaults import bed, video, worn
-from fusion._scoring.shared import refitting, weights
-from fusion._scoring.shared.evidence import Evidence
+from fusion._scoring import models, training
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.sensors import bed, video, worn
 from fusion._store import Night
 from importers import Scoring
 
@@ -34,7 +34,7 @@ class Lesson:
     """One sensor's night, with the reference scoring on its clock."""
 
     night: str
-    evidence: Evidence
+    polygraphy: Polygraphy
     truth: Scoring
     weight: float
 
@@ -42,7 +42,7 @@ class Lesson:
 def lessons(name: str, night: Night, weight: float) -> Iterator[Lesson]:
     """The PSG whole, and as poorer devices would have recorded it; then the other sensors."""
     psg = night.recordings["psg"]
-    whole, belts = worn.flow_evidence(psg), worn.belt_evidence(psg)
+    whole, belts = worn.flow_polygraphy(psg), worn.belt_polygraphy(psg)
     found = [
         ("psg", whole, 1.0),
         ("psg", replace(whole, oxygen=None), 0.25),
@@ -52,9 +52,9 @@ def lessons(name: str, night: Night, weight: float) -> Iterator[Lesson]:
     for source, gather in (("video", video.gather), ("mat", bed.gather)):
         if source in night.recordings:
             found.append((source, gather(night.recordings[source]), 1.0))
-    for source, evidence, share in found:
+    for source, polygraphy, share in found:
         truth = on_own_clock(night, "reference", source)
-        yield Lesson(name, replace(evidence, pulse=None), truth, weight * share)
+        yield Lesson(name, replace(polygraphy, pulse=None), truth, weight * share)
 
 
 def all_lessons(scratch: Path) -> list[Lesson]:
@@ -71,14 +71,14 @@ def all_lessons(scratch: Path) -> list[Lesson]:
 
 def fitted(taught: Sequence[Lesson]) -> dict[str, float]:
     """From nothing, so that no night that is left out has a part in the result."""
-    found = dict.fromkeys(weights.shipped(), 0.0) | SET
-    events = [refitting.event_cases(one.evidence, one.truth, one.weight) for one in taught]
-    found |= refitting.refitted(events, found, STIFFNESS)
-    epochs = [refitting.wake_cases(one.evidence, one.truth, found, one.weight) for one in taught]
-    return found | refitting.refitted(epochs, found, STIFFNESS)
+    found = dict.fromkeys(models.shipped(), 0.0) | SET
+    events = [training.event_cases(one.polygraphy, one.truth, one.weight) for one in taught]
+    found |= training.refitted(events, found, STIFFNESS)
+    epochs = [training.wake_cases(one.polygraphy, one.truth, found, one.weight) for one in taught]
+    return found | training.refitted(epochs, found, STIFFNESS)
 
 
 if __name__ == "__main__":
     text = json.dumps(fitted(all_lessons(Path(sys.argv[1]))), indent=2)
-    weights.FILE.write_text(text + "\n", encoding="utf-8")
+    models.FILE.write_text(text + "\n", encoding="utf-8")
     print(text)

@@ -27,7 +27,7 @@ def automatic_name(source: str) -> str:
 
 def with_derived(recording: Recording) -> Recording:
     """A bed sensor's recording with its respiration, activity and pulse beside the raw channels."""
-    from fusion._scoring.defaults import bed, bed_signals
+    from fusion._scoring.sensors import bed, bed_signals
 
     if not bed.accepts(recording):
         return recording
@@ -167,7 +167,7 @@ def _fusion_settings(scoring: Scoring) -> Settings:
 def _fused(night: Night, settings: Settings) -> Scoring | None:
     if len(night.recordings) < 2:
         return None
-    from fusion._scoring.defaults import fused
+    from fusion._scoring.sensors import fused
 
     values = _parameters(night, fused.FusedParameters, settings)
     scoring = fused.fuse(night, values)
@@ -194,7 +194,7 @@ def read_parameters(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def methods_listed() -> dict[str, dict[str, Any]]:
-    from fusion._scoring.defaults.fused import FusedParameters
+    from fusion._scoring.sensors.fused import FusedParameters
 
     found = [
         (m.name, m.summary, m.needs, m.parameters) for m in map(registry.method, registry.NAMES)

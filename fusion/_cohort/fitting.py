@@ -80,7 +80,7 @@ def fit(
         raise InputError(paths[0], "one night cannot check a fit", remedy)
     method = method or usual_method(nights[0].load())
     chosen = _method(method)
-    refit = bool(chosen.judge and not vary)
+    refit = bool(chosen.classify and not vary)
     vary = vary or chosen.vary
     grid, told = _grid(chosen, vary), progress or no_progress
     held_out, weights = (
@@ -139,7 +139,7 @@ def _weights(
     nights: Sequence[ScoredNight], chosen: Method[Any], against: str, progress: Progress
 ) -> tuple[list[dict[str, float]], dict[str, float]]:
     """For each night the weights that the other nights give; and those that all give."""
-    from fusion._scoring.shared import refitting, weights
+    from fusion._scoring import models, training
 
     assert chosen.gather
     cases = []
@@ -147,13 +147,13 @@ def _weights(
         progress("Refitting the weights", done, len(nights))
         night = scored.load()
         recording = _recording(night, chosen, against)
-        evidence = chosen.gather(recording, chosen.parameters())
+        polygraphy = chosen.gather(recording, chosen.parameters())
         truth = on_own_clock(night, against, recording.name)
         cases.append(
-            refitting.event_cases(evidence, truth) | refitting.wake_cases(evidence, truth, {})
+            training.event_cases(polygraphy, truth) | training.wake_cases(polygraphy, truth, {})
         )
     parts = [*(cases[:k] + cases[k + 1 :] for k in range(len(cases))), cases]
-    *held_out, whole = (refitting.refitted(part, weights.shipped(), _STIFFNESS) for part in parts)
+    *held_out, whole = (training.refitted(part, models.shipped(), _STIFFNESS) for part in parts)
     return held_out, whole
 
 
@@ -179,8 +179,8 @@ def _tried(
     """The AHI of the scoring to match, and the figures of each trial."""
     recording, baseline = _recording(night, chosen, against), on_reference(night, against)
     run, kind, rows = partial(chosen.run, recording), chosen.parameters, []
-    if gather_once and chosen.gather and chosen.judge:
-        run = partial(chosen.judge, chosen.gather(recording, kind()))
+    if gather_once and chosen.gather and chosen.classify:
+        run = partial(chosen.classify, chosen.gather(recording, kind()))
     for settings in trials:
         values = registry.parameters(
             kind, registry.for_patient(kind, settings, child=is_child(night))

@@ -11,8 +11,8 @@ import numpy as np
 import importers
 from fusion import _store
 from fusion._live.packets import SPO2, TICKS_HZ, Channel, Pace, Packet, samples_before
-from fusion._scoring.defaults import worn
 from fusion._scoring.published import pasithea
+from fusion._scoring.sensors import worn
 from importers import Floats, InputError, Recording, Signal
 
 _BLOCK = 60 * TICKS_HZ

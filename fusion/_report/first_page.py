@@ -15,7 +15,7 @@ from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY, time_words
 from fusion._analysis.sign_offs import signatures, signed_scorings
 from fusion._analysis.timeline import aligned_scorings, is_staged
 from fusion._intervals import Intervals
-from fusion._scoring.shared.oxygen import Oxygen
+from fusion._scoring.oximetry import Oxygen
 from fusion._store import REFERENCE_SCORING, Night
 from importers import POSITIONS, Measures, Scoring, Span
 from importers.model.patient import stated_patient

@@ -14,7 +14,7 @@ from fusion._analysis.stimulation import Live
 from fusion._intervals import Intervals
 from fusion._report import page
 from fusion._report.overview import draw_hypnogram, ranges, time_axis
-from fusion._scoring.defaults import worn
+from fusion._scoring.sensors import worn
 from fusion._store import Night
 from importers import Signal
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from fusion._scoring.shared.traces import RATE_HZ, filled, resampled, smooth
+from fusion._scoring.preprocessing.traces import RATE_HZ, filled, resampled, smooth
 from fusion._store import Night
 from importers import Finding, FindingKind, Floats, Recording, Signal
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 from importers import Recording, Scoring
 
 if TYPE_CHECKING:
-    from fusion._scoring.shared.evidence import Evidence
+    from fusion._scoring.polygraphy import Polygraphy
 
 P = TypeVar("P")
 
@@ -31,22 +31,24 @@ class Method(Generic[P]):
     finds: Literal["breathing", "snoring"] = "breathing"
     vary: Mapping[str, Sequence[float]] = field(default_factory=dict)  # what `fit` tries
     # The two steps of `run`, in a method with fitted weights, so that `fit` can refit them:
-    gather: Callable[[Recording, P], Evidence] | None = None
-    judge: Callable[[Evidence, P], Scoring] | None = None
+    gather: Callable[[Recording, P], Polygraphy] | None = None
+    classify: Callable[[Polygraphy, P], Scoring] | None = None
 
     @classmethod
-    def weighing(
+    def with_model(
         cls,
         name: str,
         summary: str,
         needs: str,
         parameters: type[P],
         accepts: Callable[[Recording], bool],
-        gather: Callable[[Recording, P], Evidence],
-        judge: Callable[[Evidence, P], Scoring],
+        gather: Callable[[Recording, P], Polygraphy],
+        classify: Callable[[Polygraphy, P], Scoring],
         vary: Mapping[str, Sequence[float]],
     ) -> Method[P]:
         def run(recording: Recording, values: P) -> Scoring:
-            return judge(gather(recording, values), values)
+            return classify(gather(recording, values), values)
 
-        return cls(name, summary, needs, parameters, accepts, run, "breathing", vary, gather, judge)
+        return cls(
+            name, summary, needs, parameters, accepts, run, "breathing", vary, gather, classify
+        )

@@ -17,13 +17,13 @@ Settings = Mapping[str, Any]  # numbers, flags or text
 
 # Each method's name, and where its `Method` is. A module is imported when it is first needed.
 _HOMES = {
-    "video": "defaults.video:METHOD",
-    "evidence": "defaults.evidence:METHOD",
-    "airflow": "defaults.airflow:METHOD",
-    "bed": "defaults.bed:METHOD",
-    "effort": "defaults.effort:METHOD",
-    "oximetry": "defaults.oximetry:METHOD",
-    "snore": "defaults.snore:METHOD",
+    "video": "sensors.video:METHOD",
+    "evidence": "sensors.flow:METHOD",
+    "airflow": "sensors.flow_by_rule:METHOD",
+    "bed": "sensors.bed:METHOD",
+    "effort": "sensors.effort:METHOD",
+    "oximetry": "sensors.oximeter:METHOD",
+    "snore": "sensors.snore:METHOD",
     "sleepwise": "published.sleepwise:METHOD",
     "guerrero": "published.guerrero:METHOD",
     "pasithea-v1": "published.pasithea:V1",
@@ -118,7 +118,7 @@ def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scorin
     """Score a recording, adding its snores if it has sound and the method finds none."""
     values = values or chosen.parameters()
     if chosen.name in _BY_PIECES:
-        from fusion._scoring.shared.days import in_pieces
+        from fusion._scoring.days import in_pieces
 
         scoring = in_pieces(lambda piece: chosen.run(piece, values), recording)
     else:

@@ -13,7 +13,7 @@ import numpy as np
 from fusion._analysis.indices import index_time
 from fusion._analysis.timeline import is_staged, valid_time, with_valid
 from fusion._intervals import Intervals
-from fusion._scoring.imported import signs
+from fusion._scoring.imported import traces
 from fusion._scoring.imported.matching import Marks, Match, match
 from importers import (
     AHI_TYPES,
@@ -129,12 +129,12 @@ class _Check:
         shallow = []
         if events:
             for depths in self._depths():
-                shallow.append(signs.shallowness(depths))
+                shallow.append(traces.shallowness(depths))
                 yield _ONE_CHANNEL, match(events, shallow[-1])
             if shallow:
                 yield _BREATHING, match(events, _mean(shallow))
         if (dips or events) and self._spo2 is not None:
-            falling = signs.falling(self._spo2)
+            falling = traces.falling(self._spo2)
             falls = [(low, min(high, low + _FALL_S)) for low, high in dips]
             yield _DESATURATIONS, match(falls, falling, delay_s=(-_FALL_S, _FALL_S))
             oxygen = replace(_OXYGEN, tells_shift=not shallow)  # breathing tells it far better
@@ -149,7 +149,7 @@ class _Check:
         firsts = (self.recording.with_role(role)[:1] for role in ("eeg", "emg", "effort", "flow"))
         signals = [s for first in firsts for s in first if s.rate_hz >= _SLOWEST_UNREST_HZ]
         if awakenings and signals:
-            unrest = _mean([signs.unrest(s, self.recording.duration_s) for s in signals])
+            unrest = _mean([traces.unrest(s, self.recording.duration_s) for s in signals])
             bursts = Intervals.from_mask(unrest > _BURST, 1)
             telling = signals[0].role == "eeg" and len(bursts) >= len(awakenings)
             yield _AWAKENINGS_BY_EEG if telling else _AWAKENINGS, match(awakenings, unrest)
@@ -196,13 +196,14 @@ class _Check:
     def _depths(self) -> Iterator[Floats]:
         signals = [*self.recording.with_role("flow"), *self.recording.with_role("effort")]
         for signal in [s for s in signals if s.rate_hz >= _SLOWEST_HZ][:_MOST_CHANNELS]:
-            if (depths := signs.depth(signal, self.recording.duration_s)) is not None:
+            if (depths := traces.depth(signal, self.recording.duration_s)) is not None:
                 yield depths
 
     @cached_property
     def _spo2(self) -> Floats | None:
         found = (
-            signs.saturation(s, self.recording.duration_s) for s in self.recording.with_role("spo2")
+            traces.saturation(s, self.recording.duration_s)
+            for s in self.recording.with_role("spo2")
         )
         return next((values for values in found if np.isfinite(values).any()), None)
 

@@ -21,10 +21,9 @@ from scipy import ndimage
 from scipy import signal as filters
 
 from fusion._intervals import Intervals
-from fusion._scoring.defaults import bed, worn
 from fusion._scoring.method import Method
-from fusion._scoring.shared.depth import shows_breathing
-from fusion._scoring.shared.traces import (
+from fusion._scoring.preprocessing.depth import shows_breathing
+from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     Mask,
     breath_band,
@@ -34,6 +33,7 @@ from fusion._scoring.shared.traces import (
     smooth,
     stretches,
 )
+from fusion._scoring.sensors import bed, worn
 from importers import Event, Floats, Recording, Scoring
 
 _ACTIVITY_AVERAGE_S = 300

@@ -9,11 +9,11 @@ import numpy as np
 from fusion._analysis.states import State
 from fusion._intervals import Intervals
 from fusion._scoring.causal.detectors import Change, Detector, V1Parameters, V2Parameters
-from fusion._scoring.defaults import airflow, worn
 from fusion._scoring.method import Method
-from fusion._scoring.shared.depth import shows_breathing
-from fusion._scoring.shared.outcome import METHOD_USED
-from fusion._scoring.shared.traces import RATE_HZ, resampled
+from fusion._scoring.outcome import METHOD_USED
+from fusion._scoring.preprocessing.depth import shows_breathing
+from fusion._scoring.preprocessing.traces import RATE_HZ, resampled
+from fusion._scoring.sensors import flow, worn
 from importers import Event, Floats, Recording, Scoring, Signal
 
 _SHORTEST_S = 10.0  # a shorter detection is kept, but counts in no index
@@ -86,7 +86,7 @@ V1 = Method(
     "The real-time detector of Hernández et al. 2016, with fixed waits.",
     "an airflow channel",
     V1Parameters,
-    airflow.METHOD.accepts,
+    flow.METHOD.accepts,
     score,
 )
 V2 = Method(
@@ -94,6 +94,6 @@ V2 = Method(
     "Its second version, whose waits follow the breathing rate and the depth of the fall.",
     "an airflow channel",
     V2Parameters,
-    airflow.METHOD.accepts,
+    flow.METHOD.accepts,
     score,
 )

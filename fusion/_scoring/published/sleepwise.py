@@ -21,10 +21,9 @@ import numpy as np
 from scipy import ndimage
 
 from fusion._intervals import Intervals
-from fusion._scoring.defaults import video
 from fusion._scoring.method import Method
-from fusion._scoring.shared.outcome import METHOD_USED
-from fusion._scoring.shared.traces import (
+from fusion._scoring.outcome import METHOD_USED
+from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     Mask,
     filled,
@@ -34,7 +33,8 @@ from fusion._scoring.shared.traces import (
     stretches,
     widened,
 )
-from fusion._scoring.shared.withholding import unless_unseen
+from fusion._scoring.sensors import video
+from fusion._scoring.sensors.video_doubts import unless_unseen
 from importers import Event, Floats, Recording, Scoring, Span
 
 _ENVELOPE_S = 4

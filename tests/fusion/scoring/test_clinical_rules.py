@@ -254,8 +254,8 @@ def test_a_recording_of_days_is_scored_in_pieces_without_a_seam(method, monkeypa
     ended = replace(thermistor(), samples=thermistor().samples[: 150 * HZ])
     signals = cannula(falls(ONSETS - 5, 20, 0.02)), ended, *belts(), spo2(ONSETS + 35)
     whole = scored(method, *signals)
-    monkeypatch.setattr("fusion._scoring.shared.days._LONGEST_S", 700)
-    monkeypatch.setattr("fusion._scoring.shared.days._MARGIN_S", 300)
+    monkeypatch.setattr("fusion._scoring.days._LONGEST_S", 700)
+    monkeypatch.setattr("fusion._scoring.days._MARGIN_S", 300)
     parts = scored(method, *signals)
     assert kinds(parts) == kinds(whole) == ["obstructive_apnea"] * 20
     assert [e.end_s for e in parts.events] == pytest.approx(

@@ -13,8 +13,8 @@ from fusion._analysis.agreement import agreement
 from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._intervals import Intervals
 from fusion._scoring import registry
-from fusion._scoring.defaults.fused import FusedParameters, fuse
-from fusion._scoring.shared.oxygen import Oxygen
+from fusion._scoring.oximetry import Oxygen
+from fusion._scoring.sensors.fused import FusedParameters, fuse
 from fusion._simulation.devices import DeviceClock, write_bed, write_home_test, write_psg
 from fusion._simulation.sleeper import Sleeper
 from importers import AHI_TYPES, Event, Recording, Scoring, Signal
@@ -226,8 +226,8 @@ def test_a_real_patients_run_of_apneas_is_not_taken_for_noise(shared):
 def test_a_recording_of_days_is_scored_in_blocks_without_a_seam(monkeypatch):
     flow = Signal("Flow", 25, breathing((200, 20, 0), (290, 20, 0), (590, 20, 0.4)), "flow")
     whole = scored("airflow", flow)
-    monkeypatch.setattr("fusion._scoring.shared.depth._LONGEST_BLOCK_S", 300)
-    monkeypatch.setattr("fusion._scoring.shared.depth._MARGIN_S", 150)
+    monkeypatch.setattr("fusion._scoring.preprocessing.depth._LONGEST_BLOCK_S", 300)
+    monkeypatch.setattr("fusion._scoring.preprocessing.depth._MARGIN_S", 150)
     parts = scored("airflow", flow)
     assert len(whole.events) == 3
     assert [e.end_s for e in parts.events] == pytest.approx(

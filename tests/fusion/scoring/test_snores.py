@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from fusion._scoring.defaults import snore
+from fusion._scoring.sensors import snore
 from importers import Recording
 from importers.sound import waveform_signals
 

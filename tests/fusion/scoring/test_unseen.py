@@ -8,7 +8,7 @@ import pytest
 from fusion._analysis.comparison import compare_night
 from fusion._api import clocks
 from fusion._scoring import belt_check
-from fusion._scoring.shared.withholding import unless_unseen
+from fusion._scoring.sensors.video_doubts import unless_unseen
 from fusion._store import Night
 from importers import Event, Recording, Scoring, Signal
 from importers.video.advice import MOTION_LIKE_A_MACHINE

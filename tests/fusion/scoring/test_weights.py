@@ -11,8 +11,8 @@ from fusion import _store
 from fusion._analysis.agreement import agreement
 from fusion._analysis.comparison import assess
 from fusion._scoring import registry
-from fusion._scoring.defaults import worn
-from fusion._scoring.shared import wake
+from fusion._scoring.sensors import worn
+from fusion._scoring.sleep import sleep_and_wake
 from importers import Event, Recording, Scoring, Signal, Span
 from sync import Alignment, ClockMap
 from tests.support import run
@@ -49,8 +49,8 @@ def belt(seed, falls=(), quick=False):
 
 
 def asleep_at(time_s, *signals):
-    evidence = worn.belt_evidence(Recording("hsat", "EDF", None, SECONDS, signals))
-    spans = wake.sleep_and_wake(evidence, {}, 1)
+    polygraphy = worn.belt_polygraphy(Recording("hsat", "EDF", None, SECONDS, signals))
+    spans = sleep_and_wake(polygraphy, {}, 1)
     return next(span.label for span in spans if span.end_s > time_s) == "sleep"
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import optimize, special
 
 from fusion._analysis.timeline import labels_at, sleep_time, valid_time
-from fusion._scoring.shared import weights
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.signs import ADULT_SHORTEST_S
-from fusion._scoring.shared.traces import Mask
-from fusion._scoring.shared.wake_signs import scorable
-from fusion._scoring.shared.weights import CONSTANT, Signs, Weights
+from fusion._scoring import models
+from fusion._scoring.features import ADULT_SHORTEST_S
+from fusion._scoring.models import CONSTANT, Features, Weights
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.traces import Mask
+from fusion._scoring.sleep_features import scorable
 from importers import AHI_TYPES, EPOCH_S, Floats, Scoring
 
 _FEWEST_OF_EACH = 20  # cases for and against, without which a regression is left as it is
@@ -27,18 +27,18 @@ class Cases:
     `wanted` is how many the scorer marked in all; some events have no fall to go with them.
     """
 
-    signs: Signs
+    signs: Features
     marked: Mask
     wanted: float
     weight: float = 1.0
 
 
-def event_cases(evidence: Evidence, truth: Scoring, weight: float = 1) -> dict[str, Cases]:
+def event_cases(polygraphy: Polygraphy, truth: Scoring, weight: float = 1) -> dict[str, Cases]:
     """The falls in the sleep of a scoring on the same clock. An event marks its nearest fall."""
     onsets, ends = (
-        np.array([getattr(f, at) for f in evidence.falls]) for at in ("onset_s", "end_s")
+        np.array([getattr(f, at) for f in polygraphy.candidates]) for at in ("onset_s", "end_s")
     )
-    time = valid_time(truth) & evidence.valid
+    time = valid_time(truth) & polygraphy.valid
     time &= sleep_time(truth.stages) or time
     kept = np.isfinite(time.first_touch(onsets, ends)) & (ends - onsets >= ADULT_SHORTEST_S)
     events = [event for event in truth.events if event.type in AHI_TYPES]
@@ -48,10 +48,10 @@ def event_cases(evidence: Evidence, truth: Scoring, weight: float = 1) -> dict[s
             shared = (np.minimum(ends, event.end_s) - np.maximum(onsets, event.onset_s)) * kept
             marked[shared.argmax()] |= shared.max() > 0
             wanted += 1
-    with_oxygen = kept & evidence.with_oxygen
+    with_oxygen = kept & polygraphy.with_oxygen
     return {
         name: Cases(
-            _rows(evidence.signs, rows),
+            _rows(polygraphy.features, rows),
             marked[rows],
             wanted * marked[rows].sum() / max(marked.sum(), 1),
             weight,
@@ -62,18 +62,18 @@ def event_cases(evidence: Evidence, truth: Scoring, weight: float = 1) -> dict[s
 
 
 def wake_cases(
-    evidence: Evidence, truth: Scoring, changed: Weights, weight: float = 1
+    polygraphy: Polygraphy, truth: Scoring, changed: Weights, weight: float = 1
 ) -> dict[str, Cases]:
-    seen = scorable(evidence.body)
+    seen = scorable(polygraphy.body)
     stages = np.array(labels_at(truth.stages, (np.arange(len(seen)) + 0.5) * EPOCH_S))
     rows = seen & (stages != "unscored")
     if not rows.any():
         return {}
     awake = stages[rows] == "W"
-    return {"wake": Cases(_rows(evidence.wake_signs(changed), rows), awake, awake.sum(), weight)}
+    return {"wake": Cases(_rows(polygraphy.wake_signs(changed), rows), awake, awake.sum(), weight)}
 
 
-def _rows(signs: Signs, rows: Mask) -> Signs:
+def _rows(signs: Features, rows: Mask) -> Features:
     return {name: values[rows] for name, values in signs.items()}
 
 
@@ -89,7 +89,7 @@ def refitted(
         cases = [night[name] for night in nights if name in night]
         marked = np.concatenate([part.marked for part in cases])
         if min(marked.sum(), (~marked).sum()) >= _FEWEST_OF_EACH:
-            fitted = _regressed(cases, weights.regression(name, start), stiffness)
+            fitted = _regressed(cases, models.regression(name, start), stiffness)
             found |= {f"{name}.{sign}": round(weight, 3) for sign, weight in fitted.items()}
     return found
 

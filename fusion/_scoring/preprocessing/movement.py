@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fusion._scoring.shared.traces import (
+from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     Mask,
     either_side,

@@ -1,4 +1,4 @@
-"""Snores: bursts of sound of a breath's length, which snore_traits.py takes for flapping tissue.
+"""Snores: bursts of sound of a breath's length, which snore_features.py takes for flapping tissue.
 
 A burst is also likelier a snore if it swells as breath does, and a like one comes a breath before
 or after it.
@@ -15,9 +15,9 @@ import numpy as np
 from scipy import ndimage, special
 
 from fusion._intervals import Intervals
-from fusion._scoring.defaults.snore_traits import FITTED, Traits, Weights, distance, traits_of
 from fusion._scoring.method import Method
-from fusion._scoring.shared.traces import filled, smooth, stretches
+from fusion._scoring.preprocessing.traces import filled, smooth, stretches
+from fusion._scoring.sensors.snore_features import FITTED, Features, Weights, distance, features_of
 from importers import Event, Floats, Recording, Scoring, Signal
 
 FRAME_HZ = 25
@@ -27,7 +27,7 @@ _BACKGROUND_S = 30
 _EDGE_DB, _TAIL_DB = 4.0, 25.0  # a burst ends so near the background, or so far below its peak
 _BREAK_S = 0.28  # a shorter pause does not end it
 _BREATH_S = (2.0, 7.0)
-_ALIKE = 1.0  # distance between the traits of two bursts
+_ALIKE = 1.0  # distance between the features of two bursts
 _SUDDEN = 0.55  # of its peak within 80 ms; breath swells and fades, while knocks and barks do not
 _IN_TRAIN = 2.0  # log odds against noise, for each like neighbour
 # Log odds: in a bedroom such a burst is more often a snore than a noise, and seldom a voice.
@@ -48,10 +48,10 @@ class Burst:
     onset_s: float
     duration_s: float
     level_db: float
-    traits: Traits | None  # None from a sensor that keeps no spectrum
+    features: Features | None  # None from a sensor that keeps no spectrum
 
 
-def _features(recording: Recording) -> list[Signal]:
+def _spectrum(recording: Recording) -> list[Signal]:
     return [s for s in recording.with_role("feature") if s.site.startswith("sound ")]
 
 
@@ -61,11 +61,11 @@ def _sensors(recording: Recording) -> list[Signal]:
 
 def bursts(recording: Recording, parameters: SnoreParameters) -> Iterator[Burst]:
     """The sounds that are loud enough and of the right length, a block of the night at a time."""
-    features, sensor = _features(recording), _sensors(recording)[0]
+    spectrum, sensor = _spectrum(recording), _sensors(recording)[0]
     for block_s in range(0, int(sensor.duration_s) + 1, _BLOCK_S):
         from_s, to_s = max(0, block_s - _MARGIN_S), block_s + _BLOCK_S + _MARGIN_S
-        table = np.array([s.values[from_s * FRAME_HZ : to_s * FRAME_HZ] for s in features])
-        bands = table[:_BANDS] if features else _level(sensor, from_s, to_s)[None]
+        table = np.array([s.values[from_s * FRAME_HZ : to_s * FRAME_HZ] for s in spectrum])
+        bands = table[:_BANDS] if spectrum else _level(sensor, from_s, to_s)[None]
         if not np.isfinite(bands).any():
             continue
         power = 10 ** (np.array([filled(band) for band in bands]) / 10)
@@ -74,9 +74,11 @@ def bursts(recording: Recording, parameters: SnoreParameters) -> Iterator[Burst]
         for start, stop in _spans(excess, parameters):
             if block_s <= from_s + start / FRAME_HZ < block_s + _BLOCK_S:
                 own = np.maximum(power[:, start:stop] - noise[:, start:stop], noise[:, start:stop])
-                traits = traits_of(own, table[_BANDS:, start:stop], FRAME_HZ) if features else None
+                features = (
+                    features_of(own, table[_BANDS:, start:stop], FRAME_HZ) if spectrum else None
+                )
                 level = round(float(10 * np.log10(power[:, start:stop].sum(axis=0).mean())), 1)
-                yield Burst(from_s + start / FRAME_HZ, (stop - start) / FRAME_HZ, level, traits)
+                yield Burst(from_s + start / FRAME_HZ, (stop - start) / FRAME_HZ, level, features)
 
 
 def _level(sensor: Signal, from_s: int, to_s: int) -> Floats:
@@ -127,20 +129,20 @@ def likelihoods(heard: Sequence[Burst], weights: Weights = FITTED) -> Iterator[f
     """From 0 to 1, that each burst is a snore; NaN from a sensor that keeps no spectrum."""
     repeats = [False, *(_repeats(*pair) for pair in pairwise(heard)), False]
     for k, burst in enumerate(heard):
-        if burst.traits is None:
+        if burst.features is None:
             yield np.nan
         else:
-            noise, voice = weights.log_odds(burst.traits)
+            noise, voice = weights.log_odds(burst.features)
             in_train = _IN_TRAIN * sum(repeats[k : k + 2])
             yield float(special.expit(min(noise + in_train + _OVER_NOISE, voice + _OVER_VOICE)))
 
 
 def _repeats(first: Burst, second: Burst) -> bool:
-    if first.traits is None or second.traits is None:
+    if first.features is None or second.features is None:
         return False
     a_breath_apart = _BREATH_S[0] <= second.onset_s - first.onset_s <= _BREATH_S[1]
-    swelling = first.traits["suddenness"] + second.traits["suddenness"] < 2 * math.log(_SUDDEN)
-    return a_breath_apart and swelling and distance(first.traits, second.traits) < _ALIKE
+    swelling = first.features["suddenness"] + second.features["suddenness"] < 2 * math.log(_SUDDEN)
+    return a_breath_apart and swelling and distance(first.features, second.features) < _ALIKE
 
 
 def _heard(sensor: Signal) -> Intervals:

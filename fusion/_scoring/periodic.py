@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusion._scoring.shared.depth import Breathing
-from fusion._scoring.shared.traces import RATE_HZ, filled, stretches
+from fusion._scoring.preprocessing.depth import Breathing
+from fusion._scoring.preprocessing.traces import RATE_HZ, filled, stretches
 from importers import AHI_TYPES, Event, Finding, FindingKind
 
 TEXT = "Periodic breathing"

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fusion._scoring.shared import traces
+from fusion._scoring.preprocessing.traces import RATE_HZ, breath_period, filled, resampled, smooth
 from importers import Floats, Signal
 
 _SWAY_S = 6  # slower than this is no breath
@@ -24,14 +24,14 @@ _BLOCK_S = 900
 
 def depth(signal: Signal, duration_s: float) -> Floats | None:
     """The depth of breathing as a share of that around it; None if it shows no breathing."""
-    values = traces.resampled(signal, 0, duration_s)
-    if len(values) < _SURROUNDINGS_S * traces.RATE_HZ or not traces.breath_period(values):
+    values = resampled(signal, 0, duration_s)
+    if len(values) < _SURROUNDINGS_S * RATE_HZ or not breath_period(values):
         return None
-    wave = traces.filled(values)
-    wave = wave - traces.smooth(wave, _SWAY_S)
-    size = traces.smooth(np.abs(wave), _BREATH_S)[:: traces.RATE_HZ]
-    usual = traces.smooth(size, _SURROUNDINGS_S, 1)
-    alive = np.isfinite(values[:: traces.RATE_HZ]) & (usual > 1e-3 * usual.mean())
+    wave = filled(values)
+    wave = wave - smooth(wave, _SWAY_S)
+    size = smooth(np.abs(wave), _BREATH_S)[::RATE_HZ]
+    usual = smooth(size, _SURROUNDINGS_S, 1)
+    alive = np.isfinite(values[::RATE_HZ]) & (usual > 1e-3 * usual.mean())
     return np.asarray(size / np.where(alive, usual, np.nan))[: int(duration_s)]
 
 
@@ -40,9 +40,9 @@ def shallowness(depths: Floats) -> Floats:
 
 
 def saturation(signal: Signal, duration_s: float) -> Floats:
-    values = traces.resampled(signal, 0, int(duration_s), 1)
+    values = resampled(signal, 0, int(duration_s), 1)
     possible = (values >= _SPO2[0]) & (values <= _SPO2[1])
-    steady = traces.smooth(traces.filled(np.where(possible, values, np.nan)), _SPO2_NOISE_S, 1)
+    steady = smooth(filled(np.where(possible, values, np.nan)), _SPO2_NOISE_S, 1)
     return np.where(possible, steady, np.nan)
 
 
@@ -67,4 +67,4 @@ def unrest(signal: Signal, duration_s: float) -> Floats:
 
 
 def _against_surroundings(values: Floats, seconds: float) -> Floats:
-    return values - traces.smooth(traces.filled(values), seconds, 1)
+    return values - smooth(filled(values), seconds, 1)

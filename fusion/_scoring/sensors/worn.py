@@ -10,11 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._scoring.shared.depth import Breathing, observed
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.falls import STEP_HZ, Kind, Witness
-from fusion._scoring.shared.movement import jolts, movements
-from fusion._scoring.shared.traces import RATE_HZ, USUAL_PERIOD_S, Mask, breath_period, resampled
+from fusion._scoring.candidates import STEP_HZ, Kind, Sensor
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.depth import Breathing, observed
+from fusion._scoring.preprocessing.movement import jolts, movements
+from fusion._scoring.preprocessing.traces import (
+    RATE_HZ,
+    USUAL_PERIOD_S,
+    Mask,
+    breath_period,
+    resampled,
+)
 from fusion._threads import in_order
 from importers import Finding, FindingKind, Floats, Recording, Signal
 
@@ -53,19 +59,19 @@ def belts(recording: Recording) -> list[Signal]:
     return [signal for signal in sited if signal] or usable[:1]
 
 
-def belt_evidence(recording: Recording) -> Evidence:
+def belt_polygraphy(recording: Recording) -> Polygraphy:
     signals = belts(recording)
     traces = [_trace(belt, signals[0].duration_s) for belt in signals]
     period = _period(traces)
     moving = _movements(recording, traces, len(traces[0]), period)
     body = _summed([observed(t, moving, period_s=period) for t in traces], opposed=True)
-    return Evidence.of(recording, [Witness(_joined(signals), "motion", body)], body)
+    return Polygraphy.of(recording, [Sensor(_joined(signals), "motion", body)], body)
 
 
-def flow_evidence(
+def flow_polygraphy(
     recording: Recording, channel: str = "", *, belts_always: bool = True
-) -> Evidence:
-    """Unless `belts_always`, the belts are a witness only while no flow sensor works."""
+) -> Polygraphy:
+    """Unless `belts_always`, the belts are a sensor only while no flow sensor works."""
     chosen, straps = _chosen_flows(recording, channel), belts(recording)
     duration_s = max(signal.duration_s for signal in (*chosen, *straps))
     air, efforts = ([_trace(s, duration_s) for s in group] for group in (chosen, straps))
@@ -76,22 +82,22 @@ def flow_evidence(
     each = list(in_order(lambda job: observed(*job, period_s=period), jobs))
     aired, each_belt = each[: len(air)], each[len(air) :]
     del air, efforts, jobs
-    witnesses = _flow_witnesses(chosen, aired)
+    sensors = _flow_sensors(chosen, aired)
     body = reduce(_patched, aired)
     if not each_belt:
-        return Evidence.of(recording, witnesses, replace(body, moving=moving))
+        return Polygraphy.of(recording, sensors, replace(body, moving=moving))
     both = _summed(each_belt, opposed=False)
     trust = 1.0 if belts_always else 1 - np.sign(body.quality)
-    witnesses.append(Witness(_joined(straps), "motion", both, trust))
+    sensors.append(Sensor(_joined(straps), "motion", both, trust))
     effort = reduce(np.fmax, (belt.depth for belt in each_belt))
     del each, each_belt
-    return Evidence.of(recording, witnesses, replace(_patched(both, body), effort=effort))
+    return Polygraphy.of(recording, sensors, replace(_patched(both, body), effort=effort))
 
 
-def flow_findings(evidence: Evidence) -> Iterator[Finding]:
-    aired = np.any([w.weight > 0 for w in evidence.witnesses if w.kind != "motion"], axis=0)
-    without_s = evidence.valid.seconds - aired.sum() / STEP_HZ
-    if without_s > _NOTABLE_SHARE * evidence.valid.seconds + 1:
+def flow_findings(polygraphy: Polygraphy) -> Iterator[Finding]:
+    aired = np.any([w.weight > 0 for w in polygraphy.sensors if w.kind != "motion"], axis=0)
+    without_s = polygraphy.valid.seconds - aired.sum() / STEP_HZ
+    if without_s > _NOTABLE_SHARE * polygraphy.valid.seconds + 1:
         yield BELTS_TOOK_OVER.found(
             f"For {without_s / 60:.0f} min no flow sensor works, and the belts are scored."
         )
@@ -110,7 +116,7 @@ def _chosen_flows(recording: Recording, channel: str) -> list[Signal]:
     return [*first, *spare[: 2 - len(first)]][:_MOST_FLOWS]
 
 
-def _flow_witnesses(signals: list[Signal], aired: list[Breathing]) -> list[Witness]:
+def _flow_sensors(signals: list[Signal], aired: list[Breathing]) -> list[Sensor]:
     """Under therapy the device's own flow alone is heard: a mask disturbs the other sensors."""
     kinds = [_KINDS.get(signal.site, "pressure") for signal in signals]
     working = np.array([breathing.quality > 0 for breathing in aired])
@@ -119,7 +125,7 @@ def _flow_witnesses(signals: list[Signal], aired: list[Breathing]) -> list[Witne
         working[[kind != "cpap" for kind in kinds]] &= ~therapy
     trust = working * (_FLOW_TRUST / np.maximum(working.sum(axis=0, dtype=np.float32), 1))
     parts = zip(signals, kinds, aired, trust, strict=True)
-    return [Witness(signal.label, kind, breathing, own) for signal, kind, breathing, own in parts]
+    return [Sensor(signal.label, kind, breathing, own) for signal, kind, breathing, own in parts]
 
 
 def _trace(signal: Signal, duration_s: float) -> NDArray[Any]:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from fusion._scoring.defaults.bed_signals import derived_signals
+from fusion._scoring.candidates import Sensor
+from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, with_own_sleep
 from fusion._scoring.method import Method
-from fusion._scoring.shared.depth import observed
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.falls import Witness
-from fusion._scoring.shared.movement import movements
-from fusion._scoring.shared.traces import resampled
-from fusion._scoring.shared.weighing import USUAL_MOTION, MotionWeighing, with_own_sleep
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.depth import observed
+from fusion._scoring.preprocessing.movement import movements
+from fusion._scoring.preprocessing.traces import resampled
+from fusion._scoring.sensors.bed_signals import derived_signals
 from importers import Floats, Recording
 
 
@@ -23,17 +23,17 @@ def traces(recording: Recording) -> dict[str, Floats]:
     return {signal.role: resampled(signal) for signal in stored or derived_signals(recording)}
 
 
-def gather(recording: Recording) -> Evidence:
+def gather(recording: Recording) -> Polygraphy:
     found = traces(recording)
     body = observed(found["effort"], movements(found["movement"]), opposed=found.get("feature"))
-    return Evidence.of(recording, [Witness("respiration", "motion", body)], body)
+    return Polygraphy.of(recording, [Sensor("respiration", "motion", body)], body)
 
 
-METHOD = Method.weighing(
+METHOD = Method.with_model(
     "bed",
     "Apneas, hypopneas and sleep from pressure sensors under the sleeper.",
     "one or more channels with the role bed",
-    MotionWeighing,
+    MotionParameters,
     accepts,
     lambda recording, _: gather(recording),
     with_own_sleep,

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from fusion._analysis.timeline import sleep_time
-from fusion._scoring.shared import periodic, wake
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.loss import LONGEST_SILENCE_S
-from fusion._scoring.shared.rules import DESATURATION
-from fusion._scoring.shared.traces import RATE_HZ
+from fusion._scoring import periodic
+from fusion._scoring.aasm import DESATURATION
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.loss import LONGEST_SILENCE_S
+from fusion._scoring.preprocessing.traces import RATE_HZ
+from fusion._scoring.sleep import as_stages
 from importers import (
     AHI_TYPES,
     FIRM,
@@ -39,7 +40,7 @@ METHOD_USED = FindingKind(
 
 
 def as_scoring(
-    evidence: Evidence,
+    polygraphy: Polygraphy,
     events: Sequence[Event],
     sleep: Sequence[Span],
     *,
@@ -51,23 +52,23 @@ def as_scoring(
 
     If `staged`, its index is an AHI by the estimated `sleep`; else it is an REI, with that beside.
     """
-    body, oxygen, valid = evidence.body, evidence.oxygen, evidence.valid
+    body, oxygen, valid = polygraphy.body, polygraphy.oxygen, polygraphy.valid
     counted = [event for event in events if event.confidence >= COUNTS]
     missed = tuple(event for event in events if event.confidence < COUNTS)
     runs = periodic.periodic_runs(body, counted)
     measures = replace(
-        _oximetry(evidence, counted, sleep if staged else ()),
+        _oximetry(polygraphy, counted, sleep if staged else ()),
         breathing_rate_per_min=round(60 / body.period_s, 1) if body.rhythmic and valid else None,
         periodic_breathing_min=round(sum(run.duration_s for run in runs) / 60, 1) or None,
     )
     every = [*counted, *runs, *(oxygen.desaturations(points) if oxygen else ())]
     return Scoring(
         tuple(sorted(every, key=lambda event: event.onset_s)),
-        wake.as_stages(sleep) if staged else (),
+        as_stages(sleep) if staged else (),
         valid=tuple(valid),
         findings=(
             *findings,
-            *_time_left_out(evidence),
+            *_time_left_out(polygraphy),
             *periodic.periodic_findings(runs, valid.hours),
         ),
         measures=measures,
@@ -75,27 +76,27 @@ def as_scoring(
     )
 
 
-def _oximetry(evidence: Evidence, events: Sequence[Event], sleep: Sequence[Span]) -> Measures:
+def _oximetry(polygraphy: Polygraphy, events: Sequence[Event], sleep: Sequence[Span]) -> Measures:
     """Per hour of sleep where that is known. It does not depend on the breathing sensors."""
-    if not evidence.oxygen:
+    if not polygraphy.oxygen:
         return Measures()
     breathing = [event for event in events if event.type in AHI_TYPES]
-    if evidence.staged_sleep:
-        return evidence.oxygen.measures(breathing, evidence.staged_sleep, "sleep")
+    if polygraphy.staged_sleep:
+        return polygraphy.oxygen.measures(breathing, polygraphy.staged_sleep, "sleep")
     if estimated := sleep_time(sleep):
-        return evidence.oxygen.measures(breathing, estimated, "estimated sleep")
-    return evidence.oxygen.measures(breathing)
+        return polygraphy.oxygen.measures(breathing, estimated, "estimated sleep")
+    return polygraphy.oxygen.measures(breathing)
 
 
-def _time_left_out(evidence: Evidence) -> Iterator[Finding]:
-    whole_s = len(evidence.body.quality) / RATE_HZ
-    lost_s = whole_s - evidence.valid.seconds
+def _time_left_out(polygraphy: Polygraphy) -> Iterator[Finding]:
+    whole_s = len(polygraphy.body.quality) / RATE_HZ
+    lost_s = whole_s - polygraphy.valid.seconds
     cause = f"{lost_s / 60:.0f} min without a usable breathing signal are left out"
-    if evidence.valid and lost_s > max(LONGEST_SILENCE_S, _MUCH_LOST * whole_s):
+    if polygraphy.valid and lost_s > max(LONGEST_SILENCE_S, _MUCH_LOST * whole_s):
         yield TIME_LEFT_OUT.found(
             f"{cause}, {lost_s / whole_s:.0%} of the recording.",
             remedy="Look at that time in `sleep-fusion review`: it may differ from the rest.",
             level="caution",
         )
-    elif lost_s >= max(60, 0.01 * whole_s) or not evidence.valid:
+    elif lost_s >= max(60, 0.01 * whole_s) or not polygraphy.valid:
         yield TIME_LEFT_OUT.found(f"{cause}.")

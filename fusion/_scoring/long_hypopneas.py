@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import ndimage
 
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.rules import HYPOPNEA_FALL
-from fusion._scoring.shared.traces import RATE_HZ, either_side, filled, stretches
+from fusion._scoring.aasm import HYPOPNEA_FALL
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.traces import RATE_HZ, either_side, filled, stretches
 from importers import AHI_TYPES, Event
 
 _SHORTEST_S = 100  # a shorter one is found as any other fall is
@@ -18,18 +18,20 @@ _FLANK_S = 45
 _MOST_PIECES = 2  # its two edges may have been taken for events; more is a run of short ones
 
 
-def with_long_hypopneas(evidence: Evidence, events: Sequence[Event], points: float) -> list[Event]:
+def with_long_hypopneas(
+    polygraphy: Polygraphy, events: Sequence[Event], points: float
+) -> list[Event]:
     """A new posture makes breaths look shallow too, so oxygen must fall and return with it."""
     found = list(events)
-    for long in _long_hypopneas(evidence, points):
+    for long in _long_hypopneas(polygraphy, points):
         pieces = [e for e in found if e.onset_s < long.end_s and e.end_s > long.onset_s]
         if len(pieces) <= _MOST_PIECES and all(e.type not in AHI_TYPES[:-1] for e in pieces):
             found = [*(event for event in found if event not in pieces), long]
     return found
 
 
-def _long_hypopneas(evidence: Evidence, points: float) -> Iterator[Event]:
-    oxygen, flow = evidence.oxygen, evidence.witnesses[0]
+def _long_hypopneas(polygraphy: Polygraphy, points: float) -> Iterator[Event]:
+    oxygen, flow = polygraphy.oxygen, polygraphy.sensors[0]
     if not oxygen or flow.kind == "motion":
         return
     seconds = (flow.breathing.depth * flow.breathing.baseline)[::RATE_HZ]

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from fusion._scoring.aasm import shortest_event_s
+from fusion._scoring.candidates import Sensor
+from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, with_own_sleep
 from fusion._scoring.method import Method
-from fusion._scoring.shared.depth import Breathing, observed
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.falls import Witness
-from fusion._scoring.shared.movement import movements
-from fusion._scoring.shared.rules import shortest_event_s
-from fusion._scoring.shared.traces import resampled
-from fusion._scoring.shared.weighing import USUAL_MOTION, MotionWeighing, with_own_sleep
-from fusion._scoring.shared.withholding import unless_unseen
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.depth import Breathing, observed
+from fusion._scoring.preprocessing.movement import movements
+from fusion._scoring.preprocessing.traces import resampled
+from fusion._scoring.sensors.video_doubts import unless_unseen
 from importers import Floats, Recording, Role, Scoring
 
 
@@ -36,26 +36,26 @@ def observe(recording: Recording) -> Breathing:
     )
 
 
-def gather(recording: Recording) -> Evidence:
+def gather(recording: Recording) -> Polygraphy:
     body = observe(recording)
-    witness = Witness(recording.with_role("effort")[0].label, "motion", body)
-    return Evidence.of(recording, [witness], body)
+    sensor = Sensor(recording.with_role("effort")[0].label, "motion", body)
+    return Polygraphy.of(recording, [sensor], body)
 
 
-def judge(evidence: Evidence, parameters: MotionWeighing) -> Scoring:
-    assert evidence.recording
-    period_s, child = evidence.body.period_s, parameters.child
+def classify(polygraphy: Polygraphy, parameters: MotionParameters) -> Scoring:
+    assert polygraphy.recording
+    period_s, child = polygraphy.body.period_s, parameters.child
     shortest_s = shortest_event_s(parameters.shortest_s, period_s, child=child)
-    return unless_unseen(with_own_sleep(evidence, parameters), evidence.recording, shortest_s)
+    return unless_unseen(with_own_sleep(polygraphy, parameters), polygraphy.recording, shortest_s)
 
 
-METHOD = Method.weighing(
+METHOD = Method.with_model(
     "video",
     "Apneas, hypopneas and sleep from the breathing and movement that a camera sees.",
     "a video",
-    MotionWeighing,
+    MotionParameters,
     accepts,
     lambda recording, _: gather(recording),
-    judge,
+    classify,
     USUAL_MOTION,
 )

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from fusion._scoring.shared import weights
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.traces import RATE_HZ
-from fusion._scoring.shared.wake_signs import scorable
-from fusion._scoring.shared.weights import Weights
+from fusion._scoring import models
+from fusion._scoring.models import Weights
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.traces import RATE_HZ
+from fusion._scoring.sleep_features import scorable
 from importers import EPOCH_S, UNSURE, Span
 
 Label = tuple[str, str]  # a stage, and UNSURE or nothing
@@ -23,19 +23,19 @@ _NEIGHBOURS = 0.6  # epochs: the width of the Gaussian window in which odds are 
 _CLOSE_CALL = 0.7  # in log odds, to either side: 2 to 1
 
 
-def sleep_and_wake(evidence: Evidence, changed: Weights, bias: float) -> tuple[Span, ...]:
+def sleep_and_wake(polygraphy: Polygraphy, changed: Weights, bias: float) -> tuple[Span, ...]:
     """`bias` multiplies the odds of wake."""
-    if not evidence.valid:
+    if not polygraphy.valid:
         return ()
-    odds = weights.log_odds("wake", evidence.wake_signs(changed), changed)
+    odds = models.log_odds("wake", polygraphy.wake_signs(changed), changed)
     odds = ndimage.gaussian_filter1d(odds, _NEIGHBOURS) + np.log(max(bias, 1e-9))
     labels = [
         ("W" if own > 0 else "sleep", UNSURE * (abs(own) < _CLOSE_CALL))
         if seen
         else ("unscored", "")
-        for own, seen in zip(odds.tolist(), scorable(evidence.body).tolist(), strict=True)
+        for own, seen in zip(odds.tolist(), scorable(polygraphy.body).tolist(), strict=True)
     ]
-    return as_spans(labels, len(evidence.body.depth) / RATE_HZ)
+    return as_spans(labels, len(polygraphy.body.depth) / RATE_HZ)
 
 
 def as_spans(labels: Sequence[Label], duration_s: float) -> tuple[Span, ...]:

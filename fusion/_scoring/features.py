@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from fusion._scoring.shared.falls import STEP, STEP_HZ, Fall, Indices, Witness, shares
-from fusion._scoring.shared.oxygen import Oxygen
-from fusion._scoring.shared.traces import filled, samples
-from fusion._scoring.shared.weights import Signs
+from fusion._scoring.candidates import STEP, STEP_HZ, Candidate, Indices, Sensor, shares
+from fusion._scoring.models import Features
+from fusion._scoring.oximetry import Oxygen
+from fusion._scoring.preprocessing.traces import filled, samples
 from importers import Floats
 
 ADULT_SHORTEST_S = 10.0
@@ -27,33 +27,33 @@ _SPO2_WINDOW_S = 21
 _MOST_POINTS = 8
 
 
-def breathing_signs(found: Sequence[Fall], witnesses: Sequence[Witness]) -> Signs:
-    """Each is the mean over the witnesses, by their say during the fall."""
+def breathing_features(found: Sequence[Candidate], sensors: Sequence[Sensor]) -> Features:
+    """Each is the mean over the sensors, by their say during the fall."""
     starts = np.array([fall.start // STEP for fall in found], np.intp)
     stops = np.array([fall.stop // STEP for fall in found], np.intp)
-    signs: Signs = {}
-    for witness, share in zip(witnesses, shares(witnesses), strict=True):
+    signs: Features = {}
+    for sensor, share in zip(sensors, shares(sensors), strict=True):
         say = _means(share, starts, stops)
-        for name, values in _of_one(witness, starts, stops).items():
+        for name, values in _of_one(sensor, starts, stops).items():
             signs[name] = signs.get(name, 0.0) + say * values
     lengths = np.array([fall.duration_s for fall in found])
     # Whether a fall is long enough is the rule's matter, which is another for a child.
     signs["length"] = np.log(lengths.clip(ADULT_SHORTEST_S, _LONG_S))
     clear = np.minimum(signs["from_before"], signs["to_after"]) + signs["from_baseline"] > _CLEAR
-    hours = max(shares(witnesses).sum() / STEP_HZ / 3600, 1e-9)
+    hours = max(shares(sensors).sum() / STEP_HZ / 3600, 1e-9)
     signs["clear_falls_tonight"] = np.full(
         len(found), np.log((clear & (lengths >= ADULT_SHORTEST_S)).sum() / hours + _RARE_PER_H)
     )
     return signs
 
 
-def _of_one(witness: Witness, starts: Indices, stops: Indices) -> Signs:
-    size, reach = witness.log_size, round(_FLANK_S * STEP_HZ / 2)
+def _of_one(sensor: Sensor, starts: Indices, stops: Indices) -> Features:
+    size, reach = sensor.log_size, round(_FLANK_S * STEP_HZ / 2)
     size = size - np.median(size)
     inside = np.log(_means(np.exp(size.clip(-20, 20)), starts, stops).clip(1e-9))
     deepest = ndimage.maximum_filter1d(size, 2 * reach + 3)
     before, after = (deepest.take(at, mode="clip") for at in (starts - reach, stops + reach))
-    depth = np.nan_to_num(witness.breathing.depth[::STEP], nan=1)
+    depth = np.nan_to_num(sensor.breathing.depth[::STEP], nan=1)
     from_baseline = 1 - _means(depth, starts, stops).clip(0, 1.4)
     swings = np.abs(size - ndimage.uniform_filter1d(size, samples(_TREND_S, STEP_HZ)))
     around = round(_AROUND_S * STEP_HZ)
@@ -68,7 +68,7 @@ def _of_one(witness: Witness, starts: Indices, stops: Indices) -> Signs:
     }
 
 
-def oxygen_signs(found: Sequence[Fall], oxygen: Oxygen) -> Signs:
+def oxygen_features(found: Sequence[Candidate], oxygen: Oxygen) -> Features:
     """No dip is used up by one fall, so a run of short events shares a long dip."""
     ends = np.array([round(fall.end_s) for fall in found], np.intp)
     spo2 = ndimage.uniform_filter1d(filled(oxygen.spo2), 3)

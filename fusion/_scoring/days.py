@@ -12,8 +12,8 @@ import numpy as np
 from fusion._analysis.timeline import move_scoring
 from fusion._analysis.windows import cropped
 from fusion._intervals import Intervals
-from fusion._scoring.shared.oxygen import Oxygen
-from fusion._scoring.shared.periodic import TEXT as PERIODIC
+from fusion._scoring.oximetry import Oxygen
+from fusion._scoring.periodic import TEXT as PERIODIC
 from importers import (
     AHI_TYPES,
     EPOCH_S,

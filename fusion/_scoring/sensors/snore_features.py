@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fusion._scoring.shared.traces import smooth
+from fusion._scoring.preprocessing.traces import smooth
 from importers import Floats
 
-Traits = Mapping[str, float]
+Features = Mapping[str, float]
 """Each is a logarithm, of about unit spread."""
 
 _BASS = slice(1, 3)  # the bands from 100 to 350 Hz
@@ -37,13 +37,13 @@ _LEAST_SHARE, _LEAST_REPEAT, _LEAST_DB = 3e-3, 0.05, 0.3
 
 @dataclass(frozen=True)
 class Weights:
-    """Of the traits, in the log odds that a burst is a snore rather than a noise or a voice."""
+    """Of the features, in the log odds that a burst is a snore rather than a noise or a voice."""
 
     against_noise: Mapping[str, float]
     against_voice: Mapping[str, float]
 
-    def log_odds(self, traits: Traits) -> tuple[float, float]:
-        known = {**traits, "constant": 1.0}
+    def log_odds(self, features: Features) -> tuple[float, float]:
+        known = {**features, "constant": 1.0}
         noise, voice = (
             sum(weight * known[name] for name, weight in model.items())
             for model in (self.against_noise, self.against_voice)
@@ -74,7 +74,7 @@ FITTED = Weights(
 )
 
 
-def traits_of(power: Floats, repeats: Floats, frame_hz: float) -> Traits:
+def features_of(power: Floats, repeats: Floats, frame_hz: float) -> Features:
     """`power` has a row for each band; `repeats` are periodicity and flutter with their periods."""
     total = power.sum(axis=0)
     level, weights = 10 * np.log10(total), np.sqrt(total) / np.sqrt(total).sum()
@@ -85,13 +85,13 @@ def traits_of(power: Floats, repeats: Floats, frame_hz: float) -> Traits:
     }
 
 
-def distance(first: Traits, second: Traits) -> float:
-    """Between two bursts, in the traits that tell one source of sound from another."""
+def distance(first: Features, second: Features) -> float:
+    """Between two bursts, in the features that tell one source of sound from another."""
     names = [name for name in FITTED.against_voice if name in first]
     return math.dist([first[name] for name in names], [second[name] for name in names])
 
 
-def _of_the_source(repeats: Floats, weights: Floats, loud: NDArray[np.bool_]) -> Traits:
+def _of_the_source(repeats: Floats, weights: Floats, loud: NDArray[np.bool_]) -> Features:
     periodicity, period_ms, flutter, flutter_ms = repeats
     low = period_ms > _LOW_PITCH_MS
     best = np.convolve(flutter * loud, np.ones(_BEST_FRAMES) / _BEST_FRAMES).max()
@@ -106,7 +106,7 @@ def _of_the_source(repeats: Floats, weights: Floats, loud: NDArray[np.bool_]) ->
     }
 
 
-def _of_the_spectrum(power: Floats, weights: Floats, frame_hz: float) -> Traits:
+def _of_the_spectrum(power: Floats, weights: Floats, frame_hz: float) -> Features:
     shares = power.sum(axis=1) / power.sum() + _LEAST_SHARE
     lower, middle, upper = np.log10(shares[_MIDDLE])
     smoothed = smooth(power, _SYLLABLE_S, frame_hz)
@@ -120,7 +120,7 @@ def _of_the_spectrum(power: Floats, weights: Floats, frame_hz: float) -> Traits:
     }
 
 
-def _of_the_level(level: Floats, frame_hz: float) -> Traits:
+def _of_the_level(level: Floats, frame_hz: float) -> Features:
     wobble = np.abs(level - ndimage.median_filter(level, _BEST_FRAMES, mode="nearest"))
     ripple = np.abs(np.diff(level, 2, prepend=level[0], append=level[-1]))
     peak_s = (level > level.max() - _PEAK_DB).sum() / frame_hz

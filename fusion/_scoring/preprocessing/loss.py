@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from fusion._scoring.shared.traces import (
+from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     Mask,
     denoised,
@@ -89,7 +89,7 @@ def _noise(
     irregular = large & is_smooth & (smooth(rhythm, 300) > _IRREGULAR)
     breathing = irregular | _waxes_and_wanes(whole, wave, size, period_s)
     bare = lasting(arrhythmic & ~breathing, _BARE_NOISE_S)
-    # The windows that judge rhythm and size reach into the breathing on either side.
+    # The windows that classify rhythm and size reach into the breathing on either side.
     return widened(arrhythmic, LONGEST_SILENCE_S / 4) & widened(bare, 75)
 
 

@@ -1,6 +1,6 @@
 """One scoring from all aligned sensors, each weighed by its quality at that moment.
 
-Every source is one witness, and events are weighed as for a single device. Sleep comes from a
+Every source is one sensor, and events are weighed as for a single device. Sleep comes from a
 camera, or else from a bed sensor.
 """
 
@@ -12,32 +12,33 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fusion._analysis.timeline import aligned_sources, move_scoring
-from fusion._scoring.defaults import bed, video, worn
-from fusion._scoring.shared import outcome, rules, wake
-from fusion._scoring.shared.depth import Breathing
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.falls import STEP, Witness, shares
-from fusion._scoring.shared.oxygen import Oxygen
-from fusion._scoring.shared.rules import Reading
-from fusion._scoring.shared.traces import RATE_HZ, filled, running_quantile, smooth
-from fusion._scoring.shared.weighing import MotionWeighing, Weighing, weighed_events
+from fusion._scoring import aasm, outcome
+from fusion._scoring.aasm import Rule
+from fusion._scoring.candidates import STEP, Sensor, shares
+from fusion._scoring.classifier import ClassifierParameters, MotionParameters, classified_events
+from fusion._scoring.oximetry import Oxygen
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.depth import Breathing
+from fusion._scoring.preprocessing.traces import RATE_HZ, filled, running_quantile, smooth
+from fusion._scoring.sensors import bed, video, worn
+from fusion._scoring.sleep import Label, as_spans
 from fusion._store import Night
 from importers import EPOCH_S, Finding, Floats, Recording, Scoring, Span
 from sync import ClockMap
 
 # The first that fits a source is taken.
-_KINDS: tuple[tuple[Callable[[Recording], object], Callable[[Recording], Evidence]], ...] = (
+_KINDS: tuple[tuple[Callable[[Recording], object], Callable[[Recording], Polygraphy]], ...] = (
     (video.accepts, video.gather),
-    (worn.flows, worn.flow_evidence),
+    (worn.flows, worn.flow_polygraphy),
     (bed.accepts, bed.gather),
-    (worn.belts, worn.belt_evidence),
+    (worn.belts, worn.belt_polygraphy),
 )
 _USUAL_SCATTER = 0.1  # of depth from one second to the next; more is the sensor's noise
 _MUCH_UNSTAGED = 0.1  # of the night
 
 
 @dataclass(frozen=True)
-class FusedParameters(Weighing):
+class FusedParameters(ClassifierParameters):
     """The least falls that count: without an oximeter, with a desaturation, and without one.
 
     An `unconfirmed_fall` of 1 drops every hypopnea that a working oximeter does not confirm.
@@ -45,18 +46,18 @@ class FusedParameters(Weighing):
 
     absent_effort: float = 0.11
     use_reference: bool = False
-    hypopnea_fall: float = MotionWeighing.hypopnea_fall
-    confirmed_fall: float = MotionWeighing.hypopnea_fall
-    unconfirmed_fall: float = MotionWeighing.hypopnea_fall
-    desaturation: float = rules.DESATURATION
+    hypopnea_fall: float = MotionParameters.hypopnea_fall
+    confirmed_fall: float = MotionParameters.hypopnea_fall
+    unconfirmed_fall: float = MotionParameters.hypopnea_fall
+    desaturation: float = aasm.DESATURATION
 
-    def is_large_enough(self, reading: Reading) -> bool:
+    def is_large_enough(self, rule: Rule) -> bool:
         needed = self.hypopnea_fall
-        if reading.is_confirmed(self.desaturation):
+        if rule.is_confirmed(self.desaturation):
             needed = self.confirmed_fall
-        elif reading.desaturation is not None and not self.is_apnea(reading):
+        elif rule.desaturation is not None and not self.is_apnea(rule):
             needed = self.unconfirmed_fall
-        return reading.drop_with_recovery(MotionWeighing.recovery_weight) >= needed
+        return rule.drop_with_recovery(MotionParameters.recovery_weight) >= needed
 
 
 def fuse(night: Night, parameters: FusedParameters) -> Scoring | None:
@@ -69,17 +70,17 @@ def fuse(night: Night, parameters: FusedParameters) -> Scoring | None:
     ends = [night.clock(s).to_reference([0, night.recordings[s].duration_s]) for s in sources]
     start_s = float(np.floor(np.min(ends) / EPOCH_S) * EPOCH_S)
     times = np.arange(start_s, np.max(ends), 1 / RATE_HZ)
-    witnesses = [witness for source in sources for witness in _witnesses(night, source, times)]
+    sensors = [sensor for source in sources for sensor in _sensors(night, source, times)]
     oxygen = _joined_oximeters(night, sources, times[::RATE_HZ])
-    names = [*(w.name for w in witnesses), *(name for name, _ in (oxygen.parts if oxygen else ()))]
+    names = [*(w.name for w in sensors), *(name for name, _ in (oxygen.parts if oxygen else ()))]
     used = list(dict.fromkeys(names))
-    if not witnesses or len(used) < 2:
+    if not sensors or len(used) < 2:
         return None
-    evidence = Evidence(tuple(witnesses), _body(witnesses), oxygen)
-    sleep, staged, findings = _sleep(night, used, evidence.body, start_s)
+    polygraphy = Polygraphy(tuple(sensors), _body(sensors), oxygen)
+    sleep, staged, findings = _sleep(night, used, polygraphy.body, start_s)
     scoring = outcome.as_scoring(
-        evidence,
-        [replace(event, channel="") for event in weighed_events(evidence, parameters)],
+        polygraphy,
+        [replace(event, channel="") for event in classified_events(polygraphy, parameters)],
         sleep,
         staged=staged,
         findings=[outcome.METHOD_USED.found(f"It combines {', '.join(used)}."), *findings],
@@ -96,21 +97,21 @@ def _at(values: Floats, own_s: Floats, rate_hz: float = RATE_HZ) -> Floats:
     return np.where(inside, values[np.where(inside, places, 0).astype(int)], np.nan)
 
 
-def _witnesses(night: Night, source: str, times_s: Floats) -> Iterator[Witness]:
+def _sensors(night: Night, source: str, times_s: Floats) -> Iterator[Sensor]:
     """A source's sensors on the common grid, under the source's name. A noisy one has less say."""
     recording = night.recordings[source]
     gathered = (gather(recording) for accepts, gather in _KINDS if accepts(recording))
-    evidence = next((found for found in gathered if found.valid), None)
+    polygraphy = next((found for found in gathered if found.valid), None)
     scored = night.scorings.get(source)
     withheld = scored and scored.origin.get("kind") == "automatic" and scored.valid == ()
-    if evidence is None or withheld:
+    if polygraphy is None or withheld:
         return
     own_s = night.clock(source).to_own(times_s)
-    for witness in evidence.witnesses:
-        own, depth = witness.breathing, filled(witness.breathing.depth)
+    for sensor in polygraphy.sensors:
+        own, depth = sensor.breathing, filled(sensor.breathing.depth)
         steps = smooth(np.abs(depth - np.roll(depth, RATE_HZ)), 20)
-        trust = witness.trust / (1 + (running_quantile(steps, 0.5, 180) / _USUAL_SCATTER) ** 2)
-        effort = evidence.body.effort if witness is evidence.witnesses[-1] else None
+        trust = sensor.trust / (1 + (running_quantile(steps, 0.5, 180) / _USUAL_SCATTER) ** 2)
+        effort = polygraphy.body.effort if sensor is polygraphy.sensors[-1] else None
         moved = Breathing(
             np.zeros(0),
             _at(own.depth, own_s),
@@ -120,13 +121,13 @@ def _witnesses(night: Night, source: str, times_s: Floats) -> Iterator[Witness]:
             np.zeros(0, bool),
             own.period_s,
         )
-        yield Witness(source, witness.kind, moved, np.nan_to_num(_at(trust, own_s)))
+        yield Sensor(source, sensor.kind, moved, np.nan_to_num(_at(trust, own_s)))
 
 
-def _body(witnesses: Sequence[Witness]) -> Breathing:
-    """The witnesses' mean depth and effort, and their best quality."""
-    first = witnesses[0].breathing
-    say = shares(witnesses).repeat(STEP, axis=1)[:, : len(first.depth)]
+def _body(sensors: Sequence[Sensor]) -> Breathing:
+    """The sensors' mean depth and effort, and their best quality."""
+    first = sensors[0].breathing
+    say = shares(sensors).repeat(STEP, axis=1)[:, : len(first.depth)]
 
     def mean(traces: Sequence[Floats | None]) -> Floats:
         total, weight = np.zeros((2, len(first.depth)))
@@ -138,10 +139,10 @@ def _body(witnesses: Sequence[Witness]) -> Breathing:
 
     return replace(
         first,
-        depth=mean([witness.breathing.depth for witness in witnesses]),
-        effort=mean([witness.breathing.effort for witness in witnesses]),
-        quality=np.max([witness.breathing.quality for witness in witnesses], axis=0),
-        period_s=float(np.median([witness.breathing.period_s for witness in witnesses])),
+        depth=mean([sensor.breathing.depth for sensor in sensors]),
+        effort=mean([sensor.breathing.effort for sensor in sensors]),
+        quality=np.max([sensor.breathing.quality for sensor in sensors], axis=0),
+        period_s=float(np.median([sensor.breathing.period_s for sensor in sensors])),
     )
 
 
@@ -174,7 +175,7 @@ def _sleep(
     staged = {source: found for source, found in own.items() if found.stages}
     duration_s = len(body.depth) / RATE_HZ
     middles = np.arange(EPOCH_S / 2, duration_s + EPOCH_S / 2, EPOCH_S)
-    labels: list[wake.Label] = [("unscored", "")] * len(middles)
+    labels: list[Label] = [("unscored", "")] * len(middles)
     judges = sorted(staged or own, key=lambda source: not video.accepts(night.recordings[source]))
     for source in reversed(judges):
         moved = move_scoring(own[source], night.clock(source))
@@ -191,4 +192,4 @@ def _sleep(
         minutes = unseen.sum() * EPOCH_S / 60
         cause = f"{minutes:.0f} min with breathing but no sleep sensor are left out."
         findings.append(outcome.TIME_LEFT_OUT.found(cause, level="caution"))
-    return wake.as_spans(labels, duration_s), bool(staged), findings
+    return as_spans(labels, duration_s), bool(staged), findings

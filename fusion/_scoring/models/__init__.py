@@ -16,7 +16,7 @@ import numpy as np
 
 from importers import Floats
 
-Signs = dict[str, Floats]
+Features = dict[str, Floats]
 Weights = Mapping[str, float]  # by "regression.sign"
 CONSTANT = "constant"
 FILE = Path(__file__).with_name("weights.json")
@@ -37,7 +37,7 @@ def regression(name: str, changed: Weights) -> dict[str, float]:
     return {sign: weights[f"{name}.{sign}"] for owner, _, sign in keys if owner == name}
 
 
-def log_odds(name: str, signs: Signs, changed: Weights) -> Floats:
+def log_odds(name: str, signs: Features, changed: Weights) -> Floats:
     weights = regression(name, changed)
     constant = weights.pop(CONSTANT)
     return np.asarray(constant + sum(weight * signs[sign] for sign, weight in weights.items()))

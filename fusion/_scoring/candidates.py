@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from fusion._scoring.shared.depth import Breathing
-from fusion._scoring.shared.traces import RATE_HZ, filled, samples
+from fusion._scoring.preprocessing.depth import Breathing
+from fusion._scoring.preprocessing.traces import RATE_HZ, filled, samples
 from importers import Floats
 
 Kind = Literal["pressure", "thermal", "cpap", "motion"]
@@ -21,7 +21,7 @@ Indices = NDArray[np.intp]
 
 STEP = 5  # samples: falls are looked for, and weighed, twice a second
 STEP_HZ = RATE_HZ / STEP
-_FLOOR = 0.1  # of the baseline: a smaller breath is no further evidence
+_FLOOR = 0.1  # of the baseline: a smaller breath is no further polygraphy
 _CEILING = 2.0  # of the baseline: a larger one is an artefact as often as a breath
 _TURN = 0.08  # in log size, by which the depth must turn for a peak
 _FLANK_S = 60  # on either side of a peak, in which the breaths that end a fall are looked for
@@ -34,8 +34,8 @@ _SHORTEST = 1.5  # breaths; no rule counts a shorter fall
 
 
 @dataclass(frozen=True, eq=False)
-class Witness:
-    """One sensor's account of the breathing. All witnesses of a night share one time grid."""
+class Sensor:
+    """One sensor's account of the breathing. All sensors of a night share one time grid."""
 
     name: str
     kind: Kind
@@ -59,7 +59,7 @@ class Witness:
 
 
 @dataclass(frozen=True)
-class Fall:
+class Candidate:
     """From the nadir before the first shallow breath to the start of the next full one."""
 
     start: int  # the shallow breaths, in samples
@@ -92,20 +92,20 @@ class Fall:
         )
 
 
-def shares(witnesses: Sequence[Witness]) -> Floats:
-    """Each witness's say at STEP_HZ; together 1, or 0 where none knows anything."""
-    weights = np.array([witness.weight for witness in witnesses])
+def shares(sensors: Sequence[Sensor]) -> Floats:
+    """Each sensor's say at STEP_HZ; together 1, or 0 where none knows anything."""
+    weights = np.array([sensor.weight for sensor in sensors])
     return np.asarray(weights / np.maximum(weights.sum(axis=0), 1e-30))
 
 
-def falls(witnesses: Sequence[Witness], period_s: float) -> list[Fall]:
-    """The valleys of the witnesses' joint depth. A single full breath parts two of them."""
-    say = shares(witnesses)
+def find_candidates(sensors: Sequence[Sensor], period_s: float) -> list[Candidate]:
+    """The valleys of the sensors' joint depth. A single full breath parts two of them."""
+    say = shares(sensors)
     if say.shape[1] < 2:
         return []
-    depth = _joint_depth(witnesses, say)
-    # Summing the steps, not the sizes, lets a witness come and go without a step of its own.
-    steps = (say[:, 1:] * np.diff([witness.log_size for witness in witnesses])).sum(axis=0)
+    depth = _joint_depth(sensors, say)
+    # Summing the steps, not the sizes, lets a sensor come and go without a step of its own.
+    steps = (say[:, 1:] * np.diff([sensor.log_size for sensor in sensors])).sum(axis=0)
     size = ndimage.gaussian_filter1d(np.append(0, np.cumsum(steps)), STEP_HZ)
     peaks = _recoveries(size, depth[::STEP]) * STEP
     floors = ndimage.uniform_filter1d(depth, samples(_FLOOR_S))
@@ -114,12 +114,12 @@ def falls(witnesses: Sequence[Witness], period_s: float) -> list[Fall]:
     return [fall for fall in found if fall.stop - fall.start + 2 * _blur(period_s) >= shortest]
 
 
-def _joint_depth(witnesses: Sequence[Witness], say: Floats) -> Floats:
+def _joint_depth(sensors: Sequence[Sensor], say: Floats) -> Floats:
     """Their mean, and a full breath where none knows anything."""
-    count = len(witnesses[0].breathing.depth)
+    count = len(sensors[0].breathing.depth)
     depth = np.repeat(say.sum(axis=0) == 0, STEP)[:count].astype(np.float32)
-    for witness, share in zip(witnesses, say.astype(np.float32), strict=True):
-        depth += np.repeat(share, STEP)[:count] * np.nan_to_num(witness.breathing.depth)
+    for sensor, share in zip(sensors, say.astype(np.float32), strict=True):
+        depth += np.repeat(share, STEP)[:count] * np.nan_to_num(sensor.breathing.depth)
     return depth.astype(float)
 
 
@@ -155,7 +155,7 @@ def _blur(period_s: float) -> int:
     return round(_BLUR * period_s * RATE_HZ)
 
 
-def _fall(depth: Floats, floors: Floats, first: int, last: int, period_s: float) -> Fall:
+def _fall(depth: Floats, floors: Floats, first: int, last: int, period_s: float) -> Candidate:
     """The stretch between two peaks that lies under half the way back to them."""
     lower, higher = sorted((depth[first], depth[last]))
     flanks = (lower + (lower * higher) ** 0.5) / 2
@@ -169,4 +169,4 @@ def _fall(depth: Floats, floors: Floats, first: int, last: int, period_s: float)
         return first + start + 1 + blur, first + stop + 1 - blur
 
     core = deepest_under(min(edge, max(_SHALLOW, floor + _ABOVE_FLOOR)))
-    return Fall(*deepest_under(edge), period_s / 4, core)
+    return Candidate(*deepest_under(edge), period_s / 4, core)

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from fusion._analysis.timeline import sleep_time
 from fusion._intervals import Intervals
-from fusion._scoring.shared.traces import filled, resampled
+from fusion._scoring.preprocessing.traces import filled, resampled
 from importers import Event, Floats, Measures, Recording, Scoring
 from importers.model.measures import OximetryBasis
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._scoring.shared.loss import lost
-from fusion._scoring.shared.traces import (
+from fusion._scoring.preprocessing.loss import lost
+from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     USUAL_PERIOD_S,
     Mask,

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from fusion._scoring.shared.evidence import Evidence
-from fusion._scoring.shared.falls import STEP, Fall, Kind, Witness
-from fusion._scoring.shared.traces import RATE_HZ, samples
+from fusion._scoring.candidates import STEP, Candidate, Kind, Sensor
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.preprocessing.traces import RATE_HZ, samples
 from importers import Floats
 
 APNEA_FALL = 0.9
@@ -34,67 +34,67 @@ def shortest_event_s(shortest_s: float, period_s: float, *, child: bool) -> floa
 
 
 @dataclass(frozen=True)
-class Reading:
+class Rule:
     """One fall as the rules see it. Depths and falls are shares of the baseline."""
 
-    evidence: Evidence
-    fall: Fall
+    polygraphy: Polygraphy
+    candidate: Candidate
     shortest_s: float
 
     @cached_property
-    def watching(self) -> list[Witness]:
-        """The witnesses that worked during most of it."""
-        part = slice(self.fall.start // STEP, self.fall.stop // STEP + 1)
-        return [w for w in self.evidence.witnesses if np.mean(w.weight[part] > 0) > 0.5]
+    def watching(self) -> list[Sensor]:
+        """The sensors that worked during most of it."""
+        part = slice(self.candidate.start // STEP, self.candidate.stop // STEP + 1)
+        return [w for w in self.polygraphy.sensors if np.mean(w.weight[part] > 0) > 0.5]
 
-    def _first(self, kinds: tuple[Kind, ...]) -> Witness:
-        return min(self.watching, key=lambda witness: kinds.index(witness.kind))
+    def _first(self, kinds: tuple[Kind, ...]) -> Sensor:
+        return min(self.watching, key=lambda sensor: kinds.index(sensor.kind))
 
     @property
-    def apnea_sensor(self) -> Witness:
+    def apnea_sensor(self) -> Sensor:
         return self._first(_FOR_APNEAS)
 
     @property
-    def hypopnea_sensor(self) -> Witness:
+    def hypopnea_sensor(self) -> Sensor:
         return self._first(_FOR_HYPOPNEAS)
 
-    def _inside(self, witness: Witness) -> Floats:
-        return np.nan_to_num(witness.breathing.depth[self.fall.part], nan=1)
+    def _inside(self, sensor: Sensor) -> Floats:
+        return np.nan_to_num(sensor.breathing.depth[self.candidate.part], nan=1)
 
-    def drop(self, witness: Witness) -> float:
+    def drop(self, sensor: Sensor) -> float:
         """Between that of its shallowest seconds and that of all of it."""
-        return self._drops[witness]
+        return self._drops[sensor]
 
     @cached_property
-    def _drops(self) -> dict[Witness, float]:
-        return {witness: self._drop(witness) for witness in self.watching}
+    def _drops(self) -> dict[Sensor, float]:
+        return {sensor: self._drop(sensor) for sensor in self.watching}
 
-    def _drop(self, witness: Witness) -> float:
-        inside = self._inside(witness)
+    def _drop(self, sensor: Sensor) -> float:
+        inside = self._inside(sensor)
         span = min(len(inside), samples(self.shortest_s))
         shallowest = np.convolve(inside, np.ones(span) / span, "valid").min()
         return float(1 - (shallowest + np.sort(inside)[len(inside) // 2]) / 2)
 
-    def full_drop(self, witness: Witness) -> float:
+    def full_drop(self, sensor: Sensor) -> float:
         """What every breath falls by for an event's length, less the breath that blurs it."""
-        inside, period_s = self._inside(witness), self.evidence.body.period_s
+        inside, period_s = self._inside(sensor), self.polygraphy.body.period_s
         span = min(len(inside), samples(max(self.shortest_s / 2, self.shortest_s - period_s)))
         return float(1 - np.lib.stride_tricks.sliding_window_view(inside, span).max(axis=1).min())
 
     def drop_with_recovery(self, recovery_weight: float) -> float:
         """The largest of any sensor, from a level between the baseline and the breaths after it."""
 
-        def of(witness: Witness) -> float:
-            after = witness.breathing.depth[self.fall.stop :][: _RECOVERY_S * RATE_HZ]
+        def of(sensor: Sensor) -> float:
+            after = sensor.breathing.depth[self.candidate.stop :][: _RECOVERY_S * RATE_HZ]
             recovery = np.clip(np.nanmax(after, initial=1), 1, 1.8)
-            return float(1 - (1 - self.drop(witness)) / recovery**recovery_weight)
+            return float(1 - (1 - self.drop(sensor)) / recovery**recovery_weight)
 
         return max(map(of, self.watching))
 
     @cached_property
     def desaturation(self) -> float | None:
         """The points by which oxygen falls with it; None where no oximeter worked."""
-        oxygen, times = self.evidence.oxygen, (self.fall.onset_s, self.fall.end_s)
+        oxygen, times = self.polygraphy.oxygen, (self.candidate.onset_s, self.candidate.end_s)
         if not oxygen:
             return None
         points = oxygen.desaturation_after(*times)
@@ -102,8 +102,12 @@ class Reading:
 
     @property
     def aroused(self) -> bool:
-        onsets = self.evidence.arousals_s
-        return bool(((onsets > self.fall.onset_s) & (onsets <= self.fall.end_s + _AROUSAL_S)).any())
+        onsets = self.polygraphy.arousals_s
+        return bool(
+            (
+                (onsets > self.candidate.onset_s) & (onsets <= self.candidate.end_s + _AROUSAL_S)
+            ).any()
+        )
 
     def is_confirmed(self, points: float = DESATURATION) -> bool:
         """An arousal confirms under the rule of 3 %, but not under that of 4 %."""
@@ -112,19 +116,19 @@ class Reading:
     @property
     def support(self) -> tuple[str, ...]:
         """The sensors that show it."""
-        drops = {witness.name: self.drop(witness) for witness in self.watching}
+        drops = {sensor.name: self.drop(sensor) for sensor in self.watching}
         names = [name for name, drop in drops.items() if drop >= min(_SEEN, max(drops.values()))]
-        oxygen = self.evidence.oxygen
+        oxygen = self.polygraphy.oxygen
         if oxygen and (self.desaturation or 0) >= DESATURATION:
-            names.append(oxygen.name_at(self.fall.end_s))
+            names.append(oxygen.name_at(self.candidate.end_s))
         return tuple(dict.fromkeys([*names, *["arousal"] * self.aroused]))
 
     @property
     def is_mouth_breathing(self) -> bool:
         """The cannula loses the air, but the thermal sensor and the body go on as before."""
-        others = [witness for witness in self.watching if witness.kind != "pressure"]
-        through_mouth = any(witness.kind == "thermal" for witness in others)
-        return through_mouth and all(self.drop(witness) < _SEEN for witness in others)
+        others = [sensor for sensor in self.watching if sensor.kind != "pressure"]
+        through_mouth = any(sensor.kind == "thermal" for sensor in others)
+        return through_mouth and all(self.drop(sensor) < _SEEN for sensor in others)
 
     def is_apnea(self, flow_fall: float, motion_fall: float) -> bool:
         """Chest and abdomen that work against each other move little air, whatever their sum."""
@@ -148,18 +152,18 @@ class Reading:
         """Children pause after a sigh; such a pause counts only if it is long or has an effect."""
         return (
             kind != "central_apnea"
-            or self.fall.duration_s >= _CHILD_CENTRAL_S
+            or self.candidate.duration_s >= _CHILD_CENTRAL_S
             or self.is_confirmed()
         )
 
     @cached_property
     def _efforts(self) -> tuple[float, float] | None:
         """In the first breath of the stretch without air, and in its last, or on the whole."""
-        body = self.evidence.body
+        body = self.polygraphy.body
         if body.effort is None:
             return None
         inside = self._inside(self.apnea_sensor)
-        core = self.fall.start + np.flatnonzero(inside <= inside.min() + _FLAT_CORE)
+        core = self.candidate.start + np.flatnonzero(inside <= inside.min() + _FLAT_CORE)
         breath = round(body.period_s * RATE_HZ)
         echo = min(3 * breath // 4, len(core) // 4)  # of the full breaths on either side
         effort = body.effort[core[0] + echo : core[-1] + 1 - echo]

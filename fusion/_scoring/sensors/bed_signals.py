@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from fusion._scoring.shared.movement import jolts, movements
-from fusion._scoring.shared.traces import (
+from fusion._scoring.preprocessing.movement import jolts, movements
+from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     USUAL_PERIOD_S,
     Mask,

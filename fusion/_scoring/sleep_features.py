@@ -12,11 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage, special
 
-from fusion._scoring.shared.depth import Breathing
-from fusion._scoring.shared.falls import Fall, Indices
-from fusion._scoring.shared.signs import ADULT_SHORTEST_S
-from fusion._scoring.shared.traces import RATE_HZ, Mask, lasting, smooth, stretches, widened
-from fusion._scoring.shared.weights import Signs
+from fusion._scoring.candidates import Candidate, Indices
+from fusion._scoring.features import ADULT_SHORTEST_S
+from fusion._scoring.models import Features
+from fusion._scoring.preprocessing.depth import Breathing
+from fusion._scoring.preprocessing.traces import RATE_HZ, Mask, lasting, smooth, stretches, widened
 from importers import EPOCH_S, Floats
 
 _EPOCH = round(EPOCH_S * RATE_HZ)
@@ -65,15 +65,15 @@ def pace(body: Breathing) -> Floats:
     return np.asarray(np.log(peaked @ rates[band] / peaked.sum(axis=1)))
 
 
-def epoch_signs(
+def epoch_features(
     body: Breathing,
     rate: Floats,
     pulse: Floats | None,
-    falls: Sequence[Fall],
+    falls: Sequence[Candidate],
     odds: Floats,
     *,
     sees_movement: bool,
-) -> Signs:
+) -> Features:
     """`odds` are the log odds of each fall being an event, and `rate` is from `pace`.
 
     Unless a sensor `sees_movement`, it comes from jolts in a belt, which a struggle gives too.
@@ -106,7 +106,9 @@ def epoch_signs(
     }
 
 
-def _event_traces(count: int, falls: Sequence[Fall], odds: Floats) -> tuple[Floats, Mask, Mask]:
+def _event_traces(
+    count: int, falls: Sequence[Candidate], odds: Floats
+) -> tuple[Floats, Mask, Mask]:
     """By epoch, how clear its clearest event is, from 0 to 1; by sample, during and after one."""
     clear, (during, after) = np.zeros(-(-count // _EPOCH)), np.zeros((2, count), bool)
     for fall, own in zip(falls, odds.tolist(), strict=True):
@@ -168,7 +170,7 @@ def _quick_pulse(pulse: Floats | None, seen: Mask) -> Floats:
     return np.asarray((above - np.median(above[known])) * known)
 
 
-def _ends(seen: Mask) -> Signs:
+def _ends(seen: Mask) -> Features:
     """A recording begins and ends awake."""
     hours = np.cumsum(seen) * EPOCH_S / 3600
     scale = min(1.0, hours[-1] / _WHOLE_NIGHT_H)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fusion._scoring.method import Method
-from fusion._scoring.shared.oxygen import Oxygen
+from fusion._scoring.oximetry import Oxygen
 from importers import FindingKind, Recording, Scoring
 
 NO_OXIMETRY = FindingKind(

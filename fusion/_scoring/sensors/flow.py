@@ -1,0 +1,49 @@
+"""The default for a PSG or a home test: flow, belts and oxygen weighed together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from fusion._scoring import outcome
+from fusion._scoring.classifier import USUAL_BIASES, ClassifierParameters, classified_events
+from fusion._scoring.method import Method
+from fusion._scoring.polygraphy import Polygraphy
+from fusion._scoring.sensors import worn
+from fusion._scoring.sleep import sleep_and_wake
+from importers import Finding, Scoring
+
+
+@dataclass(frozen=True)
+class FlowParameters(ClassifierParameters):
+    channel: str = ""
+
+
+def classify(polygraphy: Polygraphy, parameters: FlowParameters) -> Scoring:
+    events = classified_events(polygraphy, parameters)
+    sleep = sleep_and_wake(polygraphy, parameters.weights, parameters.wake_bias)
+    findings = [*_how(polygraphy), *worn.flow_findings(polygraphy)]
+    return outcome.as_scoring(polygraphy, events, sleep, staged=False, findings=findings)
+
+
+def _how(polygraphy: Polygraphy) -> Iterator[Finding]:
+    sensors = [w.name for w in polygraphy.sensors] + (
+        [polygraphy.oxygen.channel] if polygraphy.oxygen else []
+    )
+    yield outcome.METHOD_USED.found(
+        f"Events are weighed from {', '.join(sensors)}, and may fall short of the AASM's rule."
+        + " There is no oximeter to confirm hypopneas." * (not polygraphy.oxygen),
+        remedy="`sleep-fusion score --method airflow` applies the rule as written.",
+    )
+
+
+METHOD = Method.with_model(
+    "evidence",
+    "Apneas and hypopneas by the weight of flow, belts and oxygen, each with what supports it.",
+    "an airflow channel",
+    FlowParameters,
+    lambda recording: bool(worn.flows(recording)),
+    lambda recording, parameters: worn.flow_polygraphy(recording, parameters.channel),
+    classify,
+    USUAL_BIASES,
+)
