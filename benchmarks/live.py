@@ -1,6 +1,7 @@
 """The real-time detectors on rendered nights and on real airflow; the cost of a packet.
 
 python -m benchmarks.live SCRATCH [NIGHT ...]
+python -m benchmarks.live real
 python -m benchmarks.live camera SCRATCH [NIGHT ...]
 python -m benchmarks.live speed
 """
@@ -18,8 +19,9 @@ import psutil
 
 import fusion
 import importers
-from benchmarks import nights, scored
+from benchmarks import real_nights, scored
 from fusion._analysis.detections import Performance, performances
+from fusion._analysis.indices import counted
 from fusion._analysis.timeline import covered, moved, on_reference
 from fusion._intervals import Intervals
 from fusion._live.emulation import EmulatedRecorder, EmulatedStimulator
@@ -32,7 +34,11 @@ from fusion._simulation.devices import DeviceClock
 from fusion._simulation.patient import Patient
 from importers import Floats, Recording
 
-VERSIONS = {"v1": V1Parameters(), "v2": V2Parameters()}
+VERSIONS = {
+    "v1": V1Parameters(),
+    "v2 as published": V2Parameters(as_published=True),
+    "v2": V2Parameters(),
+}
 FIGURES = ("sensitivity", "PPV", "apnea delay", "hypopnea delay")
 
 
@@ -68,10 +74,36 @@ def accuracy() -> None:
     headings = [f"{name} {figure}" for name in VERSIONS for figure in FIGURES]
     scored.show(["night, asleep", *headings], rows, medians=False)
 
-    (real,) = importers.read([nights.SHARED / "data/cpap_night"])
+
+def real() -> None:
+    """The scored nights asleep, and the nights on CPAP, where a detection is seldom true."""
+    nights = [real_nights.recorded(name) for name in real_nights.SCORED]
+    treated = [real_nights.recorded(name) for name in real_nights.TREATED]
+    cpap, rows = real_nights.recorded(real_nights.CPAP), []
     for name, parameters in VERSIONS.items():
-        found = performances(detections(real, parameters), real.scoring, covered(real))["all"]
-        print(f"cpap_night, {name}: {found.apneas_detected} of 5 apneas, {found.false} further")
+        found = [_rated(night, parameters)["asleep"] for night in nights]
+        apneas = sum(_apneas(night) for night in nights)
+        hit = sum(one.apneas_detected for one in found)
+        hypopneas = (sum(one.detected for one in found) - hit) / (
+            sum(one.events for one in found) - apneas
+        )
+        per_h = sum(len(detections(night, parameters)) for night in treated) / sum(
+            night.duration_s / 3600 for night in treated
+        )
+        own = _rated(cpap, parameters)["all"]
+        caught = f"{own.apneas_detected} of {_apneas(cpap)}, and {own.false} further"
+        rows.append([name, *pooled(found), f"{hit} of {apneas}", hypopneas, per_h, caught])
+    headings = ["", *FIGURES, "apneas", "hypopneas", "treated, an hour", real_nights.CPAP]
+    scored.show(headings, rows, medians=False)
+
+
+def _rated(night: Recording, parameters: V1Parameters) -> dict[str, Performance]:
+    return performances(detections(night, parameters), night.scoring, covered(night))
+
+
+def _apneas(night: Recording) -> int:
+    marks = night.scoring
+    return len(counted(marks.events, marks.stages, covered(night), types=importers.APNEA_TYPES))
 
 
 def camera(hours: float = 3) -> None:
@@ -131,4 +163,4 @@ def speed(hours: int = 10) -> None:
 
 
 if __name__ == "__main__":
-    {"speed": speed, "camera": camera}.get(sys.argv[1], accuracy)()
+    {"real": real, "speed": speed, "camera": camera}.get(sys.argv[1], accuracy)()

@@ -8,6 +8,7 @@ from __future__ import annotations
 import logging
 import time
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,18 +20,20 @@ from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._scoring import registry
 from fusion._scoring.sensors import flow
 from fusion._store import Night
-from importers import Event, Recording, Scoring, no_progress
+from importers import Event, Recording, Scoring, Span, no_progress
 
 SOURCES = ("video", "mat", "hsat")
 TURN_S = 1800
 
 
-def psgscoring(night: Night, profile: str = "aasm_v3_rec") -> tuple[Scoring, float]:
+def psgscoring(
+    psg: Recording, stages: Sequence[Span], profile: str = "aasm_v3_rec"
+) -> tuple[Scoring, float]:
     """Its AASM 3 % rule on the PSG's channels, given the hypnogram; and its processor time."""
     import mne
     from psgscoring import run_pneumo_analysis
 
-    psg, rate = night.recordings["psg"], 32
+    rate = 32
     wanted = {
         "flow_pressure": psg.with_role("flow"),
         "thorax": psg.with_role("effort", "thorax"),
@@ -43,7 +46,6 @@ def psgscoring(night: Night, profile: str = "aasm_v3_rec") -> tuple[Scoring, flo
     times = np.arange(0, psg.duration_s, 1 / rate)
     table = [np.nan_to_num(signal.at(times)) for signal in signals.values()]
     raw = mne.io.RawArray(table, mne.create_info(list(roles.values()), rate), verbose=False)
-    stages = night.scorings["reference"].stages
     hypnogram = [span.label for span in stages for _ in range(round(span.duration_s / 30))]
     began = time.process_time()
     with warnings.catch_warnings(action="ignore"):
@@ -92,7 +94,7 @@ def main() -> None:
         began = time.process_time()
         ours = flow.METHOD.run(night.recordings["psg"], flow.FlowParameters())
         seconds = time.process_time() - began
-        peer, peer_seconds = psgscoring(night)
+        peer, peer_seconds = psgscoring(night.recordings["psg"], night.scorings["reference"].stages)
         f1 = [scored.agreed(night, "psg", scoring).f1 for scoring in (ours, rule, peer)]
         flows.append([rendered.name, *f1, seconds, peer_seconds])
 

@@ -1,7 +1,7 @@
 """Snores on real clips laid into room noise, and on rendered nights.
 
     python -m benchmarks.snoring SCRATCH [NIGHT ...]
-    python -m benchmarks.snoring --fit      the weights in fusion/_scoring/sensors/snore_features.py
+    python -m benchmarks.snoring --fit      writes fusion/_scoring/models/snores.json
 
 The real figures are cross-validated. Neighbouring clips of Khan's are cuts of one recording, so a
 fold takes runs of 50 numbers, and one class of ESC-10. It needs espeak-ng on the PATH.
@@ -24,8 +24,9 @@ from scipy import signal
 
 from benchmarks import nights, scored
 from fusion._analysis.agreement import match
+from fusion._scoring import models, training
+from fusion._scoring.models import CONSTANT, Weights
 from fusion._scoring.sensors import snore
-from fusion._scoring.sensors.snore_features import FITTED, Weights
 from importers import Event, Floats, Recording
 from importers.sound import streams, waveform_signals
 
@@ -33,6 +34,15 @@ RATE_HZ = 5000
 LEVEL = 0.05  # of full scale
 PAUSES_S = (7, 3)  # too long for a train of snores, and a breath, with which like noises form one
 FOLDS = 5
+# Each regression's features, and the weight of all clips of each kind.
+MODEL = {
+    "against_noise": ("flutter best_flutter bass resonance", {"snore": 3000, "other": 3000}),
+    "against_voice": (
+        "low_pitch high_pitch flutter flutter_period bass treble change roughness length",
+        {"snore": 3000, "speech": 900},
+    ),
+}
+TRAINED_ON = ("audio/khan", "audio/esc10", "more_snores", "24 synthesized phrases")
 SAID = (
     "Good night|What time is it|Turn on your left side|I need some water|Are you awake|No|"
     "The cable came off|Try to sleep now|Yes please|It is too warm in here|Hello|Close your eyes|"
@@ -58,9 +68,9 @@ def decoded(path: Path) -> Floats:
 
 
 def real_clips(folder: Path) -> list[Clip]:
-    classes = sorted(path.name for path in (folder / "esc10").iterdir() if path.is_dir())
+    classes = sorted(path.name for path in (folder / "audio/esc10").iterdir() if path.is_dir())
     clips = []
-    for path in sorted(folder.glob("*/*/*")):
+    for path in sorted([*folder.glob("audio/*/*/*"), *folder.glob("more_snores/*/*")]):
         name = path.parent.name
         run = classes.index(name) if name in classes else int(path.stem.split("_")[1]) // 50
         clips.append(Clip("snore" if name == "snoring" else "other", run % FOLDS, decoded(path)))
@@ -111,7 +121,7 @@ def heard_in_room(
     return heard
 
 
-def has_snore(heard: Heard, weights: Weights = FITTED) -> NDArray[np.bool_]:
+def has_snore(heard: Heard, weights: Weights | None = None) -> NDArray[np.bool_]:
     owners = np.repeat(np.arange(len(heard)), [len(bursts) for _, bursts in heard])
     sure = np.array(list(snore.likelihoods([b for _, bursts in heard for b in bursts], weights)))
     return np.bincount(owners, sure >= snore.SnoreParameters().threshold, len(heard)) > 0
@@ -119,29 +129,21 @@ def has_snore(heard: Heard, weights: Weights = FITTED) -> NDArray[np.bool_]:
 
 def fitted(heard: Heard) -> Weights:
     """Two logistic regressions. Each clip weighs the same within its kind."""
-    from sklearn.linear_model import LogisticRegression
-
     counts = Counter(clip.kind for clip, bursts in heard if bursts)
-    models = []
-    for old, shares in (
-        (FITTED.against_noise, {"snore": 100, "other": 100}),
-        (FITTED.against_voice, {"snore": 100, "speech": 30}),
-    ):
-        names = [name for name in old if name != "constant"]
+    found: dict[str, float] = {}
+    for name, (features, shares) in MODEL.items():
         rows = [
-            (
-                [burst.features[name] for name in names],
-                clip.kind == "snore",
-                shares[clip.kind] / counts[clip.kind] / len(bursts),
-            )
-            for clip, bursts in heard
-            for burst in bursts
+            (burst.features, clip.kind == "snore", shares[clip.kind] / counts[clip.kind] / len(own))
+            for clip, own in heard
+            for burst in own
             if clip.kind in shares
         ]
-        model = LogisticRegression(C=3).fit(*map(np.array, zip(*rows, strict=True)))
-        values = np.append(model.coef_, model.intercept_).round(2).tolist()
-        models.append(dict(zip([*names, "constant"], values, strict=True)))
-    return Weights(*models)
+        table = {key: np.array([row[0][key] for row in rows]) for key in features.split()}
+        marked, weight = (np.array([row[k] for row in rows]) for k in (1, 2))
+        cases = training.Cases(table, marked, weight, np.zeros(len(rows), bool), 0)
+        start = {f"{name}.{key}": 0.0 for key in (CONSTANT, *table)}
+        found |= training.fitted([{name: cases}], start)
+    return found
 
 
 def for_fitting(clips: Sequence[Clip]) -> Heard:
@@ -154,12 +156,12 @@ def for_fitting(clips: Sequence[Clip]) -> Heard:
 
 def real_figures(clips: Sequence[Clip]) -> None:
     known = for_fitting(clips)
-    models = [fitted([pair for pair in known if pair[0].fold != fold]) for fold in range(FOLDS)]
+    trained = [fitted([pair for pair in known if pair[0].fold != fold]) for fold in range(FOLDS)]
     kinds, folds = np.array([clip.kind for clip in clips]), [clip.fold for clip in clips]
     rows = []
     for k, (pause_s, (colour, snr_db)) in enumerate(product(PAUSES_S, ROOMS)):
         heard = heard_in_room(clips, colour, snr_db, seed=100 + k, pause_s=pause_s)
-        found = np.choose(folds, [has_snore(heard, weights) for weights in models])
+        found = np.choose(folds, [has_snore(heard, weights) for weights in trained])
         right = found == (kinds == "snore")
         noise = f"low-passed ({colour})" if colour else "white"
         name = f"{noise}, {snr_db} dB, {pause_s} s apart"
@@ -184,9 +186,9 @@ def simulated_figures() -> None:
 
 
 if __name__ == "__main__":
-    every_clip = real_clips(nights.SHARED / "data/audio") + spoken_clips()
+    every_clip = real_clips(nights.SHARED / "data") + spoken_clips()
     if sys.argv[1] == "--fit":
-        print(fitted(for_fitting(every_clip)))
+        models.ship("snores", fitted(for_fitting(every_clip)), TRAINED_ON)
     else:
         real_figures(every_clip)
         simulated_figures()

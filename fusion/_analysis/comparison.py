@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion._analysis import hours_findings, indices, ranges
+from fusion._analysis import hours_findings, index_findings, indices, ranges
 from fusion._analysis.age import is_child
 from fusion._analysis.agreement import Agreement, agreement, pair_events
 from fusion._analysis.findings import in_doubt, named, night_findings
@@ -76,6 +76,8 @@ class Result:
     rdi: float | None = None
     sleep_estimated: bool = False  # from breathing and movement, rather than staged from EEG
     by_estimated_sleep: ranges.EstimatedRate | None = None
+    by_rule: ranges.RuleRate | None = None  # the one that was asked for, of `rules`
+    rules: dict[str, ranges.RuleRate] = field(default_factory=dict)
     by_hypnogram: Rate | None = None
     excluded_h: float | None = None
     by_stage: dict[str, Rate] = field(default_factory=dict)
@@ -114,6 +116,7 @@ def compare_night(
     only: Sequence[str] = (),
     count_wake: bool = False,
     window: Period | None = None,
+    rule: str = ranges.USUAL_RULE,
 ) -> Results:
     """Compare all scorings, or `only` some, `against` one: by default the reference's."""
     scorings = aligned_scorings(night)
@@ -146,6 +149,9 @@ def compare_night(
             continue
         else:
             result = _own_figures(with_valid(scoring, recording), count_wake, child)
+        result = _with_rules_and_limits(
+            result, night, name, scorings.get(name), stages, rule, count_wake
+        )
         if result.ahi is not None and (bare := [*hours_findings.of_bare_marks(scoring, recording)]):
             result = replace(
                 result, severity=None, severity_range=None, findings=(*result.findings, *bare)
@@ -170,6 +176,42 @@ def compare_night(
         periods,
         window,
     )
+
+
+def _with_rules_and_limits(
+    result: Result,
+    night: Night,
+    name: str,
+    placed: Scoring | None,
+    stages: Sequence[Span],
+    asked: str,
+    count_wake: bool,
+) -> Result:
+    """With the rules' indices, and what its own cannot tell. `placed` is on the reference clock."""
+    stored, child, rules = night.scorings[name], is_child(night), {}
+    oximetry = bool(stored.measures.oximetry_h)
+    own = placed or with_valid(stored, night.recordings[stored.source])
+    for rule, scoring in ranges.by_rules(own).items():
+        rate = indices.rate(scoring, count_wake=count_wake)
+        staged = indices.rate(scoring, stages, count_wake=count_wake) if placed and stages else None
+        severity = _severity(rate, child) if oximetry else None
+        rules[rule] = ranges.RuleRate(
+            rate.hours,
+            rate.events,
+            rate.ahi,
+            rule,
+            severity,
+            staged.ahi if staged else None,
+            oximetry,
+        )
+    findings = list(result.findings)
+    if result.ahi is not None and result.severity:
+        if result.ahi_range:
+            # A part of the night has no measures of its own.
+            whole = replace(own, measures=stored.measures)
+            findings += index_findings.of_range(whole, result.ahi_range, child=child)
+        findings += index_findings.of_rule(result.ahi, rules.get(asked), child=child)
+    return replace(result, by_rule=rules.get(asked), rules=rules, findings=tuple(findings))
 
 
 def _by_period(

@@ -13,7 +13,6 @@ from fusion._store import REFERENCE_SCORING, Night
 from importers import (
     EPOCH_S,
     SLEEP_STAGES,
-    Estimate,
     Event,
     Floats,
     Recording,
@@ -93,7 +92,7 @@ def move_scoring(scoring: Scoring, clock: ClockMap) -> Scoring:
     return replace(
         scoring,
         events=events(scoring.events),
-        estimate=estimate and Estimate(events(estimate.missed_narrowly), spans(estimate.sleep)),
+        estimate=estimate and replace(estimate.with_events(events), sleep=spans(estimate.sleep)),
         stages=spans(scoring.stages),
         positions=spans(scoring.positions),
         valid=None if scoring.valid is None else tuple(moved(scoring.valid, clock)),

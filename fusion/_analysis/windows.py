@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from fusion._analysis.timeline import is_staged, sleep_time, valid_time
 from fusion._intervals import Intervals
-from importers import Measures, Scoring, Span
+from importers import Event, Measures, Scoring, Span
 
 
 def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span] = ()) -> Scoring:
@@ -18,13 +19,18 @@ def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span
     So one that crosses the edge between two parts counts in exactly one of them.
     """
     window = Intervals([(from_s, to_s)])
-    onsets = np.array([event.onset_s for event in scoring.events])
-    ends = np.array([event.end_s for event in scoring.events])
-    asleep = sleep_time(stages or scoring.stages).first_touch(onsets, ends)
-    inside = window.contains(np.where(np.isnan(asleep), onsets, asleep))
+    asleep = sleep_time(stages or scoring.stages)
+
+    def inside(events: tuple[Event, ...]) -> tuple[Event, ...]:
+        onsets = np.array([event.onset_s for event in events])
+        touches = asleep.first_touch(onsets, np.array([event.end_s for event in events]))
+        kept = window.contains(np.where(np.isnan(touches), onsets, touches))
+        return tuple(compress(events, kept))
+
     part = replace(
         scoring,
-        events=tuple(event for event, kept in zip(scoring.events, inside, strict=True) if kept),
+        events=inside(scoring.events),
+        estimate=scoring.estimate and scoring.estimate.with_events(inside),
         stages=cropped(scoring.stages, from_s, to_s),
         valid=tuple(valid_time(scoring) & window),
         measures=Measures(),

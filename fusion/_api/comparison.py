@@ -53,7 +53,8 @@ class Comparison:
             own = {key: getattr(result, key) for key in _SUMMARY}
             own["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
             own |= {key: getattr(result.agreement, key, None) for key in _AGREEMENT}
-            return own | {key: getattr(result, key) for key in _SURENESS}
+            own |= {key: getattr(result, key) for key in _SURENESS}
+            return own | {"ahi_by_rule": result.by_rule.ahi if result.by_rule else None}
 
         names = pd.Index(list(self._results.scorings), name="scoring")
         return pd.DataFrame([row(result) for result in self._results.scorings.values()], names)

@@ -75,6 +75,7 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
     whole = Intervals([(0, recording.duration_s)])
     return {
         "format": recording.format,
+        "kind": recording.kind,
         "patient": stated_patient(recording.identity.get("patient", "")) or None,
         "start": recording.start.isoformat() if recording.start else None,
         "duration_s": recording.duration_s,

@@ -29,7 +29,7 @@ def with_derived(recording: Recording) -> Recording:
     """A bed sensor's recording with its respiration, activity and pulse beside the raw channels."""
     from fusion._scoring.sensors import bed, bed_signals
 
-    if not bed.accepts(recording):
+    if not bed.has_sensors(recording):
         return recording
     return replace(recording, signals=(*recording.signals, *bed_signals.derived_signals(recording)))
 

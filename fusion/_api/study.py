@@ -17,6 +17,7 @@ from fusion._analysis import timeline
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period, night_periods
+from fusion._analysis.ranges import USUAL_RULE
 from fusion._analysis.sign_offs import signatures
 from fusion._api import (
     clocks,
@@ -33,7 +34,7 @@ from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
 from fusion._export.media import request
-from importers import Event, Floats, Hints, InputError, Progress, Span, no_progress
+from importers import RULES, Event, Floats, Hints, InputError, Progress, Span, no_progress
 from importers.own.arrays import Source
 
 if TYPE_CHECKING:
@@ -137,6 +138,16 @@ class Study:
         """The events of one scoring, or of all that are aligned, in time order."""
         return self._marks(Event, "events", scoring)
 
+    def candidates(self, source: str, *, own_clock: bool = False) -> pd.DataFrame:
+        """Every fall in a source's breathing, however slight, with what the model made of it.
+
+        The columns are `onset_s`, `duration_s`, `type`, `is_event`, `confidence`, `log_odds` and
+        the features, which docs/scoring.md defines. It scores the stored signals again.
+        """
+        from fusion._api.candidates import candidate_table
+
+        return candidate_table(self._night, source, own_clock=own_clock)
+
     def stages(self, scoring: str | None = None) -> pd.DataFrame:
         """The stretches of each sleep stage in one scoring, or in all that are aligned."""
         return self._marks(Span, "stages", scoring).rename(columns={"label": "stage"})
@@ -152,18 +163,27 @@ class Study:
         count_wake: bool = False,
         from_s: Moment | None = None,
         to_s: Moment | None = None,
+        rule: str = USUAL_RULE,
     ) -> Comparison:
         """Set the named scorings, or all, against one: by default `reference`.
 
         `count_wake` also counts events that lie wholly in wake. `from_s` and `to_s` limit every
         figure to that part of the night; a `datetime` or a `time` of day may stand for either.
+        `rule`, "1A" or "1B", is the AASM's rule that `by_rule` gives beside an automatic index.
         """
-        night, window = self._night, None
+        night, window, rule = self._night, None, rule.upper()
+        if rule not in RULES:
+            raise InputError(self.path, f"there is no rule {rule!r}", f"Use {' or '.join(RULES)}.")
         if from_s is not None or to_s is not None:
             window = Period(*deciding.stretch(night, from_s, to_s), "hand").dated(night)
         return Comparison(
             compare_night(
-                night, against=against, only=scorings, count_wake=count_wake, window=window
+                night,
+                against=against,
+                only=scorings,
+                count_wake=count_wake,
+                window=window,
+                rule=rule,
             )
         )
 

@@ -72,9 +72,10 @@ def merge(
     start: options.Start = None,
     dates: options.Dates = None,
     region: options.Region = None,
+    kinds: options.Kinds = None,
 ) -> None:
     """Import one night, align its clocks, score it, and write the study and its report."""
-    hints = options.hints(roles, positions, stages, labels, start, dates, region)
+    hints = options.hints(roles, positions, stages, labels, start, dates, region, kinds)
     with progress_bars() as progress:
         study = fusion.merge(
             inputs,
@@ -105,11 +106,12 @@ def add(
     start: options.Start = None,
     dates: options.Dates = None,
     region: options.Region = None,
+    kinds: options.Kinds = None,
 ) -> None:
     """Add a late device or a further scoring to a study, without redoing the rest."""
     if name and (not to or len(inputs) > 1):
         raise typer.BadParameter("it names one scoring file, and needs --to", param_hint="--name")
-    hints = options.hints(roles, positions, stages, labels, start, dates, region)
+    hints = options.hints(roles, positions, stages, labels, start, dates, region, kinds)
     with progress_bars() as progress:
         study = fusion.Study(path, progress=progress)
         if to:

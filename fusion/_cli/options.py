@@ -23,6 +23,11 @@ class DateOrder(StrEnum):
     ymd = "ymd"
 
 
+class Rule(StrEnum):
+    recommended = "1A"
+    acceptable = "1B"
+
+
 def _hint(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=_PANEL)
 
@@ -57,6 +62,10 @@ Region = Annotated[
 ]
 Start = Annotated[
     list[str] | None, _hint("--start", "[SOURCE=]TIME", 'A start: "video=2025-01-15 23:10:00".')
+]
+Kinds = Annotated[
+    list[str] | None,
+    _hint("--kind", "[SOURCE=]KIND", "What recorded it: camera, bed or polygraph."),
 ]
 Dates = Annotated[DateOrder | None, _hint("--date-order", "dmy|mdy|ymd", "How to read 01/02/2024.")]
 
@@ -95,6 +104,7 @@ def hints(
     start: Start,
     dates: Dates,
     region: Region = None,
+    kinds: Kinds = None,
 ) -> dict[str, fusion.Hints]:
     found: dict[str, dict[str, Any]] = defaultdict(dict)
     for field, option, texts in (
@@ -110,6 +120,9 @@ def hints(
     for text in start or ():
         source, _, time = text.rpartition("=")
         found[source or "*"]["start"] = _time(time)
+    for text in kinds or ():
+        source, _, kind = text.rpartition("=")
+        found[source or "*"]["kind"] = kind.strip().lower()
     if dates:
         found["*"]["date_order"] = dates.value
     if region:

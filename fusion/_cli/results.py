@@ -26,9 +26,12 @@ def info(
     labels: options.Labels = None,
     start: options.Start = None,
     dates: options.Dates = None,
+    kinds: options.Kinds = None,
 ) -> None:
     """Show what a study holds, or what merge would find in a file or folder."""
-    found = fusion.info(path, hints=options.hints(roles, positions, stages, labels, start, dates))
+    found = fusion.info(
+        path, hints=options.hints(roles, positions, stages, labels, start, dates, kinds=kinds)
+    )
     summary.show_findings(found["findings"])
     if as_json:
         show_json(found)
@@ -52,7 +55,9 @@ def info(
 
 def _show_source(title: str, source: dict[str, Any]) -> None:
     start = (source["start"] or "unknown").replace("T", " ")
-    say(f"{title}: {source['format']}, start {start}, length {clock_time(source['duration_s'])}")
+    length = clock_time(source["duration_s"])
+    kind = f" ({source['kind']})" * (source["kind"] != "other")
+    say(f"{title}: {source['format']}{kind}, start {start}, length {length}")
     if source["patient"]:
         say(f"Patient: {source['patient']}")
     for key, heading in (("epochs", "Epochs"), ("events", "Events")):
@@ -113,6 +118,9 @@ def compare(
     ] = False,
     begin: deciding.From = None,
     end: deciding.To = None,
+    rule: Annotated[
+        options.Rule, typer.Option(case_sensitive=False, help="The AASM's rule beside the model.")
+    ] = options.Rule.recommended,
     count_wake: options.CountWake = False,
     as_json: options.Json = False,
 ) -> None:
@@ -120,7 +128,12 @@ def compare(
     study = fusion.Study(path)
     from_s, to_s = deciding.moment(begin, "--from"), deciding.moment(end, "--to")
     found = study.compare(
-        *scorings or (), against=against, count_wake=count_wake, from_s=from_s, to_s=to_s
+        *scorings or (),
+        against=against,
+        count_wake=count_wake,
+        from_s=from_s,
+        to_s=to_s,
+        rule=rule.value,
     ).to_dict()
     summary.show_findings(found["findings"], path)
     if as_json:

@@ -102,6 +102,9 @@ def _facts(result: dict[str, Any]) -> Iterator[str]:
     measures, estimated = result["origin"].get("measures", {}), result["by_estimated_sleep"]
     if estimated and estimated["ahi"] is not None:
         yield "Estimated sleep {hours:.1f} h, with {ahi:.1f} events an hour.".format(**estimated)
+    if (ruled := result["by_rule"]) and ruled["ahi"] is not None:
+        lacking = "" if ruled["oximetry"] else ", with no oximeter to confirm hypopneas"
+        yield f"By rule {ruled['rule']} as written, {result['index']} {ruled['ahi']:.1f}{lacking}."
     if result["rdi"] != result["ahi"]:
         yield f"RDI {number(result['rdi'])}."
     if rate := measures.get("breathing_rate_per_min"):

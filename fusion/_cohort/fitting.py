@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,14 +31,32 @@ from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
 from fusion._files import check_target, write_text
 from fusion._scoring import registry
 from fusion._scoring.method import Method
-from importers import Finding, InputError, Progress, Recording, no_progress
+from importers import Finding, FindingKind, InputError, Progress, Recording, no_progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_TRIALS = 2000
-_STIFFNESS = 300  # cases, about one night's: the say of the shipped weights against the lab's
+_STIFFNESS = 300  # cases, about one night's: how firmly the shipped weights stand against the lab's
 _FIGURES = ("f1", "kappa", "ahi")
+_CASES = {
+    "event": ("events without an oximeter", "candidates that were scored", "that were not"),
+    "event_spo2": ("events with an oximeter", "candidates that were scored", "that were not"),
+    "wake": ("sleep and wake", "epochs of wake", "of sleep"),
+}
+
+NOT_REFITTED = FindingKind(
+    "not-refitted",
+    "caution",
+    "`fit` left some weights as they are, for want of cases or of scikit-learn.",
+    "Give more nights, with both ill and healthy people.",
+)
+DEFAULTS_KEPT = FindingKind(
+    "defaults-kept",
+    "caution",
+    "`fit` found nothing that suits the nights better than the defaults, and wrote those.",
+    "The defaults suit your scoring. To try other thresholds, use --vary.",
+)
 
 
 @dataclass(frozen=True)
@@ -84,7 +103,7 @@ def fit(
     vary = vary or chosen.vary
     grid, told = _grid(chosen, vary), progress or no_progress
     held_out, weights = (
-        _weights(nights, chosen, against, told) if refit else ([{}] * len(paths), {})
+        _weights(nights, chosen, against, told, said) if refit else ([{}] * len(paths), {})
     )
     table, true = np.zeros((len(paths), 1 + len(grid), len(_FIGURES))), []
     for done, night in enumerate(nights):
@@ -105,6 +124,14 @@ def fit(
     values = {name: getattr(chosen.parameters(), name) for name in vary}
     if best := int(np.argmax(merit.sum(axis=0))):
         values = {**grid[best - 1], **weights}
+    else:
+        defaults, other = merit[:, 0].mean(), merit[:, 1:].mean(axis=0).max()
+        said.append(
+            DEFAULTS_KEPT.found(
+                f"Nothing was changed: F1 plus kappa is {defaults:.2f} with the defaults, and at "
+                f"best {other:.2f} with anything else, on nights that were left out of the fit."
+            )
+        )
     found = Fit(method, values, pd.DataFrame(rows), tuple(found.line for found in said))
     if output:
         lines = [
@@ -136,13 +163,22 @@ def _grid(chosen: Method[Any], vary: Mapping[str, Sequence[float]]) -> list[dict
 
 
 def _weights(
-    nights: Sequence[ScoredNight], chosen: Method[Any], against: str, progress: Progress
+    nights: Sequence[ScoredNight],
+    chosen: Method[Any],
+    against: str,
+    progress: Progress,
+    said: list[Finding],
 ) -> tuple[list[dict[str, float]], dict[str, float]]:
     """For each night the weights that the other nights give; and those that all give."""
     from fusion._scoring import models, training
 
     assert chosen.gather
-    cases = []
+    if find_spec("sklearn") is None:
+        remedy = 'In the sleep-fusion folder, run: python -m pip install ".[training]"'
+        cause = "The weights were not refitted, since scikit-learn is not installed."
+        said.append(NOT_REFITTED.found(cause, remedy=remedy))
+        return [{}] * len(nights), {}
+    cases, shipped = [], models.shipped()
     for done, scored in enumerate(nights):
         progress("Refitting the weights", done, len(nights))
         night = scored.load()
@@ -150,10 +186,19 @@ def _weights(
         polygraphy = chosen.gather(recording, chosen.parameters())
         truth = on_own_clock(night, against, recording.name)
         cases.append(
-            training.event_cases(polygraphy, truth) | training.wake_cases(polygraphy, truth, {})
+            training.event_cases(polygraphy, truth, shipped)
+            | training.wake_cases(polygraphy, truth, shipped)
+        )
+    for name, marked, unmarked in training.too_few(cases):
+        what, yes, no = _CASES[name]
+        said.append(
+            NOT_REFITTED.found(
+                f"The weights for {what} were not refitted: the nights have {marked} {yes} and "
+                f"{unmarked} {no}, and it takes {training.FEWEST_OF_EACH} of each."
+            )
         )
     parts = [*(cases[:k] + cases[k + 1 :] for k in range(len(cases))), cases]
-    *held_out, whole = (training.refitted(part, models.shipped(), _STIFFNESS) for part in parts)
+    *held_out, whole = (training.fitted(part, shipped, _STIFFNESS) for part in parts)
     return held_out, whole
 
 

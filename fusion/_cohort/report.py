@@ -68,6 +68,7 @@ def write(
         ),
         categories=_categories(tables["categories"]),
         periods=_periods(tables["periods"].merge(included[["subject", "night"]])),
+        rules=_rules(tables["nights"].merge(included[["subject", "night"]])),
         clocks=_clocks(tables["alignment"]),
         draws=DRAWS,
     )
@@ -134,6 +135,16 @@ def _periods(table: pd.DataFrame) -> list[dict[str, Any]]:
         {"period": period, "scoring": scoring, "nights": len(rows), "hours": rows["hours"].median()}
         | {"quartiles": rows["ahi"].quantile([0.5, 0.25, 0.75]).tolist()}
         for (period, scoring), rows in table.dropna(subset="ahi").groupby(["period", "scoring"])
+    ]
+
+
+def _rules(nights: pd.DataFrame) -> list[dict[str, Any]]:
+    """The automatic scorings with airflow, beside the AASM's rules as written."""
+    quartiles = [0.5, 0.25, 0.75]
+    return [
+        {"scoring": scoring, "nights": len(rows)}
+        | {"indices": [rows[c].quantile(quartiles).tolist() for c in ("ahi", "ahi_1a", "ahi_1b")]}
+        for scoring, rows in nights.dropna(subset="ahi_1a").groupby("scoring")
     ]
 
 

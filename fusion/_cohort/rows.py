@@ -76,6 +76,7 @@ def _figures(result: Result, scoring: Scoring, *, compared: bool) -> dict[str, A
     row |= {"sleep_h": result.sleep_h, "source": result.source, "in_doubt": result.in_doubt}
     row |= {key: getattr(result, key) for key in ("severity_range", "rdi", "sleep_estimated")}
     row |= _range(result.ahi_range)
+    row |= {f"ahi_{rule.lower()}": rate.ahi for rule, rate in result.rules.items()}
     row["method"] = result.origin.get("method")
     row["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
     if timeline.is_staged(scoring):

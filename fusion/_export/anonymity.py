@@ -184,6 +184,7 @@ def _recording(
         duration_s=recording.duration_s,
         signals=tuple(signals),
         beats_s=recording.beats_s,
+        stated_kind=None if recording.kind == "other" else recording.kind,
         clips=tuple(clips),
         arrays={key: recording.arrays[key] for key in recording.arrays if key != "pictures"},
         findings=tuple(renaming.finding(found, recording.name) for found in recording.findings),
@@ -216,8 +217,7 @@ def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
         events=tuple(map(plain, scoring.events)),
         stages=tuple(replace(span, text="") for span in scoring.stages),
         positions=tuple(replace(span, text="") for span in scoring.positions),
-        estimate=estimate
-        and replace(estimate, missed_narrowly=tuple(map(plain, estimate.missed_narrowly))),
+        estimate=estimate and estimate.with_events(lambda events: tuple(map(plain, events))),
         origin=origin,
         findings=tuple(findings),
     )

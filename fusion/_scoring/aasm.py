@@ -1,7 +1,8 @@
-"""The AASM's definitions, applied to one fall: its size, its type and what confirms it."""
+"""The AASM's definitions, applied to one candidate: its size, its type and what confirms it."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +11,15 @@ import numpy as np
 from fusion._scoring.candidates import STEP, Candidate, Kind, Sensor
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.traces import RATE_HZ, samples
-from importers import Floats
+from importers import FIRM, Event, Floats
 
 APNEA_FALL = 0.9
+MOTION_APNEA_FALL = 0.75  # the body goes on moving against a closed airway
 HYPOPNEA_FALL = 0.3
 DESATURATION = 3.0
+COUNTS = 0.5  # the least confidence of an event
+NARROWLY = 1 - FIRM  # the least of one that is kept for the range of the index
+_RERA_FALL = 0.15
 _CHILD_BREATHS = 2
 _CHILD_CENTRAL_S = 20  # a child's shorter central apnea needs a desaturation or an arousal
 _AROUSAL_S = 5  # after the end of an event, by which its arousal has begun
@@ -35,7 +40,7 @@ def shortest_event_s(shortest_s: float, period_s: float, *, child: bool) -> floa
 
 @dataclass(frozen=True)
 class Rule:
-    """One fall as the rules see it. Depths and falls are shares of the baseline."""
+    """The rules for one candidate. Depths and falls are shares of the baseline."""
 
     polygraphy: Polygraphy
     candidate: Candidate
@@ -62,7 +67,7 @@ class Rule:
         return np.nan_to_num(sensor.breathing.depth[self.candidate.part], nan=1)
 
     def drop(self, sensor: Sensor) -> float:
-        """Between that of its shallowest seconds and that of all of it."""
+        """The reduction in amplitude: the mean of that in its shallowest 10 s and its median."""
         return self._drops[sensor]
 
     @cached_property
@@ -129,6 +134,18 @@ class Rule:
         others = [sensor for sensor in self.watching if sensor.kind != "pressure"]
         through_mouth = any(sensor.kind == "thermal" for sensor in others)
         return through_mouth and all(self.drop(sensor) < _SEEN for sensor in others)
+
+    @property
+    def is_rera(self) -> bool:
+        """A fall in airflow that ends in a scored arousal; it is a RERA if it is no hypopnea."""
+        sensor = self.hypopnea_sensor
+        return self.aroused and sensor.kind != "motion" and self.drop(sensor) >= _RERA_FALL
+
+    def event(self, kind: str, confidence: float) -> Event:
+        sensor = self.hypopnea_sensor if kind in ("hypopnea", "rera") else self.apnea_sensor
+        onset_s, duration_s = (round(s, 1) for s in self.candidate.marked(self.shortest_s))
+        sure = math.floor(confidence * 1000) / 1000
+        return Event(kind, onset_s, duration_s, "", sensor.name, sure, support=self.support)
 
     def is_apnea(self, flow_fall: float, motion_fall: float) -> bool:
         """Chest and abdomen that work against each other move little air, whatever their sum."""

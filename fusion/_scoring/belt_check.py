@@ -120,7 +120,7 @@ def _belted(night: Night) -> str | None:
     for name in (night.reference, *night.recordings):
         recording = night.recordings[name]
         worn = [s for s in recording.with_role("effort") if "derived" not in s.notes]
-        if worn and name not in night.unaligned and not _is_camera(recording):
+        if worn and name not in night.unaligned and recording.kind != "camera":
             return name
     return None
 

@@ -19,9 +19,9 @@ from importers import Floats
 Kind = Literal["pressure", "thermal", "cpap", "motion"]
 Indices = NDArray[np.intp]
 
-STEP = 5  # samples: falls are looked for, and weighed, twice a second
+STEP = 5  # samples: candidates are looked for twice a second
 STEP_HZ = RATE_HZ / STEP
-_FLOOR = 0.1  # of the baseline: a smaller breath is no further polygraphy
+_FLOOR = 0.1  # of the baseline: a smaller breath is no further evidence
 _CEILING = 2.0  # of the baseline: a larger one is an artefact as often as a breath
 _TURN = 0.08  # in log size, by which the depth must turn for a peak
 _FLANK_S = 60  # on either side of a peak, in which the breaths that end a fall are looked for
@@ -35,7 +35,7 @@ _SHORTEST = 1.5  # breaths; no rule counts a shorter fall
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """One sensor's account of the breathing. All sensors of a night share one time grid."""
+    """One sensor's breathing. All sensors of a night share one time grid."""
 
     name: str
     kind: Kind
@@ -93,32 +93,32 @@ class Candidate:
 
 
 def shares(sensors: Sequence[Sensor]) -> Floats:
-    """Each sensor's say at STEP_HZ; together 1, or 0 where none knows anything."""
+    """Each sensor's share of the weight at STEP_HZ; together 1, or 0 where none knows anything."""
     weights = np.array([sensor.weight for sensor in sensors])
     return np.asarray(weights / np.maximum(weights.sum(axis=0), 1e-30))
 
 
 def find_candidates(sensors: Sequence[Sensor], period_s: float) -> list[Candidate]:
     """The valleys of the sensors' joint depth. A single full breath parts two of them."""
-    say = shares(sensors)
-    if say.shape[1] < 2:
+    weights = shares(sensors)
+    if weights.shape[1] < 2:
         return []
-    depth = _joint_depth(sensors, say)
+    depth = _joint_depth(sensors, weights)
     # Summing the steps, not the sizes, lets a sensor come and go without a step of its own.
-    steps = (say[:, 1:] * np.diff([sensor.log_size for sensor in sensors])).sum(axis=0)
+    steps = (weights[:, 1:] * np.diff([sensor.log_size for sensor in sensors])).sum(axis=0)
     size = ndimage.gaussian_filter1d(np.append(0, np.cumsum(steps)), STEP_HZ)
     peaks = _recoveries(size, depth[::STEP]) * STEP
     floors = ndimage.uniform_filter1d(depth, samples(_FLOOR_S))
     shortest = _SHORTEST * min(period_s, _FLOOR_S) * RATE_HZ
-    found = (_fall(depth, floors, *ends, period_s) for ends in pairwise(peaks.tolist()))
-    return [fall for fall in found if fall.stop - fall.start + 2 * _blur(period_s) >= shortest]
+    found = (_candidate(depth, floors, *ends, period_s) for ends in pairwise(peaks.tolist()))
+    return [one for one in found if one.stop - one.start + 2 * _blur(period_s) >= shortest]
 
 
-def _joint_depth(sensors: Sequence[Sensor], say: Floats) -> Floats:
+def _joint_depth(sensors: Sequence[Sensor], weights: Floats) -> Floats:
     """Their mean, and a full breath where none knows anything."""
     count = len(sensors[0].breathing.depth)
-    depth = np.repeat(say.sum(axis=0) == 0, STEP)[:count].astype(np.float32)
-    for sensor, share in zip(sensors, say.astype(np.float32), strict=True):
+    depth = np.repeat(weights.sum(axis=0) == 0, STEP)[:count].astype(np.float32)
+    for sensor, share in zip(sensors, weights.astype(np.float32), strict=True):
         depth += np.repeat(share, STEP)[:count] * np.nan_to_num(sensor.breathing.depth)
     return depth.astype(float)
 
@@ -155,7 +155,7 @@ def _blur(period_s: float) -> int:
     return round(_BLUR * period_s * RATE_HZ)
 
 
-def _fall(depth: Floats, floors: Floats, first: int, last: int, period_s: float) -> Candidate:
+def _candidate(depth: Floats, floors: Floats, first: int, last: int, period_s: float) -> Candidate:
     """The stretch between two peaks that lies under half the way back to them."""
     lower, higher = sorted((depth[first], depth[last]))
     flanks = (lower + (lower * higher) ** 0.5) / 2

@@ -1,27 +1,40 @@
-"""Events by the weight of the polygraphy: how the default methods decide."""
+"""The classifier of the default methods: the fitted model, within the AASM's rules."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
 from scipy import special
 
-from fusion._scoring import aasm, outcome
-from fusion._scoring.aasm import Rule
+from fusion._scoring import aasm, models, outcome
+from fusion._scoring.aasm import COUNTS, NARROWLY, Rule
 from fusion._scoring.long_hypopneas import with_long_hypopneas
-from fusion._scoring.outcome import COUNTS, NARROWLY
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sleep import sleep_and_wake
-from importers import FIRM, Event, Scoring
+from importers import FIRM, Event, Finding, FindingKind, Scoring
 
-_WORTH_READING = 0.1  # a smaller mean fall from the baseline meets no rule on any sensor
+_WORTH_TESTING = 0.1  # a smaller mean fall from the baseline meets no rule on any sensor
 _NEARLY_APNEA = 0.8  # a fall in airflow that needs no confirmation
-_RERA_FALL = 0.15
+_LEAST_FALL = 0.05
+_UNDER_CPAP = 0.5  # the least fall in a CPAP's flow alone, as the machines count
+_NEARLY = 0.49  # the confidence of what only an oximeter could make an event
 _BIASES = (0.5, 1, 2)
 USUAL_BIASES = {"event_bias": _BIASES, "wake_bias": _BIASES}  # what `fit` tries
 USUAL_MOTION = {"hypopnea_fall": (0.05, 0.2, 0.3, 0.4), "wake_bias": _BIASES}
-_SURENESS = 0.9  # of an event's confidence, in log odds, for each 1 of the regression's
+# An event's confidence, in log odds for each 1 of the regression's. Without an oximeter nothing
+# confirms a hypopnea, and more of the calls are borderline.
+_WITH_OXYGEN, _WITHOUT_OXYGEN = 0.9, 0.5
+
+EARLIER_MODEL = FindingKind(
+    "earlier-model",
+    "caution",
+    "The parameters were fitted for the model of an earlier version, which is used with them. It "
+    "reads high in people with few events.",
+    "Run `sleep-fusion fit` again, and score with the new file.",
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +52,7 @@ class ClassifierParameters:
         return True
 
     def is_apnea(self, rule: Rule) -> bool:
-        return rule.is_apnea(aasm.APNEA_FALL, MotionParameters.apnea_fall)
+        return rule.is_apnea(aasm.APNEA_FALL, aasm.MOTION_APNEA_FALL)
 
 
 @dataclass(frozen=True)
@@ -50,8 +63,8 @@ class MotionParameters(ClassifierParameters):
     """
 
     absent_effort: float = 0.09
-    hypopnea_fall: float = 0.05
-    apnea_fall: float = 0.75
+    hypopnea_fall: float = _LEAST_FALL
+    apnea_fall: float = aasm.MOTION_APNEA_FALL
     recovery_weight: float = 0.4
 
     def is_large_enough(self, rule: Rule) -> bool:
@@ -61,44 +74,59 @@ class MotionParameters(ClassifierParameters):
         return rule.is_apnea(aasm.APNEA_FALL, self.apnea_fall)
 
 
-def with_own_sleep(polygraphy: Polygraphy, chosen: ClassifierParameters) -> Scoring:
-    """For a sensor that sees the whole body, and so gives an AHI by its own sleep."""
+def scored(
+    polygraphy: Polygraphy,
+    chosen: ClassifierParameters,
+    *,
+    staged: bool,
+    findings: Iterable[Finding] = (),
+) -> Scoring:
+    """A sensor that sees the whole body is `staged`: it gives an AHI by its own sleep."""
+    events = classified_events(polygraphy, chosen)
     sleep = sleep_and_wake(polygraphy, chosen.weights, chosen.wake_bias)
-    return outcome.as_scoring(polygraphy, classified_events(polygraphy, chosen), sleep, staged=True)
+    if models.is_released(chosen.weights):
+        findings = (*findings, EARLIER_MODEL.found(EARLIER_MODEL.meaning))
+    return outcome.as_scoring(
+        polygraphy, events, sleep, staged=staged, child=chosen.child, findings=findings
+    )
 
 
 def classified_events(polygraphy: Polygraphy, chosen: ClassifierParameters) -> list[Event]:
     """The events that count, and those that narrowly do not; their confidence tells which."""
-    shortest_s = aasm.shortest_event_s(
-        chosen.shortest_s, polygraphy.body.period_s, child=chosen.child
-    )
-    odds = polygraphy.event_odds(chosen.weights) + math.log(max(chosen.event_bias, 1e-9))
-    chances, drops = special.expit(_SURENESS * odds), polygraphy.features["from_baseline"]
-    found = []
-    for fall, chance, drop in zip(
-        polygraphy.candidates, chances.tolist(), drops.tolist(), strict=True
-    ):
-        if fall.duration_s >= shortest_s and (chance >= NARROWLY or drop >= _WORTH_READING):
-            rule = Rule(polygraphy, fall, shortest_s)
-            if rule.watching and (event := _event(rule, chance, chosen)):
-                found.append(event)
+    found = [event for event in classified(polygraphy, chosen) if event]
     return with_long_hypopneas(polygraphy, found, aasm.DESATURATION)
+
+
+def classified(polygraphy: Polygraphy, chosen: ClassifierParameters) -> Iterator[Event | None]:
+    """What each candidate is, if anything."""
+    period_s, weights = polygraphy.body.period_s, models.in_use(chosen.weights)
+    shortest_s = aasm.shortest_event_s(chosen.shortest_s, period_s, child=chosen.child)
+    odds = polygraphy.event_odds(weights) + math.log(max(chosen.event_bias, 1e-9))
+    chances = special.expit(np.where(polygraphy.with_oxygen, _WITH_OXYGEN, _WITHOUT_OXYGEN) * odds)
+    features = polygraphy.features(weights)
+    # Usual breaths before larger ones are no fall, unless oxygen says so.
+    chances *= polygraphy.with_oxygen | (features["from_before"] >= _LEAST_FALL)
+    possible = (chances >= NARROWLY) | (features["from_baseline"] >= _WORTH_TESTING)
+    for candidate, chance, tested in zip(polygraphy.candidates, chances, possible, strict=True):
+        rule = Rule(polygraphy, candidate, shortest_s)
+        seen = tested and candidate.duration_s >= shortest_s and rule.watching
+        yield _event(rule, float(chance), chosen) if seen else None
 
 
 def _event(rule: Rule, chance: float, chosen: ClassifierParameters) -> Event | None:
     confidence = _within_the_rules(rule, chance)
-    if confidence < COUNTS and is_rera(rule):
-        return event_of(rule, "rera", COUNTS)
+    if confidence < COUNTS and rule.is_rera:
+        return rule.event("rera", COUNTS)
     if confidence < NARROWLY or not chosen.is_large_enough(rule):
         return None
     kind = rule.apnea_type(chosen.absent_effort) if chosen.is_apnea(rule) else "hypopnea"
     if chosen.child and not rule.counts_in_a_child(kind):
         return None
-    return event_of(rule, kind, confidence)
+    return rule.event(kind, confidence)
 
 
 def _within_the_rules(rule: Rule, chance: float) -> float:
-    """What meets the AASM's rule on airflow counts. Airflow alone counts for nothing less."""
+    """What meets the AASM's rule on airflow counts. A CPAP's flow alone must fall by half."""
     sensor = rule.hypopnea_sensor
     if sensor.kind == "motion":
         return chance
@@ -110,17 +138,6 @@ def _within_the_rules(rule: Rule, chance: float) -> float:
     if drop >= aasm.HYPOPNEA_FALL and rule.full_drop(rule.apnea_sensor) >= _NEARLY_APNEA:
         return max(chance, FIRM)
     alone = len(rule.watching) == 1 and rule.desaturation is None
-    return 0.0 if alone and drop < aasm.HYPOPNEA_FALL else chance
-
-
-def is_rera(rule: Rule) -> bool:
-    """A fall in airflow that is no hypopnea, and ends in a scored arousal."""
-    sensor = rule.hypopnea_sensor
-    return rule.aroused and sensor.kind != "motion" and rule.drop(sensor) >= _RERA_FALL
-
-
-def event_of(rule: Rule, kind: str, confidence: float) -> Event:
-    sensor = rule.hypopnea_sensor if kind in ("hypopnea", "rera") else rule.apnea_sensor
-    onset_s, duration_s = (round(time_s, 1) for time_s in rule.candidate.marked(rule.shortest_s))
-    sure = math.floor(confidence * 1000) / 1000
-    return Event(kind, onset_s, duration_s, "", sensor.name, sure, support=rule.support)
+    if alone and sensor.kind == "cpap" and drop < _UNDER_CPAP:
+        return min(chance, _NEARLY) * (drop >= aasm.HYPOPNEA_FALL)
+    return chance

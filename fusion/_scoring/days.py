@@ -17,6 +17,7 @@ from fusion._scoring.periodic import TEXT as PERIODIC
 from importers import (
     AHI_TYPES,
     EPOCH_S,
+    RULES,
     Estimate,
     Event,
     Floats,
@@ -93,7 +94,7 @@ def _within(scoring: Scoring, from_s: float, to_s: float) -> Scoring:
         scoring,
         events=begun(scoring.events),
         valid=tuple(Intervals(scoring.valid or ()) & Intervals([(from_s, to_s)])),
-        estimate=Estimate(begun(estimate.missed_narrowly), cropped(estimate.sleep, from_s, to_s)),
+        estimate=replace(estimate.with_events(begun), sleep=cropped(estimate.sleep, from_s, to_s)),
         findings=tuple(
             replace(found, cause=span + found.cause, from_s=from_s, to_s=to_s)
             for found in scoring.findings
@@ -112,6 +113,11 @@ def _joined(pieces: list[Scoring], recording: Recording) -> Scoring:
         estimate=Estimate(
             tuple(event for estimate in estimates for event in estimate.missed_narrowly),
             tuple(span for estimate in estimates for span in estimate.sleep),
+            {
+                rule: tuple(e for estimate in estimates for e in estimate.by_rule.get(rule, ()))
+                for rule in RULES
+                if any(estimate.by_rule for estimate in estimates)
+            },
         ),
     )
 

@@ -30,7 +30,7 @@ class Method(Generic[P]):
     run: Callable[[Recording, P], Scoring]
     finds: Literal["breathing", "snoring"] = "breathing"
     vary: Mapping[str, Sequence[float]] = field(default_factory=dict)  # what `fit` tries
-    # The two steps of `run`, in a method with fitted weights, so that `fit` can refit them:
+    # The two steps of `run`, in a method with a model, for `fit` and the table of candidates:
     gather: Callable[[Recording, P], Polygraphy] | None = None
     classify: Callable[[Polygraphy, P], Scoring] | None = None
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 from fusion._analysis.timeline import sleep_time
 from fusion._scoring import periodic
-from fusion._scoring.aasm import DESATURATION
+from fusion._scoring.aasm import COUNTS, DESATURATION
+from fusion._scoring.by_rule import by_each_rule
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.loss import LONGEST_SILENCE_S
 from fusion._scoring.preprocessing.traces import RATE_HZ
 from fusion._scoring.sleep import as_stages
 from importers import (
     AHI_TYPES,
-    FIRM,
     Estimate,
     Event,
     Finding,
@@ -24,8 +24,6 @@ from importers import (
     Span,
 )
 
-COUNTS = 0.5  # the least confidence of an event
-NARROWLY = 1 - FIRM  # the least of one that is kept for the range of the index
 _MUCH_LOST = 0.2  # of the recording
 
 TIME_LEFT_OUT = FindingKind(
@@ -45,6 +43,7 @@ def as_scoring(
     sleep: Sequence[Span],
     *,
     staged: bool,
+    child: bool,
     findings: Iterable[Finding] = (),
     points: float = DESATURATION,
 ) -> Scoring:
@@ -72,7 +71,7 @@ def as_scoring(
             *periodic.periodic_findings(runs, valid.hours),
         ),
         measures=measures,
-        estimate=Estimate(missed, tuple(sleep)),
+        estimate=Estimate(missed, tuple(sleep), by_each_rule(polygraphy, child=child)),
     )
 
 

@@ -1,4 +1,4 @@
-"""All that one night's sensors say, before any threshold is applied."""
+"""All that one night's sensors show, before any threshold is applied."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from fusion._analysis.timeline import is_staged, sleep_time
 from fusion._intervals import Intervals
 from fusion._scoring import features, models, sleep_features
-from fusion._scoring.candidates import Candidate, Sensor, find_candidates
+from fusion._scoring.candidates import STEP, Candidate, Sensor, find_candidates
 from fusion._scoring.models import Features, Weights
 from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.preprocessing.depth import Breathing
@@ -34,6 +34,7 @@ class Polygraphy:
     arousals_s: Floats = field(default_factory=lambda: np.zeros(0))
     staged_sleep: Intervals | None = None
     recording: Recording | None = None  # unless it is from several
+    sees_movement: bool = False  # as a camera, a bed or a movement sensor does
 
     @classmethod
     def of(cls, recording: Recording, sensors: list[Sensor], body: Breathing) -> Polygraphy:
@@ -53,6 +54,7 @@ class Polygraphy:
             np.array(arousals),
             sleep,
             recording,
+            any(signal.role in ("movement", "bed") for signal in recording.signals),
         )
 
     @cached_property
@@ -64,39 +66,59 @@ class Polygraphy:
         return find_candidates(self.sensors, self.body.period_s)
 
     @cached_property
-    def with_oxygen(self) -> Mask:
-        """For each fall, whether an oximeter would have shown its desaturation."""
-        works = self.oxygen.works if self.oxygen else lambda *_: False
-        return np.array([works(fall.onset_s, fall.end_s) for fall in self.candidates], bool)
+    def times_s(self) -> tuple[Floats, Floats]:
+        """The candidates' onsets and ends."""
+        found = self.candidates
+        return np.array([c.onset_s for c in found]), np.array([c.end_s for c in found])
 
     @cached_property
-    def features(self) -> Features:
-        found = features.breathing_features(self.candidates, self.sensors)
-        return found | (
-            features.oxygen_features(self.candidates, self.oxygen) if self.oxygen else {}
+    def with_oxygen(self) -> Mask:
+        """For each candidate, whether an oximeter would have shown its desaturation."""
+        works = self.oxygen.works if self.oxygen else lambda *_: False
+        return np.array([works(c.onset_s, c.end_s) for c in self.candidates], bool)
+
+    @cached_property
+    def _artefacts_around(self) -> Floats:
+        return sleep_features.artefacts_around(self.body, sees_movement=self.sees_movement)
+
+    @cached_property
+    def _own_features(self) -> Features:
+        found = features.breathing_features(self.candidates, self.sensors, self._artefacts_around)
+        if self.oxygen:
+            found |= features.oxygen_features(self.candidates, self.oxygen)
+        return found
+
+    def features(self, weights: Weights) -> Features:
+        """Of each candidate. Its context rests on the regressions `candidate` and `clear`."""
+        own = self._own_features
+        if not models.regression("candidate", weights):
+            return own
+        by_itself, clear = (models.log_odds(name, own, weights) for name in ("candidate", "clear"))
+        seen = self.body.quality[::STEP] > 0
+        return own | features.context_features(
+            self.candidates, by_itself, clear, own["airflow"], seen
         )
 
-    def event_odds(self, changed: Weights) -> Floats:
-        """The log odds that a scorer marks each fall, against one that is just worth counting."""
-        alone = models.log_odds("event", self.features, changed)
+    def event_odds(self, weights: Weights) -> Floats:
+        """The log odds that a scorer marks each candidate, against one just worth counting."""
+        found = self.features(weights)
+        alone = models.log_odds("event", found, weights)
         if not self.oxygen:
             return alone
-        return np.where(
-            self.with_oxygen, models.log_odds("event_spo2", self.features, changed), alone
-        )
+        return np.where(self.with_oxygen, models.log_odds("event_spo2", found, weights), alone)
 
     @cached_property
     def _pace(self) -> Floats:
         return sleep_features.pace(self.body)
 
-    def wake_signs(self, changed: Weights) -> Features:
-        odds = self.event_odds(changed)
-        roles = {signal.role for signal in self.recording.signals} if self.recording else set()
+    def wake_features(self, weights: Weights) -> Features:
         return sleep_features.epoch_features(
             self.body,
             self._pace,
+            self._artefacts_around,
             self.pulse,
             self.candidates,
-            odds,
-            sees_movement=bool(roles & {"movement", "bed"}),
+            self.event_odds(weights),
+            sees_movement=self.sees_movement,
+            has_oximeter=bool(self.oxygen),
         )

@@ -20,20 +20,22 @@ from importers import EPOCH_S, UNSURE, Span
 Label = tuple[str, str]  # a stage, and UNSURE or nothing
 
 _NEIGHBOURS = 0.6  # epochs: the width of the Gaussian window in which odds are shared
-_CLOSE_CALL = 0.7  # in log odds, to either side: 2 to 1
+_CLOSE_CALL = 1.1  # in log odds, to either side: 3 to 1
 
 
 def sleep_and_wake(polygraphy: Polygraphy, changed: Weights, bias: float) -> tuple[Span, ...]:
     """`bias` multiplies the odds of wake."""
     if not polygraphy.valid:
         return ()
-    odds = models.log_odds("wake", polygraphy.wake_signs(changed), changed)
+    weights = models.in_use(changed)
+    features = polygraphy.wake_features(weights)
+    odds = models.log_odds("wake", features, weights)
     odds = ndimage.gaussian_filter1d(odds, _NEIGHBOURS) + np.log(max(bias, 1e-9))
+    # Events speak for sleep in a restless stretch, but restlessness also feigns them.
+    unsure = (np.abs(odds) < _CLOSE_CALL) | ((odds <= 0) & (features["artefacts_around"] > 0))
     labels = [
-        ("W" if own > 0 else "sleep", UNSURE * (abs(own) < _CLOSE_CALL))
-        if seen
-        else ("unscored", "")
-        for own, seen in zip(odds.tolist(), scorable(polygraphy.body).tolist(), strict=True)
+        ("W" if own > 0 else "sleep", UNSURE * doubt) if seen else ("unscored", "")
+        for own, doubt, seen in zip(odds, unsure.tolist(), scorable(polygraphy.body), strict=True)
     ]
     return as_spans(labels, len(polygraphy.body.depth) / RATE_HZ)
 

@@ -1,8 +1,9 @@
-"""What speaks for each 30 s epoch being wake: the numbers that the weights multiply.
+"""The features of each 30 s epoch, for telling wake from sleep.
 
-Restless wake shows within the epoch, as movement and uneven breaths. Quiet wake shows only over
-minutes: breathing is quicker and deeper than this patient's in sleep, and the events stop. The more
-often a patient is seen to move in the night, the more the first kind of sign counts.
+Restless wake shows as minutes full of artefacts and, to a sensor that sees the patient move often,
+within the epoch as movement and uneven breaths. Quiet wake shows only in a patient with many
+events: they have not begun, or they stop while breathing is quicker than in sleep. In a sleeper
+without events, their absence says nothing.
 """
 
 from __future__ import annotations
@@ -12,16 +13,32 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, ndimage, special
 
-from fusion._scoring.candidates import Candidate, Indices
+from fusion._scoring.candidates import STEP, STEP_HZ, Candidate, Indices
 from fusion._scoring.features import ADULT_SHORTEST_S
 from fusion._scoring.models import Features
 from fusion._scoring.preprocessing.depth import Breathing
-from fusion._scoring.preprocessing.traces import RATE_HZ, Mask, lasting, smooth, stretches, widened
+from fusion._scoring.preprocessing.movement import artefacts
+from fusion._scoring.preprocessing.traces import (
+    RATE_HZ,
+    Mask,
+    lasting,
+    samples,
+    smooth,
+    stretches,
+    widened,
+)
 from importers import EPOCH_S, Floats
 
 _EPOCH = round(EPOCH_S * RATE_HZ)
 _OWN, _NEIGHBOURS, _MINUTES, _QUARTER_HOUR = 0.6, 1.2, 3, 12  # epochs: widths of Gaussian windows
 _RESTLESS = (0.02, 0.06)  # shares of the epochs with a long movement: a quiet and a restless night
+_ARTEFACTS = (0.032, 0.052)  # shares of the time: in the most disturbed sleep, and in restless wake
+_MOST_ARTEFACTS = 0.12  # of a minute: one long turn says less than many short movements
+_ARTEFACTS_S = 350  # the width of the window for that share
+_APNEIC = (0.1, 0.2)  # shares of the epochs with an event, from which a lull tells, and tells fully
+_SETTLING, _TRAIN_EPOCHS = 0.025, 6  # of the night, in which no event is believed; a train's width
+_DENSEST = 0.7  # the mean clarity of events in epochs that are full of them
+_BEFORE_EVENTS = 0.4  # how much that time speaks for wake, against 1 for the night's first epoch
 _TELLING_EPOCHS = 120  # one or two movements do not make a short recording restless
 _LONG_S = 5.5  # a sleeper's twitch or arousal is shorter
 _AROUSAL_S = 10  # after an event, in which a movement is its consequence
@@ -65,56 +82,87 @@ def pace(body: Breathing) -> Floats:
     return np.asarray(np.log(peaked @ rates[band] / peaked.sum(axis=1)))
 
 
+def artefacts_around(body: Breathing, *, sees_movement: bool) -> Floats:
+    """At STEP_HZ, from 0 to 1: how far the minutes around have more artefacts than sleep has."""
+    found = artefacts(body, sees_movement=sees_movement)[::STEP].astype(float)
+    share = np.minimum(smooth(found, 60, STEP_HZ), _MOST_ARTEFACTS)
+    width = samples(2 * _ARTEFACTS_S, STEP_HZ)
+    for _ in range(3):  # nearly a Gaussian window, in far less time
+        share = ndimage.uniform_filter1d(share, width, mode="constant")
+    return np.asarray(np.interp(share, _ARTEFACTS, (0, 1)))
+
+
 def epoch_features(
     body: Breathing,
     rate: Floats,
+    disturbed: Floats,
     pulse: Floats | None,
-    falls: Sequence[Candidate],
+    candidates: Sequence[Candidate],
     odds: Floats,
     *,
     sees_movement: bool,
+    has_oximeter: bool,
 ) -> Features:
-    """`odds` are the log odds of each fall being an event, and `rate` is from `pace`.
+    """`rate` is from `pace`, `disturbed` from `artefacts_around`, and `odds` are the candidates'.
 
-    Unless a sensor `sees_movement`, it comes from jolts in a belt, which a struggle gives too.
+    Those that begin with `quiet_`, and the restless night's ends, serve only released files of
+    `fit`.
     """
     seen = scorable(body) if body.quality.any() else ~scorable(body)
-    clear, during, after = _event_traces(len(body.wave), falls, odds)
+    clear, during, after = _event_traces(len(body.wave), candidates, odds)
     stirred = np.minimum(per_epoch(lasting(body.moving & ~after, _LONG_S)) * EPOCH_S / 3, 1)
     uneven = _unevenness(body, ~widened(during | after | body.moving, 2) & (body.quality > 0))
     deeper = np.log(body.baseline[::_EPOCH])
-    deeper = (deeper - np.median(deeper[seen])).clip(-0.7, 0.7)
-    shared = {"stillness": _stillness(stirred > 0), **_ends(seen)}
-    quiet = shared | {
+    deeper = _around((deeper - np.median(deeper[seen])).clip(-0.7, 0.7), seen, _QUARTER_HOUR)
+    ends, lull = _ends(seen), _lull(clear, seen)
+    shared = {"stillness": _stillness(stirred > 0), **ends}
+    apneic = {
         "uneven_for_long": _around(uneven, seen, _QUARTER_HOUR),
         "event": _around(clear, seen, _OWN),
-        "quick_without_events": (_above_sleep(rate, seen) * _lull(clear, seen) - _QUICKER).clip(0),
-        "deep_for_long": _around(deeper, seen, _QUARTER_HOUR),
-        "before_the_events": (_before_the_events(clear, seen) - _BEHIND).clip(0),
+        "quick_without_events": (_above_sleep(rate, seen) * lull - _QUICKER).clip(0),
+        "deep_without_events": deeper.clip(0) * lull,
     }
-    restless = shared | {
+    quiet = {
+        **shared,
+        **apneic,
+        "deep_for_long": deeper,
+        "before_the_events": (_behind_in_events(clear, seen) - _BEHIND).clip(0),
+    }
+    restless = {
+        **shared,
         "movement": stirred,
         "uneven": uneven,
         "uneven_nearby": _around(uneven, seen, _NEIGHBOURS),
     }
     often = np.count_nonzero(stirred[seen]) / max(seen.sum(), _TELLING_EPOCHS)
     share = np.interp(often, _RESTLESS, (0, 1)) * sees_movement
+    telling = (1 - share) * np.interp(np.mean(clear[seen] > 0), _APNEIC, (0, 1))
+    before = _BEFORE_EVENTS * telling * _before_the_first_train(clear, seen)
+    # In a train of events the artefacts are arousals. But only an oximeter shows that the events
+    # are not made by the artefacts.
+    unexplained = (1 - has_oximeter * _around(clear, seen, _TRAIN_EPOCHS) / _DENSEST).clip(0)
     return {
-        **{f"quiet_{name}": values * (1 - share) for name, values in quiet.items()},
-        **{f"restless_{name}": values * share for name, values in restless.items()},
+        "before_sleep": np.maximum(ends["start_of_night"], before),
+        "end_of_night": ends["end_of_night"],
+        "artefacts_around": per_epoch(disturbed.repeat(STEP)[: len(body.wave)]) * unexplained,
         "quick_pulse": _quick_pulse(pulse, seen),
+        **{f"apneic_{name}": values * telling for name, values in apneic.items()},
+        **{f"restless_{name}": values * share for name, values in restless.items()},
+        **{f"quiet_{name}": values * (1 - share) for name, values in quiet.items()},
     }
 
 
 def _event_traces(
-    count: int, falls: Sequence[Candidate], odds: Floats
+    count: int, candidates: Sequence[Candidate], odds: Floats
 ) -> tuple[Floats, Mask, Mask]:
     """By epoch, how clear its clearest event is, from 0 to 1; by sample, during and after one."""
     clear, (during, after) = np.zeros(-(-count // _EPOCH)), np.zeros((2, count), bool)
-    for fall, own in zip(falls, odds.tolist(), strict=True):
-        if own > 0 and fall.duration_s >= ADULT_SHORTEST_S:
-            during[fall.part] = after[fall.stop : fall.stop + _AROUSAL_S * RATE_HZ] = True
-            epochs = slice(fall.start // _EPOCH, (fall.stop - 1) // _EPOCH + 1)
+    for candidate, own in zip(candidates, odds.tolist(), strict=True):
+        if own > 0 and candidate.duration_s >= ADULT_SHORTEST_S:
+            during[candidate.part] = after[
+                candidate.stop : candidate.stop + _AROUSAL_S * RATE_HZ
+            ] = True
+            epochs = slice(candidate.start // _EPOCH, (candidate.stop - 1) // _EPOCH + 1)
             clear[epochs] = np.maximum(clear[epochs], 2 * special.expit(own) - 1)
     return clear, during, after
 
@@ -150,7 +198,15 @@ def _lull(clear: Floats, seen: Mask) -> Floats:
     return np.asarray((1 - density / usual).clip(0) * min(1, usual / _MANY_EVENTS))
 
 
-def _before_the_events(clear: Floats, seen: Mask) -> Floats:
+def _before_the_first_train(clear: Floats, seen: Mask) -> Floats:
+    """1 until events first come at half their usual density, and 0 once they have reached it."""
+    density = _around(clear, seen, _TRAIN_EPOCHS)
+    usual = np.quantile(density[seen], _USUAL_EVENTS) + 0.03
+    most = np.maximum.accumulate(density * (np.cumsum(seen) > _SETTLING * seen.sum()))
+    return np.asarray((2 * (1 - most / usual)).clip(0, 1))
+
+
+def _behind_in_events(clear: Floats, seen: Mask) -> Floats:
     """Early in the night, the share of its time that has passed less that of its events."""
     events = np.cumsum((clear + 0.01) * seen)
     behind = np.cumsum(seen) / seen.sum() - events / events[-1]

@@ -62,6 +62,7 @@ def write_source(group: h5py.Group, recording: Recording, study: Path, progress:
         "clips": clips,
         "identity": dict(recording.identity),
         "columns": recording.columns,
+        "kind": recording.stated_kind,
     }
     write_json(group, "details", details)
     write_findings(group, recording.findings)
@@ -129,6 +130,7 @@ def read_source(group: h5py.Group, study: Path) -> Recording:
         arrays=_StoredArrays(study, group["arrays"]),
         identity=details["identity"],
         columns=tuple(ColumnUse(*column) for column in details.get("columns", ())),
+        stated_kind=details.get("kind"),
         findings=read_findings(group, details.get("warnings", ())),
     )
 

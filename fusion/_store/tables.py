@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from fusion._store.earlier import finding_of
-from importers import EARLIER_WARNING, Estimate, Event, Finding, Measures, Scoring, Span
+from importers import EARLIER_WARNING, RULES, Estimate, Event, Finding, Measures, Scoring, Span
 from sync import Alignment, ClockMap, Code, Lag, Remark, Segment
 
 _NUMBERS = {"float": "<f8", "int": "<i8", "bool": "u1"}
@@ -118,6 +118,8 @@ def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     if scoring.estimate:
         write_records(group, "missed_narrowly", Event, scoring.estimate.missed_narrowly)
         write_records(group, "estimated_sleep", Span, scoring.estimate.sleep)
+        for rule, events in scoring.estimate.by_rule.items():
+            write_records(group, f"rule_{rule}", Event, events)
 
 
 def read_scoring(group: h5py.Group) -> Scoring:
@@ -126,7 +128,8 @@ def read_scoring(group: h5py.Group) -> Scoring:
     measures, estimate = Measures.from_json(origin.pop("measures", {})), None
     if "estimated_sleep" in group:
         missed = read_records(group["missed_narrowly"], Event)
-        estimate = Estimate(missed, read_records(group["estimated_sleep"], Span))
+        ruled = {r: read_records(group[f"rule_{r}"], Event) for r in RULES if f"rule_{r}" in group}
+        estimate = Estimate(missed, read_records(group["estimated_sleep"], Span), ruled)
     return Scoring(
         events=read_records(group["events"], Event),
         stages=read_records(group["stages"], Span),

@@ -77,6 +77,7 @@ def _stored(recording: Recording) -> dict[str, Any]:
     scoring, positions = recording.scoring, recording.with_role("position", "")
     stages, events = (scoring.stages, scoring.events) if scoring else ((), ())
     return {
+        "kind": recording.stated_kind,
         "roles": {signal.label: role_text(signal) for signal in recording.signals},
         "position_codes": {f"{c:g}": word for s in positions for c, word in s.codes.items()},
         "stage_codes": {span.text: span.label for span in stages},
@@ -98,11 +99,13 @@ def _applicable(device: Device, answers: dict[str, Any]) -> Iterator[tuple[str, 
     for setting, asked in unknown_marks(device.source).items():
         if known := {text: to for text, to in answers.get(setting, {}).items() if text in asked}:
             yield setting, known
+    if signals and device.bare and answers.get("kind") not in (None, device.bare.kind):
+        yield "kind", answers["kind"]
     if device.source.medium == "video" and answers.get("region"):
         yield "region", answers["region"]
 
 
-def _kind(device: Device) -> tuple[str, list[str]]:
+def _signature(device: Device) -> tuple[str, list[str]]:
     """What tells one device from another: its formats, and its channels or else its name."""
     source = device.source
     formats = " ".join(sorted({source.medium, *(part.format for part in source.parts)}))
@@ -112,7 +115,7 @@ def _kind(device: Device) -> tuple[str, list[str]]:
 
 
 def _is_alike(entry: dict[str, Any], device: Device) -> bool:
-    formats, labels = _kind(device)
+    formats, labels = _signature(device)
     theirs, ours = set(entry["channels"]), set(labels)
     return bool(entry["formats"] == formats) and len(theirs & ours) >= _SAME_DEVICE * len(
         theirs | ours
@@ -140,8 +143,8 @@ def remember(night: NightFiles, root: Path, content: Content) -> None:
             given, old = content["sources"][device.source.name], _earlier(device, remembered)
             answers = {key: old.get(key, {}) | given.get(key, {}) for key in _TABLES}
             answers["roles"] = _still_meant(answers["roles"], given.get("roles", {}), device)
-            formats, channels = _kind(device)
-            answers["region"] = given.get("region")
+            formats, channels = _signature(device)
+            answers |= {key: given.get(key) for key in ("region", "kind")}
             entries = [entry for entry in entries if not _is_alike(entry, device)]
             entries.append({"formats": formats, "channels": channels, "answers": answers})
         shared = {
@@ -152,5 +155,5 @@ def remember(night: NightFiles, root: Path, content: Content) -> None:
 
 def _still_meant(roles: dict[str, str], given: dict[str, str], device: Device) -> dict[str, str]:
     """Without the earlier roles that the user has just taken back."""
-    present = _kind(device)[1]
+    present = _signature(device)[1]
     return {label: role for label, role in roles.items() if label in given or label not in present}

@@ -97,7 +97,9 @@ def _device(source: Source, hints: Hints, *, used: bool) -> Device:
         media = read_media(source, hints, no_progress, decode=False) if source.medium else None
         measured = Source(source.name, source.recorded, source.clips, source.medium)
         if measured.files:
-            device.bare = assemble(measured, replace(hints, roles={}, position_codes={}), media)
+            device.bare = assemble(
+                measured, replace(hints, roles={}, position_codes={}, kind=None), media
+            )
         if source.files:
             device.recording = assemble(source, hints, media)
     except InputError as error:  # such as stage codes, which is what the questions are for
@@ -163,6 +165,7 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
         "name": source.name,
         "files": [manifests.relative(path, manifest) for path in source.files],
         "medium": source.medium,
+        "kind": device.bare.kind if device.bare else "other",
         "recorded": bool(source.recorded or source.medium),
         "signals": [_signal(signal) for signal in signals],
         "sound": glimpses.of_sound(known) if known and source.medium == "sound" else None,

@@ -13,7 +13,7 @@ import numpy as np
 
 from importers.model.errors import InputError
 from importers.model.finding import FindingKind
-from importers.model.recording import Hints, Recording, no_progress
+from importers.model.recording import KINDS, Hints, Recording, no_progress
 from importers.model.scoring import EVENT_TYPES, POSITIONS, STAGES
 from importers.model.signal import Signal
 from importers.reading.part import AmbiguousDate, Mark, NotARecording
@@ -84,6 +84,8 @@ def _source(source: Source, recording: Recording, folder: Path) -> Iterator[str]
         yield from _comment(f"{finding.level.capitalize()}: {finding}")
     paths = [_quoted(_relative(path, folder)) for path in source.files]
     yield f"files = [{', '.join(paths)}]" if len(paths) < 3 else _long_list(paths)
+    if recording.kind != "other" and not source.medium:
+        yield f'# kind = "{recording.kind}"  # as the files suggest; one of {", ".join(KINDS)}'
     if recording.start:
         yield f"# start = {recording.start.isoformat()}  # as the files say"
     else:

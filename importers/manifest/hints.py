@@ -10,7 +10,7 @@ from typing import Any
 
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
-from importers.model.recording import Hints, Recording
+from importers.model.recording import KINDS, Hints, Recording
 from importers.reading.daylight import is_zone
 from importers.reading.part import listing
 from importers.sources.grouping import Source
@@ -29,6 +29,9 @@ def check(hints: Mapping[str, Hints]) -> None:
         rates = own.rate_hz, own.frame_rate_hz, own.epoch_s
         if any(value is not None and not value > 0 for value in rates):
             raise InputError(name, "its rate or epoch length is not above 0", "Correct it.")
+        if own.kind not in (None, *KINDS):
+            cause = f"'{own.kind}' is not a kind of source"
+            raise InputError(name, cause, f"Use one of: {', '.join(KINDS)}.")
         if own.timezone and not is_zone(own.timezone):
             cause = f"'{own.timezone}' is not a time zone"
             raise InputError(name, cause, "Give a name such as Europe/Paris.")
@@ -76,4 +79,15 @@ def unused(hints: Mapping[str, Hints], recordings: Sequence[Recording]) -> list[
                 f"A role is given for {listing(map(repr, missing))}, but no channel has that "
                 f"label. The channels are: {listing(labels)}."
             )
+    for recording in recordings:
+        if recording.stated_kind in ("camera", "bed") and not _can_be_scored(recording):
+            causes.append(
+                f"'{recording.name}' is said to be a {recording.stated_kind}, but lacks a channel "
+                "with the role effort, or one with the role movement."
+            )
     return [SETTING_UNUSED.found(cause) for cause in causes]
+
+
+def _can_be_scored(recording: Recording) -> bool:
+    roles = {signal.role for signal in recording.signals}
+    return bool(recording.clips) or "bed" in roles or {"effort", "movement"} <= roles

@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from importers.model.errors import InputError
-from importers.model.recording import Hints
+from importers.model.recording import Hints, Kind
 from importers.model.scoring import POSITIONS, STAGES
 from importers.reading.daylight import is_zone
 from importers.reading.part import listing
@@ -97,6 +97,7 @@ class SourceSettings(_Strict):
     files: Annotated[list[str], Field(min_length=1)] | str = Field(
         description="Files, folders or patterns with *, relative to the manifest."
     )
+    kind: Kind | None = Field(None, description="What recorded it, if its files suggest another.")
     start: Annotated[dt.datetime | dt.time, AfterValidator(_start)] | None = Field(
         None, description="The device's clock at its first sample; a time alone will do."
     )
@@ -209,6 +210,7 @@ def _explain(error: Any) -> str:
 
 def _entry(source: SourceSettings, settings: Settings, manifest: Path) -> Entry:
     hints = Hints(
+        kind=source.kind,
         roles=source.roles,
         position_codes={float(code): word for code, word in source.position_codes.items()},
         stage_codes=source.stage_codes,

@@ -6,7 +6,7 @@ import datetime as dt
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from numpy.typing import NDArray
 
@@ -17,6 +17,12 @@ from importers.model.signal import Floats, Role, Signal
 # Keys of `Recording.arrays`, where one recorder stamped several sources: a number that those
 # share, and rows of own from and to, and the recorder's from and to, in seconds.
 RECORDER, SHARED_CLOCK = "recorder", "shared_clock"
+
+# What recorded a source, which decides how its breathing is scored. A polygraph is any set of worn
+# sensors: a PSG, a home test, a CPAP machine or a belt.
+Kind = Literal["camera", "bed", "polygraph"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_WORN = {"flow", "spo2", "eeg", "ecg"}  # no camera gives these
 
 Progress = Callable[[str, float, float], None]
 """Called with a task's name, how much of it is done, and its total."""
@@ -99,6 +105,22 @@ class Recording:
     findings: tuple[Finding, ...] = ()
     other_scorings: Mapping[str, Scoring] = field(default_factory=dict)
     columns: tuple[ColumnUse, ...] = ()
+    stated_kind: Kind | None = None
+
+    @property
+    def kind(self) -> Kind | Literal["other"]:
+        """As stated, or else as its files suggest."""
+        roles = {signal.role for signal in self.signals}
+        if self.stated_kind:
+            return self.stated_kind
+        if "posture_change" in roles or any(clip.kind == "video" for clip in self.clips):
+            return "camera"
+        if "bed" in roles and "flow" not in roles:
+            return "bed"
+        named = any("breath" in signal.label.casefold() for signal in self.with_role("effort"))
+        if {"effort", "movement"} <= roles and not roles & _WORN and (named or "quality" in roles):
+            return "camera"
+        return "polygraph" if roles & {"effort", *_WORN} else "other"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -127,3 +149,4 @@ class Hints:
     timezone: str | None = None  # "Europe/Paris": settles daylight-saving changes
     epoch_s: float | None = None  # of a list of stages that has no times
     frame_rate_hz: float | None = None  # of a video that states none, or a wrong one
+    kind: Kind | None = None  # where the files suggest another

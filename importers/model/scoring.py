@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,7 @@ STAGES = ("W", *SLEEP_STAGES, "unscored")
 POSITIONS = ("supine", "left", "right", "prone", "upright", "unknown")
 APNEA_TYPES = ("obstructive_apnea", "central_apnea", "mixed_apnea", "apnea")
 AHI_TYPES = (*APNEA_TYPES, "hypopnea")
+RULES = {"1A": 3.0, "1B": 4.0}  # the AASM's for hypopneas, by the desaturation that each needs
 EVENT_TYPES = (
     *AHI_TYPES,
     "rera",
@@ -67,10 +68,17 @@ class Estimate:
     """What an automatic method is unsure of, from which its index gets a range.
 
     `sleep` has the labels W, sleep and unscored, with the text UNSURE where it is a close call.
+    Where there is airflow, `by_rule` has the apneas and hypopneas of each of RULES as written.
     """
 
     missed_narrowly: tuple[Event, ...] = ()
     sleep: tuple[Span, ...] = ()
+    by_rule: Mapping[str, tuple[Event, ...]] = field(default_factory=dict)
+
+    def with_events(self, change: Callable[[tuple[Event, ...]], tuple[Event, ...]]) -> Estimate:
+        """With each of its lists of events changed."""
+        by_rule = {rule: change(events) for rule, events in self.by_rule.items()}
+        return Estimate(change(self.missed_narrowly), self.sleep, by_rule)
 
 
 @dataclass(frozen=True)

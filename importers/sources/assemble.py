@@ -51,6 +51,7 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
     if media and recorded:
         onsets = [onset + _after(media, recorded[0]) for onset in onsets]
     base = _measurements(source, recorded, onsets, hints, media)
+    base = _of_its_kind(replace(base, stated_kind=hints.kind), hints)
     _refuse_absurd(source, base.duration_s)
     zero = find_zero(_own_zero(base, [] if media else recorded), base.duration_s, scorings, hints)
     placed = [(part, place(part, zero, base.duration_s, hints)) for part in scorings]
@@ -83,6 +84,18 @@ def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Re
     headers = {part.path.name: part.identity.get("patient", "") for part in source.parts}
     findings = [*base.findings, *told, *disagreements(headers), *_remarks(recording)]
     return replace(recording, findings=tuple(dict.fromkeys(findings)))
+
+
+def _of_its_kind(recording: Recording, hints: Hints) -> Recording:
+    """Only a camera's `quality` is that of its breathing; an oximeter has one too."""
+    if recording.kind == "camera":
+        return recording
+    stated = {label.casefold() for label in hints.roles}
+    signals = (
+        replace(s, role="other") if s.role == "quality" and s.label.casefold() not in stated else s
+        for s in recording.signals
+    )
+    return replace(recording, signals=tuple(signals))
 
 
 def _with_doubts_of_marks(recording: Recording, source: Source) -> Recording:

@@ -8,6 +8,10 @@ The paper leaves these open, and they are chosen here:
 - An event ends with the first inhalation that is too deep for it.
 - v2 waits one mean breath for an apnea. Its wait for a hypopnea slides from `hypopnea_s` at a fall
   of `hypopnea_fall`, by default the AASM's 30 % and not v1's 50 %, to `hypopnea_least_s` at 70 %.
+
+Two things are added to v2, which `as_published=true` takes away:
+- A hypopnea lasts two breaths, so that the pause after a slow breath is none.
+- Events come in trains. Outside one, the wait for a shallow fall is longer.
 """
 
 from __future__ import annotations
@@ -26,6 +30,9 @@ _LONGEST_S = 90  # a longer fall is a cannula that came off or shifted
 _FIRST_BREATH = 0.5  # of the baseline; ends an apnea
 _DEEP_FALL = 0.7
 _GRADES = 6
+_LEAST_BREATHS = 2
+_TRAIN_S = 300  # after an event, in which another is expected
+_ALONE = 1.5  # times the wait for the shallowest fall, outside a train; a deep one's stays
 
 
 @dataclass(frozen=True)
@@ -44,11 +51,12 @@ class V1Parameters:
 
 @dataclass(frozen=True)
 class V2Parameters(V1Parameters):
-    """`apnea_s` and `hypopnea_s` are the longest waits."""
+    """`apnea_s` and `hypopnea_s` are the longest waits, for usual breaths in a train of events."""
 
     hypopnea_fall: float = 0.3
     apnea_least_s: float = 3.0
     hypopnea_least_s: float = 8.0
+    as_published: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,6 +92,7 @@ class Detector:
             waits = np.linspace(parameters.hypopnea_s, parameters.hypopnea_least_s, _GRADES)
             self._waits = list(zip(levels, waits.tolist(), strict=True))
         self._interrupted = False
+        self._detected_s = -math.inf
         self._restart(0.0)
 
     def feed(self, pressure: Floats, movement: Floats | None = None) -> list[Change]:
@@ -97,8 +106,10 @@ class Detector:
             self._step += 1
             time = round(self._step * STEP_S, 1)
             values = self._pressure[part]
-            state = self._judge(time, sum(values) / len(values), self._movement[part][-1])
+            state = self._classify(time, sum(values) / len(values), self._movement[part][-1])
             if state != self.state:
+                if state > 0 >= self.state:
+                    self._detected_s = time
                 self.state = state
                 changes.append(Change(time, state, self._above[0] if state > 0 else math.nan))
         spent = max(0, self._samples_before(self._step) - 1 - self._dropped)
@@ -109,7 +120,7 @@ class Detector:
     def _samples_before(self, step: int) -> int:
         return math.ceil(step * self._per_step - 1e-6)
 
-    def _judge(self, time: float, pressure: float, movement: float) -> State:
+    def _classify(self, time: float, pressure: float, movement: float) -> State:
         held, breaths = self._held(time, pressure, movement), self._breaths
         if held in (State.NO_DATA, State.LEARNING, State.CANNULA_OFF):
             self._restart(time)
@@ -126,8 +137,7 @@ class Detector:
             return self.state
         if self.state == State.APNEA or self._is_apnea(time):
             return State.APNEA
-        waited = (time - t >= wait for t, (_, wait) in zip(self._above, self._waits, strict=True))
-        return State.HYPOPNEA if self.state > 0 or any(waited) else State.BREATHING
+        return State.HYPOPNEA if self.state > 0 or self._is_hypopnea(time) else State.BREATHING
 
     def _restart(self, time: float) -> None:
         """Begin every wait anew."""
@@ -164,6 +174,16 @@ class Detector:
         if self._parameters.hold and (unrest.moving or unrest.awake):
             return State.AWAKE if unrest.awake else State.MOVING
         return None
+
+    def _is_hypopnea(self, time: float) -> bool:
+        rules, waits = self._parameters, [wait for _, wait in self._waits]
+        if isinstance(rules, V2Parameters) and not rules.as_published:
+            longer = 0 if time - self._detected_s < _TRAIN_S else (_ALONE - 1) / (_GRADES - 1)
+            least_s = _LEAST_BREATHS * self._breaths.period_s
+            waits = [
+                max(least_s, w * (1 + longer * (_GRADES - 1 - k))) for k, w in enumerate(waits)
+            ]
+        return any(time - since >= wait for since, wait in zip(self._above, waits, strict=True))
 
     def _is_apnea(self, time: float) -> bool:
         rules = self._parameters

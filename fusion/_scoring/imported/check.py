@@ -57,7 +57,7 @@ class _Test:
     """One kind of mark against one kind of trace."""
 
     marks: str
-    sign: str
+    feature: str
     precision_s: float  # how far from its best place a right scoring may lie
     loosest: float  # the least score of a right scoring, over the root of its marks; 0 if unknown
     supported: float = 3.0  # a score that chance gives in about one night of 700
@@ -93,14 +93,14 @@ class _Check:
     def doubt(self) -> Finding | None:
         if self.recording.duration_s < EPOCH_S:
             return None
-        fits, doubt = self._judged(self._event_tests())
+        fits, doubt = self._tested(self._event_tests())
         if fits and len(self.scoring.origin.get("files", ())) > 1:  # its stages are another file
-            _, doubt = self._judged(self._stage_tests(), movable=False)
+            _, doubt = self._tested(self._stage_tests(), movable=False)
         if fits or doubt:
             return doubt
-        return self._overlooked() or self._judged(self._stage_tests())[1]
+        return self._overlooked() or self._tested(self._stage_tests())[1]
 
-    def _judged(
+    def _tested(
         self, tests: Iterator[_Tried], *, movable: bool = True
     ) -> tuple[bool, Finding | None]:
         """Whether it surely fits, or why not. The first clear test spares the reading of more."""
@@ -118,7 +118,7 @@ class _Check:
         for test, found in tried:
             if test.loosest and found.here < test.loosest * math.sqrt(found.marks) - _FAR_BELOW:
                 return False, self._found(
-                    f"Its {found.marks} {test.marks} lie on {test.sign} hardly more often than "
+                    f"Its {found.marks} {test.marks} lie on {test.feature} hardly more often than "
                     "chance would have it, and no shift in time mends that. It may be another "
                     "night's."
                 )
@@ -174,7 +174,7 @@ class _Check:
         in_epochs = round(shift_s / EPOCH_S) * EPOCH_S  # slips by epochs or hours are the usual
         seconds = in_epochs if abs(shift_s - in_epochs) < test.precision_s else shift_s
         cause = (
-            f"Its {test.marks} lie on {test.sign} only when they are moved {abs(seconds):.0f} s "
+            f"Its {test.marks} lie on {test.feature} only when they are moved {abs(seconds):.0f} s "
             f"{'later' if seconds > 0 else 'earlier'}."
         )
         if not movable:

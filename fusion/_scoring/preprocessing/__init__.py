@@ -1,1 +1,1 @@
-"""What all sensors share: breaths, their depth, events, movement and wake."""
+"""From a channel to the depth of each breath, with movement and the time that a sensor is off."""

@@ -21,6 +21,8 @@ from fusion._scoring.preprocessing.traces import (
     excursion,
     filled,
     lasting,
+    regularity,
+    rhythmicity,
     running_quantile,
     smooth,
     stretches,
@@ -35,6 +37,9 @@ _FULL = 0.7  # of the deepest breaths nearby
 _STEADY_S = 45  # of full breaths on either side, that make the baseline
 _MOST_STEP = 1.25  # between the two sides; more is a sensor that shifted
 _FLAT = 0.15  # of the baseline
+_SLOW, _SLOW_WINDOW_S = 2.4, 40  # times the usual period
+_SLOW_SIZE, _SLOW_S = 0.5, 60  # of a usual breath, and for how long: that is no drifting noise
+_SLOW_POWER, _SLOW_RHYTHM = 1.3, 0.4  # over that of the usual band; on the scale of `rhythmicity`
 _LEAST_QUALITY = 0.3
 _RESTLESS_SHARE, _RESTLESS_S = 0.25, 60  # a loss with so much movement, and no longer, is none
 _NOISE_QUANTILE, _NOISE_MARGIN = 0.4, 3  # of the effort's power, and how far effort must top it
@@ -53,6 +58,7 @@ class Breathing:
     wave: Floats
     depth: Floats
     baseline: Floats
+    regularity: Floats
     effort: Floats | None
     quality: Floats
     moving: Mask
@@ -73,7 +79,7 @@ def observed(
     period, count, moving = period_s or USUAL_PERIOD_S, len(values), moving.copy()
     # Single precision is ample for these, and halves what a recording of days holds in memory.
     found: list[NDArray[Any]] = [
-        np.empty(count, np.float32) for _ in range(4 if opposed is None else 5)
+        np.empty(count, np.float32) for _ in range(5 if opposed is None else 6)
     ]
     blocks = -(-count // (_LONGEST_BLOCK_S * RATE_HZ))
     edges = [count * k // blocks // RATE_HZ * RATE_HZ for k in range(blocks)]
@@ -83,21 +89,25 @@ def observed(
         parts = _block(values[wide], moving[wide], period, *given)
         for into, part in zip(found, parts, strict=True):
             into[first:stop] = part[first - wide.start : stop - wide.start]
-    wave, depth, level, trust, *effort = found
+    wave, depth, level, regular, trust, *effort = found
     work = next(iter(effort), None)
-    return Breathing(wave, depth, level, work, trust, moving, period, bool(period_s))
+    return Breathing(wave, depth, level, regular, work, trust, moving, period, bool(period_s))
 
 
 def _block(
     values: Floats, moving: Mask, period: float, quality: Floats | None, opposed: Floats | None
 ) -> list[Floats]:
-    """The wave, the depth, the baseline, the quality and, with `opposed`, the effort."""
+    """The wave, the depth, baseline, regularity, quality and, with `opposed`, the effort."""
     whole, present = filled(values), np.isfinite(values)
     wave = breath_band(whole, period)
     size = excursion(wave, period)
     seen = present & ~lost(
         whole, wave, size, present & ~moving, period, vouched=quality is not None
     )
+    slow, slow_size = _slow_breaths(whole, wave, period)
+    if seen.any():
+        seen |= present & lasting(slow & (slow_size > _SLOW_SIZE * np.median(size[seen])), _SLOW_S)
+    size = np.where(slow, np.maximum(size, slow_size), size)
     trust = np.where(seen, 1.0 if quality is None else np.nan_to_num(quality), 0.0)
     trust[trust < _LEAST_QUALITY] = 0
     _keep_restless_spells(trust, moving)
@@ -105,11 +115,23 @@ def _block(
     level = baseline(size, calm)
     depth = _without_echo(size, whole, level, period) / level
     depth = np.where(trust > 0, np.where(moving, np.maximum(depth, 1), depth), np.nan)
-    found = [wave / level, depth, level, np.asarray(trust, float)]
+    found = [wave / level, depth, level, regularity(wave / level, period), np.asarray(trust, float)]
     if opposed is not None:
         apart = breath_band(filled(np.where(moving, np.nan, opposed)), period)
         found.append(np.where(calm, _effort(wave, apart, period) / level, np.nan))
     return found
+
+
+def _slow_breaths(whole: Floats, wave: Floats, period_s: float) -> tuple[Mask, Floats]:
+    """Where breaths take twice their usual time or more, as some people's do awake, and their size.
+
+    The usual band would take them for shallow breaths, or for noise.
+    """
+    slow_s = _SLOW * period_s
+    wide = breath_band(whole, slow_s)
+    stronger = smooth(wide**2, _SLOW_WINDOW_S) > _SLOW_POWER * smooth(wave**2, _SLOW_WINDOW_S)
+    slow = stronger & (rhythmicity(wide, slow_s, _SLOW_WINDOW_S) > _SLOW_RHYTHM)
+    return widened(lasting(slow, slow_s), slow_s), excursion(wide, slow_s)
 
 
 def _keep_restless_spells(trust: Floats, moving: Mask) -> None:
@@ -144,7 +166,7 @@ def _effort(wave: Floats, apart: Floats, period_s: float) -> Floats:
 def baseline(size: Floats, usable: Mask) -> Floats:
     """The size of normal breaths around each moment.
 
-    Shallow breaths have no say in it, so it does not sink when events follow each other closely.
+    Shallow breaths have no part in it, so it does not sink when events follow each other closely.
     It is taken before and after, and the lower side rules: a sensor that shifts gives no event.
     """
     slow, known = size[::RATE_HZ], np.flatnonzero(usable[::RATE_HZ])

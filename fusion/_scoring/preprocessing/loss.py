@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from fusion._scoring.preprocessing.traces import (
-    RATE_HZ,
     Mask,
     denoised,
     lasting,
+    rhythmicity,
     running_quantile,
-    samples,
     smooth,
     stretches,
     widened,
@@ -24,11 +22,9 @@ _SILENT = 0.12  # of the night's usual breath
 _UNPLUGGED, _UNPLUGGED_S = 1e-5, 45  # of that breath: no apnea is so free of noise for so long
 _FAINT = 0.5  # of a regular breath: what borders on a loss, up to the first full breath
 
-# Rhythm is how far the trace's sign repeats after a breath: 1 for a sine, about 0.09 for noise.
 _RHYTHMIC = 0.2
 _REGULAR = 0.4
 _IRREGULAR = 0.125  # enough for a trace that is as large as the regular breaths
-_RATES = (0.65, 0.8, 1.0, 1.25, 1.5)  # of the usual breath's length, at which rhythm is looked for
 _LEAST_REGULAR_SHARE = 0.02  # of the recording, to know a regular breath's size
 _LARGE = 0.6  # of a regular breath
 _SMOOTH = 0.2  # mean size over the mean step times the period in seconds; hiss has less
@@ -54,7 +50,7 @@ def lost(
     off = widened(flat, _SIZE_WINDOW_S / 3)
     if vouched:
         return _up_to_the_first_breath(off, recent < _FAINT * usual)
-    rhythm = _rhythm(wave, period_s)
+    rhythm = rhythmicity(wave, period_s, LONGEST_SILENCE_S)
     regular = usable & (rhythm > _REGULAR)
     breath = float(np.median(size[regular])) if regular.mean() > _LEAST_REGULAR_SHARE else np.inf
     off |= _noise(whole, wave, size, rhythm, breath, period_s)
@@ -65,15 +61,6 @@ def _usual_size(size: Floats, recent: Floats, usable: Mask) -> float:
     """The median of what is not silent, since a sensor may be off for most of the night."""
     audible = usable & (recent > _SILENT * np.quantile(size[usable], 0.9) + 1e-12)
     return float(np.median(size[audible])) if audible.any() else np.inf
-
-
-def _rhythm(wave: Floats, period_s: float) -> Floats:
-    signs, best = np.sign(wave).astype(np.float32), np.zeros(len(wave))
-    for factor in _RATES:
-        half = round(factor * period_s * RATE_HZ) // 2
-        repeats = np.roll(signs, half) * (np.roll(signs, -half) - signs) / 2
-        best = np.maximum(best, ndimage.uniform_filter1d(repeats, samples(LONGEST_SILENCE_S)))
-    return best
 
 
 def _noise(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from fusion._scoring.preprocessing.depth import Breathing
 from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     Mask,
@@ -18,6 +19,7 @@ from importers import Floats
 
 _BACKGROUND_S = 100  # on either side; the noisier rules, so that a change of light is no movement
 _ABOVE = (0.35, 1.5)  # of the background, by how steady that is; a movement reaches twice as high
+_LARGE, _IRREGULAR = 2.0, 0.6  # times the baseline; on the scale of `regularity`
 _PAUSE_S = 1.5  # a shorter one does not end a movement
 
 
@@ -32,6 +34,15 @@ def movements(level: Floats) -> Mask:
     for start, stop in stretches(ratio > 1 + limit):
         moving[start:stop] = ratio[start:stop].max() > 1 + 2 * limit
     return ~lasting(~moving, _PAUSE_S) & widened(moving, _PAUSE_S)
+
+
+def artefacts(breathing: Breathing, *, sees_movement: bool) -> Mask:
+    """Swings that are too large and too irregular to be breaths; a gasp is as large, but regular.
+
+    Unless a sensor `sees_movement`, its `moving` comes from jolts, which a struggle gives too.
+    """
+    swings = (np.nan_to_num(breathing.depth) > _LARGE) & (breathing.regularity < _IRREGULAR)
+    return np.asarray(swings | (breathing.moving & sees_movement))
 
 
 def jolts(values: Floats, period_s: float) -> Floats:

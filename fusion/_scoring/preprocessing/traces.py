@@ -17,6 +17,8 @@ USUAL_PERIOD_S = 4.0
 _PERIODS_S = (0.7, 10.0)
 _WINDOW_S = 40
 _BLOCK_S = 900
+_RATES = (0.65, 0.8, 1.0, 1.25, 1.5)  # of the usual breath's length, at which rhythm is looked for
+_NEXT_BREATH = (0.7, 0.8, 0.9, 1.0, 1.12, 1.25, 1.4)  # likewise, for single breaths
 
 
 def resampled(
@@ -113,6 +115,33 @@ def breath_period(values: Floats) -> float | None:
     lags = best + np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-12), -1, 1)
     clear = peak > 0.3
     return float(np.median(lags[clear])) / RATE_HZ if clear.mean() > 0.1 else None
+
+
+def rhythmicity(wave: Floats, period_s: float, seconds: float) -> Floats:
+    """How far the sign repeats after a breath: 1 for a sine, about 0.09 for minutes of noise."""
+    signs, best = np.sign(wave).astype(np.float32), np.zeros(len(wave))
+    for factor in _RATES:
+        half = round(factor * period_s * RATE_HZ) // 2
+        repeats = np.roll(signs, half) * (np.roll(signs, -half) - signs) / 2
+        best = np.maximum(best, ndimage.uniform_filter1d(repeats, samples(seconds)))
+    return best
+
+
+def regularity(wave: Floats, period_s: float) -> Floats:
+    """How like its neighbour each breath is, whatever their size: 1 for a sine.
+
+    `wave` is in units of the baseline. A movement and a flat line have about 0.3.
+    """
+    even = (wave / (smooth(np.abs(wave), period_s) + 0.05)).astype(np.float32)
+    window = samples(1.5 * period_s)
+    size = np.sqrt(ndimage.uniform_filter1d(even**2, window).clip(0) + 1e-3)
+    best = np.full(len(wave), -1, np.float32)
+    for factor in _NEXT_BREATH:
+        lag = round(factor * period_s * RATE_HZ)
+        early, late = lag // 2, lag // 2 - lag
+        both = ndimage.uniform_filter1d(np.roll(even, early) * np.roll(even, late), window)
+        best = np.maximum(best, both / (np.roll(size, early) * np.roll(size, late)))
+    return np.asarray(best, float)
 
 
 def excursion(wave: Floats, period_s: float, periods: float = 1.3) -> Floats:

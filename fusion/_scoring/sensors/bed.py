@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from fusion._scoring.candidates import Sensor
-from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, with_own_sleep
+from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
 from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import observed
@@ -13,12 +13,21 @@ from fusion._scoring.sensors.bed_signals import derived_signals
 from importers import Floats, Recording
 
 
-def accepts(recording: Recording) -> bool:
+def has_sensors(recording: Recording) -> bool:
     return any(signal.rate_hz >= 2 for signal in recording.with_role("bed"))
+
+
+def accepts(recording: Recording) -> bool:
+    """Raw pressure, or the breathing and movement that a bed's own software took from it."""
+    derived = recording.with_role("effort") and recording.with_role("movement")
+    return has_sensors(recording) or (recording.kind == "bed" and bool(derived))
 
 
 def traces(recording: Recording) -> dict[str, Floats]:
     """The derived signals by role, as stored with the recording or else worked out now."""
+    if not has_sensors(recording):
+        effort, movement = (recording.with_role(role)[0] for role in ("effort", "movement"))
+        return {"effort": resampled(effort), "movement": resampled(movement, 0, effort.duration_s)}
     stored = [signal for signal in recording.signals if signal.notes.get("derived") == "bed"]
     return {signal.role: resampled(signal) for signal in stored or derived_signals(recording)}
 
@@ -36,6 +45,6 @@ METHOD = Method.with_model(
     MotionParameters,
     accepts,
     lambda recording, _: gather(recording),
-    with_own_sleep,
+    lambda polygraphy, parameters: scored(polygraphy, parameters, staged=True),
     USUAL_MOTION,
 )

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from fusion._scoring import outcome
-from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, classified_events
+from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
 from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sensors import worn
-from fusion._scoring.sleep import sleep_and_wake
 from importers import Scoring
 
 
 def classify(polygraphy: Polygraphy, parameters: MotionParameters) -> Scoring:
-    events = classified_events(polygraphy, parameters)
-    sleep = sleep_and_wake(polygraphy, parameters.weights, parameters.wake_bias)
     how = outcome.METHOD_USED.found("It is scored from breathing effort, without airflow.")
-    return outcome.as_scoring(polygraphy, events, sleep, staged=False, findings=[how])
+    return scored(polygraphy, parameters, staged=False, findings=[how])
 
 
 METHOD = Method.with_model(

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fusion._scoring import outcome
-from fusion._scoring.classifier import USUAL_BIASES, ClassifierParameters, classified_events
+from fusion._scoring.classifier import USUAL_BIASES, ClassifierParameters, scored
 from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sensors import worn
-from fusion._scoring.sleep import sleep_and_wake
 from importers import Finding, Scoring
 
 
@@ -20,10 +19,8 @@ class FlowParameters(ClassifierParameters):
 
 
 def classify(polygraphy: Polygraphy, parameters: FlowParameters) -> Scoring:
-    events = classified_events(polygraphy, parameters)
-    sleep = sleep_and_wake(polygraphy, parameters.weights, parameters.wake_bias)
     findings = [*_how(polygraphy), *worn.flow_findings(polygraphy)]
-    return outcome.as_scoring(polygraphy, events, sleep, staged=False, findings=findings)
+    return scored(polygraphy, parameters, staged=False, findings=findings)
 
 
 def _how(polygraphy: Polygraphy) -> Iterator[Finding]:
@@ -31,7 +28,7 @@ def _how(polygraphy: Polygraphy) -> Iterator[Finding]:
         [polygraphy.oxygen.channel] if polygraphy.oxygen else []
     )
     yield outcome.METHOD_USED.found(
-        f"Events are weighed from {', '.join(sensors)}, and may fall short of the AASM's rule."
+        f"Events are classified from {', '.join(sensors)}, and may fall short of the AASM's rule."
         + " There is no oximeter to confirm hypopneas." * (not polygraphy.oxygen),
         remedy="`sleep-fusion score --method airflow` applies the rule as written.",
     )

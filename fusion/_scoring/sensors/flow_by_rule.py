@@ -3,24 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from scipy import special
-
-from fusion._scoring import aasm, outcome
-from fusion._scoring.aasm import Rule
-from fusion._scoring.classifier import MotionParameters, event_of, is_rera
-from fusion._scoring.long_hypopneas import with_long_hypopneas
+from fusion._scoring import by_rule, outcome
+from fusion._scoring.aasm import COUNTS, Rule
+from fusion._scoring.by_rule import AirflowParameters
 from fusion._scoring.method import Method
-from fusion._scoring.outcome import COUNTS, METHOD_USED, NARROWLY
+from fusion._scoring.outcome import METHOD_USED
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sensors import worn
 from fusion._scoring.sleep import sleep_and_wake
 from importers import AHI_TYPES, Event, Finding, FindingKind, Recording, Scoring
 
 _NOTABLE_PER_H = 5
-_SURE_FALL = 0.04  # beyond the threshold, for odds of e to 1
-_SURE_S = 1.0  # likewise beyond the shortest length
 
 FALLS_NOT_CONFIRMED = FindingKind(
     "falls-not-confirmed",
@@ -30,29 +24,10 @@ FALLS_NOT_CONFIRMED = FindingKind(
 )
 
 
-@dataclass(frozen=True)
-class AirflowParameters:
-    """With a `desaturation` of 4, AASM's rule 1B, an arousal confirms nothing."""
-
-    apnea_fall: float = aasm.APNEA_FALL
-    hypopnea_fall: float = aasm.HYPOPNEA_FALL
-    shortest_s: float = 10.0
-    desaturation: float = aasm.DESATURATION
-    flow_alone: bool = False
-    absent_effort: float = 0.13
-    channel: str = ""
-    child: bool = False
-
-
 def score(recording: Recording, parameters: AirflowParameters) -> Scoring:
-    polygraphy = worn.flow_polygraphy(recording, parameters.channel, belts_always=False)
-    shortest_s = aasm.shortest_event_s(
-        parameters.shortest_s, polygraphy.body.period_s, child=parameters.child
-    )
-    long_enough = (fall for fall in polygraphy.candidates if fall.duration_s >= shortest_s)
-    rules = [r for fall in long_enough if (r := Rule(polygraphy, fall, shortest_s)).watching]
-    found = [event for rule in rules if (event := _event(rule, parameters))]
-    found = with_long_hypopneas(polygraphy, found, parameters.desaturation)
+    polygraphy = by_rule.with_airflow_first(worn.flow_polygraphy(recording, parameters.channel))
+    rules = by_rule.applied(polygraphy, parameters)
+    found = by_rule.events(polygraphy, rules, parameters)
     findings = [
         *_rule_used(polygraphy, parameters),
         *_confirmation(polygraphy, rules, found, parameters),
@@ -60,33 +35,14 @@ def score(recording: Recording, parameters: AirflowParameters) -> Scoring:
     ]
     sleep = sleep_and_wake(polygraphy, {}, 1)
     return outcome.as_scoring(
-        polygraphy, found, sleep, staged=False, findings=findings, points=parameters.desaturation
+        polygraphy,
+        found,
+        sleep,
+        staged=False,
+        child=parameters.child,
+        findings=findings,
+        points=parameters.desaturation,
     )
-
-
-def _event(rule: Rule, parameters: AirflowParameters) -> Event | None:
-    """One that narrowly misses the fall, or the desaturation by a point, has a low confidence."""
-    beyond = rule.drop(rule.hypopnea_sensor) - parameters.hypopnea_fall
-    spare_s = rule.candidate.duration_s - rule.shortest_s
-    if rule.is_apnea(parameters.apnea_fall, MotionParameters.apnea_fall):
-        kind = rule.apnea_type(parameters.absent_effort)
-        counts = not parameters.child or rule.counts_in_a_child(kind)
-        return event_of(rule, kind, special.expit(spare_s / _SURE_S)) if counts else None
-    confidence = float(special.expit(min(beyond / _SURE_FALL, spare_s / _SURE_S)))
-    if not _needs_no_more(rule, parameters):
-        nearly = (rule.desaturation or 0) >= parameters.desaturation - 1
-        confidence = min(confidence, NARROWLY * nearly)
-    if confidence < COUNTS and is_rera(rule):
-        return event_of(rule, "rera", COUNTS)
-    return event_of(rule, "hypopnea", confidence) if confidence >= NARROWLY else None
-
-
-def _needs_no_more(rule: Rule, parameters: AirflowParameters) -> bool:
-    """It is confirmed; or flow alone decides, by choice or for want of an oximeter."""
-    if rule.is_confirmed(parameters.desaturation):
-        return True
-    alone = parameters.flow_alone or rule.desaturation is None
-    return alone and not rule.is_mouth_breathing
 
 
 def _rule_used(polygraphy: Polygraphy, parameters: AirflowParameters) -> Iterator[Finding]:

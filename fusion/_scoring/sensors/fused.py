@@ -1,6 +1,6 @@
 """One scoring from all aligned sensors, each weighed by its quality at that moment.
 
-Every source is one sensor, and events are weighed as for a single device. Sleep comes from a
+Every source is one sensor, and events are classified as for a single device. Sleep comes from a
 camera, or else from a bed sensor.
 """
 
@@ -21,6 +21,7 @@ from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import Breathing
 from fusion._scoring.preprocessing.traces import RATE_HZ, filled, running_quantile, smooth
 from fusion._scoring.sensors import bed, video, worn
+from fusion._scoring.sensors.video_doubts import MOTION_IN_STEPS
 from fusion._scoring.sleep import Label, as_spans
 from fusion._store import Night
 from importers import EPOCH_S, Finding, Floats, Recording, Scoring, Span
@@ -83,12 +84,30 @@ def fuse(night: Night, parameters: FusedParameters) -> Scoring | None:
         [replace(event, channel="") for event in classified_events(polygraphy, parameters)],
         sleep,
         staged=staged,
-        findings=[outcome.METHOD_USED.found(f"It combines {', '.join(used)}."), *findings],
+        child=parameters.child,
+        findings=[
+            outcome.METHOD_USED.found(f"It combines {', '.join(used)}."),
+            *findings,
+            *_of_sensors(night, used),
+        ],
         points=parameters.desaturation,
     )
     scoring = move_scoring(scoring, ClockMap.straight(len(times) / RATE_HZ, start_s))
     unplaced = tuple(replace(found, from_s=None, to_s=None) for found in scoring.findings)
     return replace(scoring, findings=unplaced, origin={"sources": used})
+
+
+def _of_sensors(night: Night, sources: Sequence[str]) -> Iterator[Finding]:
+    """What puts a sensor's own figures in doubt holds here too; its gaps, the others bridge."""
+    for source, scoring in _own_scorings(night, sources).items():
+        for found in scoring.findings:
+            if found.level == "doubt" or found.code == MOTION_IN_STEPS.code:
+                yield replace(found, cause=f"It rests on {source}. {found.cause}")
+
+
+def _own_scorings(night: Night, sources: Sequence[str]) -> dict[str, Scoring]:
+    own = {source: found for source in sources if (found := night.scorings.get(source))}
+    return {s: found for s, found in own.items() if found.origin.get("kind") == "automatic"}
 
 
 def _at(values: Floats, own_s: Floats, rate_hz: float = RATE_HZ) -> Floats:
@@ -98,12 +117,11 @@ def _at(values: Floats, own_s: Floats, rate_hz: float = RATE_HZ) -> Floats:
 
 
 def _sensors(night: Night, source: str, times_s: Floats) -> Iterator[Sensor]:
-    """A source's sensors on the common grid, under the source's name. A noisy one has less say."""
+    """A source's sensors on the common grid, under its name. A noisy one has less weight."""
     recording = night.recordings[source]
     gathered = (gather(recording) for accepts, gather in _KINDS if accepts(recording))
     polygraphy = next((found for found in gathered if found.valid), None)
-    scored = night.scorings.get(source)
-    withheld = scored and scored.origin.get("kind") == "automatic" and scored.valid == ()
+    withheld = any(own.valid == () for own in _own_scorings(night, [source]).values())
     if polygraphy is None or withheld:
         return
     own_s = night.clock(source).to_own(times_s)
@@ -113,12 +131,13 @@ def _sensors(night: Night, source: str, times_s: Floats) -> Iterator[Sensor]:
         trust = sensor.trust / (1 + (running_quantile(steps, 0.5, 180) / _USUAL_SCATTER) ** 2)
         effort = polygraphy.body.effort if sensor is polygraphy.sensors[-1] else None
         moved = Breathing(
-            np.zeros(0),
+            np.nan_to_num(_at(own.wave, own_s)),
             _at(own.depth, own_s),
             _at(own.baseline, own_s),
+            np.nan_to_num(_at(own.regularity, own_s)),
             None if effort is None else _at(effort, own_s),
             np.nan_to_num(_at(own.quality, own_s)),
-            np.zeros(0, bool),
+            np.zeros(len(times_s), bool),
             own.period_s,
         )
         yield Sensor(source, sensor.kind, moved, np.nan_to_num(_at(trust, own_s)))
@@ -127,11 +146,11 @@ def _sensors(night: Night, source: str, times_s: Floats) -> Iterator[Sensor]:
 def _body(sensors: Sequence[Sensor]) -> Breathing:
     """The sensors' mean depth and effort, and their best quality."""
     first = sensors[0].breathing
-    say = shares(sensors).repeat(STEP, axis=1)[:, : len(first.depth)]
+    weights = shares(sensors).repeat(STEP, axis=1)[:, : len(first.depth)]
 
     def mean(traces: Sequence[Floats | None]) -> Floats:
         total, weight = np.zeros((2, len(first.depth)))
-        for trace, share in zip(traces, say, strict=True):
+        for trace, share in zip(traces, weights, strict=True):
             if trace is not None:
                 total += np.nan_to_num(trace) * share
                 weight += np.isfinite(trace) * share
@@ -140,6 +159,7 @@ def _body(sensors: Sequence[Sensor]) -> Breathing:
     return replace(
         first,
         depth=mean([sensor.breathing.depth for sensor in sensors]),
+        regularity=np.nan_to_num(mean([sensor.breathing.regularity for sensor in sensors])),
         effort=mean([sensor.breathing.effort for sensor in sensors]),
         quality=np.max([sensor.breathing.quality for sensor in sensors], axis=0),
         period_s=float(np.median([sensor.breathing.period_s for sensor in sensors])),
@@ -170,14 +190,13 @@ def _sleep(
 
     It is taken from the sources' own automatic scorings, so that their parameters hold here too.
     """
-    own = {s: found for s in sources if (found := night.scorings.get(s))}
-    own = {s: found for s, found in own.items() if found.origin.get("kind") == "automatic"}
+    own = _own_scorings(night, sources)
     staged = {source: found for source, found in own.items() if found.stages}
     duration_s = len(body.depth) / RATE_HZ
     middles = np.arange(EPOCH_S / 2, duration_s + EPOCH_S / 2, EPOCH_S)
     labels: list[Label] = [("unscored", "")] * len(middles)
-    judges = sorted(staged or own, key=lambda source: not video.accepts(night.recordings[source]))
-    for source in reversed(judges):
+    stagers = sorted(staged or own, key=lambda source: not video.accepts(night.recordings[source]))
+    for source in reversed(stagers):
         moved = move_scoring(own[source], night.clock(source))
         for span in (moved.estimate.sleep if moved.estimate else ()) or moved.stages:
             first, stop = np.searchsorted(middles + start_s, (span.onset_s, span.end_s)).tolist()
@@ -186,7 +205,7 @@ def _sleep(
     unstaged = np.array([label == "unscored" for label, _ in labels])
     if unstaged.all():
         return (), False, []
-    findings = [outcome.METHOD_USED.found(f"Sleep time is from {judges[0]}.")]
+    findings = [outcome.METHOD_USED.found(f"Sleep time is from {stagers[0]}.")]
     unseen = unstaged & (np.nan_to_num(_at(body.quality, middles)) > 0)
     if staged and unseen.mean() > _MUCH_UNSTAGED:
         minutes = unseen.sum() * EPOCH_S / 60

@@ -15,12 +15,15 @@ import numpy as np
 from scipy import ndimage, special
 
 from fusion._intervals import Intervals
+from fusion._scoring import models
 from fusion._scoring.method import Method
+from fusion._scoring.models import Weights
 from fusion._scoring.preprocessing.traces import filled, smooth, stretches
-from fusion._scoring.sensors.snore_features import FITTED, Features, Weights, distance, features_of
+from fusion._scoring.sensors.snore_features import Features, distance, features_of
 from importers import Event, Floats, Recording, Scoring, Signal
 
 FRAME_HZ = 25
+REGRESSIONS = ("against_noise", "against_voice")
 _BANDS = 7
 _BLOCK_S, _MARGIN_S = 600, 30
 _BACKGROUND_S = 30
@@ -31,7 +34,7 @@ _ALIKE = 1.0  # distance between the features of two bursts
 _SUDDEN = 0.55  # of its peak within 80 ms; breath swells and fades, while knocks and barks do not
 _IN_TRAIN = 2.0  # log odds against noise, for each like neighbour
 # Log odds: in a bedroom such a burst is more often a snore than a noise, and seldom a voice.
-_OVER_NOISE, _OVER_VOICE = 0.5, 1.0
+_OVER_NOISE, _OVER_VOICE = 0.2, 1.0
 _WAVEFORM_HZ = 30  # a slower snore channel holds a level
 
 
@@ -125,14 +128,15 @@ def score(recording: Recording, parameters: SnoreParameters) -> Scoring:
     return Scoring(tuple(snores), valid=tuple(_heard(sensor)), scores_breathing=False)
 
 
-def likelihoods(heard: Sequence[Burst], weights: Weights = FITTED) -> Iterator[float]:
+def likelihoods(heard: Sequence[Burst], weights: Weights | None = None) -> Iterator[float]:
     """From 0 to 1, that each burst is a snore; NaN from a sensor that keeps no spectrum."""
+    weights = weights or models.shipped("snores")
     repeats = [False, *(_repeats(*pair) for pair in pairwise(heard)), False]
     for k, burst in enumerate(heard):
         if burst.features is None:
             yield np.nan
         else:
-            noise, voice = weights.log_odds(burst.features)
+            noise, voice = (models.log_odds(name, burst.features, weights) for name in REGRESSIONS)
             in_train = _IN_TRAIN * sum(repeats[k : k + 2])
             yield float(special.expit(min(noise + in_train + _OVER_NOISE, voice + _OVER_VOICE)))
 
@@ -153,7 +157,7 @@ def _heard(sensor: Signal) -> Intervals:
 
 METHOD = Method(
     "snore",
-    "Each snore with its time, length and loudness. A snore sensor's are judged by length alone.",
+    "Each snore with its time, length and loudness. A snore sensor's go by length alone.",
     "sound, or a snore channel",
     SnoreParameters,
     lambda recording: bool(_sensors(recording)),

@@ -3,14 +3,12 @@
 A snore is tissue that flaps 20 to 160 times a second, heard through the throat: its loudness
 flutters, it has bass, and mostly a resonance near 1 kHz. Rain, rustling and knocks do not flutter.
 A voice does, but it changes from syllable to syllable and keeps a clearer pitch.
-`python -m benchmarks.snoring --fit` gives the weights.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,43 +32,9 @@ _SYLLABLE_S = 0.12
 # Floors under the logarithms, each near the least that can be measured.
 _LEAST_SHARE, _LEAST_REPEAT, _LEAST_DB = 3e-3, 0.05, 0.3
 
-
-@dataclass(frozen=True)
-class Weights:
-    """Of the features, in the log odds that a burst is a snore rather than a noise or a voice."""
-
-    against_noise: Mapping[str, float]
-    against_voice: Mapping[str, float]
-
-    def log_odds(self, features: Features) -> tuple[float, float]:
-        known = {**features, "constant": 1.0}
-        noise, voice = (
-            sum(weight * known[name] for name, weight in model.items())
-            for model in (self.against_noise, self.against_voice)
-        )
-        return noise, voice
-
-
-FITTED = Weights(
-    against_noise={
-        "flutter": 3.47,
-        "best_flutter": 2.31,
-        "bass": 0.86,
-        "resonance": 1.32,
-        "constant": 7.56,
-    },
-    against_voice={
-        "low_pitch": -1.9,
-        "high_pitch": -1.12,
-        "flutter": -2.16,
-        "flutter_period": 0.77,
-        "bass": 1.2,
-        "treble": 0.04,
-        "change": -2.65,
-        "roughness": -1.94,
-        "length": 1.55,
-        "constant": 0.86,
-    },
+_OF_A_SOURCE = (
+    *("low_pitch", "high_pitch", "flutter", "flutter_period"),
+    *("bass", "treble", "change", "roughness", "length"),
 )
 
 
@@ -87,8 +51,7 @@ def features_of(power: Floats, repeats: Floats, frame_hz: float) -> Features:
 
 def distance(first: Features, second: Features) -> float:
     """Between two bursts, in the features that tell one source of sound from another."""
-    names = [name for name in FITTED.against_voice if name in first]
-    return math.dist([first[name] for name in names], [second[name] for name in names])
+    return math.dist([first[n] for n in _OF_A_SOURCE], [second[n] for n in _OF_A_SOURCE])
 
 
 def _of_the_source(repeats: Floats, weights: Floats, loud: NDArray[np.bool_]) -> Features:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from fusion._scoring.aasm import shortest_event_s
 from fusion._scoring.candidates import Sensor
-from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, with_own_sleep
+from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
 from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import Breathing, observed
@@ -16,8 +16,8 @@ from importers import Floats, Recording, Role, Scoring
 
 def accepts(recording: Recording) -> bool:
     """A camera's signals, from this program or from a table that another one derived."""
-    shown = recording.with_role("quality") or recording.with_role("posture_change")
-    return bool(shown and recording.with_role("effort") and recording.with_role("movement"))
+    has_both = recording.with_role("effort") and recording.with_role("movement")
+    return recording.kind == "camera" and bool(has_both)
 
 
 def observe(recording: Recording) -> Breathing:
@@ -46,13 +46,15 @@ def classify(polygraphy: Polygraphy, parameters: MotionParameters) -> Scoring:
     assert polygraphy.recording
     period_s, child = polygraphy.body.period_s, parameters.child
     shortest_s = shortest_event_s(parameters.shortest_s, period_s, child=child)
-    return unless_unseen(with_own_sleep(polygraphy, parameters), polygraphy.recording, shortest_s)
+    return unless_unseen(
+        scored(polygraphy, parameters, staged=True), polygraphy.recording, shortest_s
+    )
 
 
 METHOD = Method.with_model(
     "video",
     "Apneas, hypopneas and sleep from the breathing and movement that a camera sees.",
-    "a video",
+    "a video, or a camera's table with breathing and movement (see --kind)",
     MotionParameters,
     accepts,
     lambda recording, _: gather(recording),

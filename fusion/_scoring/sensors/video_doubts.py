@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +16,7 @@ _LEAST_S = 300
 _HIGHEST_INDEX = 140  # an event of 10 s and a recovery every 26 s, all night long
 _USUAL_SHORTEST_S = 10.0
 # The breathing's median speed over its mean: about 1 for a smooth wave, near 0 for a staircase.
-_COARSE, _STAIRCASE = 0.55, 0.3
+_COARSE, _STAIRCASE = 0.6, 0.5
 _SPEED_HZ, _SPEED_WINDOW_S = 5, 12  # the slowest camera's rate, and a few breaths
 _MACHINE = "motion-like-a-machine"  # the importer's finding
 _CHECK = "Before the next night, try the camera with `sleep-fusion check CLIP`."
@@ -46,7 +45,8 @@ MOTION_IN_STEPS = FindingKind(
     "motion-in-steps",
     "caution",
     "A camera's compression holds the picture still and moves it in steps, so that steady breaths "
-    "look uneven and the index reads high. It is a doubt where little but steps is left.",
+    "look uneven and the index can be wrong. Where little but steps is left, it is a doubt, and "
+    "the index is withheld.",
     f"Set the camera's bit rate higher and its noise reduction lower, or move it closer. {_CHECK}",
 )
 
@@ -61,25 +61,25 @@ def unless_unseen(
         cause = f"It shows only {seen_s:.0f} s of breathing, which is too short for an index."
         findings = (*scoring.findings, TOO_SHORT_FOR_AN_INDEX.found(cause))
         return replace(scoring, scores_breathing=False, findings=findings)
-    doubt = doubt or _impossible(scoring, shortest_s)
-    if not doubt:
-        return replace(scoring, findings=(*scoring.findings, *_in_steps(recording)))
+    doubt = doubt or _impossible(scoring, shortest_s) or _in_steps(recording)
+    if not doubt or doubt.level != "doubt":
+        return replace(scoring, findings=(*scoring.findings, *filter(None, [doubt])))
     findings = (*scoring.findings, doubt)
     return replace(scoring, events=(), stages=(), valid=(), estimate=None, findings=findings)
 
 
-def _in_steps(recording: Recording) -> Iterator[Finding]:
+def _in_steps(recording: Recording) -> Finding | None:
     breathing, window = recording.with_role("effort")[0], _SPEED_WINDOW_S * _SPEED_HZ
     speeds = np.abs(np.diff(breathing.values[:: max(1, round(breathing.rate_hz / _SPEED_HZ))]))
     speeds = speeds[: len(speeds) // window * window].reshape(-1, window)
     speeds = speeds[speeds.sum(axis=1) > 0]
     smoothness = np.median(np.median(speeds, axis=1) / speeds.mean(axis=1)) if len(speeds) else 1
+    cause = "The breathing moves in steps, as under strong compression"
+    if smoothness < _STAIRCASE:
+        return MOTION_IN_STEPS.found(f"{cause}, so there is no index.", level="doubt")
     if smoothness < _COARSE:
-        yield MOTION_IN_STEPS.found(
-            "The breathing moves in steps, as under strong compression. The index can be far too "
-            "high, whatever its range says.",
-            level="doubt" if smoothness < _STAIRCASE else None,
-        )
+        return MOTION_IN_STEPS.found(f"{cause}. The index can be wrong, whatever its range says.")
+    return None
 
 
 def _too_little(seen_s: float, recording: Recording) -> Finding | None:

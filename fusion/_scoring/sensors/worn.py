@@ -68,10 +68,7 @@ def belt_polygraphy(recording: Recording) -> Polygraphy:
     return Polygraphy.of(recording, [Sensor(_joined(signals), "motion", body)], body)
 
 
-def flow_polygraphy(
-    recording: Recording, channel: str = "", *, belts_always: bool = True
-) -> Polygraphy:
-    """Unless `belts_always`, the belts are a sensor only while no flow sensor works."""
+def flow_polygraphy(recording: Recording, channel: str = "") -> Polygraphy:
     chosen, straps = _chosen_flows(recording, channel), belts(recording)
     duration_s = max(signal.duration_s for signal in (*chosen, *straps))
     air, efforts = ([_trace(s, duration_s) for s in group] for group in (chosen, straps))
@@ -87,8 +84,7 @@ def flow_polygraphy(
     if not each_belt:
         return Polygraphy.of(recording, sensors, replace(body, moving=moving))
     both = _summed(each_belt, opposed=False)
-    trust = 1.0 if belts_always else 1 - np.sign(body.quality)
-    sensors.append(Sensor(_joined(straps), "motion", both, trust))
+    sensors.append(Sensor(_joined(straps), "motion", both))
     effort = reduce(np.fmax, (belt.depth for belt in each_belt))
     del each, each_belt
     return Polygraphy.of(recording, sensors, replace(_patched(both, body), effort=effort))
@@ -151,6 +147,7 @@ def _patched(first: Breathing, other: Breathing) -> Breathing:
         wave=np.where(off, other.wave, first.wave),
         depth=np.where(off, other.depth, first.depth),
         baseline=np.where(off, gain * other.baseline, first.baseline),
+        regularity=np.where(off, other.regularity, first.regularity),
         quality=np.where(off, other.quality, first.quality),
     )
 

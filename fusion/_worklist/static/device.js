@@ -16,6 +16,7 @@ const QUESTIONS = {
   labels: ["What do these labels mean?", (count) => counted(count, "mark")],
   position_codes: ["Which body position does each value mean?", (share) => `${number(100 * share, 0)} % of the night`],
 };
+const KINDS = [["polygraph", "worn sensors, as in a PSG or home test"], ["camera", "a camera"], ["bed", "a bed sensor"]];
 const FILES_NAMED = 6;
 
 const roleName = (role) => ROLE_NAMES[role] ?? capital(words(role.replace(":", ", ")));
@@ -83,6 +84,15 @@ function owner(device, manifest) {
   return [element("p", {}, element("label", {}, "This is a scoring without signals. It was made on ", select))];
 }
 
+/** A table of breathing may be a belt's, a camera's or a bed's. */
+function kind(device, manifest) {
+  if (device.medium || !device.signals.length) return [];
+  const select = keyed(`${device.name} kind`, element("select", { ariaLabel: `${device.name} was recorded by` }));
+  choices(select, device.kind === "other" ? [["other", "something else"], ...KINDS] : KINDS, manifest.settings(device.name).kind ?? device.kind);
+  select.onchange = () => manifest.state(device.name, "kind", select.value === device.kind ? "" : select.value);
+  return [element("p", {}, element("label", {}, "Recorded by ", select))];
+}
+
 function sound({ sound: heard }) {
   if (!heard) return [];
   return [element("div", { className: "questions" }, element("div", { className: "question" }, element("span", {}, "Sound"), glimpse(heard)))];
@@ -108,7 +118,7 @@ export function deviceCard(device, manifest) {
   if (!settings) return card;
   if (device.problem) card.append(element("p", { className: "warning" }, `It cannot be merged yet: ${device.problem}.`));
   card.append(...device.findings.filter(({ level }) => level !== "note").map((found) => findingItem(found)));
-  card.append(...owner(device, manifest), ...channels(device, manifest), ...sound(device), ...codes(device, manifest));
+  card.append(...owner(device, manifest), ...kind(device, manifest), ...channels(device, manifest), ...sound(device), ...codes(device, manifest));
   if (device.medium === "video" && !device.problem) card.append(regionEditor(manifest.night.id, device.name, settings));
   return card;
 }

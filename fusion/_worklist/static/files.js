@@ -24,6 +24,11 @@ const manifest = {
     else delete table[key];
     recogniseAgain();
   },
+  state(name, setting, value) {
+    if (value) sources()[name][setting] = value;
+    else delete sources()[name][setting];
+    recogniseAgain();
+  },
   use({ name, files }, wanted) {
     if (wanted) sources()[name] = setAside.get(name) ?? { files };
     else setAside.set(name, sources()[name]);

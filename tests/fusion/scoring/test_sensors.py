@@ -124,7 +124,7 @@ def test_a_snore_sensor_gives_each_snore_and_no_long_noise():
 def test_real_snores_are_told_from_other_real_sounds(shared):
     from benchmarks.snoring import has_snore, heard_in_room, real_clips
 
-    clips = real_clips(shared / "audio")[1::2]
+    clips = real_clips(shared)[1::2]
     heard = has_snore(heard_in_room(clips, 0.9, 25, seed=77))
     snores = np.array([clip.kind == "snore" for clip in clips])
     assert heard[snores].mean() >= 0.85

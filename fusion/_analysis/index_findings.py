@@ -1,0 +1,65 @@
+"""What an automatic index cannot tell, and which sensor would decide."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from fusion._analysis import indices, ranges
+from fusion._analysis.timeline import time_of, valid_time
+from importers import Finding, FindingKind, Scoring
+
+NORMAL_OR_NOT = FindingKind(
+    "normal-or-not",
+    "caution",
+    "The range of an automatic index reaches from normal into illness, so it cannot tell which.",
+    "Without an oximeter, one would decide, best with a nasal cannula. With one, a PSG with EEG.",
+)
+SLEEP_OR_WAKE = FindingKind(
+    "sleep-or-wake",
+    "caution",
+    "Over a third of a night is estimated to be wake. Breathing and movement cannot tell that "
+    "from restless sleep, or from sleep without events, so the range holds both.",
+    "EEG would decide. Where the night has a hypnogram, use the AHI by hypnogram.",
+)
+RULE_DIFFERS = FindingKind(
+    "rule-differs",
+    "caution",
+    "The model and the AASM's rule as written give different severities. The model follows scorers "
+    "who also mark smaller falls.",
+    "If your lab scores by the rule, report its index, or use `sleep-fusion fit`.",
+)
+
+
+def of_range(scoring: Scoring, span: tuple[float, float], *, child: bool) -> Iterator[Finding]:
+    low, high = (indices.grade(end, child=child) for end in span)
+    if low == 0 < high:
+        between = f"{span[0]:.1f} and {span[1]:.1f}"
+        if scoring.measures.oximetry_h:
+            which, remedy = "These sensors", "A PSG with EEG would decide, by its arousals."
+        else:
+            which = "Without an oximeter, breathing alone"
+            airflow = scoring.estimate and scoring.estimate.by_rule
+            remedy = f"An oximeter would decide{'' if airflow else ', best with a nasal cannula'}."
+        yield NORMAL_OR_NOT.found(
+            f"{which} cannot tell normal from {indices.SEVERITIES[high]} in this night: the index "
+            f"lies between {between}.",
+            remedy=remedy,
+        )
+    if scoring.estimate and ranges.has_much_wake(scoring):
+        valid = valid_time(scoring)
+        share = (time_of(scoring.estimate.sleep, ["W"]) & valid).seconds / valid.seconds
+        yield SLEEP_OR_WAKE.found(
+            f"{share:.0%} of its time is estimated to be wake. Breathing and movement cannot tell "
+            "that for sure, so the range allows for sleep then."
+        )
+
+
+def of_rule(index: float, by_rule: ranges.RuleRate | None, *, child: bool) -> Iterator[Finding]:
+    """Without an oximeter the rule counts hardly a hypopnea, so a difference says nothing."""
+    if by_rule and by_rule.oximetry and by_rule.severity and by_rule.ahi is not None:
+        own = indices.severity(index, child=child)
+        if own != by_rule.severity:
+            yield RULE_DIFFERS.found(
+                f"Its index of {index:.1f} is {own}, but the AASM's rule {by_rule.rule} as written "
+                f"gives {by_rule.ahi:.1f}, which is {by_rule.severity}."
+            )
