@@ -29,7 +29,7 @@ _OWN = (
 )
 FEATURES = {
     "candidate": _OWN,
-    "clear": f"{_OWN} unrest_around",
+    "clear": _OWN,
     "event": f"{_OWN} clarity faint_in_airflow events_around events_tonight",
     "event_spo2": "by_itself from_baseline artefacts_around spo2_drop spo2_rise spo2_swings_around",
     "wake": "before_sleep end_of_night artefacts_around quick_pulse restless_stillness "
@@ -49,7 +49,7 @@ SENSORS = {
     "belt and SpO2": (("effort", "spo2"), 0.5, 0.25),
     "belt": (("effort",), 1, 0.5),
 }
-_WEIGHTS = {"healthy": (0.3, 0.025), "treated": (0.5, 0), "multiplied": (0.1, 0)}
+_WEIGHTS = {"healthy": (0.3, 0.05), "treated": (0.5, 0), "multiplied": (0.15, 0)}
 _SIMULATED = (0.2, 0.08)
 _CLEAR = 2.5  # times its weight, of a simulated or multiplied event in the regression `clear`
 _AWAKE_S, _ASLEEP_FROM_S, _RISING_S = 600, 2400, 1200  # what is taken of a healthy night

@@ -1,6 +1,7 @@
 """The features of each candidate; docs/scoring.md defines them.
 
-Falls are shares of the larger size, so that 0.3 is the AASM's 30 %.
+Falls are shares of the larger size, so that 0.3 is the AASM's 30 %. `length`, `unrest_around`,
+`beyond_30_percent` and `clear_falls_tonight` serve only released files of `fit`.
 """
 
 from __future__ import annotations

@@ -114,17 +114,19 @@ def epoch_features(
     uneven = _unevenness(body, ~widened(during | after | body.moving, 2) & (body.quality > 0))
     deeper = np.log(body.baseline[::_EPOCH])
     deeper = _around((deeper - np.median(deeper[seen])).clip(-0.7, 0.7), seen, _QUARTER_HOUR)
-    ends, lull = _ends(seen), _lull(clear, seen)
+    ends, quicker = _ends(seen), _above_sleep(rate, seen)
+    lull, long_lull = (_lull(clear, seen, width) for width in (_TRAIN_EPOCHS, _QUARTER_HOUR))
     shared = {"stillness": _stillness(stirred > 0), **ends}
     apneic = {
         "uneven_for_long": _around(uneven, seen, _QUARTER_HOUR),
         "event": _around(clear, seen, _OWN),
-        "quick_without_events": (_above_sleep(rate, seen) * lull - _QUICKER).clip(0),
-        "deep_without_events": deeper.clip(0) * lull,
+        "quick_without_events": (quicker * lull - _QUICKER).clip(0),
+        "deep_without_events": deeper.clip(0) * long_lull,
     }
     quiet = {
         **shared,
         **apneic,
+        "quick_without_events": (quicker * long_lull - _QUICKER).clip(0),
         "deep_for_long": deeper,
         "before_the_events": (_behind_in_events(clear, seen) - _BEHIND).clip(0),
     }
@@ -191,9 +193,9 @@ def _above_sleep(log_rate: Floats, seen: Mask) -> Floats:
     return np.asarray(slow - np.quantile(slow[seen], _SLEEPING_RATE))
 
 
-def _lull(clear: Floats, seen: Mask) -> Floats:
+def _lull(clear: Floats, seen: Mask, epochs: float) -> Floats:
     """1 where a patient with many events has none. In a night without events it is 0."""
-    density = _around(clear, seen, _QUARTER_HOUR)
+    density = _around(clear, seen, epochs)
     usual = np.quantile(density[seen], _USUAL_EVENTS) + 0.03
     return np.asarray((1 - density / usual).clip(0) * min(1, usual / _MANY_EVENTS))
 

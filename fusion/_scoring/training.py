@@ -19,6 +19,7 @@ from importers import AHI_TYPES, EPOCH_S, Floats, Scoring
 
 FEWEST_OF_EACH = 20  # cases for and against, without which a regression is left as it is
 _IN_WAKE = 0.3  # the weight of a candidate in wake, where scorers mark nothing whatever it shows
+_LEAST_RANGE = 0.05  # of a feature; over less, any weight would fit these nights and fail the next
 _RIDGE = 10.0  # on weights of features with unit spread
 
 
@@ -105,7 +106,7 @@ def fitted(
 def _regressed(
     cases: Sequence[Cases], start: Mapping[str, float], stiffness: float
 ) -> dict[str, float]:
-    """A feature that never varies, as the pulse where none was recorded, keeps its weight."""
+    """A feature that hardly varies, as the pulse where none was recorded, keeps its weight."""
     from sklearn.linear_model import LogisticRegression
 
     names = [name for name in start if name != CONSTANT]
@@ -114,7 +115,7 @@ def _regressed(
         np.concatenate([getattr(part, field) for part in cases])
         for field in ("marked", "weight", "counted")
     )
-    slopes, varies = np.array([start[name] for name in names]), table.std(axis=0) > 1e-9
+    slopes, varies = np.array([start[name] for name in names]), np.ptp(table, axis=0) > _LEAST_RANGE
     # Each case stands once for and once against, with the scorer's vote and that of `start`.
     held = stiffness / weight.sum()
     share = (marked + held * special.expit(table @ slopes + start[CONSTANT])) / (1 + held)

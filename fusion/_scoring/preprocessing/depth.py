@@ -101,12 +101,11 @@ def _block(
     whole, present = filled(values), np.isfinite(values)
     wave = breath_band(whole, period)
     size = excursion(wave, period)
-    seen = present & ~lost(
-        whole, wave, size, present & ~moving, period, vouched=quality is not None
-    )
     slow, slow_size = _slow_breaths(whole, wave, period)
-    if seen.any():
-        seen |= present & lasting(slow & (slow_size > _SLOW_SIZE * np.median(size[seen])), _SLOW_S)
+    sure = lasting(slow & (slow_size > _SLOW_SIZE * np.median(size)), _SLOW_S)
+    seen = present & ~lost(
+        whole, wave, size, present & ~moving, period, slow=sure, vouched=quality is not None
+    )
     size = np.where(slow, np.maximum(size, slow_size), size)
     trust = np.where(seen, 1.0 if quality is None else np.nan_to_num(quality), 0.0)
     trust[trust < _LEAST_QUALITY] = 0

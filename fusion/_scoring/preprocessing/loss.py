@@ -33,11 +33,19 @@ _BARE_NOISE_S = 40  # without any sign of breathing, that make noise around it a
 
 
 def lost(
-    whole: Floats, wave: Floats, size: Floats, usable: Mask, period_s: float, *, vouched: bool
+    whole: Floats,
+    wave: Floats,
+    size: Floats,
+    usable: Mask,
+    period_s: float,
+    *,
+    slow: Mask,
+    vouched: bool,
 ) -> Mask:
     """`whole` is the trace without gaps, `wave` its breathing band, and `size` its excursion.
 
     A trace that its sensor has `vouched` for, as a camera does, may be flat but is never noise.
+    Nor are `slow` breaths, which have no rhythm at the usual pace.
     """
     if not usable.any():
         return ~usable
@@ -53,7 +61,7 @@ def lost(
     rhythm = rhythmicity(wave, period_s, LONGEST_SILENCE_S)
     regular = usable & (rhythm > _REGULAR)
     breath = float(np.median(size[regular])) if regular.mean() > _LEAST_REGULAR_SHARE else np.inf
-    off |= _noise(whole, wave, size, rhythm, breath, period_s)
+    off |= _noise(whole, wave, size, np.where(slow, 1, rhythm), breath, period_s)
     return _up_to_the_first_breath(off, recent < _FAINT * min(breath, 2 * usual))
 
 

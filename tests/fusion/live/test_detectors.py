@@ -72,6 +72,17 @@ def test_v2_waits_one_breath_and_less_for_a_deeper_fall():
     assert first(deep, State.HYPOPNEA) < first(shallow, State.HYPOPNEA) - 1
 
 
+def test_v2_waits_longer_for_slow_breaths_and_for_a_shallow_fall_outside_a_train():
+    def detected(values, **settings):
+        return [t for t, s in changes(values, V2Parameters(**settings)) if s == State.HYPOPNEA]
+
+    slow = pressure(300, [(180, 9, 0.5)], period=9)
+    assert (len(detected(slow, as_published=True)), detected(slow)) == (1, [])
+    assert len(detected(pressure(200, [(100, 8, 0.6)]), as_published=True)) == 1
+    assert detected(pressure(200, [(100, 8, 0.6)])) == []
+    assert len(detected(pressure(200, [(60, 20, 0.3), (100, 8, 0.6)]))) == 2
+
+
 def test_detection_is_held_while_the_patient_moves_or_is_restless():
     values, times = pressure(260, [(60, 16, 0), (200, 16, 0)]), np.arange(260 * RATE) / RATE
     moving = Intervals([(58, 78), (120, 126), (180, 186)]).contains(times)

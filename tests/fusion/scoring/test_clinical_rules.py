@@ -1,16 +1,19 @@
 """The AASM's rules and what an index says of itself, on made recordings of 40 minutes."""
 
 import datetime as dt
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import fusion
 from fusion import _store
 from fusion._analysis.comparison import compare_night
 from fusion._api.scorings import rescored, with_default_scorings, with_imported
 from importers import AHI_TYPES, Estimate, Event, Recording, Scoring, Signal, Span, no_progress
 from sync import Alignment, ClockMap
+from tests.support import check_layout, check_schema, run
 
 HZ, SECONDS = 25, 2400
 TIMES = np.arange(SECONDS * HZ) / HZ
@@ -214,6 +217,53 @@ def test_waxing_and_waning_is_periodic_breathing_but_abrupt_recovery_is_not(meth
     assert periodic.measures.periodic_breathing_min == pytest.approx(19, abs=1.5)
     assert "periodic-breathing" in [found.code for found in periodic.findings]
     assert (len(kinds(other)), other.measures.periodic_breathing_min) == (20, None)
+
+
+def test_the_rule_stands_beside_the_model_and_a_difference_in_severity_is_told(tmp_path):
+    depth = falls(ONSETS[:4], 20, 0.02) * falls(ONSETS[4:8], 20, 0.5) * falls(ONSETS[8:], 20, 0.76)
+    signals = cannula(depth), *belts(depth), spo2(ONSETS + 40, fall=3)
+    path = _store.create(tmp_path / "a.h5", night_of(*signals)).path
+
+    def compared(*options):
+        content = json.loads(run("compare", path, "--json", *options).stdout)
+        check_schema("compare.schema.json", content)
+        return content["scorings"]["psg"]
+
+    usual, stricter = compared(), compared("--rule", "1B")["by_rule"]
+    assert usual["events"] == 20
+    assert usual["by_rule"].items() >= {"rule": "1A", "events": 8, "ahi": 12}.items()
+    assert (stricter["rule"], stricter["events"]) == ("1B", 4)
+    assert compared("--to", "550")["by_rule"]["events"] == 4
+    assert len(kinds(scored("airflow", *signals))) == 8
+    assert "rule-differs" in [found["code"] for found in usual["findings"]]
+    assert "12.0 (1A) and 6.0 (1B)" in fusion.Study(path).report().read_text(encoding="utf-8")
+    check_layout("study-layout.json", path)
+
+
+def test_the_rule_needs_airflow_and_without_an_oximeter_counts_only_apneas():
+    depth = falls(ONSETS[:4], 20, 0.02) * falls(ONSETS[4:], 20, 0.4)
+    assert compare_night(night_of(*belts(depth))).scorings["psg"].by_rule is None
+    ruled = compare_night(night_of(cannula(depth))).scorings["psg"].by_rule
+    assert (ruled.events, ruled.oximetry, ruled.severity) == (4, False, None)
+
+
+def test_a_cpaps_flow_alone_must_fall_by_half_and_an_oximeter_would_decide():
+    depth = falls(ONSETS[:2], 20, 0.35) * falls(ONSETS[2:], 20, 0.6)
+    result = compare_night(night_of(sensor("CPAP Flow", "flow", "cpap", depth))).scorings["psg"]
+    assert (result.events, result.severity_range) == (2, "normal to moderate")
+    (found,) = (found for found in result.findings if found.code == "normal-or-not")
+    assert found.remedy == "An oximeter would decide."
+
+
+def test_much_estimated_wake_widens_the_range_and_names_the_eeg():
+    sleep = Span("W", 0, 1200), Span("sleep", 1200, 1200)
+    events = tuple(Event("hypopnea", t, 15, confidence=0.9) for t in LATE)
+    scoring = Scoring(
+        events, sleep, source="psg", origin={"kind": "automatic"}, estimate=Estimate((), sleep)
+    )
+    result = compare_night(replace(night_of(cannula()), scorings={"psg": scoring})).scorings["psg"]
+    assert (result.ahi, result.ahi_range) == (27, (13.5, 27))
+    assert any(f.code == "sleep-or-wake" and "EEG" in f.remedy for f in result.findings)
 
 
 def test_an_odi_far_above_the_index_is_a_doubt():

@@ -63,7 +63,7 @@ def test_a_minute_without_even_noise_is_an_unplugged_sensor(noise, events):
 
 
 @pytest.mark.parametrize(("held_under", "levels"), [(0, []), (0.8, ["doubt"])])
-def test_breathing_that_a_codec_moves_in_steps_is_in_doubt(held_under, levels):
+def test_breathing_that_a_codec_moves_in_steps_gives_no_index(held_under, levels):
     times, shown = np.arange(900 * HZ) / HZ, [0.0]
     for value in np.sin(1.5 * times[1:] + np.sin(times[1:] / 9)):
         shown.append(value if abs(value - shown[-1]) > held_under else shown[-1])
@@ -71,3 +71,4 @@ def test_breathing_that_a_codec_moves_in_steps_is_in_doubt(held_under, levels):
     signals = tuple(Signal(role, HZ, values, role) for role, values in traces.items())
     scoring = registry.run(registry.method("video"), Recording("x", "", None, 900, signals))
     assert [found.level for found in scoring.findings if found.code == "motion-in-steps"] == levels
+    assert (assess(scoring, None, (), ()).ahi is None) == bool(levels)

@@ -15,6 +15,7 @@ from fusion._intervals import Intervals
 from fusion._scoring import registry
 from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.sensors.fused import FusedParameters, fuse
+from fusion._scoring.sensors.video_doubts import MOTION_IN_STEPS
 from fusion._simulation.devices import DeviceClock, write_bed, write_home_test, write_psg
 from fusion._simulation.sleeper import Sleeper
 from importers import AHI_TYPES, Event, Recording, Scoring, Signal
@@ -196,6 +197,18 @@ def test_fusion_bridges_sensors_that_fail_in_turn_and_never_reads_the_reference(
     assert repr(fuse(blind, FusedParameters()).events) == repr(night.scorings["fused"].events)
     told = fuse(night, FusedParameters(use_reference=True))
     assert any("psg" in event.support for event in told.events)
+
+
+def test_a_doubt_follows_its_sensor_into_the_fusion(devices):
+    recordings = devices[1] | {"bed": with_derived(devices[1]["bed"])}
+    clocks = dict.fromkeys(recordings, Alignment("manual", ClockMap.straight(2400)))
+    night = _store.Night("psg", recordings, clocks)
+    night = with_default_scorings(night, ["bed", "hsat"], importers.no_progress)
+    doubted = replace(night.scorings["bed"], findings=(MOTION_IN_STEPS.found("In steps."),))
+    fused = fuse(replace(night, scorings=night.scorings | {"bed": doubted}), FusedParameters())
+    assert "It rests on bed. In steps." in [found.cause for found in fused.findings]
+    withheld = replace(night, scorings=night.scorings | {"bed": replace(doubted, valid=())})
+    assert fuse(withheld, FusedParameters()) is None
 
 
 @pytest.mark.parametrize("colour", [0, 0.99, 0.998])

@@ -50,6 +50,20 @@ def test_an_unknown_label_and_codes_are_asked_and_offered_to_the_same_device_onl
         assert worklist.files("c")["content"]["sources"] == {"belt": {"files": ["belt.csv"]}}
 
 
+def test_a_sources_kind_is_suggested_and_an_answer_is_offered_again(lab):
+    for name in "ab":
+        rows = "".join(f"{k / 4},{k % 16},0\n" for k in range(999))
+        (lab / name / "mat.csv").write_text(f"time_s,breathing,movement\n{rows}")
+    with opened(lab) as worklist:
+        files = worklist.files("a")
+        kinds = {device["name"]: device["kind"] for device in files["devices"]}
+        assert kinds == {"psg": "polygraph", "mat": "camera"}
+        files["content"]["sources"]["mat"]["kind"] = "bed"
+        answer(worklist, "a", files, remember=True)
+        assert manifest(lab / "a")["sources"]["mat"]["kind"] == "bed"
+        assert worklist.files("b")["content"]["sources"]["mat"]["kind"] == "bed"
+
+
 def test_the_order_of_day_and_month_is_asked(lab):
     rows = "".join(f"03/04/2024 23:00:{k:02},96\n" for k in range(60))
     (lab / "a" / "ring.csv").write_text(f"Time,SpO2\n{rows}")
