@@ -160,3 +160,20 @@ def test_three_raw_nights_become_signed_nights_an_edf_and_a_cohort_report(tmp_pa
     assert any("breathing" in label for label in exported.labels)
     results = lab / "sleep-fusion results" / "signed cohort"
     assert list(pd.read_parquet(results / "flow.parquet")["status"]) == ["included"] * 3
+
+
+def test_a_table_is_said_to_be_a_beds(tmp_path):
+    (tmp_path / "dana").mkdir()
+    rows = "".join(f"{k / 4},{abs(k % 16 - 8)},1\n" for k in range(2400))
+    (tmp_path / "dana" / "mat.csv").write_text(f"time_s,breathing,movement\n{rows}")
+    with opened(tmp_path) as worklist, window(1200, 800) as context:
+        user = Technician(context.new_page())
+        user.page.goto(worklist.client.address)
+        user.click("Merge… dana")
+        kind = user.page.get_by_label("mat was recorded by")
+        user.expect("select[aria-label='mat was recorded by']").to_have_value("camera")
+        kind.select_option("bed")
+        user.page.click("#save-and-merge")
+        user.sees_row("dana", "AHI")
+    (study,) = tmp_path.rglob("*.h5")
+    assert fusion.Study(study).info()["scorings"]["mat"]["origin"]["method"] == "bed"
