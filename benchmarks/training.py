@@ -29,7 +29,7 @@ _OWN = (
 )
 FEATURES = {
     "candidate": _OWN,
-    "clear": _OWN,
+    "clear": f"{_OWN} between_artefacts",
     "event": f"{_OWN} clarity faint_in_airflow events_around events_tonight",
     "event_spo2": "by_itself from_baseline artefacts_around spo2_drop spo2_rise spo2_swings_around",
     "wake": "before_sleep end_of_night artefacts_around quick_pulse restless_stillness "

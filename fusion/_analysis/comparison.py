@@ -205,6 +205,8 @@ def _with_rules_and_limits(
             oximetry,
         )
     findings = list(result.findings)
+    if result.events is not None and stored.origin.get("kind") == "automatic":
+        findings += index_findings.of_sleep(own)
     if result.ahi is not None and result.severity:
         if result.ahi_range:
             # A part of the night has no measures of its own.

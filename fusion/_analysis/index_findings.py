@@ -8,6 +8,9 @@ from fusion._analysis import indices, ranges
 from fusion._analysis.timeline import time_of, valid_time
 from importers import Finding, FindingKind, Scoring
 
+_LEAST_H = 0.25
+_NEARLY_ALL = 0.8  # of the time: so much wake is more often a fault of the movement signal
+
 NORMAL_OR_NOT = FindingKind(
     "normal-or-not",
     "caution",
@@ -18,7 +21,8 @@ SLEEP_OR_WAKE = FindingKind(
     "sleep-or-wake",
     "caution",
     "Over a third of a night is estimated to be wake. Breathing and movement cannot tell that "
-    "from restless sleep, or from sleep without events, so the range holds both.",
+    "from restless sleep, or from sleep without events, so the range holds both. From four "
+    "fifths it is a doubt.",
     "EEG would decide. Where the night has a hypnogram, use the AHI by hypnogram.",
 )
 RULE_DIFFERS = FindingKind(
@@ -45,12 +49,17 @@ def of_range(scoring: Scoring, span: tuple[float, float], *, child: bool) -> Ite
             f"lies between {between}.",
             remedy=remedy,
         )
-    if scoring.estimate and ranges.has_much_wake(scoring):
-        valid = valid_time(scoring)
+
+
+def of_sleep(scoring: Scoring) -> Iterator[Finding]:
+    """A few minutes are all beginning and end, and so tell nothing."""
+    valid = valid_time(scoring)
+    if scoring.estimate and ranges.has_much_wake(scoring) and valid.hours >= _LEAST_H:
         share = (time_of(scoring.estimate.sleep, ["W"]) & valid).seconds / valid.seconds
         yield SLEEP_OR_WAKE.found(
             f"{share:.0%} of its time is estimated to be wake. Breathing and movement cannot tell "
-            "that for sure, so the range allows for sleep then."
+            "that for sure, so the range allows for sleep then.",
+            level="doubt" if share > _NEARLY_ALL else None,
         )
 
 

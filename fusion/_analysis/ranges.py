@@ -65,7 +65,8 @@ def index_range(scoring: Scoring, *, count_wake: bool = False) -> tuple[float, f
     if own is None:
         return None
     firm = tuple(event for event in scoring.events if not event.confidence < FIRM)
-    choices = [firm, (*scoring.events, *estimate.missed_narrowly)]
+    every = (*scoring.events, *estimate.missed_narrowly)
+    choices = [firm, every]
     if scoring.measures.oximetry_h and USUAL_RULE in estimate.by_rule:
         choices.append(estimate.by_rule[USUAL_RULE])
     enough_h = _LEAST_SHARE_OF_HOURS * indices.rate(scoring, ()).hours
@@ -79,11 +80,15 @@ def index_range(scoring: Scoring, *, count_wake: bool = False) -> tuple[float, f
     settled = [_settled(estimate.sleep, label) for label in ("W", "sleep")] if asleep else [None]
     likely = next(iter(asleep), own)
     possible = [likely, *(rate for events in choices for rate in rates(events, *settled))]
+    throughout = []
+    if has_much_wake(scoring):
+        throughout = rates(scoring.events, ())
+        possible += [rate for rate in rates(every, ()) if rate > likely]
     ends = [
         own,
         likely - _likely(likely - min(possible), _ALL_FALSE_PER_H),
         likely + _likely(max(possible) - likely, _ALL_MISSED_PER_H),
-        *(rates(scoring.events, ()) if has_much_wake(scoring) else ()),
+        *throughout,
     ]
     return min(ends), max(ends)
 

@@ -140,6 +140,11 @@ def compare(
         show_json(found)
         return
     summary.show_indices(found)
+    if rule != options.Rule.recommended and not any(r["rules"] for r in found["scorings"].values()):
+        warn(
+            "no scoring has an index by rule. That takes airflow; a study of an earlier version "
+            "gets it from `sleep-fusion score`."
+        )
     say()
     deciding.show_periods(found)
     results = found["scorings"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
@@ -38,11 +38,12 @@ if TYPE_CHECKING:
 
 _MOST_TRIALS = 2000
 _STIFFNESS = 300  # cases, about one night's: how firmly the shipped weights stand against the lab's
+_NOTABLE_SHARE = 0.1  # of the candidates; fewer are an oximeter's gaps
 _FIGURES = ("f1", "kappa", "ahi")
 _CASES = {
-    "event": ("events without an oximeter", "candidates that were scored", "that were not"),
-    "event_spo2": ("events with an oximeter", "candidates that were scored", "that were not"),
-    "wake": ("sleep and wake", "epochs of wake", "of sleep"),
+    "event": ("events without an oximeter", "scored candidates", "other candidates"),
+    "event_spo2": ("events with an oximeter", "scored candidates", "other candidates"),
+    "wake": ("sleep and wake", "epochs of wake", "epochs of sleep"),
 }
 
 NOT_REFITTED = FindingKind(
@@ -55,7 +56,7 @@ DEFAULTS_KEPT = FindingKind(
     "defaults-kept",
     "caution",
     "`fit` found nothing that suits the nights better than the defaults, and wrote those.",
-    "The defaults suit your scoring. To try other thresholds, use --vary.",
+    "Look at each night's F1. To try other thresholds, use --vary; more nights may help too.",
 )
 
 
@@ -105,10 +106,10 @@ def fit(
     held_out, weights = (
         _weights(nights, chosen, against, told, said) if refit else ([{}] * len(paths), {})
     )
-    table, true = np.zeros((len(paths), 1 + len(grid), len(_FIGURES))), []
+    table, true = np.zeros((len(paths), len(_trials(grid, weights, weights)), len(_FIGURES))), []
     for done, night in enumerate(nights):
         told("Trying thresholds", done, len(paths))
-        trials = [{}, *({**held_out[done], **each} for each in grid)]
+        trials = _trials(grid, held_out[done], weights)
         loaded = night.load()
         ahi, table[done] = _tried(loaded, chosen, trials, against, gather_once=refit)
         doubts = (f for f in night_findings(loaded).touching[against] if f.level == "doubt")
@@ -123,13 +124,13 @@ def fit(
         rows.append({"study": str(path), "reference_ahi": true[k], **figures, **usual})
     values = {name: getattr(chosen.parameters(), name) for name in vary}
     if best := int(np.argmax(merit.sum(axis=0))):
-        values = {**grid[best - 1], **weights}
+        values = _trials(grid, weights, weights)[best]
     else:
         defaults, other = merit[:, 0].mean(), merit[:, 1:].mean(axis=0).max()
         said.append(
             DEFAULTS_KEPT.found(
                 f"Nothing was changed: F1 plus kappa is {defaults:.2f} with the defaults, and at "
-                f"best {other:.2f} with anything else, on nights that were left out of the fit."
+                f"best {other:.2f} with what was tried, on nights that were left out of the fit."
             )
         )
     found = Fit(method, values, pd.DataFrame(rows), tuple(found.line for found in said))
@@ -162,6 +163,20 @@ def _grid(chosen: Method[Any], vary: Mapping[str, Sequence[float]]) -> list[dict
         raise InputError("fit", str(error), registry.WHERE_LISTED) from error
 
 
+def _trials(
+    grid: Sequence[Mapping[str, Any]], weights: Mapping[str, float], refitted: Collection[str]
+) -> list[dict[str, Any]]:
+    """The defaults; then the grid with the shipped weights, and with those of events or of wake."""
+    groups = [
+        keys
+        for start in ("event", "wake")
+        if (keys := [key for key in refitted if key.startswith(start)])
+    ]
+    choices = [[], *groups, *([refitted] if len(groups) > 1 else [])]
+    used = ({key: weights[key] for key in keys if key in weights} for keys in choices)
+    return [{}, *({**each, **own} for own in used for each in grid)]
+
+
 def _weights(
     nights: Sequence[ScoredNight],
     chosen: Method[Any],
@@ -189,14 +204,15 @@ def _weights(
             training.event_cases(polygraphy, truth, shipped)
             | training.wake_cases(polygraphy, truth, shipped)
         )
+    candidates = sum(len(own.marked) for c in cases for key, own in c.items() if key != "wake")
     for name, marked, unmarked in training.too_few(cases):
         what, yes, no = _CASES[name]
-        said.append(
-            NOT_REFITTED.found(
-                f"The weights for {what} were not refitted: the nights have {marked} {yes} and "
-                f"{unmarked} {no}, and it takes {training.FEWEST_OF_EACH} of each."
+        if name == "wake" or marked + unmarked >= _NOTABLE_SHARE * candidates:
+            cause = (
+                f"The weights for {what} were not refitted: it takes {training.FEWEST_OF_EACH} of "
+                f"each ({yes}: {marked}; {no}: {unmarked})."
             )
-        )
+            said.append(NOT_REFITTED.found(cause))
     parts = [*(cases[:k] + cases[k + 1 :] for k in range(len(cases))), cases]
     *held_out, whole = (training.fitted(part, shipped, _STIFFNESS) for part in parts)
     return held_out, whole

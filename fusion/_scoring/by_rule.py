@@ -36,7 +36,7 @@ def by_each_rule(polygraphy: Polygraphy, *, child: bool) -> dict[str, tuple[Even
 
     Without any oximeter, only a scored arousal confirms a hypopnea.
     """
-    if not any(sensor.kind != "motion" and sensor.weight.any() for sensor in polygraphy.sensors):
+    if all(sensor.kind == "motion" for sensor in polygraphy.sensors):
         return {}
     polygraphy, found = with_airflow_first(polygraphy), {}
     rules = applied(polygraphy, AirflowParameters(child=child))

@@ -101,8 +101,12 @@ def classified(polygraphy: Polygraphy, chosen: ClassifierParameters) -> Iterator
     """What each candidate is, if anything."""
     period_s, weights = polygraphy.body.period_s, models.in_use(chosen.weights)
     shortest_s = aasm.shortest_event_s(chosen.shortest_s, period_s, child=chosen.child)
-    odds = polygraphy.event_odds(weights) + math.log(max(chosen.event_bias, 1e-9))
+    calm = {key: 0.0 if key.endswith(".artefacts_around") else w for key, w in weights.items()}
+    bias = math.log(max(chosen.event_bias, 1e-9))
+    odds, if_asleep = (polygraphy.event_odds(own) + bias for own in (weights, calm))
     chances = special.expit(np.where(polygraphy.with_oxygen, _WITH_OXYGEN, _WITHOUT_OXYGEN) * odds)
+    # What only the artefacts around it speak against may be an event of restless sleep.
+    chances = np.maximum(chances, NARROWLY * (if_asleep > 0))
     features = polygraphy.features(weights)
     # Usual breaths before larger ones are no fall, unless oxygen says so.
     chances *= polygraphy.with_oxygen | (features["from_before"] >= _LEAST_FALL)

@@ -15,6 +15,7 @@ from fusion._scoring.candidates import STEP, STEP_HZ, Candidate, Indices, Sensor
 from fusion._scoring.models import Features
 from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.preprocessing.depth import Breathing
+from fusion._scoring.preprocessing.movement import artefacts
 from fusion._scoring.preprocessing.traces import Mask, filled, samples, smooth
 from importers import Floats
 
@@ -25,6 +26,7 @@ _TREND_S = 60
 _LOWEST_S = 7
 _DEEP = 0.3  # a fall beyond this adds less and less
 _FLAT = 0.3  # of the baseline: the less is left of the breaths, the less their shape says
+_FAINTEST = 0.02  # of the baseline: a lower wave has no rate
 _LONG_S, _LONGEST_S = 30, 120  # beyond the first, length speaks for a change of posture
 _CLEAR = 0.6  # the lesser flank's fall plus that from the baseline, of a clear event
 _RARE_PER_H = 3
@@ -95,14 +97,18 @@ def _of_breaths(breathing: Breathing, starts: Indices, stops: Indices) -> Featur
     wave = smooth(breathing.wave, breathing.period_s / 5)
     height, speed = (smooth(np.abs(v), 2)[::STEP] for v in (wave, np.gradient(wave)))
     rate = (_means(speed, starts, stops) + 1e-3) / (_means(height, starts, stops) + 1e-2)
-    seen = height > 0
+    seen = (breathing.quality[::STEP] > 0) & (height > _FAINTEST)
     usual_rate = np.median(speed[seen] / height[seen]) + 1e-6 if seen.any() else 1.0
+    swings = artefacts(breathing, sees_movement=False)[::STEP]
+    reach = round(_FLANK_S * STEP_HZ)
+    beside = (_means(swings * 1.0, at, at + reach) > 0 for at in (starts - reach, stops))
     return {
+        "between_artefacts": np.logical_and(*beside).astype(float),
         "from_baseline": from_baseline,
         "beyond_30_percent": (from_baseline - _DEEP).clip(0),
         "at_lowest": 1 - lowest,
         "irregularity": (1 - _means(breathing.regularity[::STEP], starts, stops)) * shown,
-        "quickening": np.log(rate / usual_rate).clip(0, 0.5) * shown,
+        "quickening": np.log((rate / usual_rate).clip(1)).clip(max=0.5) * shown,
     }
 
 

@@ -47,7 +47,7 @@ _SPECTRUM_S = 40
 _RATE_BAND = (0.55, 1.7)  # times the night's usual rate
 _MOST_RATE_CHANGE = 0.25
 _SLEEPING_RATE = 0.3  # the quantile of the night's rates that stands for sleep
-_QUICKER = 0.03  # the rate wanders by as much in sleep
+_QUICKER, _QUICKER_IN_LULL = 0.03, 0.05  # the rate wanders by as much in sleep, and in REM sleep
 _BEHIND = 0.08  # of the night; events may begin as late in a patient who sleeps
 _USUAL_EVENTS = 0.75  # the quantile of the density of events that stands for disturbed sleep
 _MANY_EVENTS = 0.2  # a density from which their absence is fully telling
@@ -120,7 +120,7 @@ def epoch_features(
     apneic = {
         "uneven_for_long": _around(uneven, seen, _QUARTER_HOUR),
         "event": _around(clear, seen, _OWN),
-        "quick_without_events": (quicker * lull - _QUICKER).clip(0),
+        "quick_without_events": (quicker * lull - _QUICKER_IN_LULL).clip(0),
         "deep_without_events": deeper.clip(0) * long_lull,
     }
     quiet = {

@@ -31,7 +31,9 @@ def check(hints: Mapping[str, Hints]) -> None:
             raise InputError(name, "its rate or epoch length is not above 0", "Correct it.")
         if own.kind not in (None, *KINDS):
             cause = f"'{own.kind}' is not a kind of source"
-            raise InputError(name, cause, f"Use one of: {', '.join(KINDS)}.")
+            raise InputError(
+                "kind" if name == "*" else name, cause, f"Use one of: {', '.join(KINDS)}."
+            )
         if own.timezone and not is_zone(own.timezone):
             cause = f"'{own.timezone}' is not a time zone"
             raise InputError(name, cause, "Give a name such as Europe/Paris.")
@@ -79,13 +81,16 @@ def unused(hints: Mapping[str, Hints], recordings: Sequence[Recording]) -> list[
                 f"A role is given for {listing(map(repr, missing))}, but no channel has that "
                 f"label. The channels are: {listing(labels)}."
             )
-    for recording in recordings:
-        if recording.stated_kind in ("camera", "bed") and not _can_be_scored(recording):
-            causes.append(
-                f"'{recording.name}' is said to be a {recording.stated_kind}, but lacks a channel "
-                "with the role effort, or one with the role movement."
-            )
-    return [SETTING_UNUSED.found(cause) for cause in causes]
+    unfit = [
+        SETTING_UNUSED.found(
+            f"'{recording.name}' is said to be a {recording.stated_kind}, but lacks a channel with "
+            "the role effort, or one with the role movement.",
+            remedy="Give those channels their roles, or leave the kind out.",
+        )
+        for recording in recordings
+        if recording.stated_kind in ("camera", "bed") and not _can_be_scored(recording)
+    ]
+    return [*map(SETTING_UNUSED.found, causes), *unfit]
 
 
 def _can_be_scored(recording: Recording) -> bool:

@@ -113,7 +113,8 @@ class Recording:
         roles = {signal.role for signal in self.signals}
         if self.stated_kind:
             return self.stated_kind
-        if "posture_change" in roles or any(clip.kind == "video" for clip in self.clips):
+        filmed = "posture_change" in roles and "flow" not in roles  # as in a video's export
+        if filmed or any(clip.kind == "video" for clip in self.clips):
             return "camera"
         if "bed" in roles and "flow" not in roles:
             return "bed"

@@ -20,7 +20,21 @@ from importers import Floats
 _BACKGROUND_S = 100  # on either side; the noisier rules, so that a change of light is no movement
 _ABOVE = (0.35, 1.5)  # of the background, by how steady that is; a movement reaches twice as high
 _LARGE, _IRREGULAR = 2.0, 0.6  # times the baseline; on the scale of `regularity`
+_AT_ZERO, _REST = 0.2, 0.4  # the share of samples that shows rest to be zero; of a gross movement
 _PAUSE_S = 1.5  # a shorter one does not end a movement
+
+
+def with_rest(level: Floats) -> Floats:
+    """A device's movement signal as a level of unrest that is above zero at rest.
+
+    Against a rest of zero, as counts, flags and signed signals have, every flicker would be a
+    movement. There the largest movements give the scale.
+    """
+    known = level[np.isfinite(level)]
+    if not len(known) or np.mean(known <= 0) < _AT_ZERO:
+        return level
+    size = np.abs(level - np.median(known))
+    return np.asarray(size + _REST * np.nanquantile(size, 0.999))
 
 
 def movements(level: Floats) -> Mask:

@@ -7,7 +7,7 @@ from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
 from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import observed
-from fusion._scoring.preprocessing.movement import movements
+from fusion._scoring.preprocessing.movement import movements, with_rest
 from fusion._scoring.preprocessing.traces import resampled
 from fusion._scoring.sensors.bed_signals import derived_signals
 from importers import Floats, Recording
@@ -34,7 +34,9 @@ def traces(recording: Recording) -> dict[str, Floats]:
 
 def gather(recording: Recording) -> Polygraphy:
     found = traces(recording)
-    body = observed(found["effort"], movements(found["movement"]), opposed=found.get("feature"))
+    body = observed(
+        found["effort"], movements(with_rest(found["movement"])), opposed=found.get("feature")
+    )
     return Polygraphy.of(recording, [Sensor("respiration", "motion", body)], body)
 
 

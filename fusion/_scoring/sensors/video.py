@@ -8,7 +8,7 @@ from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
 from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import Breathing, observed
-from fusion._scoring.preprocessing.movement import movements
+from fusion._scoring.preprocessing.movement import movements, with_rest
 from fusion._scoring.preprocessing.traces import resampled
 from fusion._scoring.sensors.video_doubts import unless_unseen
 from importers import Floats, Recording, Role, Scoring
@@ -30,7 +30,7 @@ def observe(recording: Recording) -> Breathing:
     unrest = resampled(recording.with_role("movement")[0], 0, breathing.duration_s)
     return observed(
         resampled(breathing),
-        movements(unrest),
+        movements(with_rest(unrest)),
         quality=trace("quality"),
         opposed=trace("feature", "opposed"),
     )

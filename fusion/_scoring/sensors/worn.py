@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fusion._scoring.candidates import STEP_HZ, Kind, Sensor
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import Breathing, observed
-from fusion._scoring.preprocessing.movement import jolts, movements
+from fusion._scoring.preprocessing.movement import jolts, movements, with_rest
 from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
     USUAL_PERIOD_S,
@@ -175,7 +175,7 @@ def _movements(
 ) -> Mask:
     """From a movement sensor, or else from the jolts in the belts."""
     if sensors := [s for s in recording.with_role("movement") if s.rate_hz >= 1]:
-        return movements(resampled(sensors[0], 0, count / RATE_HZ))
+        return movements(with_rest(resampled(sensors[0], 0, count / RATE_HZ)))
     quick = [t for t, s in zip(efforts, belts(recording), strict=True) if s.rate_hz >= _JOLT_HZ]
     if not quick:
         return np.zeros(count, bool)

@@ -9,6 +9,7 @@ import pytest
 
 import fusion
 from fusion import _store
+from fusion._analysis import index_findings
 from fusion._analysis.comparison import compare_night
 from fusion._api.scorings import rescored, with_default_scorings, with_imported
 from importers import AHI_TYPES, Estimate, Event, Recording, Scoring, Signal, Span, no_progress
@@ -264,6 +265,11 @@ def test_much_estimated_wake_widens_the_range_and_names_the_eeg():
     result = compare_night(replace(night_of(cannula()), scorings={"psg": scoring})).scorings["psg"]
     assert (result.ahi, result.ahi_range) == (27, (13.5, 27))
     assert any(f.code == "sleep-or-wake" and "EEG" in f.remedy for f in result.findings)
+    assert not result.in_doubt
+    sleep = Span("W", 0, 1200), Span("sleep", 1200, 1200), Span("W", 2400, 4800)
+    awake = replace(scoring, stages=sleep, valid=((0, 7200),), estimate=Estimate((), sleep))
+    found = index_findings.of_sleep(awake)
+    assert [(one.code, one.level) for one in found] == [("sleep-or-wake", "doubt")]
 
 
 def test_an_odi_far_above_the_index_is_a_doubt():
@@ -313,3 +319,6 @@ def test_a_recording_of_days_is_scored_in_pieces_without_a_seam(method, monkeypa
     )
     assert (parts.valid, parts.measures.odi_3) == (whole.valid, whole.measures.odi_3)
     assert parts.findings[0].cause.startswith("From hour 0")
+    depth = falls(ONSETS - 5, 20, 0.02)
+    lost = scored(method, cannula(depth * (TIMES < 350)), *belts(depth), spo2(ONSETS + 35))
+    assert len(lost.estimate.by_rule["1A"]) == len(kinds(lost)) >= 19

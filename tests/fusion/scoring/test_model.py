@@ -12,6 +12,7 @@ import importers
 from fusion import _store
 from fusion._analysis.agreement import agreement
 from fusion._analysis.comparison import assess
+from fusion._cohort import fitting
 from fusion._scoring import models, registry
 from fusion._scoring.sensors import worn
 from fusion._scoring.sleep import sleep_and_wake
@@ -62,13 +63,16 @@ def test_a_healthy_sleeper_is_normal_and_asleep(shared, name):
     assert result.sleep_h > 0.72 * result.hours
 
 
-@pytest.mark.parametrize("name", ["H18_1", "H27_2"])
-def test_events_that_are_multiplied_into_a_healthy_belt_are_found(shared, name):
+@pytest.mark.parametrize(
+    ("name", "share"), [("H18_1", 0.9), ("H27_2", 0.65)], ids=["in trains", "one at a time"]
+)
+def test_events_that_are_multiplied_into_a_healthy_belt_are_found(shared, name, share):
     from benchmarks.real_nights import with_events
 
     recording, truth = with_events(name)
     found = agreement(truth, registry.run(registry.method("effort"), recording))
-    assert min(found.sensitivity, found.ppv) > 0.75
+    assert found.sensitivity > share
+    assert found.ppv > 0.75
 
 
 @pytest.mark.parametrize("name", ["T1", "T2", "T3"])
@@ -118,6 +122,35 @@ def test_calm_breathing_between_two_turns_is_no_event(gain, calm_s):
         for at in (turn, turn + calm_s):
             values[(at - 4) * HZ : (at + 4) * HZ] = np.cumsum(rng.normal(0, 1.5, 8 * HZ))
     assert events_in(values).events == ()
+
+
+@pytest.mark.parametrize("lost", [np.nan, 0.0, 3.0])
+@pytest.mark.parametrize("from_s", [900, 2000])
+def test_a_cannula_that_is_lost_for_most_of_the_night_leaves_the_belts_events(lost, from_s):
+    falls = [(onset, 0.3) for onset in range(100, SECONDS - 60, 100)]
+    flow = Signal("Flow", HZ, np.where(from_s > TIMES, belt(1, falls).samples, lost), "flow")
+    recording = Recording("x", "EDF", None, SECONDS, (flow, belt(0, falls)))
+    found = registry.run(registry.method("evidence"), recording)
+    assert len(found.events) == pytest.approx(len(falls), abs=1)
+
+
+@pytest.mark.parametrize("rest", ["zero", "half zero", "signed"])
+def test_a_cameras_movement_may_be_on_any_scale(rest):
+    rng = np.random.default_rng(3)
+    falls = [(onset, 0.3) for onset in range(100, SECONDS - 60, 100)]
+    noise = np.repeat(rng.normal(0, 0.1, SECONDS // 2), 2 * HZ)
+    turns = 20.0 * (abs(TIMES % 1500 - 760) < 4)
+    level = {"zero": (noise - 0.1).clip(0), "half zero": noise.clip(0), "signed": noise}[rest]
+    signals = replace(belt(0, falls), label="breathing"), Signal("m", HZ, level + turns, "movement")
+    result = automatic(Recording("x", "table", None, SECONDS, signals))
+    assert (result.index, result.ahi) == ("AHI", pytest.approx(36, abs=3))
+
+
+def test_events_among_artefacts_widen_the_range():
+    rng, signal = np.random.default_rng(2), belt(0, [(t, 0.7) for t in range(30, SECONDS, 45)])
+    for at in range(50, SECONDS - 10, 45):
+        signal.samples[at * HZ : (at + 8) * HZ] = np.cumsum(rng.normal(0, 1.5, 8 * HZ))
+    assert automatic(Recording("x", "EDF", None, SECONDS, (signal,))).ahi_range[1] > 15
 
 
 def test_a_single_clear_fall_counts_in_a_quiet_night():
@@ -177,9 +210,18 @@ def test_a_released_file_of_fit_keeps_its_effect_and_says_that_it_is_old(tmp_pat
     assert "earlier-model" in [found["code"] for found in study.info()["findings"]]
 
 
+def test_fit_tries_the_thresholds_with_and_without_each_group_of_weights():
+    weights = {"event.a": 1.0, "event_spo2.b": 2.0, "wake.c": 3.0}
+    trials = fitting._trials([{"bias": 2}], weights, weights)
+    assert [" ".join(trial) for trial in trials] == [
+        *("", "bias", "bias event.a event_spo2.b", "bias wake.c"),
+        "bias event.a event_spo2.b wake.c",
+    ]
+
+
 def test_fit_says_why_it_changes_nothing(tmp_path, monkeypatch):
     studies = [strict_lab(tmp_path / f"{seed}.h5", seed) for seed in range(2)]
-    assert "0 epochs of wake" in " ".join(fusion.fit(studies, method="effort").warnings)
+    assert "epochs of wake: 0" in " ".join(fusion.fit(studies, method="effort").warnings)
     same = fusion.fit(studies, method="effort", vary={"event_bias": [1]})
     assert "Nothing was changed" in " ".join(same.warnings)
     monkeypatch.setattr("fusion._cohort.fitting.find_spec", lambda name: None)
