@@ -101,7 +101,7 @@ def _of_breaths(breathing: Breathing, starts: Indices, stops: Indices) -> Featur
     usual_rate = np.median(speed[seen] / height[seen]) + 1e-6 if seen.any() else 1.0
     swings = artefacts(breathing, sees_movement=False)[::STEP]
     reach = round(_FLANK_S * STEP_HZ)
-    beside = (_means(swings * 1.0, at, at + reach) > 0 for at in (starts - reach, stops))
+    beside = (_means(swings.astype(float), at, at + reach) > 0 for at in (starts - reach, stops))
     return {
         "between_artefacts": np.logical_and(*beside).astype(float),
         "from_baseline": from_baseline,
