@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from importers import InputError
 
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 _WAIT_S = 20
 _RENAME_TRIES = 30
 _HASHED_BYTES = 1 << 22  # at a time; a thread waits for Python's lock after each block
@@ -40,6 +41,18 @@ def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
             raise InputError(
                 path, "this file exists already", "Choose another name, or replace it with --force."
             )
+
+
+def check_document(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
+    """As `check_target`, for a report, a manifest or the like, which never replaces a study."""
+    head = b""
+    if path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            head = file.read(len(_HDF5))
+    if head == _HDF5:
+        cause = "this is a study or another HDF5 file, which not even --force replaces"
+        raise InputError(path, cause, "Choose another name to write to.")
+    check_target(path, force=force, inputs=inputs)
 
 
 def claim_folder(folder: Path, marker: str, *, force: bool) -> None:

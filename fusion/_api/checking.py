@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from fusion._files import check_target, replacing
+from fusion._files import check_document, replacing
 from importers import Finding, Hints, InputError, Progress, Recording, gravest_first, no_progress
 
 _LOOKED_AT_S = 240  # long enough to tell clockwork
@@ -73,7 +73,7 @@ def check(
     if target:
         if target.suffix.lower() != ".png":
             raise InputError(target, "the picture's name ends in .png", "Write -o check.png.")
-        check_target(target, force=force, inputs=[path])
+        check_document(target, force=force, inputs=[path])
     filmed = footage.laid_out([path], hints)
     seen = reader.seen(filmed, hints, progress, "Looking for breathing", to_s=_LOOKED_AT_S)
     seconds = seen.signals[0].duration_s

@@ -11,7 +11,7 @@ from fusion import _store
 from fusion._api import keeping, pipeline, reports, scorings
 from fusion._api.describing import describe_batch
 from fusion._api.study import PathLike, Study, as_paths, paths_and_arrays
-from fusion._files import check_target, claim_folder, write_text
+from fusion._files import check_document, check_target, claim_folder, write_text
 from importers import Hints, Progress, no_progress
 from importers.own.arrays import Source
 
@@ -88,7 +88,7 @@ def draft_manifest(
 ) -> Path:
     """Write a manifest of what the files say, with what they leave open marked for filling in."""
     paths, target = as_paths(inputs), Path(output)
-    check_target(target, force=force, inputs=paths)
+    check_document(target, force=force, inputs=paths)
     write_text(target, importers.draft_manifest(paths, target))
     return target
 

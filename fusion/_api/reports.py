@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fusion._api import clocks
-from fusion._files import check_target, write_text
+from fusion._files import check_document, write_text
 from fusion._store import Night
 from importers import InputError, Progress
 
@@ -27,7 +27,7 @@ def beside(study: Path) -> Path:
 def write(night: Night, path: Path, options: Options, *, force: bool, progress: Progress) -> None:
     from fusion._report.night import render
 
-    check_target(path, force=force, inputs=night.files)
+    check_document(path, force=force, inputs=night.files)
     progress("Writing the report", 0, 1)
     overlays = clocks.overlays(night)
     write_text(

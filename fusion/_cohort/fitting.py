@@ -28,7 +28,7 @@ from fusion._analysis.timeline import (
 )
 from fusion._api.study import PathLike, as_paths
 from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
-from fusion._files import check_target, write_text
+from fusion._files import check_document, write_text
 from fusion._scoring import registry
 from fusion._scoring.method import Method
 from importers import Finding, FindingKind, InputError, Progress, Recording, no_progress
@@ -94,7 +94,7 @@ def fit(
     nights = scored_nights(as_paths(studies), said)
     paths = [night.path for night in nights]
     if output:
-        check_target(Path(output), force=force, inputs=[f for n in nights for f in n.inputs])
+        check_document(Path(output), force=force, inputs=[f for n in nights for f in n.inputs])
     if len(paths) < 2:
         remedy = "Give at least two nights, and ten or more for thresholds that last."
         raise InputError(paths[0], "one night cannot check a fit", remedy)

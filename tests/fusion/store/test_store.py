@@ -11,7 +11,16 @@ import pytest
 
 from fusion import Study, _store
 from importers import InputError, Signal
-from tests.support import check_layout, recorded, two_device_night
+from tests.support import check_layout, recorded, run, two_device_night
+
+
+@pytest.mark.parametrize("command", ["report", "manifest", "fit"])
+def test_no_document_replaces_a_study(tmp_path, command):
+    own, other = (_store.create(tmp_path / name, two_device_night()).path for name in "ab")
+    before = other.read_bytes()
+    assert "not even --force" in run(command, own, "-o", other, "--force", status=1).stderr
+    assert "not even --force" in run(command, other, "-o", other, "--force", status=1).stderr
+    assert other.read_bytes() == before
 
 
 def test_a_night_comes_back_whole(tmp_path):
