@@ -144,7 +144,7 @@ def epoch_features(
     # are not made by the artefacts.
     unexplained = (1 - has_oximeter * _around(clear, seen, _TRAIN_EPOCHS) / _DENSEST).clip(0)
     return {
-        "before_sleep": np.maximum(ends["start_of_night"], before),
+        "before_sleep": np.maximum(_falling_asleep(seen), before),
         "end_of_night": ends["end_of_night"],
         "artefacts_around": per_epoch(disturbed.repeat(STEP)[: len(body.wave)]) * unexplained,
         "quick_pulse": _quick_pulse(pulse, seen),
@@ -236,6 +236,12 @@ def _ends(seen: Mask) -> Features:
         "start_of_night": np.exp(-hours / (scale * _SETTLING_H)),
         "end_of_night": np.exp(-(hours[-1] - hours) / (scale * _RISING_H)),
     }
+
+
+def _falling_asleep(seen: Mask) -> Floats:
+    """It takes less time in a nap than in a night, but not in proportion."""
+    hours = np.cumsum(seen) * EPOCH_S / 3600
+    return np.asarray(np.exp(-hours / (min(1.0, hours[-1] / _WHOLE_NIGHT_H) ** 0.75 * _SETTLING_H)))
 
 
 def _unevenness(body: Breathing, undisturbed: Mask) -> Floats:
