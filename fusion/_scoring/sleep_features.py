@@ -241,7 +241,8 @@ def _ends(seen: Mask) -> Features:
 def _falling_asleep(seen: Mask) -> Floats:
     """It takes less time in a nap than in a night, but not in proportion."""
     hours = np.cumsum(seen) * EPOCH_S / 3600
-    return np.asarray(np.exp(-hours / (min(1.0, hours[-1] / _WHOLE_NIGHT_H) ** 0.75 * _SETTLING_H)))
+    scale = min(1.0, hours[-1] / _WHOLE_NIGHT_H) ** (2 / 3)
+    return np.asarray(np.exp(-hours / (scale * _SETTLING_H)))
 
 
 def _unevenness(body: Breathing, undisturbed: Mask) -> Floats:

@@ -251,7 +251,7 @@ def test_the_rule_needs_airflow_and_without_an_oximeter_counts_only_apneas():
 def test_a_cpaps_flow_alone_must_fall_by_half_and_an_oximeter_would_decide():
     depth = falls(ONSETS[:2], 20, 0.35) * falls(ONSETS[2:], 20, 0.6)
     result = compare_night(night_of(sensor("CPAP Flow", "flow", "cpap", depth))).scorings["psg"]
-    assert (result.events, result.severity_range) == (2, "normal to moderate")
+    assert (result.events, result.severity_range) == (2, "normal to mild")
     (found,) = (found for found in result.findings if found.code == "normal-or-not")
     assert found.remedy == "An oximeter would decide."
 
