@@ -22,7 +22,6 @@ import importers
 from benchmarks import real_nights, scored
 from fusion._analysis.detections import Performance, performances
 from fusion._analysis.indices import counted
-from fusion._analysis.timeline import covered, moved, on_reference
 from fusion._intervals import Intervals
 from fusion._live.emulation import EmulatedRecorder, EmulatedStimulator
 from fusion._live.recorder import Recorder
@@ -32,6 +31,7 @@ from fusion._scoring.causal.detectors import V1Parameters, V2Parameters
 from fusion._scoring.published import pasithea
 from fusion._simulation.devices import DeviceClock
 from fusion._simulation.patient import Patient
+from fusion._timeline import covered, moved, on_reference
 from importers import Floats, Recording
 
 VERSIONS = {

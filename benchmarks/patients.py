@@ -21,10 +21,10 @@ from benchmarks.training import Example
 from fusion._analysis import indices
 from fusion._analysis.agreement import Agreement, agreement
 from fusion._analysis.comparison import Result, assess
-from fusion._analysis.timeline import sleep_time, valid_time
 from fusion._intervals import Intervals
 from fusion._scoring import registry
 from fusion._scoring.models import Weights
+from fusion._timeline import sleep_time, valid_time
 from importers import Event, Scoring
 
 _ALL_TIME = ((-1e6, 1e6),)

@@ -9,9 +9,9 @@ from statistics import median
 
 from benchmarks import imported, nights
 from fusion._analysis.agreement import Agreement, agreement
-from fusion._analysis.timeline import move_scoring, on_reference, with_valid
 from fusion._api.scorings import with_derived, with_imported
 from fusion._store import Night
+from fusion._timeline import move_scoring, on_reference, with_valid
 from importers import Scoring
 from sync import Alignment, ClockMap, Segment
 

@@ -15,11 +15,11 @@ import numpy as np
 
 from benchmarks import scored
 from fusion._analysis.agreement import agreement
-from fusion._analysis.timeline import on_reference
 from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._scoring import registry
 from fusion._scoring.sensors import flow
 from fusion._store import Night
+from fusion._timeline import on_reference
 from importers import Event, Recording, Scoring, Span, no_progress
 
 SOURCES = ("video", "mat", "hsat")

@@ -17,11 +17,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import nights, real_nights, scored
-from fusion._analysis.timeline import move_scoring, on_own_clock, with_valid
 from fusion._scoring import models, registry, training
 from fusion._scoring.models import CONSTANT, Weights
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.training import Cases
+from fusion._timeline import move_scoring, on_own_clock, with_valid
 from importers import Recording, Scoring, Span
 
 _OWN = (

@@ -26,11 +26,11 @@ import importers
 from benchmarks import nights, scored
 from fusion._analysis import indices
 from fusion._analysis.agreement import agreement
-from fusion._analysis.timeline import move_scoring, with_valid
 from fusion._api import clocks
 from fusion._intervals import Intervals
 from fusion._scoring import belt_check, registry
 from fusion._store import Night
+from fusion._timeline import move_scoring, with_valid
 from importers import Recording, Scoring
 from sync import ClockMap
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fusion._analysis.indices import Counted, counted
 from fusion._analysis.ranges import estimated_stages
-from fusion._analysis.timeline import epoch_onsets, is_staged, labels_at, valid_time
+from fusion._timeline import epoch_onsets, is_staged, labels_at, valid_time
 from importers import APNEA_TYPES, EPOCH_S, SLEEP_STAGES, Event, Floats, Scoring, Span
 
 _POINT_S = 1e-3  # an event without a duration still overlaps what surrounds it

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from fusion._analysis import indices
-from fusion._analysis.timeline import is_staged, sleep_time, time_of, valid_time
 from fusion._intervals import Intervals
+from fusion._timeline import index_time, is_staged, sleep_time, time_of, valid_time
 from importers import AHI_TYPES, APNEA_TYPES, SLEEP_STAGES, Scoring, Span
 
 _BESIDE_THE_INDEX = ("rera", "arousal")
@@ -71,7 +71,7 @@ def events_by_type(scoring: Scoring, *, count_wake: bool = False) -> dict[str, E
     of apnea in a scoring that tells none apart, RERAs, and arousals.
     """
     stages, valid = scoring.stages if is_staged(scoring) else (), valid_time(scoring)
-    hours = indices.index_time(stages, valid).hours
+    hours = index_time(stages, valid).hours
 
     def row(*types: str) -> EventRow:
         found = indices.counted(scoring.events, stages, valid, count_wake=count_wake, types=types)

@@ -16,9 +16,12 @@ from fusion._analysis.findings import in_doubt, named, night_findings
 from fusion._analysis.indices import Rate, Sleep
 from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.snoring import SnoreRow, scores_snoring, snores_by_stage
-from fusion._analysis.timeline import (
+from fusion._analysis.windows import narrowed
+from fusion._store import REFERENCE_SCORING, Night, origin_with_measures
+from fusion._timeline import (
     aligned_scorings,
     body_positions,
+    index_time,
     is_staged,
     labels_at,
     on_reference,
@@ -26,8 +29,6 @@ from fusion._analysis.timeline import (
     valid_time,
     with_valid,
 )
-from fusion._analysis.windows import narrowed
-from fusion._store import REFERENCE_SCORING, Night, origin_with_measures
 from importers import POSITIONS, Finding, Scoring, Span, gravest_first
 
 _NREM = ("N1", "N2", "N3")
@@ -320,7 +321,7 @@ def _broken_down(
     valid = valid_time(scoring)
     basis = stages or (scoring.stages if is_staged(scoring) else ())
     events = indices.counted(scoring.events, basis, valid, count_wake=count_wake)
-    time = indices.index_time(basis, valid)
+    time = index_time(basis, valid)
     seen = {span.label for span in positions}
     order = [*(label for label in POSITIONS if label in seen), *sorted(seen - set(POSITIONS))]
     result = replace(result, by_position=indices.rates_by(events, positions, time, order))

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from fusion._analysis import indices
 from fusion._analysis.age import is_child
 from fusion._analysis.ranges import index_range
-from fusion._analysis.timeline import is_staged, with_valid
 from fusion._store import Night
+from fusion._timeline import is_staged, with_valid
 from importers import Finding, FindingKind, Scoring
 
 # Most events desaturate by 3 % at most once, so the ODI is seldom much above the index.

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fusion._analysis.proportions import wilson
-from fusion._analysis.timeline import is_staged, sleep_time, valid_time
 from fusion._intervals import Intervals
+from fusion._timeline import is_staged, sleep_time, valid_time
 from importers import AHI_TYPES, APNEA_TYPES, Event, Floats, Scoring
 
 _EARLY_S = 10.0

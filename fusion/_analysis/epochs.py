@@ -9,7 +9,8 @@ import numpy as np
 from fusion._analysis.agreement import epoch_stages
 from fusion._analysis.indices import counted
 from fusion._analysis.snoring import scores_snoring, snorogram
-from fusion._analysis.timeline import (
+from fusion._store import REFERENCE_SCORING, Night
+from fusion._timeline import (
     aligned_scorings,
     body_positions,
     epoch_onsets,
@@ -17,7 +18,6 @@ from fusion._analysis.timeline import (
     labels_at,
     valid_time,
 )
-from fusion._store import REFERENCE_SCORING, Night
 from importers import EPOCH_S
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from fusion._analysis.clock_findings import clock_findings
 from fusion._analysis.contradictions import contradictions
 from fusion._analysis.periods import period_findings
 from fusion._analysis.sign_offs import sign_off_findings
-from fusion._analysis.timeline import is_staged
 from fusion._store import Night
+from fusion._timeline import is_staged
 from importers import Finding, Recording, Scoring, gravest_first
 from importers.model.patient import DIFFERENT_PATIENTS, disagreements
 from importers.sense.scorings import OUTSIDE

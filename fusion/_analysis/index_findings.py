@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from fusion._analysis import indices, ranges
-from fusion._analysis.timeline import time_of, valid_time
+from fusion._timeline import time_of, valid_time
 from importers import Finding, FindingKind, Scoring
 
 _LEAST_H = 0.25

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from fusion._analysis.timeline import is_staged, labels_at, sleep_time, time_of, valid_time
 from fusion._intervals import Intervals
+from fusion._timeline import index_time, is_staged, labels_at, sleep_time, time_of, valid_time
 from importers import AHI_TYPES, EPOCH_S, Event, Scoring, Span
 
 SEVERITIES = ("normal", "mild", "moderate", "severe")
@@ -87,11 +87,6 @@ def counted(
         moments = np.where(np.isnan(moments), awake, moments)
     pairs = zip(chosen, moments.tolist(), strict=True)
     return [Counted(event, at) for event, at in pairs if not np.isnan(at)]
-
-
-def index_time(stages: Collection[Span], valid: Intervals) -> Intervals:
-    """The hours under an index: valid sleep, or all valid time if there are no stages."""
-    return sleep_time(stages) & valid if stages else valid
 
 
 def rate(

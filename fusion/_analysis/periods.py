@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from fusion._analysis import timeline
+from fusion import _timeline as timeline
 from fusion._analysis.pressure import under_pressure
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from fusion._analysis import indices
-from fusion._analysis.timeline import is_staged, time_of, valid_time
+from fusion._timeline import is_staged, time_of, valid_time
 from importers import FIRM, UNSURE, Event, Scoring, Span
 
 USUAL_RULE = "1A"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._analysis.timeline import sleep_time, time_of, valid_time
 from fusion._intervals import Intervals
+from fusion._timeline import sleep_time, time_of, valid_time
 from importers import EPOCH_S, SLEEP_STAGES, Floats, Scoring, Span
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 import sync
-from fusion._analysis import timeline
+from fusion import _timeline as timeline
 from fusion._analysis.detections import Performance, Share, performances
-from fusion._analysis.states import Period, State
 from fusion._intervals import Intervals
+from fusion._scoring.causal.states import Period, State
 from fusion._store import REFERENCE_SCORING, Night
 from importers import AHI_TYPES, Floats, Recording, Scoring, Signal
 

@@ -8,8 +8,8 @@ from itertools import compress
 
 import numpy as np
 
-from fusion._analysis.timeline import is_staged, sleep_time, valid_time
 from fusion._intervals import Intervals
+from fusion._timeline import cropped, is_staged, sleep_time, valid_time
 from importers import Event, Measures, Scoring, Span
 
 
@@ -37,10 +37,3 @@ def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span
     )
     # Outside its hypnogram a staged scoring has no sleep; it must not turn into one without stages.
     return part if is_staged(part) else replace(part, stages=scoring.stages)
-
-
-def cropped(spans: Sequence[Span], from_s: float, to_s: float) -> tuple[Span, ...]:
-    edges = ((span, max(span.onset_s, from_s), min(span.end_s, to_s)) for span in spans)
-    return tuple(
-        replace(span, onset_s=low, duration_s=high - low) for span, low, high in edges if high > low
-    )

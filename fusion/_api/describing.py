@@ -12,10 +12,10 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.findings import named
 from fusion._analysis.periods import night_periods
 from fusion._analysis.sign_offs import signatures
-from fusion._analysis.timeline import covered, time_of
 from fusion._api.scorings import with_imported
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night, origin_with_notes
+from fusion._timeline import covered, time_of
 from importers import EPOCH_S, STAGES, Batch, Finding, Recording, Scoring, Signal, gravest_first
 from importers.model.patient import disagreements, stated_patient
 from sync import Alignment, ClockMap

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import importers
 from fusion import _store
-from fusion._analysis.timeline import is_staged
 from fusion._api import clocks, keeping, scorings
 from fusion._export.anonymity import is_anonymized
 from fusion._files import check_target, sha256
 from fusion._store import Night
+from fusion._timeline import is_staged
 from importers import Hints, InputError, Progress, Recording
 from importers.model.patient import disagreements
 from importers.own.arrays import Source

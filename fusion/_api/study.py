@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fusion import _store
-from fusion._analysis import timeline
+from fusion import _timeline as timeline
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period, night_periods

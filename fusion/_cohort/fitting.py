@@ -19,18 +19,18 @@ from fusion._analysis import indices
 from fusion._analysis.age import is_child
 from fusion._analysis.agreement import agreement
 from fusion._analysis.findings import night_findings
-from fusion._analysis.timeline import (
+from fusion._api.study import PathLike, as_paths
+from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
+from fusion._files import check_document, write_text
+from fusion._scoring import registry
+from fusion._scoring.method import Method
+from fusion._timeline import (
     aligned_sources,
     move_scoring,
     on_own_clock,
     on_reference,
     with_valid,
 )
-from fusion._api.study import PathLike, as_paths
-from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
-from fusion._files import check_document, write_text
-from fusion._scoring import registry
-from fusion._scoring.method import Method
 from importers import Finding, FindingKind, InputError, Progress, Recording, no_progress
 
 if TYPE_CHECKING:

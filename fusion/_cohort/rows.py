@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fusion._analysis import indices, timeline
+from fusion import _timeline as timeline
+from fusion._analysis import indices
 from fusion._analysis.comparison import Result, compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period

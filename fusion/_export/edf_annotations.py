@@ -6,12 +6,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from fusion._analysis.timeline import covered, moved, valid_time
 from fusion._export import losses, marks
 from fusion._export.edf_channels import Track
 from fusion._export.selection import Selection
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
+from fusion._timeline import covered, moved, valid_time
 from importers import Finding
 
 _STAGE_WORDS = {"unscored": "?", "sleep": "asleep"}

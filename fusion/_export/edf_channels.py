@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._analysis.timeline import moved
 from fusion._export import losses
 from fusion._export.edf_header import NUMBER_WIDTH, exact_number
 from fusion._export.resampling import resampled
 from fusion._export.selection import Channel, Selection
 from fusion._intervals import Intervals
+from fusion._timeline import moved
 from importers import Calibration, Signal
 
 _BLOCK = 1 << 20

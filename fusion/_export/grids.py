@@ -13,7 +13,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fusion._analysis.timeline import valid_time
 from fusion._export.resampling import resampled
 from fusion._export.selection import Selection
 from fusion._export.tables import epochs
@@ -22,6 +21,7 @@ from fusion._store import free_name, tables
 from fusion._store.chunks import create_dataset, pack
 from fusion._store.sources import signal_attributes
 from fusion._threads import in_order
+from fusion._timeline import valid_time
 from importers import Floats, InputError, Progress, Signal
 
 _FORMAT = {"format": "sleep-fusion export", "format_version": 1}

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from fusion._analysis import indices
-from fusion._analysis.timeline import is_staged, sleep_time, valid_time
 from fusion._export import losses
 from fusion._intervals import Intervals
+from fusion._timeline import index_time, is_staged, sleep_time, valid_time
 from importers import AHI_TYPES, Event, Finding, Scoring
 from importers.reading.part import NOT_SCORABLE
 from importers.reading.vocabulary import meaning
@@ -53,5 +53,5 @@ def cannot_hold(name: str, scoring: Scoring, held: Scoring, what: Sequence[str])
 def outside(scoring: Scoring, from_s: float, to_s: float) -> float:
     """The seconds of its own hours that lie outside a file's time."""
     stages = scoring.stages if is_staged(scoring) else ()
-    hours = indices.index_time(stages, valid_time(scoring))
+    hours = index_time(stages, valid_time(scoring))
     return (hours - Intervals([(from_s, to_s)])).at_least(_SHORTEST_S).seconds

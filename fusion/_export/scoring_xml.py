@@ -12,12 +12,12 @@ import numpy as np
 from lxml import etree
 from lxml.builder import E
 
-from fusion._analysis.timeline import labels_at, on_reference, time_of, valid_time
 from fusion._export import marks
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
+from fusion._timeline import labels_at, on_reference, time_of, valid_time
 from importers import EPOCH_S, Event, Floats, InputError, Scoring, Span
 from importers.reading.part import NOT_SCORABLE
 from importers.sources.own_exports import stamp

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from fusion._analysis import timeline
+from fusion import _timeline as timeline
 from fusion._analysis.comparison import compare_night
 from fusion._export import losses
 from fusion._export.anonymity import anonymized

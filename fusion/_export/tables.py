@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fusion._analysis.epochs import epoch_table
-from fusion._analysis.timeline import is_staged, time_of, valid_time
 from fusion._export.marks import cannot_hold, needs_unscorable, unscorable
 from fusion._export.selection import Selection
 from fusion._files import replacing
+from fusion._timeline import is_staged, time_of, valid_time
 from importers import EPOCH_S, Event, Scoring
 from importers.reading.part import NOT_SCORABLE
 

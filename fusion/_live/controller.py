@@ -6,7 +6,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from fusion._analysis.states import Period, State
+from fusion._scoring.causal.states import Period, State
 
 FREQUENCY_HZ = 175
 MOST_AMPLITUDE = 80  # per cent

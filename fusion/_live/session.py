@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion._analysis.states import Period, State
 from fusion._live.controller import Controller, Schedule
 from fusion._live.journal import Journal
 from fusion._live.packets import TICKS_HZ, Channel, Input, Packet, samples_before
 from fusion._live.stimulator import Stimulator
 from fusion._scoring.causal.detectors import Detector, V1Parameters
+from fusion._scoring.causal.states import Period, State
 from importers import Floats
 
 _SILENCE_S = 0.5  # without a packet, after which the data counts as lost

@@ -10,13 +10,13 @@ import numpy as np
 from fusion._analysis import clinical, ranges
 from fusion._analysis.age import age_of, is_child
 from fusion._analysis.comparison import Result, Results
-from fusion._analysis.indices import Rate, index_time
+from fusion._analysis.indices import Rate
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY, time_words
 from fusion._analysis.sign_offs import signatures, signed_scorings
-from fusion._analysis.timeline import aligned_scorings, is_staged
 from fusion._intervals import Intervals
 from fusion._scoring.oximetry import Oxygen
 from fusion._store import REFERENCE_SCORING, Night
+from fusion._timeline import aligned_scorings, index_time, is_staged
 from importers import POSITIONS, Measures, Scoring, Span
 from importers.model.patient import stated_patient
 

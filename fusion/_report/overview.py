@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fusion._analysis import timeline
+from fusion import _timeline as timeline
 from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.snoring import scores_snoring, snorogram
 from fusion._intervals import Intervals

@@ -8,12 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fusion._analysis import stimulation, timeline
-from fusion._analysis.states import Period
+from fusion import _timeline as timeline
+from fusion._analysis import stimulation
 from fusion._analysis.stimulation import Live
 from fusion._intervals import Intervals
 from fusion._report import page
 from fusion._report.overview import draw_hypnogram, ranges, time_axis
+from fusion._scoring.causal.states import Period
 from fusion._scoring.sensors import worn
 from fusion._store import Night
 from importers import Signal

@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fusion._analysis.timeline import is_staged, time_of, with_valid
 from fusion._api.scorings import FUSED, automatic_name
 from fusion._intervals import Intervals
 from fusion._review.log import difference, in_order, redoable, reverted, undoable
 from fusion._store import REFERENCE_SCORING, Night
+from fusion._timeline import is_staged, time_of, with_valid
 from importers import (
     AHI_TYPES,
     EVENT_TYPES,

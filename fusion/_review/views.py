@@ -6,7 +6,7 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-from fusion._analysis import timeline
+from fusion import _timeline as timeline
 from fusion._analysis.age import is_child
 from fusion._analysis.comparison import assess, compare_night
 from fusion._analysis.findings import night_findings

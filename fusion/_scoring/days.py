@@ -9,11 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusion._analysis.timeline import move_scoring
-from fusion._analysis.windows import cropped
 from fusion._intervals import Intervals
 from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.periodic import TEXT as PERIODIC
+from fusion._timeline import cropped, move_scoring
 from importers import (
     AHI_TYPES,
     EPOCH_S,

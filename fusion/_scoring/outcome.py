@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from fusion._analysis.timeline import sleep_time
 from fusion._scoring import periodic
 from fusion._scoring.aasm import COUNTS, DESATURATION
 from fusion._scoring.by_rule import by_each_rule
@@ -13,6 +12,7 @@ from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.loss import LONGEST_SILENCE_S
 from fusion._scoring.preprocessing.traces import RATE_HZ
 from fusion._scoring.sleep import as_stages
+from fusion._timeline import sleep_time
 from importers import (
     AHI_TYPES,
     Estimate,

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fusion._analysis.timeline import valid_time
 from fusion._intervals import Intervals
 from fusion._scoring import method as ours
+from fusion._timeline import valid_time
 from importers import Hints, Recording, Scoring
 from importers import Signal as StoredSignal
 from importers.own import frames

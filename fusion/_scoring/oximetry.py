@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from fusion._analysis.timeline import sleep_time
 from fusion._intervals import Intervals
 from fusion._scoring.preprocessing.traces import filled, resampled
+from fusion._timeline import sleep_time
 from importers import Event, Floats, Measures, Recording, Scoring
 from importers.model.measures import OximetryBasis
 

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fusion._analysis.timeline import is_staged, sleep_time
 from fusion._intervals import Intervals
 from fusion._scoring import features, models, sleep_features
 from fusion._scoring.candidates import STEP, Candidate, Sensor, find_candidates
@@ -15,6 +14,7 @@ from fusion._scoring.models import Features, Weights
 from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.preprocessing.depth import Breathing
 from fusion._scoring.preprocessing.traces import RATE_HZ, Mask, resampled
+from fusion._timeline import is_staged, sleep_time
 from importers import Floats, Recording
 
 _PULSE_RANGE = (25, 240)  # beats a minute; an oximeter writes other values when it has none

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from fusion._analysis.timeline import labels_at, sleep_time, valid_time
 from fusion._scoring import models
 from fusion._scoring.features import ADULT_SHORTEST_S
 from fusion._scoring.models import CONSTANT, Features, Weights
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.traces import Mask
 from fusion._scoring.sleep_features import scorable
+from fusion._timeline import labels_at, sleep_time, valid_time
 from importers import AHI_TYPES, EPOCH_S, Floats, Scoring
 
 FEWEST_OF_EACH = 20  # cases for and against, without which a regression is left as it is

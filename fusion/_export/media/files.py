@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from math import floor
 from pathlib import Path
 
-from fusion._analysis.timeline import aligned_scorings, moved
 from fusion._export import losses
 from fusion._export.media import devices, moments, muxing, subtitles
 from fusion._export.media.panel import MOST_TRACES, Panel, usual_traces
@@ -20,6 +19,7 @@ from fusion._files import write_text
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
 from fusion._store.media_files import MediaFiles
+from fusion._timeline import aligned_scorings, moved
 from fusion._times import clock_time
 from importers import FindingKind, InputError, Progress
 from importers.model.months import MONTHS

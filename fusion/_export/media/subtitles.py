@@ -13,11 +13,11 @@ import av
 from av.container import OutputContainer
 from av.subtitles.codeccontext import SubtitleCodecContext
 
-from fusion._analysis.timeline import is_staged
 from fusion._export.marks import event_text
 from fusion._export.selection import Selection
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING
+from fusion._timeline import is_staged
 from importers import Scoring
 from importers.timing.packets import Timed
 

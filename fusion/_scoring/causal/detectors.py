@@ -21,8 +21,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion._analysis.states import State
 from fusion._scoring.causal.breaths import STEP_S, Breaths
+from fusion._scoring.causal.states import State
 from fusion._scoring.causal.unrest import Unrest
 from importers import Floats
 

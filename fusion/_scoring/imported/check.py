@@ -10,11 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusion._analysis.indices import index_time
-from fusion._analysis.timeline import is_staged, valid_time, with_valid
 from fusion._intervals import Intervals
 from fusion._scoring.imported import traces
 from fusion._scoring.imported.matching import Marks, Match, match
+from fusion._timeline import index_time, is_staged, valid_time, with_valid
 from importers import (
     AHI_TYPES,
     EPOCH_S,

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fusion._analysis.states import State
 from fusion._intervals import Intervals
 from fusion._scoring.causal.detectors import Change, Detector, V1Parameters, V2Parameters
+from fusion._scoring.causal.states import State
 from fusion._scoring.method import Method
 from fusion._scoring.outcome import METHOD_USED
 from fusion._scoring.preprocessing.depth import shows_breathing

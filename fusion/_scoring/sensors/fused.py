@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion._analysis.timeline import aligned_sources, move_scoring
 from fusion._scoring import aasm, outcome
 from fusion._scoring.aasm import Rule
 from fusion._scoring.candidates import STEP, Sensor, shares
@@ -24,6 +23,7 @@ from fusion._scoring.sensors import bed, video, worn
 from fusion._scoring.sensors.video_doubts import MOTION_IN_STEPS
 from fusion._scoring.sleep import Label, as_spans
 from fusion._store import Night
+from fusion._timeline import aligned_sources, move_scoring
 from importers import EPOCH_S, Finding, Floats, Recording, Scoring, Span
 from sync import ClockMap
 

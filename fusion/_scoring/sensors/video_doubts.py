@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion._analysis import indices
 from fusion._intervals import Intervals
-from importers import Finding, FindingKind, Recording, Scoring
+from fusion._timeline import index_time, valid_time
+from importers import AHI_TYPES, Finding, FindingKind, Recording, Scoring
 
 _LEAST_SHARE = 0.4  # of the filmed time
 _A_NIGHT_H = 3.0  # so much is enough, however long the camera ran on an empty bed
@@ -96,7 +96,9 @@ def _too_little(seen_s: float, recording: Recording) -> Finding | None:
 def _impossible(scoring: Scoring, shortest_s: float) -> Finding | None:
     """Where a lab counts shorter events, as in infants, more of them fit into an hour."""
     highest = _HIGHEST_INDEX * max(1.0, _USUAL_SHORTEST_S / max(shortest_s, 1.0))
-    if (indices.rate(scoring).ahi or 0) <= highest:
+    time = index_time(scoring.stages, valid_time(scoring))
+    onsets = [event.onset_s for event in scoring.events if event.type in AHI_TYPES]
+    if time.contains(onsets).sum() <= highest * time.hours:
         return None
     cause = f"It found more than {highest:.0f} events an hour, which no sleeper has."
     return IMPOSSIBLE_INDEX.found(f"{cause} There is no index.")

@@ -15,8 +15,8 @@ from fusion._analysis.comparison import assess, compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.indices import rate, severity, sleep_summary
 from fusion._analysis.snoring import snores_by_stage
-from fusion._analysis.timeline import body_positions, move_scoring, on_reference
 from fusion._report.verdict import _against, verdict
+from fusion._timeline import body_positions, move_scoring, on_reference
 from importers import Event, Scoring, Span
 from sync import Alignment, ClockMap, Segment
 from tests.support import stages, two_device_night

@@ -16,11 +16,11 @@ import fusion
 import importers
 from fusion import _store
 from fusion._analysis import indices
-from fusion._analysis.timeline import on_reference, with_valid
 from fusion._export.selection import select
 from fusion._export.writing import write
 from fusion._review.edits import Refused
 from fusion._store.tables import read_scoring
+from fusion._timeline import on_reference, with_valid
 from importers import EVENT_TYPES, STAGES, Event
 from tests.fusion.findings.making import codes, edited
 from tests.importers.making import edf, profusion

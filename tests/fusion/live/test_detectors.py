@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import importers
 from fusion._analysis.detections import performances
-from fusion._analysis.states import State
 from fusion._intervals import Intervals
 from fusion._scoring.causal.detectors import Detector, V1Parameters, V2Parameters
+from fusion._scoring.causal.states import State
 from fusion._scoring.published import pasithea
 from importers import Event, Scoring
 from tests.support import stages

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import importers
-from fusion._analysis.states import Period, State
 from fusion._live.controller import Schedule
 from fusion._live.framing import Decoder, Frame, Kind
 from fusion._live.recorder import Recorder
 from fusion._live.session import Session
 from fusion._live.stimulator import BURST, Stimulator
 from fusion._scoring.causal.detectors import V2Parameters
+from fusion._scoring.causal.states import Period, State
 from tests.fusion.live.bench import breathing_frame
 
 frames = st.builds(Frame, st.integers(0, 255), st.integers(0, 2**32 - 1), st.binary(max_size=200))

@@ -11,11 +11,11 @@ import fusion
 import importers
 from fusion import _store
 from fusion._analysis.detections import performances
-from fusion._analysis.states import Period, State
 from fusion._analysis.stimulation import Live, _episodes, compare_periods
 from fusion._cli.monitor import view
 from fusion._intervals import Intervals
 from fusion._scoring.causal.detectors import V2Parameters
+from fusion._scoring.causal.states import Period, State
 from fusion._scoring.published import pasithea
 from fusion._simulation.camera import write_video
 from fusion._simulation.devices import DeviceClock, write_psg

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -53,6 +53,11 @@ def valid_time(scoring: Scoring) -> Intervals:
     return Intervals(
         [(min([0.0, *(m.onset_s for m in marks)]), max([0.0, *(m.end_s for m in marks)]))]
     )
+
+
+def index_time(stages: Collection[Span], valid: Intervals) -> Intervals:
+    """The hours under an index: valid sleep, or all valid time if there are no stages."""
+    return sleep_time(stages) & valid if stages else valid
 
 
 def with_valid(scoring: Scoring, recording: Recording) -> Scoring:
@@ -139,6 +144,13 @@ def aligned_scorings(night: Night) -> dict[str, Scoring]:
         for name, scoring in night.scorings.items()
         if scoring.source not in night.unaligned
     }
+
+
+def cropped(spans: Sequence[Span], from_s: float, to_s: float) -> tuple[Span, ...]:
+    edges = ((span, max(span.onset_s, from_s), min(span.end_s, to_s)) for span in spans)
+    return tuple(
+        replace(span, onset_s=low, duration_s=high - low) for span, low, high in edges if high > low
+    )
 
 
 def labels_at(spans: Iterable[Span], times_s: Floats, missing: str = "unscored") -> list[str]:
