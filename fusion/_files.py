@@ -14,7 +14,12 @@ from filelock import FileLock, Timeout
 
 from importers import InputError
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_NO_ROOM = {
+    errno.ENOSPC: "the disk is full",
+    errno.EDQUOT: "the disk is full, as far as your quota goes",
+    errno.EFBIG: "the disk is full, or takes no file this large",
+}
 _WAIT_S = 20
 _RENAME_TRIES = 30
 _HASHED_BYTES = 1 << 22  # at a time; a thread waits for Python's lock after each block
@@ -48,8 +53,8 @@ def check_document(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> N
     head = b""
     if path.is_file():
         with suppress(OSError), path.open("rb") as file:
-            head = file.read(len(_HDF5))
-    if head == _HDF5:
+            head = file.read(len(HDF5_SIGNATURE))
+    if head == HDF5_SIGNATURE:
         cause = "this is a study or another HDF5 file, which not even --force replaces"
         raise InputError(path, cause, "Choose another name to write to.")
     check_target(path, force=force, inputs=inputs)
@@ -134,8 +139,8 @@ def locked(path: Path) -> Iterator[None]:
 
 
 def _explained(path: Path, error: OSError) -> InputError:
-    if error.errno == errno.ENOSPC:
-        return InputError(path, "the disk is full", "Free some space, or write to another disk.")
+    if error.errno in _NO_ROOM:
+        return InputError(path, _NO_ROOM[error.errno], "Free some space, or write to another disk.")
     if isinstance(error, PermissionError):
         remedy = "Close any program that has it open, or write to a folder of your own."
         return InputError(path, "it cannot be written (permission denied)", remedy)

@@ -16,7 +16,6 @@ from importers import (
     Event,
     Floats,
     Recording,
-    Role,
     Scoring,
     Signal,
     Span,
@@ -24,6 +23,7 @@ from importers import (
 from sync import ClockMap
 
 _Mark = TypeVar("_Mark", Event, Span)
+_GRID_SLACK_S = 3  # by which a night's drift may move a hypnogram's epochs
 _MOST_POSITION_CODES = 12  # more distinct values than this are no coding, but an angle or noise
 
 
@@ -164,11 +164,20 @@ def labels_at(spans: Iterable[Span], times_s: Floats, missing: str = "unscored")
 
 
 def epoch_onsets(stages: Collection[Span]) -> Floats:
-    """The 30 s grid of a hypnogram, from its first stage to its last."""
+    """The 30 s grid on which most of a hypnogram's stages begin. A stub before it is no epoch."""
     if not stages:
         return np.zeros(0)
-    first, last = min(s.onset_s for s in stages), max(s.end_s for s in stages)
-    return first + EPOCH_S * np.arange(round((last - first) / EPOCH_S), dtype=float)
+    onsets = np.sort([span.onset_s for span in stages])
+    usual = np.bincount(np.round(onsets).astype(int) % round(EPOCH_S)).argmax()
+    off_s = np.abs((onsets - usual + EPOCH_S / 2) % EPOCH_S - EPOCH_S / 2)
+    first = onsets[off_s <= _GRID_SLACK_S][0]
+    first -= (first - onsets[0] + _GRID_SLACK_S) // EPOCH_S * EPOCH_S
+    last = max(span.end_s for span in stages)
+    return np.asarray(first + EPOCH_S * np.arange(round((last - first) / EPOCH_S), dtype=float))
+
+
+def own_stages(scoring: Scoring) -> tuple[Span, ...]:
+    return scoring.stages if is_staged(scoring) else ()
 
 
 def body_positions(night: Night) -> tuple[str, tuple[Span, ...]]:
@@ -215,12 +224,6 @@ def aligned_sources(night: Night) -> list[str]:
     return [name for name in ordered if name not in night.unaligned]
 
 
-def first_signal(night: Night, role: Role) -> tuple[str, Signal] | None:
-    """A signal of that role with its source: the reference's, or else an aligned source's."""
-    found = ((n, s) for n in aligned_sources(night) for s in night.recordings[n].with_role(role))
-    return next(found, None)
-
-
 def tells_stages(scoring: Scoring) -> bool:
-    """Whether it tells sleep stages apart, rather than only sleep from wake."""
-    return any(span.label in ("N1", "N2", "N3", "R") for span in scoring.stages)
+    """Whether it gives most of its sleep a stage, rather than only telling sleep from wake."""
+    return sleep_time(scoring.stages).seconds > 2 * time_of(scoring.stages, ["sleep"]).seconds

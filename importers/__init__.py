@@ -28,6 +28,7 @@ from importers.model.scoring import (
     UNSURE,
     Estimate,
     Event,
+    Origin,
     Scoring,
     Span,
 )
@@ -61,6 +62,7 @@ __all__ = [
     "Hints",
     "InputError",
     "Measures",
+    "Origin",
     "Progress",
     "Recording",
     "Role",

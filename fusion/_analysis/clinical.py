@@ -8,25 +8,29 @@ from statistics import fmean
 
 from fusion._analysis import indices
 from fusion._intervals import Intervals
-from fusion._timeline import index_time, is_staged, sleep_time, time_of, valid_time
-from importers import AHI_TYPES, APNEA_TYPES, SLEEP_STAGES, Scoring, Span
+from fusion._timeline import index_time, own_stages, time_of, valid_time
+from importers import AHI_TYPES, APNEA_TYPES, EPOCH_S, SLEEP_STAGES, Scoring, Span
 
 _BESIDE_THE_INDEX = ("rera", "arousal")
 ALL_APNEAS, ALL_EVENTS = "all apneas", "apneas and hypopneas"
 
 
 @dataclass(frozen=True)
-class Architecture:
-    """In minutes, between lights off and on. A latency is None if that sleep never came."""
+class Sleep:
+    """Between lights off and on. A latency is None if that sleep never came.
 
-    in_bed: float
-    asleep: float
+    Efficiency is a share of the staged time. An awakening is wake between two sleeps.
+    """
+
+    sleep_h: float
+    latency_min: float | None
+    awakenings: int
     efficiency: float
-    latency: float | None
-    rem_latency: float | None  # from sleep onset
-    awake_after_onset: float | None
-    unscored: float
-    stages: dict[str, float]
+    in_bed_min: float
+    unscored_min: float
+    rem_latency_min: float | None  # from sleep onset
+    awake_after_onset_min: float | None
+    stages_min: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -37,30 +41,34 @@ class EventRow:
     longest_s: float | None
 
 
-def architecture(stages: Sequence[Span], lights: tuple[float, float] | None) -> Architecture | None:
+def sleep_of(stages: Sequence[Span], lights: Intervals | None) -> Sleep | None:
     """Without `lights`, time in bed runs from the first staged epoch to the last."""
     staged = time_of(stages, ("W", *SLEEP_STAGES))
-    if not len(staged):
+    in_bed = Intervals(zip(staged.starts[:1], staged.ends[-1:], strict=True))
+    in_bed = in_bed if lights is None else lights
+    if not (staged := staged & in_bed):
         return None
-    low, high = lights or (float(staged.starts[0]), float(staged.ends[-1]))
-    in_bed = Intervals([(low, high)])
-    sleep, rem = sleep_time(stages) & in_bed, time_of(stages, ["R"]) & in_bed
+    sleep, wake, rem = (time_of(stages, kind) & in_bed for kind in (SLEEP_STAGES, ["W"], ["R"]))
     latency = rem_latency = awake = None
-    if len(sleep):
+    if sleep:
         onset = float(sleep.starts[0])
-        latency = (onset - low) / 60
-        awake = (time_of(stages, ["W"]) & Intervals([(onset, high)])).seconds / 60
-        rem_latency = float(rem.starts[0] - onset) / 60 if len(rem) else None
+        latency = (onset - float(in_bed.starts[0])) / 60
+        awake = (wake & Intervals([(onset, in_bed.ends[-1])])).seconds / 60
+        rem_latency = float(rem.starts[0] - onset) / 60 if rem else None
+    between = wake & Intervals(zip(sleep.starts[:1], sleep.ends[-1:], strict=True))
     minutes = {stage: (time_of(stages, [stage]) & in_bed).seconds / 60 for stage in SLEEP_STAGES}
-    return Architecture(
-        in_bed=in_bed.seconds / 60,
-        asleep=sleep.seconds / 60,
-        efficiency=sleep.seconds / in_bed.seconds,
-        latency=latency,
-        rem_latency=rem_latency,
-        awake_after_onset=awake,
-        unscored=(in_bed - staged).seconds / 60,
-        stages={stage: length for stage, length in minutes.items() if length or stage != "sleep"},
+    return Sleep(
+        sleep_h=sleep.hours,
+        latency_min=latency,
+        awakenings=len(between.at_least(EPOCH_S / 2)),
+        efficiency=sleep.seconds / staged.seconds,
+        in_bed_min=in_bed.seconds / 60,
+        unscored_min=(in_bed - staged).seconds / 60,
+        rem_latency_min=rem_latency,
+        awake_after_onset_min=awake,
+        stages_min={
+            stage: length for stage, length in minutes.items() if length or stage != "sleep"
+        },
     )
 
 
@@ -70,7 +78,7 @@ def events_by_type(scoring: Scoring, *, count_wake: bool = False) -> dict[str, E
     A type that the scoring never gives has no row where nobody may have looked for it: the kinds
     of apnea in a scoring that tells none apart, RERAs, and arousals.
     """
-    stages, valid = scoring.stages if is_staged(scoring) else (), valid_time(scoring)
+    stages, valid = own_stages(scoring), valid_time(scoring)
     hours = index_time(stages, valid).hours
 
     def row(*types: str) -> EventRow:

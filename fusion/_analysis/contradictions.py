@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from fusion._analysis import indices
-from fusion._analysis.age import is_child
-from fusion._analysis.ranges import index_range
-from fusion._store import Night
-from fusion._timeline import is_staged, with_valid
-from importers import Finding, FindingKind, Scoring
+from fusion._analysis.results import Result
+from importers import Finding, FindingKind
 
 # Most events desaturate by 3 % at most once, so the ODI is seldom much above the index.
 _FAR_ABOVE = 1.5  # times the highest index of the range
@@ -26,43 +23,26 @@ ODI_ABOVE_INDEX = FindingKind(
 )
 
 
-def contradictions(night: Night) -> Iterator[Finding]:
-    """Each automatic index against its own ODI, or else against the night's longest oximetry."""
+def contradictions(name: str, results: Mapping[str, Result], *, child: bool) -> Iterator[Finding]:
+    """An automatic index against its own ODI, or else against the night's longest oximetry."""
+    own = results[name]
     oximetry = [
-        scoring.measures
-        for scoring in night.scorings.values()
-        if scoring.source not in night.unaligned
-        and (scoring.measures.oximetry_h or 0) >= _LEAST_HOURS
+        r.measures for r in results.values() if (r.measures.oximetry_h or 0) >= _LEAST_HOURS
     ]
     longest = max(oximetry, key=lambda measures: measures.oximetry_h or 0, default=None)
-    child = is_child(night)
-    for name, stored in night.scorings.items():
-        measures = stored.measures if stored.measures in oximetry else longest
-        if not (measures and stored.scores_breathing and stored.origin.get("kind") == "automatic"):
-            continue
-        scoring, odi = with_valid(stored, night.recordings[stored.source]), measures.odi_3 or 0.0
-        own = indices.rate(scoring)
-        if (index := own.ahi) is None:
-            continue
-        # An ODI per hour of sleep is thinned out as the REI beside it is.
-        alike = (
-            odi * min(1.0, (measures.oximetry_h or 0) / own.hours)
-            if not is_staged(scoring)
-            else odi
+    measures = own.measures if own.measures in oximetry else longest
+    if not measures or (index := own.ahi) is None or own.origin.get("kind") != "automatic":
+        return
+    alike = odi = measures.odi_3 or 0.0
+    if own.index == "REI":  # an ODI per hour of sleep is thinned out as the REI beside it is
+        alike *= min(1.0, (measures.oximetry_h or 0) / own.hours)
+    if _is_far_above(alike, index) and _is_far_above(odi, max(own.ahi_range or [index])):
+        apart = indices.grade(alike, child=child) - indices.grade(index, child=child)
+        yield ODI_ABOVE_INDEX.found(
+            f"Its {own.index} is {index:.1f}, but oxygen falls by 3 % {odi:.1f} times an hour.",
+            about=name,
+            level="doubt" if apart >= 2 else None,
         )
-        if _is_far_above(alike, index) and _is_far_above(odi, _highest(scoring, index)):
-            apart = indices.grade(alike, child=child) - indices.grade(index, child=child)
-            yield ODI_ABOVE_INDEX.found(
-                f"Its {indices.index_name(scoring)} is {index:.1f}, but oxygen falls by 3 % "
-                f"{odi:.1f} times an hour.",
-                about=name,
-                level="doubt" if apart >= 2 else None,
-            )
-
-
-def _highest(scoring: Scoring, index: float) -> float:
-    span = index_range(scoring)
-    return span[1] if span else index
 
 
 def _is_far_above(odi: float, index: float) -> bool:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 from fusion._analysis.age import age_findings
 from fusion._analysis.clock_findings import clock_findings
-from fusion._analysis.contradictions import contradictions
 from fusion._analysis.periods import period_findings
 from fusion._analysis.sign_offs import sign_off_findings
 from fusion._store import Night
@@ -62,14 +61,12 @@ def _placed(night: Night) -> Iterator[tuple[Finding, Collection[str]]]:
     for found in (*night.findings, *(f for gather in _GATHERERS for f in gather(night))):
         yield found, _touched_by_name(night, found.about)
     for source, recording in night.recordings.items():
-        moved = recording.scoring and recording.scoring.origin.get("shift_s")
+        moved = recording.scoring and {"shift_s", "events_shift_s"} & {*recording.scoring.origin}
         for found in named(recording.findings, source):
             if found.code == DIFFERENT_PATIENTS.code:  # either file may be the wrong one
                 yield found, _touched_by_name(night, source)
             elif not (moved and found.code == OUTSIDE.code):
                 yield found, _touched_by_file(night, recording, found.file)
-    for found in contradictions(night):  # of that scoring alone, whose name a source may share
-        yield found, [found.about]
     for name, scoring in night.scorings.items():  # a corrected one has a copy of its basis's
         for found in named(scoring.findings, name):
             yield found, [name]
@@ -102,7 +99,7 @@ def holds_signals(night: Night, recording: Recording, scoring_file: str) -> bool
 
 def _needs_signals(scoring: Scoring) -> bool:
     """An imported scoring without stages takes its hours from the signals."""
-    return scoring.origin.get("kind") != "imported" or not is_staged(scoring)
+    return scoring.kind != "imported" or not is_staged(scoring)
 
 
 def lineage(night: Night, name: str) -> list[str]:
@@ -119,7 +116,7 @@ def _root(night: Night, name: str) -> Scoring:
     return night.scorings[lineage(night, name)[-1]]
 
 
-def sources_under(night: Night, name: str) -> Collection[str]:
+def sources_under(night: Night, name: str) -> list[str]:
     """Whose signals and clocks a scoring rests on."""
     root = _root(night, name)
     if root.origin.get("method") != "fused":

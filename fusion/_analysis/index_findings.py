@@ -38,7 +38,7 @@ def of_range(scoring: Scoring, span: tuple[float, float], *, child: bool) -> Ite
     low, high = (indices.grade(end, child=child) for end in span)
     if low == 0 < high:
         between = f"{span[0]:.1f} and {span[1]:.1f}"
-        if scoring.measures.oximetry_h:
+        if scoring.estimate and scoring.estimate.oximetry:
             which, remedy = "These sensors", "A PSG with EEG would decide, by its arousals."
         else:
             which = "Without an oximeter, breathing alone"

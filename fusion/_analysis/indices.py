@@ -7,10 +7,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fusion._intervals import Intervals
-from fusion._timeline import index_time, is_staged, labels_at, sleep_time, time_of, valid_time
-from importers import AHI_TYPES, EPOCH_S, Event, Scoring, Span
+from fusion._timeline import (
+    index_time,
+    is_staged,
+    labels_at,
+    own_stages,
+    time_of,
+    valid_time,
+)
+from importers import AHI_TYPES, Event, Scoring, Span
 
 SEVERITIES = ("normal", "mild", "moderate", "severe")
 SEVERITY_CUTS = (5.0, 15.0, 30.0)
@@ -29,6 +37,11 @@ class Rate:
     def of(cls, events: int, hours: float) -> Rate:
         return cls(hours, events, events / hours if hours > 1e-9 else None)
 
+    @classmethod
+    def total(cls, parts: Iterable[Rate]) -> Rate:
+        events, hours = np.reshape([(part.events, part.hours) for part in parts], (-1, 2)).sum(0)
+        return cls.of(int(events), float(hours))
+
 
 @dataclass(frozen=True)
 class Counted:
@@ -38,19 +51,14 @@ class Counted:
     at_s: float
 
 
-@dataclass(frozen=True)
-class Sleep:
-    """Latency runs from the first staged moment; an awakening is wake between two sleeps."""
-
-    sleep_h: float
-    latency_min: float | None
-    awakenings: int
-    efficiency: float
-
-
 def grade(ahi: float, *, child: bool = False) -> int:
     """From 0 for normal to 3 for severe."""
     return sum(ahi >= cut for cut in (CHILD_CUTS if child else SEVERITY_CUTS))
+
+
+def grades(ahi: Iterable[float], child: Iterable[object]) -> NDArray[np.int64]:
+    """Of several nights. A night whose age is not known is an adult's."""
+    return np.array([grade(a, child=c is True) for a, c in zip(ahi, child, strict=True)], int)
 
 
 def severity(ahi: float, *, child: bool = False) -> str:
@@ -64,7 +72,7 @@ def severity_between(low: float, high: float, *, child: bool = False) -> str:
 
 def disturbance_index(scoring: Scoring, *, count_wake: bool = False) -> float | None:
     """The RDI: apneas, hypopneas and RERAs over the hours of the scoring's own index."""
-    stages, valid = scoring.stages if is_staged(scoring) else (), valid_time(scoring)
+    stages, valid = own_stages(scoring), valid_time(scoring)
     types = (*AHI_TYPES, "rera")
     events = counted(scoring.events, stages, valid, count_wake=count_wake, types=types)
     return Rate.of(len(events), index_time(stages, valid).hours).ahi
@@ -94,7 +102,7 @@ def rate(
 ) -> Rate:
     """A scoring's index by the given stages, or else by its own."""
     if stages is None:
-        stages = scoring.stages if is_staged(scoring) else ()
+        stages = own_stages(scoring)
     valid = valid_time(scoring)
     events = counted(scoring.events, stages, valid, count_wake=count_wake)
     return Rate.of(len(events), index_time(stages, valid).hours)
@@ -113,18 +121,3 @@ def rates_by(
         label: Rate.of(found.count(label), (time_of(spans, [label]) & time).hours)
         for label in labels
     }
-
-
-def sleep_summary(scoring: Scoring) -> Sleep | None:
-    valid = valid_time(scoring)
-    sleep, wake = sleep_time(scoring.stages), time_of(scoring.stages, ["W"])
-    staged = (sleep | wake) & valid
-    if not staged.seconds:
-        return None
-    latency, awakenings = None, 0
-    if len(sleep):
-        latency = max(0.0, float(sleep.starts[0] - staged.starts[0]) / 60)
-        between = wake & Intervals([(sleep.starts[0], sleep.ends[-1])])
-        awakenings = len(between.at_least(EPOCH_S / 2))
-    hours = (sleep & valid).hours
-    return Sleep(hours, latency, awakenings, hours / staged.hours)

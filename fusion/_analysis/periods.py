@@ -12,6 +12,7 @@ from fusion import _timeline as timeline
 from fusion._analysis.pressure import under_pressure
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
+from fusion._store.journal import PeriodSet
 from importers import Finding, FindingKind
 from importers.reading.marks import Mark, mark_of
 
@@ -40,6 +41,7 @@ THERAPY_START_UNCLEAR = FindingKind(
 )
 
 Origin = Literal["marks", "pressure", "hand"]
+Edges = tuple[float | None, float | None]
 Marks = Mapping[Mark, Sequence[float]]
 
 
@@ -73,28 +75,61 @@ def extent(night: Night, *, reference_only: bool = False) -> tuple[float, float]
     return min(edges), max(edges)
 
 
+def set_by_hand(night: Night) -> dict[str, Edges | None]:
+    """The edges that a person gave, by period; None for one that was removed."""
+    found: dict[str, Edges | None] = {}
+    for entry in night.entries(PeriodSet):
+        old = found.get(entry.name) or (None, None)
+        low, high = (
+            new if new is not None else was
+            for new, was in zip((entry.from_s, entry.to_s), old, strict=True)
+        )
+        found = found | {entry.name: None if entry.removed else (low, high)} if entry.name else {}
+    return found
+
+
 def night_periods(night: Night) -> dict[str, Period]:
-    """By name, in time order. What was set or removed by hand outranks what the files show."""
-    by_hand = {
-        name: Period(*edges, "hand") if edges else None
-        for name, edges in night.decisions.periods.items()
-    }
-    marks, whole = _marks(night), extent(night, reference_only=True)
-    lights = by_hand.get(LIGHTS_OFF, _lights(marks, whole))
-    in_bed = (lights.from_s, lights.to_s) if lights else whole
-    if THERAPY in by_hand:
-        therapy = by_hand[THERAPY]
-    else:
-        therapy = _therapy_by_marks(night, marks, in_bed) or _therapy_by_pressure(night, in_bed)
-    diagnostic = _before(night, therapy, in_bed[0]) if therapy else None
-    found = {LIGHTS_OFF: lights, DIAGNOSTIC: diagnostic, THERAPY: therapy} | by_hand
-    named = [(name, period.dated(night)) for name, period in found.items() if period]
+    """By name, in time order. An edge that nobody set follows the files, or else the lights."""
+    named = [(name, period.dated(night)) for name, period in _periods(night).items() if period]
     return dict(sorted(named, key=lambda pair: (pair[1].from_s, pair[1].to_s)))
 
 
-def time_in_bed(night: Night) -> tuple[float, float]:
-    """From lights off to on, or else the reference's recording."""
-    lights = night_periods(night).get(LIGHTS_OFF)
+def _periods(night: Night) -> dict[str, Period | None]:
+    by_hand, marks = set_by_hand(night), _marks(night)
+    in_bed = extent(night, reference_only=True)
+
+    def settled(name: str, shown: Period | None = None) -> Period | None:
+        if not (edges := by_hand.get(name)):
+            return None if name in by_hand else shown
+        usual = (shown.from_s, shown.to_s) if shown else in_bed
+        low, high = (
+            edge if edge is not None else at for edge, at in zip(edges, usual, strict=True)
+        )
+        if shown and high <= low and name != LIGHTS_OFF:
+            return settled(name)
+        return Period(low, high, "hand")
+
+    if lights := settled(LIGHTS_OFF, _lights(marks, in_bed)):
+        in_bed = lights.from_s, max(lights.from_s, lights.to_s)
+    shown = _therapy_by_marks(night, marks, in_bed) or _therapy_by_pressure(night, in_bed)
+    therapy = settled(THERAPY, shown)
+    diagnostic = settled(DIAGNOSTIC, _before(night, therapy, in_bed[0]) if therapy else None)
+    usual = {LIGHTS_OFF: lights, DIAGNOSTIC: diagnostic, THERAPY: therapy}
+    return {name: settled(name) for name in by_hand} | usual
+
+
+def is_split(night: Night, periods: Mapping[str, Period]) -> bool:
+    """Whether therapy covers only a part of the night, even if the other part has no period."""
+    if THERAPY not in periods or DIAGNOSTIC in periods:
+        return THERAPY in periods
+    therapy, (low, high) = periods[THERAPY], _in_bed(night, periods)
+    after = Intervals([(min(therapy.to_s, high), high)])
+    after = after & sleep if (sleep := _sleep(night)) else after
+    return bool(_before(night, therapy, low)) or after.seconds >= _SHORTEST_DIAGNOSTIC_S
+
+
+def _in_bed(night: Night, periods: Mapping[str, Period]) -> tuple[float, float]:
+    lights = periods.get(LIGHTS_OFF)
     return (lights.from_s, lights.to_s) if lights else extent(night, reference_only=True)
 
 
@@ -104,13 +139,13 @@ def period_findings(night: Night) -> Iterator[Finding]:
     if not therapy:
         return
     began = time_words(night, therapy.from_s)
-    if DIAGNOSTIC in periods:
+    if is_split(night, periods):
         cause = f"Therapy began at {began}, so an index of the whole night mixes both parts."
         yield SPLIT_NIGHT.found(cause, from_s=therapy.from_s, to_s=therapy.to_s)
     else:
         yield UNDER_THERAPY.found(f"Therapy ran from {began}: the indices are those under therapy.")
     if therapy.origin == "marks":
-        measured = _therapy_by_pressure(night, time_in_bed(night))
+        measured = _therapy_by_pressure(night, _in_bed(night, periods))
         if measured and abs(measured.from_s - therapy.from_s) > _MARK_TOLERANCE_S:
             risen = time_words(night, measured.from_s)
             cause = f"Therapy is marked at {began}, but the pressure rises at {risen}."
@@ -129,7 +164,7 @@ def _marks(night: Night) -> Marks:
     found: dict[Mark, Sequence[float]] = {}
     for name in sorted(night.scorings, key=lambda name: name != REFERENCE_SCORING):
         scoring = night.scorings[name]
-        if scoring.origin.get("kind") != "imported" or scoring.source in night.unaligned:
+        if scoring.kind != "imported" or scoring.source in night.unaligned:
             continue
         own: dict[Mark, list[float]] = defaultdict(list)
         for event in scoring.events:

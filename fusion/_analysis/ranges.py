@@ -41,7 +41,7 @@ class RuleRate(indices.Rate):
 def by_rules(scoring: Scoring) -> dict[str, Scoring]:
     """An automatic scoring with airflow, as each rule would have it."""
     ruled = scoring.estimate.by_rule if scoring.estimate else {}
-    if scoring.origin.get("kind") == "corrected":
+    if scoring.kind == "corrected":
         return {}
     return {rule: replace(scoring, events=events) for rule, events in ruled.items()}
 
@@ -59,7 +59,7 @@ def index_range(scoring: Scoring, *, count_wake: bool = False) -> tuple[float, f
     What a person scored or corrected has no range.
     """
     estimate = scoring.estimate
-    if estimate is None or scoring.origin.get("kind") == "corrected":
+    if estimate is None or scoring.kind == "corrected":
         return None
     own = indices.rate(scoring, count_wake=count_wake).ahi
     if own is None:
@@ -67,7 +67,7 @@ def index_range(scoring: Scoring, *, count_wake: bool = False) -> tuple[float, f
     firm = tuple(event for event in scoring.events if not event.confidence < FIRM)
     every = (*scoring.events, *estimate.missed_narrowly)
     choices = [firm, every]
-    if scoring.measures.oximetry_h and USUAL_RULE in estimate.by_rule:
+    if estimate.oximetry and USUAL_RULE in estimate.by_rule:
         choices.append(estimate.by_rule[USUAL_RULE])
     enough_h = _LEAST_SHARE_OF_HOURS * indices.rate(scoring, ()).hours
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import hashlib
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fusion._store import Night, SignOff
+from fusion._analysis.periods import set_by_hand
+from fusion._store import Night
+from fusion._store.journal import Edited, Signed, Withdrawn, stacks
 from importers import Finding, FindingKind
 
 CHANGED_SINCE_SIGNED = FindingKind(
@@ -34,13 +36,18 @@ _CLOCK_DIGITS = 1  # a clock that moves by under a tenth of a second changes no 
 
 @dataclass(frozen=True)
 class Signature:
-    """A sign-off as it stands today. `changed` names what is no longer as the signer saw it."""
+    """A sign-off as it stands today. `changed` names what is no longer as the signer saw it.
+
+    `figures` are the indices that were signed, and `corrected_as` names later corrections of it.
+    """
 
     scoring: str
     by: str
     time: str
     comment: str
     changed: list[str]
+    figures: dict[str, float]
+    corrected_as: list[str]
 
     @property
     def stands(self) -> bool:
@@ -57,7 +64,10 @@ def digests(night: Night, name: str) -> dict[str, str]:
         "stages": [(s.label, float(s.onset_s), float(s.duration_s)) for s in scoring.stages],
         "scored time": [(float(low), float(high)) for low, high in scoring.valid or ()],
         "clock": [tuple(clock.to_reference(ends_s).round(_CLOCK_DIGITS) + 0.0)] if clock else [],
-        "periods": [edges or () for edges in night.decisions.periods.values()],
+        "periods": [
+            tuple(math.inf if edge is None else float(edge) for edge in edges or ())
+            for edges in set_by_hand(night).values()
+        ],
     }
     return {
         part: hashlib.sha256(json.dumps(sorted(rows)).encode()).hexdigest()
@@ -67,14 +77,18 @@ def digests(night: Night, name: str) -> dict[str, str]:
 
 def signatures(night: Night) -> list[Signature]:
     """Each person's latest sign-off of each scoring, oldest first, unless it was withdrawn."""
-    latest: dict[tuple[str, str], SignOff] = {}
-    for entry in night.decisions.sign_offs:
-        latest.pop((entry.scoring, entry.by), None)
-        latest[entry.scoring, entry.by] = entry
+    given: dict[tuple[str, str], tuple[int, Signed]] = {}
+    for place, entry in enumerate(night.journal):
+        if isinstance(entry, Signed | Withdrawn):
+            (name,) = entry.scorings
+            given = {k: v for k, v in given.items() if k[0] != name or entry.by not in (None, k[1])}
+            if isinstance(entry, Signed):
+                given[name, entry.by] = place, entry
     return [
-        Signature(entry.scoring, entry.by, entry.time, entry.comment, _changed(night, entry))
-        for entry in latest.values()
-        if not entry.withdrawn
+        Signature(
+            name, by, e.time, e.comment, _changed(night, e), dict(e.figures), _heirs(night, place)
+        )
+        for (name, by), (place, e) in given.items()
     ]
 
 
@@ -95,7 +109,7 @@ def sign_off_findings(night: Night) -> Iterator[Finding]:
             cause = f"Changed since {name!r} was signed{_on(last)}: {changes}."
             yield CHANGED_SINCE_SIGNED.found(cause, about=name)
             continue
-        for other in _corrected_later(night, last):
+        for other in last.corrected_as:
             if other not in signed:
                 cause = f"After {name!r} was signed{_on(last)}, it was corrected as {other!r}."
                 yield CORRECTED_SINCE_SIGNED.found(cause, about=name)
@@ -105,17 +119,20 @@ def _on(signature: Signature) -> str:
     return f" on {signature.time[:10]}" if signature.time else ""
 
 
-def _changed(night: Night, entry: SignOff) -> list[str]:
-    if entry.scoring not in night.scorings:
+def _changed(night: Night, entry: Signed) -> list[str]:
+    if entry.scorings[0] not in night.scorings:
         return ["the scoring is gone"]
-    today = digests(night, entry.scoring)
+    today = digests(night, entry.scorings[0])
     return [part for part, seen in entry.seen.items() if today.get(part) != seen]
 
 
-def _corrected_later(night: Night, signature: Signature) -> Iterator[str]:
-    for name, scoring in night.scorings.items():
-        log = scoring.origin.get("log")
-        if scoring.origin.get("based_on") == signature.scoring and log and signature.time:
-            edited, signed = map(dt.datetime.fromisoformat, (log[-1]["time"], signature.time))
-            if edited >= signed:
-                yield name
+def _heirs(night: Night, place: int) -> list[str]:
+    """The corrections of what was signed at that place of the journal, made since and in force."""
+    later, (signed,) = set(map(id, night.journal[place:])), night.journal[place].scorings
+    return [
+        name
+        for name, scoring in night.scorings.items()
+        if scoring.origin.get("based_on") == signed
+        and not any(edit.blind for edit in night.entries(Edited, name)[:1])
+        and any(id(edit) in later for edit in stacks(night.entries(Edited, name))[0])
+    ]

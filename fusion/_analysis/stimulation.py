@@ -10,6 +10,7 @@ import numpy as np
 import sync
 from fusion import _timeline as timeline
 from fusion._analysis.detections import Performance, Share, performances
+from fusion._analysis.leading import latest
 from fusion._intervals import Intervals
 from fusion._scoring.causal.states import Period, State
 from fusion._store import REFERENCE_SCORING, Night
@@ -149,7 +150,7 @@ def evaluate(night: Night, lives: dict[str, Live]) -> dict[str, dict[str, Perfor
     """Each live recording and each stored real-time scoring, while no stimulation could act."""
     if REFERENCE_SCORING not in night.scorings:
         return {}
-    reference, results = timeline.on_reference(night, REFERENCE_SCORING), {}
+    reference, results = timeline.on_reference(night, latest(night, REFERENCE_SCORING)), {}
     if not reference.scores_breathing:
         return {}
     stimulated = Intervals()
@@ -171,7 +172,7 @@ def compare_periods(night: Night, source: str, live: Live) -> Stimulation | None
     """None if the stimulator was never on."""
     if not live.periods[Period.ON]:
         return None
-    names = [n for n in (REFERENCE_SCORING, source) if n in night.scorings]
+    names = [latest(night, n) for n in (REFERENCE_SCORING, source) if n in night.scorings]
     scorings = {name: timeline.on_reference(night, name) for name in names}
     name = next((n for n, s in scorings.items() if s.scores_breathing), "")
     stages = next((s.stages for s in scorings.values() if timeline.is_staged(s)), ())

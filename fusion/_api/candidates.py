@@ -27,7 +27,7 @@ def candidate_table(night: Night, source: str, *, own_clock: bool) -> pd.DataFra
         raise InputError(night.path, cause, "Choose one with airflow, a belt, a video or a bed.")
     stored = night.scorings.get(automatic_name(source))
     same = stored and stored.origin.get("method") == method.name
-    settings = stored.origin["parameters"] if stored and same else {}
+    settings: registry.Settings = stored.origin["parameters"] if stored and same else {}
     settings = registry.for_patient(method.parameters, settings, child=is_child(night))
     chosen = registry.parameters(method.parameters, settings)
     polygraphy, weights = method.gather(recording, chosen), models.in_use(chosen.weights)

@@ -12,6 +12,7 @@ import sync
 from fusion._api.scorings import with_clocks_applied
 from fusion._api.shared_clocks import followers, surest_first
 from fusion._store import Night
+from fusion._store.journal import Synced, stacks
 from importers import Floats, InputError, Progress, Recording, Scoring, no_progress
 
 
@@ -47,9 +48,8 @@ def _by_name(marks: Iterable[tuple[str, float, float]]) -> dict[str, Floats]:
 
 def devices(night: Night) -> dict[str, sync.Device]:
     reference = night.recordings[night.reference]
-    imported = [s for s in night.scorings.values() if s.origin.get("kind") == "imported"]
-    first = {scoring.source: scoring for scoring in reversed(imported)}
-    return {name: device(r, reference, first.get(name)) for name, r in night.recordings.items()}
+    main = {name: night.scorings.get(night.imported(name) or "") for name in night.recordings}
+    return {name: device(r, reference, main[name]) for name, r in night.recordings.items()}
 
 
 def overlays(night: Night) -> dict[str, list[sync.Overlay]]:
@@ -72,7 +72,7 @@ def align(
     if len(night.recordings) == 1:  # spares loading what aligns
         clock = sync.ClockMap.straight(night.recordings[night.reference].duration_s)
         return {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0)}
-    fixed = {name: found for name, found in fixed.items() if name != night.reference}
+    fixed = {n: fixed[n] for n in fixed if n != night.reference and n in night.recordings}
     everyone = list(devices(night).values())
     clock = sync.ClockMap.straight(night.recordings[night.reference].duration_s)
     known = {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0), **fixed}
@@ -82,18 +82,37 @@ def align(
     return found | {n: a for n, a in followers(night.recordings, found, free).items() if n in free}
 
 
-def realigned(night: Night, source: str | None, method: str, progress: Progress) -> Night:
-    """Align one source again, or all that were not set by hand."""
-    if source is None:
-        fixed = {name: a for name, a in night.alignments.items() if a.status == "manual"}
-        alignments = align(night, fixed, method, progress)
+def with_recordings(night: Night, recordings: Sequence[Recording], progress: Progress) -> Night:
+    """Further sources, aligned. The clocks that the night has stay."""
+    night = replace(night, recordings={**night.recordings, **{r.name: r for r in recordings}})
+    settled = {name: found for name, found in night.alignments.items() if found.clock}
+    return replace(night, alignments=align(night, settled, "auto", progress))
+
+
+def can_undo(night: Night) -> Synced | None:
+    """The change of the clocks that an undo would take back."""
+    return next((last for last in stacks(night.entries(Synced))[0][-1:] if last.before), None)
+
+
+def synced(night: Night, act: Synced, progress: Progress = no_progress) -> Night:
+    """Without a source, all that were not set by hand are aligned again."""
+    if act.undo:
+        if not (last := can_undo(night)):
+            raise InputError(night.path, "there is nothing to undo", "Its clocks are as merged.")
+        act = replace(act, sources=last.sources)
+        alignments = align(night, last.before, "auto", progress)
+    elif act.sources:
+        source = movable(night, *act.sources)
+        fixed = _independent(night, [source])
+        others = fixed | {n: night.alignments[n] for n in night.unaligned if n != source}
+        found = act.by_hand or align(night, others, act.method, progress)[source]
+        # The sources that rest on it, or that it may help, get new clocks too.
+        alignments = align(night, fixed | {source: found}, "auto", progress)
     else:
-        fixed = _independent(night, [movable(night, source)])
-        fixed |= {n: night.alignments[n] for n in night.unaligned if n != source}
-        alignments = _following(
-            night, source, align(night, fixed, method, progress)[source], progress
-        )
-    return _changed(night, alignments).logged("sync", source=source, method=method)
+        fixed = {name: a for name, a in night.alignments.items() if a.status == "manual"}
+        alignments = align(night, fixed, act.method, progress)
+    act = act if act.undo else replace(act, before=dict(night.alignments))
+    return with_clocks_applied(replace(night, alignments=alignments)).logged(act)
 
 
 def set_by_hand(
@@ -118,25 +137,14 @@ def set_by_hand(
     except ValueError as error:
         remedy = "`sleep-fusion sync --help` shows how to give an offset or marks."
         raise InputError(night.path, f"cannot set {source!r}: {error}", remedy) from error
-    return with_alignment(night, source, alignment, progress)
+    return by_hand(night, source, alignment, progress)
 
 
-def with_alignment(
+def by_hand(
     night: Night, source: str, alignment: sync.Alignment, progress: Progress = no_progress
 ) -> Night:
-    night = _changed(night, _following(night, source, alignment, progress))
-    return night.logged("sync", source=source, method=alignment.method)
-
-
-def undone(night: Night, progress: Progress) -> Night:
-    """The night with its clocks as they were before the latest change."""
-    earlier = {name: stack for name, stack in night.earlier_alignments.items() if stack}
-    if not earlier:
-        raise InputError(night.path, "there is nothing to undo", "Its clocks are as merged.")
-    alignments = align(night, {name: stack[0] for name, stack in earlier.items()}, "auto", progress)
-    stacks = {name: stack[1:] for name, stack in earlier.items()}
-    night = replace(night, alignments=alignments, earlier_alignments=stacks)
-    return with_clocks_applied(night).logged("sync", undo=True)
+    act = Synced(sources=(source,), method=alignment.method, by_hand=alignment)
+    return synced(night, act, progress)
 
 
 def movable(night: Night, source: str | None) -> str:
@@ -152,21 +160,9 @@ def movable(night: Night, source: str | None) -> str:
     return source
 
 
-def _following(
-    night: Night, source: str, alignment: sync.Alignment, progress: Progress
-) -> dict[str, sync.Alignment]:
-    """One new clock, and new ones for the sources that rest on it or that it may help."""
-    return align(night, _independent(night, [source]) | {source: alignment}, "auto", progress)
-
-
 def _independent(night: Night, sources: Collection[str]) -> dict[str, sync.Alignment]:
     """The clocks that do not rest on any of `sources`."""
     resting = set(sources)
     while more := {n for n, a in night.alignments.items() if a.via in resting} - resting:
         resting |= more
     return {n: a for n, a in night.alignments.items() if a.clock and n not in resting}
-
-
-def _changed(night: Night, alignments: Mapping[str, sync.Alignment]) -> Night:
-    stacks = {n: (a, *night.earlier_alignments.get(n, ())) for n, a in night.alignments.items()}
-    return with_clocks_applied(replace(night, alignments=alignments, earlier_alignments=stacks))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
-from fusion._analysis.comparison import Disagreement, Result, Results
+from fusion._analysis.results import Disagreement, Result, Results
+from fusion._store.corrections import log_line
+from fusion._store.journal import Edited
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,6 +15,29 @@ if TYPE_CHECKING:
 _SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h")
 _SURENESS = ("ahi_range", "severity_range", "rdi", "sleep_estimated", "in_doubt")
 _AGREEMENT = ("sensitivity", "ppv", "f1", "sleep_wake_kappa")
+_NOT_FIGURES: dict[str, Any] = dict.fromkeys(("night", "placed", "position_spans"))
+
+
+def result_json(found: Result) -> dict[str, Any]:
+    """Without its origin."""
+    result = asdict(replace(found, counted=()))
+    for figures in (result, *result["by_period"].values()):
+        figures["ahi_range"] = figures["ahi_range"] and list(figures["ahi_range"])
+    result |= {key: list(result[key]) for key in ("findings", "notes", "disagreements")}
+    result["in_doubt"] = found.in_doubt
+    result["ahi_by_hypnogram"] = found.by_hypnogram.ahi if found.by_hypnogram else None
+    return {k: value for k, value in result.items() if k not in ("origin", "measures", "counted")}
+
+
+def origin_json(results: Results, name: str) -> dict[str, Any]:
+    """Other programs find a scoring's measures there, and the log of a corrected one."""
+    found = (results.scorings | results.unaligned)[name]
+    origin, measures = dict(found.origin), found.measures.to_json()
+    if measures or origin.get("kind") == "automatic":
+        origin["measures"] = measures
+    if origin.get("kind") == "corrected":
+        origin["log"] = list(map(log_line, results.night.entries(Edited, name)))
+    return origin
 
 
 class Comparison:
@@ -31,17 +56,13 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         """What `sleep-fusion compare --json` prints."""
-        content = asdict(self._results)
+        results = self._results
+        content = asdict(replace(results, **_NOT_FIGURES, scorings={}, unaligned={}))
+        content = {key: value for key, value in content.items() if key not in _NOT_FIGURES}
         content["findings"] = list(content["findings"])
         for group in ("scorings", "unaligned"):
-            for name, result in content[group].items():
-                result["in_doubt"] = getattr(self._results, group)[name].in_doubt
-                result["findings"] = list(result["findings"])
-                result["ahi_by_hypnogram"] = (result["by_hypnogram"] or {}).get("ahi")
-                for figures in (result, *result["by_period"].values()):
-                    figures["ahi_range"] = figures["ahi_range"] and list(figures["ahi_range"])
-                result["notes"] = list(result["notes"])
-                result["disagreements"] = list(result["disagreements"])
+            for name, found in getattr(results, group).items():
+                content[group][name] = result_json(found) | {"origin": origin_json(results, name)}
         return content
 
     @property

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from fusion._analysis.audit import audit_trail
 from fusion._analysis.comparison import compare_night
+from fusion._analysis.edit_findings import edit_findings
 from fusion._analysis.findings import named
-from fusion._analysis.periods import night_periods
-from fusion._analysis.sign_offs import signatures
+from fusion._analysis.results import Results
+from fusion._api.comparison import origin_json
 from fusion._api.scorings import with_imported
 from fusion._intervals import Intervals
-from fusion._store import FORMAT_VERSION, Night, origin_with_notes
+from fusion._store import FORMAT_VERSION, Night, journal
 from fusion._timeline import covered, time_of
 from importers import EPOCH_S, STAGES, Batch, Finding, Recording, Scoring, Signal, gravest_first
 from importers.model.patient import disagreements, stated_patient
@@ -22,6 +25,7 @@ from sync import Alignment, ClockMap
 
 
 def describe_night(night: Night) -> dict[str, Any]:
+    results, history = compare_night(night), list(_history(night))
     sources = {
         name: describe_recording(recording)
         | {"clock": describe_clock(night.alignments[name], recording.duration_s)}
@@ -30,16 +34,18 @@ def describe_night(night: Night) -> dict[str, Any]:
     return {
         "reference": night.reference,
         "sources": sources,
-        "warnings": [text for line in night.history for text in line.get("warnings", ())],
-        "findings": [asdict(found) for found in compare_night(night).findings],
+        "warnings": [text for line in history for text in line.get("warnings", ())],
+        "findings": [asdict(found) for found in results.findings],
         "format_version": FORMAT_VERSION,
         "subject": night.subject or None,
         "night": night.label or None,
-        "scorings": {name: _scoring(scoring) for name, scoring in night.scorings.items()},
-        "periods": {name: asdict(period) for name, period in night_periods(night).items()},
-        "sign_offs": [asdict(signature) for signature in signatures(night)],
+        "scorings": {name: _scoring(results, name) for name in night.scorings},
+        "periods": {name: asdict(period) for name, period in results.periods.items()},
+        "sign_offs": [asdict(signature) for signature in results.sign_offs],
         "inputs": [asdict(entry) for entry in night.inputs],
-        "history": [dict(line) for line in night.history],
+        "history": history,
+        "journal": audit_trail(night),
+        "leading": results.leading,
     }
 
 
@@ -102,8 +108,19 @@ def _signal(signal: Signal) -> dict[str, Any]:
     }
 
 
-def _scoring(scoring: Scoring) -> Mapping[str, Any]:
-    return {"source": scoring.source, "origin": origin_with_notes(scoring)}
+def _scoring(results: Results, name: str) -> dict[str, Any]:
+    scoring, origin = results.night.scorings[name], origin_json(results, name)
+    notes = list(map(str, (*scoring.findings, *edit_findings(results.night, name))))
+    more = {"notes": notes} if notes or scoring.kind == "automatic" else {}
+    return {"source": scoring.source, "origin": origin | more}
+
+
+def _history(night: Night) -> Iterator[dict[str, Any]]:
+    """What was run. One source or scoring stands under the singular too."""
+    for entry in (entry for entry in night.journal if isinstance(entry, journal.REWRITING)):
+        line = json.loads(journal.encoded(entry))
+        line |= {one: next(iter(line[f"{one}s"]), None) for one in ("source", "scoring")}
+        yield {key: value for key, value in line.items() if key not in ("before", "by_hand")}
 
 
 def _segments(clock: ClockMap | None) -> list[dict[str, float]]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
-from fusion._api import keeping
+from fusion._api import replay
 from fusion._export.media import request
 from fusion._files import check_target
 from fusion._store import Night
@@ -41,7 +41,7 @@ def export(
 
     def check(path: Path) -> None:
         check_target(path, force=force, inputs=night.files)
-        keeping.refuse_to_replace(path)
+        replay.refuse_to_replace(path)
 
     tabular = content is not None or rate_hz is not None
     asked.check(target, anonymize=anonymize, channels=bool(channels), tabular=tabular)

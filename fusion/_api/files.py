@@ -8,7 +8,7 @@ from typing import Any
 
 import importers
 from fusion import _store
-from fusion._api import keeping, pipeline, reports, scorings
+from fusion._api import pipeline, replay, reports, scorings
 from fusion._api.describing import describe_batch
 from fusion._api.study import PathLike, Study, as_paths, paths_and_arrays
 from fusion._files import check_document, check_target, claim_folder, write_text
@@ -43,7 +43,7 @@ def merge(
     if age is not None and not 0 <= age <= _OLDEST_Y:
         raise importers.InputError(target, f"an age of {age:g} cannot be", "Give it in years.")
     if not force:
-        keeping.explain_existing(target)
+        replay.refuse_to_replace(target, merging=True)
     check_target(target, force=force, inputs=paths)
     if report:
         check_target(reports.beside(target), force=force, inputs=paths)

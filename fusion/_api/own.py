@@ -15,6 +15,7 @@ from fusion._api.scorings import FUSED, automatic_name, checked
 from fusion._scoring import registry
 from fusion._scoring.own import METHODS, Method
 from fusion._store import REFERENCE_SCORING, Night
+from fusion._store.journal import Added
 from importers import Floats, Hints, InputError
 from importers.manifest.hints import combine
 from importers.own import frames
@@ -68,13 +69,13 @@ def with_table(
     scoring = frames.as_scoring(part, source, recording.duration_s, stated)
     scoring = checked(scoring, recording, name, night.path)
     night = replace(night, scorings={**night.scorings, name: scoring})
-    return night.logged("add", scorings=[name])
+    return night.logged(Added(scorings=(name,)))
 
 
 def _refuse_taken(night: Night, name: str, source: str, *, force: bool) -> None:
     """Only an earlier table may be replaced: its owner can give it again."""
     old = night.scorings.get(name)
-    if old and old.origin.get("kind") == "imported" and "files" not in old.origin:
+    if old and old.kind == "imported" and "files" not in old.origin:
         if not force:
             remedy = "Choose another with name=, or replace the scoring with force=True."
             raise InputError(night.path, f"the name {name!r} is taken", remedy)

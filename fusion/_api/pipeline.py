@@ -10,12 +10,13 @@ from pathlib import Path
 
 import importers
 from fusion import _store
-from fusion._api import clocks, keeping, scorings
+from fusion._api import clocks, replay, scorings
 from fusion._export.anonymity import is_anonymized
 from fusion._files import check_target, sha256
 from fusion._store import Night
+from fusion._store.journal import Added, Merged
 from fusion._timeline import is_staged
-from importers import Hints, InputError, Progress, Recording
+from importers import Hints, InputError, Progress, Recording, Scoring
 from importers.model.patient import disagreements
 from importers.own.arrays import Source
 
@@ -35,23 +36,30 @@ def merged(
     if output.suffix.lower() not in (".h5", ".hdf5"):
         raise InputError(output, "a study's name ends in .h5", "Write -o night.h5, for example.")
     check_target(output, force=force, inputs=inputs)
-    load, first = partial(importers.load, inputs, hints, arrays=arrays), [*inputs, output][0]
+    old = replay.earlier(output) if force else None
+    asked = Merged(reference=reference, hints={n: h for n, h in hints.items() if h != Hints()})
+    asked = replay.with_answers(old, inputs, asked)
+    load, first = partial(importers.load, inputs, asked.hints, arrays=arrays), [*inputs, output][0]
     if reference:  # a mistyped name should not cost the decoding of a video
         choose_reference(load(decode=False).recordings, reference, first)
     batch = load(progress=progress)
-    name = choose_reference(batch.recordings, reference or batch.reference, first)
+    name = choose_reference(batch.recordings, asked.reference or batch.reference, first)
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
-    age = batch.age_y if age is None else age
-    night = replace(
-        night, age_y=keeping.stated_age(output, batch.recordings) if age is None else age
-    )
+    night = replace(night, age_y=batch.age_y if age is None else age, findings=batch.findings)
     files = [(r.name, file) for r in batch.recordings for file in r.files]
     with ThreadPoolExecutor(1) as hashing:  # aligning and scoring leave a core idle
-        described = hashing.map(lambda pair: _store.describe_input(*pair), files)
-        night = _joined(replace(night, findings=batch.findings), batch.recordings, progress)
-        night = replace(night, inputs=tuple(described))
-    night = night.logged("merge", sources=list(night.recordings), warnings=list(batch.warnings))
-    return keeping.store(night, anonymize=anonymize, force=force, progress=progress)
+        described = hashing.submit(lambda: tuple(_store.describe_input(*pair) for pair in files))
+        night = _placed(night, batch.recordings, progress)
+        if old and old.age_y is not None and night.age_y is None:
+            same = replay.unchanged_sources(old, replace(night, inputs=described.result()))
+            night = replace(night, age_y=old.age_y if same else None)
+        night = scorings.with_default_scorings(night, list(night.recordings), progress)
+        night = replace(night, inputs=described.result())
+    sources, warnings = tuple(night.recordings), tuple(batch.warnings)
+    night = night.logged(
+        Merged(sources=sources, warnings=warnings, reference=asked.reference, hints=asked.hints)
+    )
+    return replay.store(night, anonymize=anonymize, force=force, progress=progress)
 
 
 def added(
@@ -70,8 +78,9 @@ def added(
         _refuse_known(night, batch.recordings)
         names = [recording.name for recording in batch.recordings]
         night = replace(night, findings=(*night.findings, *batch.findings))
-        night = _joined(night, batch.recordings, progress)
-        return night.logged("add", sources=names, warnings=list(batch.warnings))
+        night = _placed(night, batch.recordings, progress)
+        night = scorings.with_default_scorings(night, names, progress)
+        return night.logged(Added(sources=tuple(names), warnings=tuple(batch.warnings)))
 
     return _store.update(path, change, progress=progress)
 
@@ -79,7 +88,7 @@ def added(
 def with_scoring_file(
     night: Night, source: str, file: Path, name: str | None, hints: Mapping[str, Hints]
 ) -> Night:
-    """Add a scoring that was made on one of the night's sources."""
+    """Add a scoring that was made on one of the night's sources, or complete one that it has."""
     refuse_anonymized(night)
     recording = night.recording(source)
     dated = {"*": replace(hints.get("*", Hints()), start=recording.start)}
@@ -89,16 +98,37 @@ def with_scoring_file(
     taken = {*night.scorings, scorings.FUSED, *map(scorings.automatic_name, night.recordings)}
     if name in taken:
         raise InputError(night.path, f"the name {name!r} is taken", "Choose another with --name.")
-    first = source == night.reference and _store.REFERENCE_SCORING not in taken
-    name = name or _store.free_name(_store.REFERENCE_SCORING if first else file.stem, taken)
-    entry = _store.describe_input(source, file)
     findings = tuple(dict.fromkeys((*found.findings, *found.scoring.findings)))
     headers = {source: recording, file.name: found}
     patients = disagreements({key: r.identity.get("patient", "") for key, r in headers.items()})
     scoring = replace(found.scoring, source=source, findings=(*findings, *patients))
-    scored = {**night.scorings, name: scorings.checked(scoring, recording, name, night.path)}
-    night = replace(night, scorings=scored, inputs=(*night.inputs, entry))
-    return night.logged("add", scorings=[name], warnings=list(found.warnings))
+    halves = [key for key, half in night.scorings.items() if _completes(scoring, half)]
+    if halves and not name:
+        name, scoring = halves[-1], _together(night.scorings[halves[-1]], scoring)
+    first = source == night.reference and _store.REFERENCE_SCORING not in taken
+    name = name or _store.free_name(_store.REFERENCE_SCORING if first else file.stem, taken)
+    night = replace(night, inputs=(*night.inputs, _store.describe_input(source, file)))
+    night = scorings.with_changed_import(night, name, scoring)
+    return night.logged(Added(scorings=(name,), warnings=tuple(found.warnings)))
+
+
+def _completes(new: Scoring, old: Scoring) -> bool:
+    """One file has the stages and the other the events, as many programs export them."""
+    as_read = all(scoring.origin.keys() == {"kind", "files"} for scoring in (new, old))
+    apart = is_staged(new) == old.scores_breathing != is_staged(old) == new.scores_breathing
+    return as_read and apart and new.source == old.source
+
+
+def _together(old: Scoring, new: Scoring) -> Scoring:
+    staged, scored = (old, new) if is_staged(old) else (new, old)
+    return replace(
+        scored,
+        events=tuple(sorted((*old.events, *new.events), key=lambda event: event.onset_s)),
+        stages=staged.stages,
+        positions=old.positions or new.positions,
+        origin=old.origin | {"files": [*old.origin["files"], *new.origin["files"]]},
+        findings=(*old.findings, *new.findings),
+    )
 
 
 def choose_reference(recordings: Sequence[Recording], wanted: str | None, path: Path) -> str:
@@ -159,16 +189,8 @@ def unscored(inputs: Sequence[Path], path: Path) -> Night:
     return _placed(night, batch.recordings, importers.no_progress)
 
 
-def _joined(night: Night, recordings: Sequence[Recording], progress: Progress) -> Night:
-    names = [recording.name for recording in recordings]
-    return scorings.with_default_scorings(_placed(night, recordings, progress), names, progress)
-
-
 def _placed(night: Night, recordings: Sequence[Recording], progress: Progress) -> Night:
-    fresh = {recording.name: scorings.with_derived(recording) for recording in recordings}
-    night = replace(night, recordings={**night.recordings, **fresh})
-    settled = {name: found for name, found in night.alignments.items() if found.clock}
-    night = replace(night, alignments=clocks.align(night, settled, "auto", progress))
-    for recording in sorted(fresh.values(), key=lambda r: r.name != night.reference):
-        night = scorings.with_imported(night, recording)
+    night = clocks.with_recordings(night, list(map(scorings.with_derived, recordings)), progress)
+    for name in sorted((r.name for r in recordings), key=lambda name: name != night.reference):
+        night = scorings.with_imported(night, night.recordings[name])
     return night

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from fusion._store import Night
 from importers import InputError, Progress
 
 _STAMP = re.compile(rb'<meta name="sleep-fusion" content="pictures=([01]) count_wake=([01])">')
+_OUT_OF_DATE = b"<p>The study has changed, and its report could not be written. Write it again."
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,15 @@ def write(night: Night, path: Path, options: Options, *, force: bool, progress: 
 def refresh(night: Night, progress: Progress) -> None:
     """Write the report beside a study again, with its options, so that it shows no old figure."""
     path = beside(night.path)
-    if options := _options_of(path):
-        write(night, path, options, force=True, progress=progress)
+    try:
+        if options := _options_of(path):
+            write(night, path, options, force=True, progress=progress)
+    except InputError as error:
+        with suppress(OSError), path.open("r+b") as file:  # in place, which needs no room
+            stamp = _STAMP.search(file.read(1024))
+            file.seek(0)
+            file.truncate(file.write(stamp[0] + _OUT_OF_DATE if stamp else _OUT_OF_DATE))
+        warnings.warn(f"The study is saved, but not its report. {error}", stacklevel=2)
 
 
 def refuse_foreign(path: Path) -> None:

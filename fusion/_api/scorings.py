@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import tomllib
 from collections.abc import Collection
 from dataclasses import replace
@@ -12,13 +13,11 @@ from fusion._analysis.age import is_child
 from fusion._scoring import registry
 from fusion._scoring.registry import Settings
 from fusion._store import REFERENCE_SCORING, Night, free_name
+from fusion._store.journal import Scored, Shifted
 from importers import InputError, Progress, Recording, Scoring
 
 P = TypeVar("P")
 FUSED = "fused"
-
-# The defaults of the fusion in format 1. They would drop events that the weighing counts.
-_FORMAT_1_FALLS = {"hypopnea_fall": 0.3, "confirmed_fall": 0.2, "unconfirmed_fall": 0.38}
 
 
 def automatic_name(source: str) -> str:
@@ -58,6 +57,48 @@ def with_imported(night: Night, recording: Recording) -> Night:
     return replace(night, scorings=scorings)
 
 
+def with_changed_import(night: Night, name: str, scoring: Scoring) -> Night:
+    """An imported scoring, new or changed. Automatic ones take the arousals of a source's first."""
+    recording = night.recordings[scoring.source]
+    renewed = {**night.scorings, name: checked(scoring, recording, name, night.path)}
+    if name != (night.imported(scoring.source) or name):
+        return replace(night, scorings=renewed)
+    for other, old in night.scorings.items():
+        if old.source == scoring.source and old.origin.get("method") in registry.NAMES:
+            method = registry.method(old.origin["method"])
+            values = registry.parameters(method.parameters, old.origin["parameters"])
+            renewed[other] = registry.run(method, replace(recording, scoring=scoring), values)
+    return with_fusion_renewed(replace(night, scorings=renewed))
+
+
+def shifted(night: Night, act: Shifted) -> Night:
+    """A shift is against the scoring's files, so 0 puts it back."""
+    (name,), seconds = act.scorings, act.shift_s
+    scoring = night.scoring(name)
+    if scoring.kind != "imported":
+        remedy = "To move a whole source, use --source with --offset or --mark."
+        raise InputError(night.path, f"{name!r} is no imported scoring, so it cannot slip", remedy)
+    if not math.isfinite(seconds):
+        raise InputError(night.path, f"a shift of {seconds} s is no time", "Give it in seconds.")
+    origin = scoring.origin.copy()
+    was_s, more_s = origin.pop("shift_s", 0), origin.pop("events_shift_s", 0)
+    now_s = was_s if act.events_only else seconds
+    if now_s:
+        origin["shift_s"] = now_s
+    if seconds != now_s:
+        origin["events_shift_s"] = seconds - now_s
+    by_s, events_by_s = now_s - was_s, seconds - was_s - more_s
+    moved = replace(
+        scoring,
+        events=tuple(replace(e, onset_s=e.onset_s + events_by_s) for e in scoring.events),
+        stages=tuple(replace(s, onset_s=s.onset_s + by_s) for s in scoring.stages),
+        positions=tuple(replace(s, onset_s=s.onset_s + by_s) for s in scoring.positions),
+        valid=scoring.valid and tuple((low + by_s, high + by_s) for low, high in scoring.valid),
+        origin=origin,
+    )
+    return with_changed_import(night, name, moved).logged(act)
+
+
 def with_default_scorings(night: Night, sources: Collection[str], progress: Progress) -> Night:
     """Score each of `sources` by the method that suits it, and fuse again."""
     scorings = dict(night.scorings)
@@ -91,7 +132,7 @@ def rescored(
         raise InputError(night.path, str(error), registry.WHERE_LISTED) from error
     for key, scoring in fresh.items():
         old = night.scorings.get(key)
-        if key == REFERENCE_SCORING or (old and old.origin.get("kind") != "automatic"):
+        if key == REFERENCE_SCORING or (old and old.kind != "automatic"):
             cause = f"the name {key!r} belongs to an imported or corrected scoring"
             raise InputError(night.path, cause, "Choose another with --name.")
         owner = next((s for s in night.recordings if automatic_name(s) == key), scoring.source)
@@ -99,7 +140,7 @@ def rescored(
             cause = f"the name {key!r} belongs to the scoring of another source"
             raise InputError(night.path, cause, "Choose another with --name.")
     night = with_fusion_renewed(replace(night, scorings={**night.scorings, **fresh}))
-    return night.logged("score", scorings=list(fresh), method=method, parameters=dict(settings))
+    return night.logged(Scored(scorings=tuple(fresh), method=method, parameters=dict(settings)))
 
 
 def _run_all(
@@ -148,20 +189,12 @@ def with_fusion_renewed(night: Night) -> Night:
     """Fuse again, since a fused scoring rests on every clock and every other scoring."""
     stored = {n: s for n, s in night.scorings.items() if s.origin.get("method") == FUSED}
     wanted: dict[str, Settings] = {FUSED: {}}
-    wanted |= {name: _fusion_settings(scoring) for name, scoring in stored.items()}
+    wanted |= {name: scoring.origin["parameters"] for name, scoring in stored.items()}
     scorings = {name: scoring for name, scoring in night.scorings.items() if name not in stored}
     for name, settings in wanted.items():
         if name not in scorings and (fused := _fused(night, settings)):
             scorings[name] = fused
     return replace(night, scorings=scorings)
-
-
-def _fusion_settings(scoring: Scoring) -> Settings:
-    """Its stored parameters, less those of format 1's defaults, which nobody chose."""
-    stored: Settings = scoring.origin["parameters"]
-    if "event_bias" in stored:  # format 1 has no such parameter
-        return stored
-    return {key: value for key, value in stored.items() if _FORMAT_1_FALLS.get(key) != value}
 
 
 def _fused(night: Night, settings: Settings) -> Scoring | None:
@@ -171,7 +204,7 @@ def _fused(night: Night, settings: Settings) -> Scoring | None:
 
     values = _parameters(night, fused.FusedParameters, settings)
     scoring = fused.fuse(night, values)
-    return registry.signed(scoring, night.reference, FUSED, values) if scoring else None
+    return registry.with_origin(scoring, night.reference, FUSED, values) if scoring else None
 
 
 def _fused_or_error(night: Night, settings: Settings) -> Scoring:

@@ -17,7 +17,7 @@ from fusion import _timeline as timeline
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
 from fusion._analysis.periods import Period, night_periods
-from fusion._analysis.ranges import USUAL_RULE
+from fusion._analysis.ranges import USUAL_RULE, estimated_stages
 from fusion._analysis.sign_offs import signatures
 from fusion._api import (
     clocks,
@@ -27,14 +27,14 @@ from fusion._api import (
     pipeline,
     reports,
     scorings,
-    shifting,
 )
 from fusion._api.comparison import Comparison
 from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
 from fusion._export.media import request
-from importers import RULES, Event, Floats, Hints, InputError, Progress, Span, no_progress
+from fusion._store import journal
+from importers import RULES, Event, Floats, Hints, InputError, Progress, Scoring, Span, no_progress
 from importers.own.arrays import Source
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Study:
     def _repr_html_(self) -> str:
         from fusion._report.notebook import summary
 
-        return summary(compare_night(self._night), self._night)
+        return summary(compare_night(self._night), sources=True)
 
     @property
     def path(self) -> Path:
@@ -136,7 +136,7 @@ class Study:
 
     def events(self, scoring: str | None = None) -> pd.DataFrame:
         """The events of one scoring, or of all that are aligned, in time order."""
-        return self._marks(Event, "events", scoring)
+        return self._marks(Event, lambda found: found.events, scoring)
 
     def candidates(self, source: str, *, own_clock: bool = False) -> pd.DataFrame:
         """Every fall in a source's breathing, however slight, with what the model made of it.
@@ -149,12 +149,16 @@ class Study:
         return candidate_table(self._night, source, own_clock=own_clock)
 
     def stages(self, scoring: str | None = None) -> pd.DataFrame:
-        """The stretches of each sleep stage in one scoring, or in all that are aligned."""
-        return self._marks(Span, "stages", scoring).rename(columns={"label": "stage"})
+        """The stretches of each sleep stage in one scoring, or in all that are aligned.
 
-    def epochs(self) -> pd.DataFrame:
+        A scoring without stages gives the sleep and wake that it estimates.
+        """
+        table = self._marks(Span, lambda s: estimated_stages(s) or s.stages, scoring)
+        return table.rename(columns={"label": "stage"})
+
+    def epochs(self, *, count_wake: bool = False) -> pd.DataFrame:
         """A row for each 30 s epoch: stage, position, and each scoring's stage and counts."""
-        return epoch_table(self._night)
+        return epoch_table(compare_night(self._night, count_wake=count_wake))
 
     def compare(
         self,
@@ -197,17 +201,17 @@ class Study:
     ) -> None:
         """Set `lights_off`, `therapy`, `diagnostic`, or a period of any other name.
 
-        An edge not given stays, or is that of the lights. Setting `therapy` splits the night.
+        An edge not given stays, or follows the lights. Setting `therapy` splits the night.
         """
-        self._decide(lambda night: deciding.with_period(night, name, from_s, to_s))
+        self._decide(lambda night: deciding.period(night, name, from_s, to_s))
 
     def remove_period(self, name: str) -> None:
         """Remove a period, also one that the files show."""
-        self._decide(lambda night: deciding.without_period(night, name))
+        self._decide(lambda night: deciding.period_removed(night, name))
 
     def reset_periods(self) -> None:
         """Go back to the periods that the files' marks or pressure channel show."""
-        self._decide(deciding.with_periods_reset)
+        self._decide(lambda night: journal.PeriodSet())
 
     @property
     def sign_offs(self) -> list[dict[str, Any]]:
@@ -216,11 +220,20 @@ class Study:
 
     def sign_off(self, scoring: str, *, by: str, comment: str = "") -> None:
         """Record that `by` has reviewed a scoring as this object holds it, corrected or not."""
-        self._decide(lambda night: deciding.signed(night, self._night, scoring, by, comment))
+        seen = journal.position(self._night.journal)
+        self._decide(lambda night: deciding.signed(night, seen, scoring, by, comment))
 
     def withdraw_sign_off(self, scoring: str, *, by: str | None = None) -> None:
         """Take back one person's sign-off of a scoring, or everyone's."""
         self._decide(lambda night: deciding.withdrawn(night, scoring, by))
+
+    def lead_with(self, scoring: str | None) -> None:
+        """Choose the scoring that heads the report and the worklist; None is the usual order."""
+        self._decide(lambda night: deciding.chosen(night, scoring))
+
+    def delete_scoring(self, scoring: str) -> None:
+        """Delete an unsigned scoring that was begun, corrected, added or scored by name."""
+        self._decide(lambda night: deciding.deleted(night, scoring))
 
     def stimulation(self) -> dict[str, Any]:
         """What `sleep-fusion stimulation --json` prints."""
@@ -264,7 +277,8 @@ class Study:
 
     def sync(self, source: str | None = None, *, method: str = "auto") -> None:
         """Align one source again from its signals, or all that were not set by hand."""
-        self._change(lambda night: clocks.realigned(night, source, method, self._progress))
+        act = journal.Synced(sources=(source,) if source else (), method=method)
+        self._change(lambda night: clocks.synced(night, act, self._progress))
 
     def set_clock(
         self,
@@ -298,11 +312,12 @@ class Study:
 
     def undo_sync(self) -> None:
         """Take back the latest `sync` or `set_clock`."""
-        self._change(lambda night: clocks.undone(night, self._progress))
+        self._change(lambda night: clocks.synced(night, journal.Synced(undo=True), self._progress))
 
-    def shift_scoring(self, scoring: str, seconds: float) -> None:
-        """Put an imported scoring so much later than its file has it; 0 puts it back."""
-        self._change(lambda night: shifting.with_shift(night, scoring, seconds))
+    def shift_scoring(self, scoring: str, seconds: float, *, events_only: bool = False) -> None:
+        """Put an imported scoring, or its events, so much later than in its file; 0 undoes it."""
+        act = journal.Shifted(scorings=(scoring,), shift_s=seconds, events_only=events_only)
+        self._change(lambda night: scorings.shifted(night, act))
 
     def score(
         self,
@@ -430,11 +445,15 @@ class Study:
         self._night = _store.update(self.path, change, progress=self._progress)
         reports.refresh(self._night, self._progress)
 
-    def _decide(self, change: Callable[[_store.Night], _store.Decisions]) -> None:
-        self._night = _store.decide(self.path, change)
-        reports.refresh(self._night, self._progress)
+    def _decide(self, entry: Callable[[_store.Night], journal.Entry]) -> None:
+        self._change(lambda night: night.after(entry(night)))
 
-    def _marks(self, kind: type[Event | Span], field: str, scoring: str | None) -> pd.DataFrame:
+    def _marks(
+        self,
+        kind: type[Event | Span],
+        marks: Callable[[Scoring], Iterable[Any]],
+        scoring: str | None,
+    ) -> pd.DataFrame:
         import pandas as pd
 
         night = self._night
@@ -446,7 +465,7 @@ class Study:
         rows = [
             {"scoring": name, **asdict(mark)}
             for name, found in chosen.items()
-            for mark in getattr(found, field)
+            for mark in marks(found)
         ]
         table = pd.DataFrame(rows, columns=["scoring", *(f.name for f in fields(kind))])
         return table.sort_values("onset_s", kind="stable", ignore_index=True)

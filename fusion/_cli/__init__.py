@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import io
 import os
+import signal
 import sys
+import threading
+import warnings
 from collections.abc import Callable
 from typing import Annotated
 
@@ -24,7 +27,7 @@ from fusion._cli import (
     revising,
     tuning,
 )
-from fusion._cli.console import complain
+from fusion._cli.console import complain, warn
 
 app = typer.Typer(
     name="sleep-fusion",
@@ -40,7 +43,13 @@ app = typer.Typer(
 _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Start here": (importing.demo, reviewing.open_worklist, checking.check),
     "Bring a night in": (results.info, importing.merge, importing.add, importing.manifest),
-    "Review and correct it": (reviewing.review, revising.sync, deciding.periods, deciding.sign),
+    "Review and correct it": (
+        reviewing.review,
+        revising.sync,
+        deciding.periods,
+        deciding.scorings,
+        deciding.sign,
+    ),
     "Get its results": (results.compare, results.events, results.report, exporting.export),
     "Score it another way": (revising.score, tuning.methods, tuning.fit),
     "Many nights": (cohorts.cohort,),
@@ -73,13 +82,24 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot hold every label
+    sys.unraisablehook = _interrupt_again
     try:
-        app(prog_name="sleep-fusion")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            app(prog_name="sleep-fusion")
     except Exception as error:
         if os.environ.get("SLEEP_FUSION_DEBUG"):
             raise
         complain(_explanation(error))
         sys.exit(1)
+
+
+def _interrupt_again(lost: sys.UnraisableHookArgs) -> None:
+    """Python drops a Ctrl+C that falls into the freeing of an object, as of h5py's many."""
+    if isinstance(lost.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _explanation(error: Exception) -> str:

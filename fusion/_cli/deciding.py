@@ -1,4 +1,4 @@
-"""Commands that record a person's decisions: periods, sign."""
+"""Commands that record a person's decisions: periods, sign, scorings."""
 
 from __future__ import annotations
 
@@ -138,9 +138,43 @@ def sign(
     show_sign_offs(study.sign_offs)
 
 
+def scorings(
+    path: options.StudyPath,
+    lead: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Let it head the report and the worklist.")
+    ] = None,
+    usual: Annotated[bool, typer.Option("--usual", help="Take that choice back.")] = False,
+    delete: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Delete an abandoned one.")
+    ] = None,
+) -> None:
+    """List a study's scorings, choose the leading one, or delete one."""
+    study = fusion.Study(path)
+    if delete:
+        study.delete_scoring(delete)
+    if lead or usual:
+        study.lead_with(lead)
+    show_scorings(study.info())
+
+
+def show_scorings(info: dict[str, Any]) -> None:
+    rows = [
+        (
+            name + " (leading)" * (name == info["leading"]),
+            found["source"],
+            *map(found["origin"].get, ("kind", "method")),
+        )
+        for name, found in info["scorings"].items()
+    ]
+    show_table("Scorings", ("name", "source", "kind", "method"), rows, text_columns=4)
+    show_sign_offs(info["sign_offs"])
+
+
 def show_sign_offs(sign_offs: list[dict[str, Any]]) -> None:
     for entry in sign_offs:
         when = f" on {entry['time'][:16].replace('T', ' at ')}" if entry["time"] else ""
         changed = f" CHANGED SINCE: {', '.join(entry['changed'])}." if entry["changed"] else ""
+        changed += "".join(f" CORRECTED SINCE as {name}." for name in entry["corrected_as"])
+        when += "".join(f", {label} {value:.1f}" for label, value in entry["figures"].items())
         text = f"{entry['scoring']}: signed by {entry['by']}{when}.{changed} {entry['comment']}"
         say(text.rstrip())

@@ -40,17 +40,7 @@ def info(
         _show_source(name + " (reference)" * (name == found["reference"]), source)
     if "scorings" in found:
         summary.show_clocks(found)
-        rows = [
-            (
-                name,
-                scoring["source"],
-                scoring["origin"].get("kind"),
-                scoring["origin"].get("method"),
-            )
-            for name, scoring in found["scorings"].items()
-        ]
-        show_table("Scorings", ("name", "source", "kind", "method"), rows, text_columns=4)
-        deciding.show_sign_offs(found["sign_offs"])
+        deciding.show_scorings(found)
 
 
 def _show_source(title: str, source: dict[str, Any]) -> None:

@@ -50,13 +50,16 @@ def sync(
             "has it. 0 puts it back.",
         ),
     ] = None,
+    events_only: Annotated[
+        bool, typer.Option("--events-only", help="With --shift: leave its stages where they are.")
+    ] = False,
     undo: Annotated[bool, typer.Option("--undo", help="Take back the latest sync.")] = False,
 ) -> None:
     """Align again: by another method, or by hand; or move a scoring that has slipped."""
     if sum(map(bool, (method, offset, marks, trust_header, shift, undo))) > 1:
         choices = "--method, --offset, --mark, --trust-header, --shift, --undo"
         raise typer.BadParameter(f"choose one of {choices}")
-    if (scoring and not shift) or (source and shift):
+    if ((scoring or events_only) and not shift) or (source and shift):
         raise typer.BadParameter("it goes with --scoring, not --source", param_hint="--shift")
     if drift_ppm and not offset:
         raise typer.BadParameter("it goes with --offset", param_hint="--drift-ppm")
@@ -74,7 +77,8 @@ def sync(
         if undo:
             study.undo_sync()
         elif shift:
-            study.shift_scoring(scoring or "reference", options.seconds(shift, "--shift"))
+            seconds = options.seconds(shift, "--shift")
+            study.shift_scoring(scoring or "reference", seconds, events_only=events_only)
         elif offset or marks or trust_header:
             study.set_clock(
                 source,

@@ -18,11 +18,11 @@ DISCLAIMER = "Research software, not a medical device: a person must review thes
 
 
 def show_findings(findings: Sequence[dict[str, Any]], study: Path | None = None) -> None:
-    """Doubts, then cautions. The notes of a `study` are folded into one line."""
+    """Work set aside, doubts, then cautions. The notes of a `study` are folded into one line."""
     from importers import Finding
 
     notes = [found for found in findings if found["level"] == "note"]
-    for found in findings:
+    for found in sorted(findings, key=lambda found: found["code"] != "work-set-aside"):
         if found not in notes:
             warn(Finding(**found).line)
         elif not study:
@@ -88,6 +88,8 @@ def show_indices(comparison: dict[str, Any]) -> None:
         headings = ("scoring", "index", "severity", "per h", "range", "hours", "by hypnogram")
         agreement = ("sens.", "PPV", "F1", "kappa")
         show_table(f"Breathing events{against}", (*headings, *agreement), rows, text_columns=3)
+    if len(rows) > 1 and comparison["leading"]:
+        say(f"The report leads with {comparison['leading']}.")
     for name, result in results.items():
         if facts := list(_facts(result)):
             say(textwrap.fill(f"{name}: {' '.join(facts)}", _NOTE_WIDTH, subsequent_indent="  "))

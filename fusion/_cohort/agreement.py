@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
+from fusion._analysis import indices
 from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
 from fusion._cohort import diagnostic, paired
 from fusion._cohort.estimates import Estimate, Subjects
@@ -46,6 +47,12 @@ class Pair:
     def by_monitoring_time(self) -> tuple[bool, bool]:
         """Whether `x` and `y` hold an REI."""
         return "REI" in set(self.x["index"]), "REI" in set(self.y["index"])
+
+    @property
+    def grades(self) -> tuple[Floats, Floats]:
+        """The classes of severity, from 0; a child's by a child's cut-offs."""
+        x, y = (indices.grades(side["ahi"], side["child"]) for side in (self.x, self.y))
+        return x.astype(float), y.astype(float)
 
     def values(self, measure: str) -> tuple[Floats, Floats, Subjects]:
         both = self.x[measure].notna() & self.y[measure].notna()
@@ -98,7 +105,7 @@ def agreement_table(found: list[Pair]) -> pd.DataFrame:
 def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Estimate]]]:
     x, y, subjects = pair.values("ahi")
     yield "ahi", "all", subjects, paired.agreement(x, y, subjects)
-    yield "severity", "all", subjects, diagnostic.severity_kappas(x, y, subjects)
+    yield "severity", "all", subjects, diagnostic.severity_kappas(*pair.grades, subjects)
     for cut in SEVERITY_CUTS:
         if pair.baseline == FIRST_NIGHT:  # neither night is the truth
             found = {"kappa": diagnostic.kappa_at_cut(x, y, cut, subjects)}
@@ -120,7 +127,7 @@ def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Esti
             yield "ahi_by_period", name, subjects, paired.agreement(x, y, subjects)
     counted = pair.y["matched"].notna().to_numpy()
     if pair.baseline != FIRST_NIGHT and counted.any():
-        grades = np.array(SEVERITIES)[np.searchsorted(SEVERITY_CUTS, pair.x["ahi"], "right")]
+        grades = np.array(SEVERITIES)[pair.grades[0].astype(int)]
         for group in ("all", *SEVERITIES):
             rows = pair.y[counted & ((grades == group) | (group == "all"))]
             subjects = Subjects(rows.index.get_level_values("subject"))

@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import special, stats
 
-from fusion._analysis.indices import SEVERITIES, severity
+from fusion._analysis.indices import SEVERITIES
 from fusion._cohort.entries import covariate
-from fusion._cohort.groups import grouping_rows, holm, is_category
+from fusion._cohort.groups import grouping_rows, holm, is_category, subject_grades
 from fusion._cohort.schemas import SCHEMAS
 
 Counts = NDArray[np.int64]
@@ -28,7 +28,7 @@ _ROUNDING = 1e-7
 def category_table(nights: pd.DataFrame, baseline: str) -> pd.DataFrame:
     """Each subject counts once, in the class of its nights' mean AHI."""
     _, own = grouping_rows(nights, baseline)
-    grades = own.groupby("subject")["ahi"].mean().map(severity)
+    grades = subject_grades(own).map(SEVERITIES.__getitem__)
     variables = {
         column.removeprefix(covariate("")): pd.crosstab(levels, grades[levels.index])
         for column in own.columns

@@ -8,6 +8,7 @@ from fusion._analysis.findings import lineage
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY, Period, night_periods
 from fusion._analysis.sign_offs import signatures, signed_scorings
 from fusion._store import Night
+from fusion._store.journal import Deleted
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,13 @@ def _signed_alone(night: Night, baseline: str | None) -> Night:
             scorings[root] = replace(
                 night.scorings[standing.get(root, root)], origin=scoring.origin
             )
-        elif scoring.origin.get("kind") == "imported":
+        elif scoring.kind == "imported":
             marks = tuple(event for event in scoring.events if event.type == "other")
             scorings[root] = replace(scoring, events=marks, scores_breathing=False)
     roots = {name: root for root, name in standing.items()}
-    sign_offs = [
-        replace(entry, scoring=roots[entry.scoring])
-        for entry in night.decisions.sign_offs
-        if entry.scoring in roots
+    entries = [
+        replace(entry, scorings=tuple(roots[name] for name in entry.scorings))
+        for entry in night.journal
+        if roots.keys() >= {*entry.scorings} and not isinstance(entry, Deleted)
     ]
-    decisions = replace(night.decisions, sign_offs=tuple(sign_offs))
-    return replace(night, scorings=scorings, decisions=decisions)
+    return replace(night, scorings=scorings, journal=tuple(entries))

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._analysis.indices import SEVERITY_CUTS
 from fusion._cohort.estimates import Estimate, Subjects
 from importers import Floats
 
@@ -39,8 +38,9 @@ def _kappa(x: Floats, y: Floats, cuts: Sequence[float], power: int, subjects: Su
 
 
 def severity_kappas(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
+    """Of the classes of severity, from 0."""
     names = ("kappa", "linear weighted kappa", "quadratic weighted kappa")
-    return {name: _kappa(x, y, SEVERITY_CUTS, power, subjects) for power, name in enumerate(names)}
+    return {name: _kappa(x, y, (1, 2, 3), power, subjects) for power, name in enumerate(names)}
 
 
 def _why(x: Floats) -> str:

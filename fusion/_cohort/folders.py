@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from fusion._api.keeping import is_set_aside
+from fusion._api.replay import is_set_aside
 from fusion._cohort.entries import MARKER, Entry, split
 from fusion._store.samples import opened
 from importers import Finding, FindingKind, InputError, is_manifest

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
+from fusion._analysis.indices import SEVERITIES, grades
 from fusion._cohort.entries import covariate
 from fusion._cohort.schemas import SCHEMAS
 from importers import Floats
@@ -34,12 +34,10 @@ def group_tables(
     """The tables `groups` and `tests`."""
     scored = nights[nights["ahi"].notna()]
     baseline, own = grouping_rows(nights, baseline)
-    ahi = own.groupby("subject")["ahi"].mean()
     listed = (column for column in own.columns if column.startswith(covariate("")))
     categories = [c.removeprefix(covariate("")) for c in listed if is_category(own[c])]
     described, tested = [], []
-    for grouping, variables, cuts, labels in _groupings(own, scored, snores):
-        member = pd.Series(np.searchsorted(cuts, ahi, "right"), ahi.index)
+    for grouping, variables, member, labels in _groupings(own, scored, snores):
         family = []
         for variable, values in variables.astype(float).round(_DIGITS).items():
             parts = {
@@ -69,6 +67,12 @@ def grouping_rows(nights: pd.DataFrame, baseline: str) -> tuple[str, pd.DataFram
     return baseline, scored[scored["scoring"] == baseline]
 
 
+def subject_grades(nights: pd.DataFrame) -> pd.Series[int]:
+    """The class of each subject's mean AHI, from 0."""
+    means = nights.groupby("subject").agg({"ahi": "mean", "child": "first"})
+    return pd.Series(grades(means["ahi"], means["child"]), means.index)
+
+
 def is_category(column: pd.Series[Any]) -> bool:
     """Text is, and so are numbers that can only be codes: 0 and 1, or 1 and 2."""
     if not pd.api.types.is_numeric_dtype(column):
@@ -83,7 +87,7 @@ def of_category(variable: str, categories: Iterable[str]) -> bool:
 
 def _groupings(
     own: pd.DataFrame, scored: pd.DataFrame, snores: pd.DataFrame
-) -> Iterator[tuple[str, pd.DataFrame, Sequence[float], Sequence[str]]]:
+) -> Iterator[tuple[str, pd.DataFrame, pd.Series[int], Sequence[str]]]:
     listed = [column for column in own.columns if column.startswith(covariate(""))]
     numbers = own[listed].select_dtypes("number")
     few = [c for c in listed if c not in numbers and 0 < own[c].nunique() <= _MOST_SHARES]
@@ -100,7 +104,9 @@ def _groupings(
         means.columns = pd.Index([_label(str(name), figure) for figure in means.columns])
         variables = variables.rename(columns={label: f"{label}, as given" for label in means})
         variables = variables.join(means, how="outer")
-    yield SEVERITY, variables, SEVERITY_CUTS, SEVERITIES
+    yield SEVERITY, variables, subject_grades(own), SEVERITIES
+    ahi = own.groupby("subject")["ahi"].mean()
+    by_snore_cuts = pd.Series(np.searchsorted(_SNORE_CUTS, ahi, "right"), ahi.index)
     edges = [f"AHI {low:g} to {high:g}" for low, high in pairwise(_SNORE_CUTS)]
     labels = [f"AHI under {_SNORE_CUTS[0]:g}", *edges, f"AHI from {_SNORE_CUTS[-1]:g}"]
     for name, rows in snores.groupby("scoring", sort=False):
@@ -109,7 +115,7 @@ def _groupings(
             for figure, words in _SNORE_FIGURES.items()
             for stage, part in rows.groupby("stage", sort=False)
         }
-        yield f"snores of {name}", pd.DataFrame(columns), _SNORE_CUTS, labels
+        yield f"snores of {name}", pd.DataFrame(columns), by_snore_cuts, labels
 
 
 def _label(scoring: str, figure: str) -> str:

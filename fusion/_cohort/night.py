@@ -15,6 +15,7 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from fusion import _store
+from fusion._analysis.comparison import compare_night
 from fusion._api import pipeline, reports
 from fusion._cohort import choosing, rescoring, rows, schemas, stale
 from fusion._cohort.entries import Entry
@@ -155,12 +156,17 @@ def _run(job: Job) -> Record:
     baseline = rows.baseline_name(night, subject, settings.against)
     chosen = choosing.chosen(night, baseline, signed=settings.signed, period=settings.period)
     night, record["left_out"] = chosen.night, chosen.left_out
-    for name, table in rows.long_tables(night, job.settings.count_wake).items():
+    record["baseline"] = baseline = rows.baseline_name(night, subject, settings.against)
+    against = (
+        baseline if baseline and night.alignments[night.scorings[baseline].source].clock else None
+    )
+    results = compare_night(
+        night, against=against, count_wake=settings.count_wake, window=chosen.window
+    )
+    for name, table in rows.long_tables(results).items():
         with replacing(job.folder / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch)
-    record |= rows.short_tables(
-        night, subject, settings.against, settings.count_wake, chosen.window
-    )
+    record |= rows.short_tables(results)
     write_text(job.folder / _RECORD, text := json.dumps(record))
     return dict(json.loads(text))
 

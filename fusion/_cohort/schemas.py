@@ -13,7 +13,7 @@ _COLUMNS = {
     "hours:f sleep_h:f wake_h:f unscored_h:f ahi_by_hypnogram:f matched:i missed:i extra:i "
     "sensitivity:f ppv:f f1:f sleep_wake_kappa:f odi_3:f hypoxic_burden:f excluded:s "
     "in_doubt:b signed_by:s signed_at:s ahi_low:f ahi_high:f severity_range:s rdi:f "
-    "sleep_estimated:b ahi_1a:f ahi_1b:f",
+    "sleep_estimated:b ahi_1a:f ahi_1b:f child:b leading:b",
     "stages": f"{_KEY} scoring:s stage:s hours:f events:i ahi:f",
     "periods": f"{_KEY} scoring:s period:s from_s:f to_s:f hours:f events:i ahi:f severity:s "
     "ahi_by_hypnogram:f ahi_low:f ahi_high:f severity_range:s",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion._analysis.indices import SEVERITIES, SEVERITY_CUTS
+from fusion._analysis.indices import SEVERITIES
 from fusion._cohort.agreement import FIRST_NIGHT, Pair
 from fusion._cohort.diagnostic import COUNTS, EVENT_COUNTS
 from fusion._report import page
@@ -82,7 +82,7 @@ def _shown(row: Mapping[Any, Any]) -> dict[str, str]:
 
 def _classes(pair: Pair) -> dict[str, list[int]]:
     """For each severity of the baseline, the nights in each severity of the scoring."""
-    x, y = (np.searchsorted(SEVERITY_CUTS, values, "right") for values in pair.values("ahi")[:2])
+    x, y = (grades.astype(int) for grades in pair.grades)
     return {
         name: np.bincount(y[x == k], minlength=len(SEVERITIES)).tolist()
         for k, name in enumerate(SEVERITIES)

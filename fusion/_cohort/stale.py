@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import datetime as dt
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -21,7 +21,7 @@ NEWER_FILES = FindingKind(
 
 def newer_files(night: Night, beside: Iterable[Path]) -> Iterator[Finding]:
     """Of the files that the study was made from, and of those `beside` it."""
-    written, merged = night.path.stat().st_mtime, _merged_at(night)
+    written, merged = night.path.stat().st_mtime, night.merged_at or math.inf
     sizes = {(entry.name, entry.size) for entry in night.inputs}
     names, contents = {e.name for e in night.inputs}, {e.sha256 for e in night.inputs}
     own = {file.resolve() for file in night.files[1:]}
@@ -40,9 +40,3 @@ def newer_files(night: Night, beside: Iterable[Path]) -> Iterator[Finding]:
         else:
             cause = f"It is newer than {night.path.name}, which is used without it."
             yield NEWER_FILES.found(cause, file=file.name, level="caution")
-
-
-def _merged_at(night: Night) -> float:
-    """The file's own date is no guide, since every `sync` and `score` renews it."""
-    time = night.history[0].get("time") if night.history else None
-    return dt.datetime.fromisoformat(time).timestamp() if time else night.path.stat().st_mtime

@@ -7,16 +7,18 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from fusion._analysis.age import age_of, is_child
 from fusion._analysis.catalogue import kind_of
+from fusion._analysis.edit_findings import edit_findings
 from fusion._analysis.findings import patient_findings
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY
-from fusion._store import REFERENCE_SCORING, Decisions, Night, free_name
+from fusion._store import REFERENCE_SCORING, Night, free_name, journal
+from fusion._store.journal import Entry
 from importers import Event, Finding, Recording, Scoring
 from importers.reading.marks import mark_of
 from sync import Alignment
@@ -28,7 +30,8 @@ _PLAIN_NAME = re.compile(
 )
 _PLAIN_PERIODS = (LIGHTS_OFF, DIAGNOSTIC, THERAPY)
 _HARMLESS_TEXT = re.compile(r"lights?[ -]?(on|off)", re.IGNORECASE)
-_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "finds", "shift_s")
+_KEPT_OF_ORIGIN = ("kind", "method", "parameters", "finds", "shift_s", "events_shift_s")
+_KEPT_OF_ENTRY = ("method", "shift_s", "events_only", "from_s", "to_s", "seen", "figures")
 _KEPT_OF_NOTES = ("derived", "prefilter")
 _QUOTING_NOTHING = ("scoring-does-not-fit",)  # findings whose cause is safe, and needed
 _SHORTEST_WORD = 3
@@ -43,6 +46,7 @@ class _Renaming:
     sources: Mapping[str, str]
     scorings: Mapping[str, str]
     files: Mapping[tuple[str, str], str]
+    scrub: Scrub
 
     def finding(self, found: Finding, source: str = "") -> Finding:
         """A cause may quote anything in a file, so only what its code means is told."""
@@ -64,13 +68,13 @@ class _Renaming:
             renamed["files"] = list(filter(None, files))
         if "sources" in origin:
             renamed["sources"] = [self.sources[name] for name in origin["sources"]]
-        if origin.get("based_on") in self.scorings:
-            renamed["based_on"] = self.scorings[origin["based_on"]]
+        if "based_on" in origin and origin["based_on"] in ("", *self.scorings):
+            renamed["based_on"] = self.scorings.get(origin["based_on"], "")
         return renamed
 
 
 def is_anonymized(night: Night) -> bool:
-    return any(line.get("anonymized") for line in night.history)
+    return any(merge.anonymized for merge in night.entries(journal.Merged)[-1:])
 
 
 def anonymized(night: Night) -> Night:
@@ -89,43 +93,73 @@ def anonymized(night: Night) -> Night:
     files = {
         (old.source, old.name): new.name for old, new in zip(night.inputs, inputs, strict=True)
     }
-    renaming = _Renaming(sources, names, files)
-    scorings = {names[n]: _scoring(s, renaming, scrub) for n, s in night.scorings.items()}
+    renaming = _Renaming(sources, names, files, scrub)
+    scorings = {
+        names[n]: _scoring(replace(s, findings=(*s.findings, *edit_findings(night, n))), renaming)
+        for n, s in night.scorings.items()
+    }
     return Night(
         reference=sources[night.reference],
         recordings={
-            sources[name]: _recording(recording, shift, renaming, scrub)
+            sources[name]: _recording(recording, shift, renaming)
             for name, recording in night.recordings.items()
         },
         alignments={sources[n]: _alignment(a, sources) for n, a in night.alignments.items()},
         scorings=scorings,
         inputs=tuple(inputs),
-        history=({"action": "merge", "anonymized": True},),
+        journal=(*_journal(night, renaming), journal.Merged(time="", user="", anonymized=True)),
         path=night.path,
         age_y=int(age_of(night) or 0) if is_child(night) else None,  # it decides the rules
         findings=tuple(map(renaming.finding, (*night.findings, *patient_findings(night)))),
-        decisions=_decisions(night.decisions, names),
     )
 
 
-def _decisions(decisions: Decisions, names: Mapping[str, str]) -> Decisions:
-    """A sign-off keeps standing, but says neither who gave it nor when."""
-    periods: dict[str, tuple[float, float] | None] = {}
-    for name, edges in decisions.periods.items():
-        periods[name if name in _PLAIN_PERIODS else free_name("period", periods)] = edges
-    signers = list(dict.fromkeys(entry.by for entry in decisions.sign_offs))
-    sign_offs = [
-        replace(
-            entry,
-            scoring=names[entry.scoring],
-            by=f"signer {signers.index(entry.by) + 1}",
-            time="",
-            comment="",
+def _journal(night: Night, renaming: _Renaming) -> Iterator[Entry]:
+    """What a later merge replays, and what decides the figures; without who, when and any text.
+
+    A sign-off keeps standing. Of the edits of a scoring, only the fact stays.
+    """
+    periods: dict[str, str] = {"": "", **{name: name for name in _PLAIN_PERIODS}}
+    signers = list(dict.fromkeys(entry.by for entry in night.entries(journal.Signed)))
+    acts: list[Entry] = [*journal.stacks(night.entries(journal.Synced))[0]]
+    for name in night.scorings:
+        acts += (
+            journal.stacks(night.entries(journal.Edited, name))[0][-1:]
+            or night.entries(journal.Edited, name)[:1]
         )
-        for entry in decisions.sign_offs
-        if entry.scoring in names and not entry.withdrawn
-    ]
-    return Decisions(periods, tuple(sign_offs))
+    in_force = set(map(id, acts))
+    for entry in night.journal:
+        kept = {key: getattr(entry, key) for key in _KEPT_OF_ENTRY if hasattr(entry, key)}
+        stepwise = isinstance(entry, journal.Synced | journal.Edited)
+        if (stepwise and id(entry) not in in_force) or isinstance(
+            entry, journal.Deleted | journal.Merged
+        ):
+            continue
+        if not (
+            night.scorings.keys() >= {*entry.scorings}
+            and night.recordings.keys() >= {*entry.sources}
+        ):
+            continue
+        match entry:
+            case journal.Synced(by_hand=Alignment() as found):
+                kept["by_hand"] = _alignment(found, renaming.sources)
+            case journal.Edited():
+                undone = not journal.stacks(night.entries(journal.Edited, *entry.scorings))[0]
+                first = night.entries(journal.Edited, *entry.scorings)[0]
+                kept |= {"step": "begin" if undone else entry.step, "blind": first.blind}
+            case journal.PeriodSet():
+                kept["name"] = periods.setdefault(entry.name, free_name("period", periods.values()))
+                kept["removed"] = entry.removed
+            case journal.Signed(by=str(by)) | journal.Withdrawn(by=str(by)):
+                kept["by"] = f"signer {signers.index(by) + 1}"
+            case journal.Scored():
+                given = entry.parameters.items()
+                kept["parameters"] = {
+                    k: renaming.scrub(v) if isinstance(v, str) else v for k, v in given
+                }
+        sources = tuple(renaming.sources[name] for name in entry.sources)
+        scorings = tuple(renaming.scorings[name] for name in entry.scorings)
+        yield type(entry)(time="", user="", sources=sources, scorings=scorings, **kept)
 
 
 def _file(index: int, source: str, name: str) -> str:
@@ -161,10 +195,8 @@ def _scrubber(night: Night, sources: Mapping[str, str]) -> Scrub:
     return lambda text: pattern.sub("X", text)
 
 
-def _recording(
-    recording: Recording, shift: dt.timedelta, renaming: _Renaming, scrub: Scrub
-) -> Recording:
-    name, files = renaming.sources[recording.name], renaming.files
+def _recording(recording: Recording, shift: dt.timedelta, renaming: _Renaming) -> Recording:
+    name, files, scrub = renaming.sources[recording.name], renaming.files, renaming.scrub
     signals = [
         replace(
             s,
@@ -191,15 +223,15 @@ def _recording(
     )
 
 
-def _scoring(scoring: Scoring, renaming: _Renaming, scrub: Scrub) -> Scoring:
-    sources = renaming.sources
+def _scoring(scoring: Scoring, renaming: _Renaming) -> Scoring:
+    sources, scrub = renaming.sources, renaming.scrub
 
     def plain(event: Event) -> Event:
         text = event.text if _HARMLESS_TEXT.fullmatch(event.text) else mark_of(event.text) or ""
         support = tuple(sources.get(name) or scrub(name) for name in event.support)
         return replace(event, text=text, channel=scrub(event.channel), support=support)
 
-    origin = {key: value for key, value in scoring.origin.items() if key in _KEPT_OF_ORIGIN}
+    origin: Any = {key: value for key, value in scoring.origin.items() if key in _KEPT_OF_ORIGIN}
     origin |= renaming.origin(scoring)
     if "parameters" in origin:  # one may name a channel, whose label is scrubbed alike
         origin["parameters"] = {

@@ -19,6 +19,7 @@ from fusion._export.tables import epochs
 from fusion._files import replacing
 from fusion._store import free_name, tables
 from fusion._store.chunks import create_dataset, pack
+from fusion._store.hdf5 import new_hdf5
 from fusion._store.sources import signal_attributes
 from fusion._threads import in_order
 from fusion._timeline import valid_time
@@ -92,17 +93,20 @@ def _provenance(selection: Selection) -> dict[str, Any]:
 def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress: Progress) -> None:
     columns = columns_on_grid(selection, rate_hz)
     keyed = {name if name == "time_s" else f"signals/{name}": s for name, s in columns.items()}
-    with replacing(path) as scratch, h5py.File(scratch, "w", locking=False) as file:
+    with replacing(path) as scratch, new_hdf5(scratch, progress) as (file, progress):
         file.attrs.update(_about(selection, columns["time_s"].rate_hz))
         tables.write_json(file, "provenance", _provenance(selection))
         _write_columns(file, keyed, progress)
         keys = _distinct(map(_key, selection.scorings))
-        for key, scoring in zip(keys, selection.scorings.values(), strict=True):
+        for key, (name, scoring) in zip(keys, selection.scorings.items(), strict=True):
             stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
             cut = replace(scoring, stages=tuple(stages), positions=tuple(positions))
             cut = cut if selection.narrowed else scoring
             group = file.create_group(f"scorings/{key}")
-            tables.write_scoring(group, replace(cut, valid=tuple(valid_time(scoring))))
+            measures = selection.results.scorings[name].measures
+            tables.write_scoring(
+                group, replace(cut, valid=tuple(valid_time(scoring)), measures=measures)
+            )
         table = epochs(selection)
         kinds = [
             (str(name), "float" if table[name].dtype.kind in "if" else "str") for name in table

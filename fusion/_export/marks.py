@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from fusion._analysis import indices
 from fusion._export import losses
 from fusion._intervals import Intervals
-from fusion._timeline import index_time, is_staged, sleep_time, valid_time
+from fusion._timeline import index_time, is_staged, own_stages, sleep_time, valid_time
 from importers import AHI_TYPES, Event, Finding, Scoring
 from importers.reading.part import NOT_SCORABLE
 from importers.reading.vocabulary import meaning
@@ -32,7 +32,7 @@ def unscorable(scoring: Scoring, from_s: float, to_s: float) -> list[Event]:
 def needs_unscorable(scoring: Scoring) -> bool:
     """A lab's hypnogram tells its own hours, and goes out as it came in."""
     whole = not sleep_time(scoring.stages) - valid_time(scoring)
-    return not (scoring.origin.get("kind") == "imported" and is_staged(scoring) and whole)
+    return not (scoring.kind == "imported" and is_staged(scoring) and whole)
 
 
 def cannot_hold(name: str, scoring: Scoring, held: Scoring, what: Sequence[str]) -> list[Finding]:
@@ -52,6 +52,6 @@ def cannot_hold(name: str, scoring: Scoring, held: Scoring, what: Sequence[str])
 
 def outside(scoring: Scoring, from_s: float, to_s: float) -> float:
     """The seconds of its own hours that lie outside a file's time."""
-    stages = scoring.stages if is_staged(scoring) else ()
+    stages = own_stages(scoring)
     hours = index_time(stages, valid_time(scoring))
     return (hours - Intervals([(from_s, to_s)])).at_least(_SHORTEST_S).seconds

@@ -16,8 +16,7 @@ from fusion._export import marks
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._intervals import Intervals
-from fusion._store import REFERENCE_SCORING
-from fusion._timeline import labels_at, on_reference, time_of, valid_time
+from fusion._timeline import labels_at, time_of, valid_time
 from importers import EPOCH_S, Event, Floats, InputError, Scoring, Span
 from importers.reading.part import NOT_SCORABLE
 from importers.sources.own_exports import stamp
@@ -71,7 +70,7 @@ def write_xml(selection: Selection, path: Path, *, nsrr: bool) -> None:
     root = (
         _nsrr(selection, events, epochs, channel) if nsrr else _profusion(events, epochs, channel)
     )
-    root.addprevious(etree.Comment(stamp(scoring.origin.get("kind", "imported"))))
+    root.addprevious(etree.Comment(stamp(scoring.kind or "imported")))
     with replacing(path) as scratch:
         scratch.write_bytes(
             etree.tostring(
@@ -82,9 +81,7 @@ def write_xml(selection: Selection, path: Path, *, nsrr: bool) -> None:
 
 def _stages(selection: Selection, scoring: Scoring) -> tuple[tuple[Span, ...], list[str]]:
     """A stage for each epoch of the reference, and what is lost by that."""
-    night, lost = selection.night, []
-    has_reference = REFERENCE_SCORING in night.scorings
-    reference = on_reference(night, REFERENCE_SCORING).stages if has_reference else ()
+    reference, lost = selection.results.stages, []
     if reference and not scoring.stages:
         lost.append("The scoring tells no sleep stages: the file has the reference's.")
     own = scoring.stages or reference

@@ -10,6 +10,7 @@ from typing import Literal
 
 from fusion import _timeline as timeline
 from fusion._analysis.comparison import compare_night
+from fusion._analysis.results import Results
 from fusion._export import losses
 from fusion._export.anonymity import anonymized
 from fusion._store import Night
@@ -32,13 +33,24 @@ class Channel:
 class Selection:
     """`scorings` are on the reference clock. `findings` collects what the user should be told."""
 
-    night: Night
+    results: Results
     channels: tuple[Channel, ...]
     scorings: dict[str, Scoring]
     from_s: float
     to_s: float
     findings: list[Finding]
     narrowed: bool = False  # to a time that the user chose
+
+    @property
+    def night(self) -> Night:
+        return self.results.night
+
+    @property
+    def main(self) -> str | None:
+        """The lab's scoring, as a person last left it."""
+        leading = self.results.leading
+        by_hand = leading and self.night.scorings[leading].kind != "automatic"
+        return leading if by_hand else self.results.hypnogram
 
     def stretches(self, spans: Sequence[Span]) -> list[Span]:
         """Stages or positions, cut to the exported time."""
@@ -81,9 +93,8 @@ def select(
         )
         shared = "the sources share no time" if high <= low else "the chosen time is empty"
         raise InputError(night.path, shared, remedy if high > low else "Export without overlap.")
-    found = {n: timeline.on_reference(night, n) for n in scorings} or timeline.aligned_scorings(
-        night
-    )
+    results = compare_night(night)
+    found = {name: timeline.on_reference(night, name) for name in scorings} or results.placed
     if narrowed := extent == "overlap" or from_s is not None or to_s is not None:
         found = {
             name: replace(
@@ -91,13 +102,13 @@ def select(
             )
             for name, s in found.items()
         }
-    return Selection(night, tuple(chosen), found, start, stop, _known_findings(night), narrowed)
+    return Selection(results, tuple(chosen), found, start, stop, _known_findings(results), narrowed)
 
 
-def _known_findings(night: Night) -> list[Finding]:
+def _known_findings(results: Results) -> list[Finding]:
     """The study's doubts go with it, since few formats can hold one."""
-    doubts = [found for found in compare_night(night).findings if found.level == "doubt"]
-    causes = (f"{name} is unaligned, and is not in the export." for name in night.unaligned)
+    doubts = [found for found in results.findings if found.level == "doubt"]
+    causes = (f"{name} is unaligned, and is not in the export." for name in results.night.unaligned)
     return [*doubts, *map(losses.SOURCE_LEFT_OUT.found, causes)]
 
 

@@ -52,7 +52,7 @@ def _unscorable(selection: Selection, scoring: Scoring) -> list[Event]:
 
 
 def epochs(selection: Selection) -> pd.DataFrame:
-    table = epoch_table(selection.night)
+    table = epoch_table(selection.results)
     inside = (table["onset_s"] + EPOCH_S > selection.from_s) & (table["onset_s"] < selection.to_s)
     kept = [c for c in table.columns if "." not in c or c.rpartition(".")[0] in selection.scorings]
     return table.loc[inside, kept]

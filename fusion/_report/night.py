@@ -4,18 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from matplotlib.figure import Figure
 
-from fusion._analysis.comparison import Result, compare_night
+from fusion._analysis.age import age_of
+from fusion._analysis.audit import audit_trail, figures_words
+from fusion._analysis.comparison import compare_night
+from fusion._analysis.periods import time_words
+from fusion._analysis.results import Result
 from fusion._report import page, stimulation
 from fusion._report.evidence import evidence
-from fusion._report.first_page import first_page
 from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
 from fusion._report.verdict import verdict, verified_share
 from fusion._scoring import belt_check
 from fusion._store import Night
+from importers.model.patient import stated_patient
 from sync import Overlay
 
 
@@ -25,15 +30,18 @@ def render(
     results = compare_night(night, count_wake=count_wake)
     others = [name for name in night.recordings if name != night.reference]
     with page.styled():
-        whole = _address(overview(night, results.hypnogram))
+        whole = _address(overview(results))
         clocks = {name: _address(evidence(night, name, overlays.get(name, ()))) for name in others}
     breathing = {n: r for n, r in results.scorings.items() if r.events is not None}
     motion = {n: motion_pictures(r, pictures=pictures) for n, r in night.recordings.items()}
-    measures = {name: s.measures.to_json() for name, s in night.scorings.items()}
     return page.fill(
         "night.html",
         night=night,
-        first=first_page(night, results),
+        patients=_patients(night),
+        age=age_of(night),
+        at=partial(time_words, night),
+        figures_words=figures_words,
+        journal=audit_trail(night),
         results=results,
         breathing=breathing,
         verdict=verdict(night, results),
@@ -43,10 +51,18 @@ def render(
         motion={name: found for name, found in motion.items() if found},
         belts={name: belt_check.check(night, name) for name, found in motion.items() if found},
         errors={name: _by_type(result) for name, result in breathing.items()},
-        oximetry={name: found for name, found in measures.items() if "odi_3" in found},
         stimulation=stimulation.section(night, results.hypnogram),
         pictures=pictures,
     )
+
+
+def _patients(night: Night) -> dict[str, list[str]]:
+    """What the headers say of the patient, each with the sources that say it."""
+    found: dict[str, list[str]] = {}
+    for name, recording in night.recordings.items():
+        if patient := stated_patient(recording.identity.get("patient", "")):
+            found.setdefault(patient, []).append(name)
+    return found
 
 
 def _address(figure: Figure | None) -> str | None:

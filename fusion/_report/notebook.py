@@ -7,7 +7,8 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from fusion._analysis.comparison import Results, compare_night
+from fusion._analysis.comparison import compare_night
+from fusion._analysis.results import Results
 from fusion._report import page
 from fusion._report.overview import overview
 from fusion._store import Night
@@ -18,7 +19,7 @@ _SCREEN_DPI = 110
 
 def night_figure(night: Night) -> Figure:
     with page.styled():
-        figure = overview(night, compare_night(night).hypnogram)
+        figure = overview(compare_night(night))
         if figure is None:
             remedy = "Study.signal gives its signals, to plot them yourself."
             raise InputError(night.path, "it has no stages, events or SpO2 to draw", remedy)
@@ -32,6 +33,6 @@ def _png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def summary(results: Results, night: Night | None = None) -> str:
-    """The scorings' figures and all findings; with `night`, its sources too."""
-    return page.fill("summary.html", results=results, night=night)
+def summary(results: Results, *, sources: bool = False) -> str:
+    """The scorings' figures and all findings; with `sources`, the devices too."""
+    return page.fill("summary.html", results=results, night=results.night if sources else None)

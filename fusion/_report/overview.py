@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fusion import _timeline as timeline
-from fusion._analysis.periods import Period, night_periods
+from fusion._analysis.periods import Period
+from fusion._analysis.results import Results
 from fusion._analysis.snoring import scores_snoring, snorogram
 from fusion._intervals import Intervals
 from fusion._report.page import BLUE, EVENT_COLOURS, GREEN, GREY, INK, PALE, WIDTH_IN, words
-from fusion._store import Night
 from importers import EPOCH_S, POSITIONS, Floats, Scoring, Signal, Span
 from sync import ClockMap
 
@@ -31,11 +31,13 @@ _BINS_AT_ONCE = 100
 Row = tuple[str, float, Callable[[Axes], None]]  # label, height in inches, what draws it
 
 
-def overview(night: Night, hypnogram: str | None) -> Figure | None:
-    scorings = timeline.aligned_scorings(night)
+def overview(results: Results) -> Figure | None:
+    night, scorings = results.night, results.placed
     end = max(night.recordings[night.reference].duration_s, 1.0)
     rows: list[Row] = []
-    staged = hypnogram or next((n for n, s in scorings.items() if timeline.is_staged(s)), None)
+    staged = results.hypnogram or next(
+        (n for n in (results.leading, *scorings) if n and timeline.is_staged(scorings[n])), None
+    )
     if staged:
         stages = scorings[staged].stages
         end = max(end, *(span.end_s for span in stages if span.label != "unscored"))
@@ -45,14 +47,15 @@ def overview(night: Night, hypnogram: str | None) -> Figure | None:
             rows.append((f"Snores\n({name})", 0.4, partial(_snores, scoring=scoring, end=end)))
     breathing = {name: scoring for name, scoring in scorings.items() if scoring.scores_breathing}
     rows += [(name, 0.3, partial(_events, scoring=s, end=end)) for name, s in breathing.items()]
-    if positions := timeline.body_positions(night)[1]:
+    if positions := results.position_spans:
         labels = sorted({span.label for span in positions}, key=lambda p: (p not in POSITIONS, p))
         height = max(0.35, 0.15 * len(labels))
         rows.append(("Position", height, partial(_levels, spans=positions, labels=labels)))
-    if found := timeline.first_signal(night, "spo2"):
-        draw = partial(_lowest, signal=found[1], clock=night.clock(found[0]))
-        rows.append((f"SpO2 %\n({found[0]})", 0.65, draw))
-    if rows and (periods := night_periods(night)):
+    if oximeter := results.oximeter:
+        signal = night.recordings[oximeter].with_role("spo2")[0]
+        draw = partial(_lowest, signal=signal, clock=night.clock(oximeter))
+        rows.append((f"SpO2 %\n({oximeter})", 0.65, draw))
+    if rows and (periods := results.periods):
         rows.insert(0, ("Periods", 0.16 * len(periods), partial(_periods, periods=periods)))
     return _stacked(rows, end, night.start, breathing) if rows else None
 

@@ -89,6 +89,11 @@ def words(name: str | None) -> str:
     return (name or "–").replace("_", " ")
 
 
+def _css(text: str) -> str:
+    """For a string in a style sheet, which knows no HTML escapes."""
+    return "".join(c if c.isalnum() or c == " " else f"\\{ord(c):x} " for c in text)
+
+
 def fill(template: str, **content: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fusion._report"),
@@ -97,5 +102,5 @@ def fill(template: str, **content: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, elapsed=elapsed, words=words)
+    environment.filters.update(number=number, elapsed=elapsed, words=words, css=_css)
     return environment.get_template(template).render(version=__version__, **content)

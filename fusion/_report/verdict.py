@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fusion._analysis.clock_findings import clock_findings
-from fusion._analysis.comparison import Result, Results
 from fusion._analysis.hours_findings import MUCH_EXCLUDED
 from fusion._analysis.indices import SEVERITIES
+from fusion._analysis.results import Result, Results
 from fusion._intervals import Intervals
 from fusion._report.page import number
 from fusion._store import Night

@@ -9,10 +9,11 @@ from pydantic import BaseModel, ConfigDict
 
 import sync
 from fusion._api import clocks
-from fusion._review.edits import Conflict, Refused, Seconds, study_revision
+from fusion._api.deciding import changes_since
+from fusion._review.edits import Conflict, Refused, Seconds
 from fusion._review.views import working_clock
 from fusion._store import Night
-from importers import no_progress
+from fusion._store.journal import Synced
 
 _LEAST_SPREAD = 0.25  # of the night; a drift from nearer marks multiplies their error
 
@@ -33,10 +34,10 @@ class ClockChange(BaseModel):
 
 
 def corrected(night: Night, change: ClockChange) -> Night:
-    if change.study != study_revision(night):
+    if changes_since(night, change.study):
         raise Conflict("Another tab or program changed this study. Nothing was saved.")
     if change.action == "undo":
-        return clocks.undone(night, no_progress)
+        return clocks.synced(night, Synced(undo=True))
     source = clocks.movable(night, change.source)
     if change.action == "header":
         return clocks.set_by_hand(night, source)
@@ -57,7 +58,7 @@ def corrected(night: Night, change: ClockChange) -> Night:
             f"These marks span {(last - first) / 60:.1f} min, too little to tell the drift. "
             f"Set one at least {least_s / 60:.1f} min from another, or clear them and save a shift."
         )
-    return clocks.with_alignment(night, source, alignment)
+    return clocks.by_hand(night, source, alignment)
 
 
 def _shifted(night: Night, source: str, shift_s: float) -> Night:
@@ -69,4 +70,4 @@ def _shifted(night: Night, source: str, shift_s: float) -> Night:
         done += f" and moved by {shift_s:+.3f} s" if shift_s else ""
     remark = sync.Remark(sync.Code.BY_HAND, f"{done}; the signals have not proven it.")
     alignment = sync.Alignment("manual", moved, method, remarks=(remark,))
-    return clocks.with_alignment(night, source, alignment)
+    return clocks.by_hand(night, source, alignment)

@@ -1,37 +1,30 @@
-"""Signing a scoring and setting periods from the page, and telling the page how they stand."""
+"""What the page may decide of a scoring or a period."""
 
 from __future__ import annotations
 
-import hashlib
-import json
-from dataclasses import asdict
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fusion._analysis.periods import night_periods
-from fusion._analysis.sign_offs import digests, signatures
 from fusion._api import deciding
-from fusion._review import preferences
 from fusion._review.edits import Conflict, Seconds
-from fusion._store import Decisions, Night
-
-_SIGNERS = "signers"  # among the preferences
+from fusion._store import Night
+from fusion._store.journal import Entry, PeriodSet
 
 
 class Signing(BaseModel):
-    """`seal` is that of the scoring as the page shows it, so that nobody signs unseen work."""
+    """`seal` is the journal's position that the page shows, so that nobody signs unseen work."""
 
     model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
-    action: Literal["sign", "withdraw"]
+    action: Literal["sign", "withdraw", "lead", "delete"]
     scoring: str
-    by: str
+    by: str = ""
     comment: str = Field("", max_length=2000)
     seal: str = ""
 
 
 class PeriodChange(BaseModel):
-    """An edge that is not given stays as it is, or else is the night's."""
+    """An edge that is not given stays as it is, or else follows the lights."""
 
     model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
     action: Literal["set", "remove", "reset"]
@@ -40,35 +33,25 @@ class PeriodChange(BaseModel):
     to_s: Seconds | None = None
 
 
-def seal(night: Night, scoring: str) -> str:
-    return hashlib.sha256(json.dumps(digests(night, scoring)).encode()).hexdigest()
-
-
-def signed(night: Night, request: Signing) -> Decisions:
+def of_scoring(night: Night, request: Signing) -> Entry:
     if request.action == "withdraw":
         return deciding.withdrawn(night, request.scoring, request.by)
-    if request.seal != seal(night, request.scoring):
+    if request.action == "lead":
+        return deciding.chosen(night, request.scoring)
+    if deciding.has_changed(night, request.seal, request.scoring):
+        done = "signed" if request.action == "sign" else "deleted"
         raise Conflict(
-            "Another tab or program changed this scoring, so it was not signed. "
-            "The page now shows the latest state: look at it, and sign then."
+            f"Another tab or program changed this scoring, so it was not {done}. "
+            "The page now shows the latest state: look at it, and try again."
         )
-    decisions = deciding.signed(night, night, request.scoring, request.by, request.comment)
-    preferences.note_latest(_SIGNERS, request.by)
-    return decisions
+    if request.action == "delete":
+        return deciding.deleted(night, request.scoring)
+    return deciding.signed(night, request.seal, request.scoring, request.by, request.comment)
 
 
-def with_periods(night: Night, change: PeriodChange) -> Decisions:
+def of_period(night: Night, change: PeriodChange) -> Entry:
     if change.action == "reset":
-        return deciding.with_periods_reset(night)
+        return PeriodSet()
     if change.action == "remove":
-        return deciding.without_period(night, change.name)
-    return deciding.with_period(night, change.name, change.from_s, change.to_s)
-
-
-def standing(night: Night) -> dict[str, Any]:
-    return {
-        "periods": [{"name": name, **asdict(part)} for name, part in night_periods(night).items()],
-        "periods_by_hand": bool(night.decisions.periods),
-        "sign_offs": [asdict(signature) for signature in signatures(night)],
-        "signers": preferences.recall(_SIGNERS, []),
-    }
+        return deciding.period_removed(night, change.name)
+    return deciding.period(night, change.name, change.from_s, change.to_s)

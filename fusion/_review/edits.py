@@ -1,20 +1,20 @@
-"""Corrections to a scoring, each with a line in its log from which it can be undone."""
+"""Corrections to a scoring, checked and made into entries of the journal."""
 
 from __future__ import annotations
 
-import datetime as dt
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from fusion._api.deciding import changes_since
 from fusion._api.scorings import FUSED, automatic_name
 from fusion._intervals import Intervals
-from fusion._review.log import difference, in_order, redoable, reverted, undoable
-from fusion._store import REFERENCE_SCORING, Night
+from fusion._store import REFERENCE_SCORING, Night, corrections
+from fusion._store.journal import Basis, Edited, stacks
 from fusion._timeline import is_staged, time_of, with_valid
 from importers import (
     AHI_TYPES,
@@ -22,30 +22,13 @@ from importers import (
     SLEEP_STAGES,
     STAGES,
     Event,
-    Finding,
-    FindingKind,
     Scoring,
     Span,
 )
-from sync import ClockMap
 
 Seconds = Annotated[float, Field(ge=-1e8, le=1e8)]
 
-RULE_S = 10.0  # the least length of an adult's apnea or hypopnea
 _SHORTEST_S = 0.1
-_ASSUMED = "Its sleep was not measured: all time that is not marked as wake counts as sleep."
-SLEEP_ASSUMED = FindingKind(
-    "sleep-assumed",
-    "caution",
-    "Stages were marked in a scoring that had none, so all its other time counts as sleep.",
-    "Mark all the time awake.",
-)
-TOO_SHORT = FindingKind(
-    "event-too-short",
-    "caution",
-    "An apnea or hypopnea that was marked by hand lasts under 10 s, and counts in the index.",
-    "Delete or lengthen it, unless the children's rule of two breaths applies.",
-)
 
 
 class Refused(Exception):
@@ -57,15 +40,15 @@ class Conflict(Refused):
 
 
 class Edit(BaseModel):
-    """One correction, in reference time. `revision` is the length of the log that the page saw.
+    """One correction, in reference time. `study` is the journal's position that the page saw.
 
-    At revision 0 the scoring `name` is begun as a copy of `based_on`, or, by the action
+    A new scoring `name` is begun as a copy of `based_on`, or, by the action
     `begin`, as an empty scoring of `source`. `blind` says that the other scorings were hidden.
     """
 
     model_config = ConfigDict(allow_inf_nan=False, extra="forbid", str_strip_whitespace=True)
     name: str = Field(min_length=1, max_length=60, pattern=r"^[^\x00-\x1f\[\]]+$")
-    revision: int
+    revision: int | None = None  # a program may count the scoring's edits instead of asking anew
     study: str
     based_on: str = ""
     source: str = ""
@@ -79,82 +62,53 @@ class Edit(BaseModel):
     to_s: Seconds = 0
 
 
-def revision(scoring: Scoring) -> int:
-    return len(scoring.origin.get("log", ()))
-
-
-def study_revision(night: Night) -> str:
-    """Changes with the clocks and the automatic scorings, on which a page's edits rest."""
-    return f"{len(night.history)}@{night.history[-1].get('time', '') if night.history else ''}"
-
-
-def corrected(night: Night, edit: Edit) -> tuple[str, Scoring]:
-    """The corrected scoring after one more edit. It stays on the clock of its source."""
-    before = _subject(night, edit)
+def correction(night: Night, edit: Edit) -> Edited:
+    """A corrected scoring stays on the clock of its source."""
+    basis, marked = _basis(night, edit), None
+    before = corrections.begun(basis, night.scorings) if basis else night.scorings[edit.name]
     if edit.action in ("undo", "redo"):
-        if not (stack := (undoable if edit.action == "undo" else redoable)(before)):
+        done, undone = stacks(night.entries(Edited, edit.name))
+        if not (stack := done if edit.action == "undo" else undone):
             raise Refused(f"There is nothing to {edit.action}.")
-        after = reverted(before, stack[-1])
+        removed, added = stack[-1].removed, stack[-1].added
+        removed, added = (added, removed) if edit.action == "undo" else (removed, added)
     else:
         after = before if edit.action == "begin" else _edited(night, before, edit)
-    time = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-    line: dict[str, Any] = {"time": time, "action": edit.action, **difference(before, after)}
+        removed, added = corrections.difference(before, after)
     if edit.action in ("stage", "artifact"):
-        line["marked"] = [edit.label or edit.action, *_own(night, before, edit)]
-    if edit.blind:
-        line["blind"] = True
-    after = replace(after, origin={**before.origin, "log": [*before.origin["log"], line]})
-    findings = [found for found in after.findings if found.code != TOO_SHORT.code]
-    if is_staged(after) != is_staged(before):
-        findings = [found for found in findings if found.cause != _ASSUMED]
-        if is_staged(after) and edit.action in ("stage", "redo"):
-            findings.append(SLEEP_ASSUMED.found(_ASSUMED))
-    findings += _too_short(after, night.clock(after.source))
-    return edit.name, replace(after, findings=tuple(findings))
+        marked = (edit.label or edit.action, *_own(night, before, edit))
+    return Edited(
+        scorings=(edit.name,),
+        step=edit.action,
+        removed=removed,
+        added=added,
+        marked=marked,
+        basis=basis,
+        blind=edit.blind,
+    )
 
 
-def _too_short(scoring: Scoring, clock: ClockMap) -> Iterator[Finding]:
-    """Of the marks made by hand; a file's or a method's own follow their maker's rule."""
-    added = (row for line in undoable(scoring) for row in line["added"].get("events", ()))
-    by_hand = {(row["onset_s"], row["duration_s"]) for row in added}
-    lengths_s = {
-        event: round(float(np.ptp(clock.to_reference([event.onset_s, event.end_s]))), 1)
-        for event in scoring.events
-        if event.type in AHI_TYPES and (event.onset_s, event.duration_s) in by_hand
-    }
-    if short := [event for event, seconds in lengths_s.items() if seconds < RULE_S]:
-        least = min(short, key=lengths_s.__getitem__)
-        cause = (
-            f"Marked by hand and counted, though under {RULE_S:g} s: {len(short)} of its apneas "
-            f"and hypopneas, the shortest {lengths_s[least]:.1f} s."
-        )
-        yield TOO_SHORT.found(cause, from_s=least.onset_s, to_s=least.end_s)
-
-
-def _subject(night: Night, edit: Edit) -> Scoring:
+def _basis(night: Night, edit: Edit) -> Basis | None:
+    """What the scoring begins as, if this is its first edit."""
     present = night.scorings.get(edit.name)
     kept = edit.name in (REFERENCE_SCORING, FUSED, *map(automatic_name, night.recordings))
-    if kept or (present and present.origin.get("kind") != "corrected"):
+    if kept or (present and present.kind != "corrected"):
         raise Refused(f"The name {edit.name!r} is not free for corrections. Choose another.")
-    if edit.study != study_revision(night) or edit.revision != (
-        revision(present) if present else 0
+    unseen = changes_since(night, edit.study, edit.name, *[edit.based_on] * (not present))
+    counted = edit.revision == len(night.entries(Edited, edit.name))
+    if (edit.revision is not None and not counted) or any(
+        not (counted and isinstance(entry, Edited)) for entry in unseen
     ):
         raise Conflict(
             "Another tab or program changed this study, so your edit was not saved. "
             "The page now shows the latest state: make the edit again if it is still needed."
         )
     if present:
-        return present
-    if edit.action == "begin":
-        night.clock(edit.source)  # which refuses an unaligned one
-        empty = Scoring(source=edit.source, origin={"kind": "corrected", "based_on": "", "log": []})
-        return with_valid(empty, night.recordings[edit.source])
-    base = night.scoring(edit.based_on)
-    origin = {"kind": "corrected", "based_on": edit.based_on, "log": []}
-    # a doubt about the sensor outlasts a correction
-    findings = tuple(replace(f, cause=f"Before correction: {f.cause}") for f in base.findings)
-    scoring = with_valid(base, night.recordings[base.source])
-    return replace(scoring, origin=origin, findings=findings)
+        return None
+    based_on = "" if edit.action == "begin" else edit.based_on
+    base = Scoring(source=edit.source) if edit.action == "begin" else night.scoring(based_on)
+    night.clock(base.source)  # which refuses an unaligned one
+    return Basis(based_on, base.source, with_valid(base, night.recordings[base.source]).valid or ())
 
 
 def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
@@ -166,7 +120,9 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
     if edit.action in ("delete", "resize", "move", "retype"):
         if not 0 <= edit.index < len(events):
             raise Refused("There is no such event.")
-        event = events.pop(edit.index)
+        # The page has them in reference time, which is another order after a clock jumps back.
+        onsets = night.clock(scoring.source).to_reference([event.onset_s for event in events])
+        event = events.pop(int(onsets.argsort(kind="stable")[edit.index]))
         if edit.action in ("resize", "move"):
             low, high = _own(night, scoring, edit)
             resized = replace(event, onset_s=low, duration_s=high - low, confidence=math.nan)
@@ -174,7 +130,7 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
         elif edit.action == "retype":
             retyped = replace(event, type=edit.label, text="", confidence=math.nan)
             events.append(retyped if event.type in AHI_TYPES else _apart(retyped, events))
-        return replace(scoring, events=in_order(events))
+        return replace(scoring, events=tuple(events))
     low, high = _own(night, scoring, edit)
     valid, stretch = Intervals(scoring.valid or ()), Intervals([(low, high)])
     if edit.action == "artifact":
@@ -188,7 +144,7 @@ def _edited(night: Night, scoring: Scoring, edit: Edit) -> Scoring:
     if edit.label in AHI_TYPES and not (valid & stretch):
         raise Refused("This scoring could not score that time, so an event there would not count.")
     added = Event(edit.label, low, high - low)
-    return replace(scoring, events=in_order([*events, _apart(added, events)]))
+    return replace(scoring, events=(*events, _apart(added, events)))
 
 
 def _apart(event: Event, others: Sequence[Event]) -> Event:

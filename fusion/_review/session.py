@@ -5,8 +5,10 @@ from __future__ import annotations
 import os
 import threading
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +17,27 @@ from numpy.typing import NDArray
 
 from fusion import _store
 from fusion._api import reports
+from fusion._api.replay import is_set_aside
+from fusion._files import locked
 from fusion._review import aligning, deciding, edits, media, traces, views
 from fusion._review.edits import Edit, Refused
 from fusion._review.filters import Filters
 from fusion._review.library import Library
 from fusion._review.recent import remembering
-from fusion._store import Night
+from fusion._store import Night, pending
 from fusion._threads import in_order
 from importers import InputError, Signal, no_progress
 
-_SETTLE_AFTER_S = 45  # without an edit; taking edits into the study rewrites it
+_SETTLE_AFTER_S = 15  # without an edit; taking edits into the study rewrites it
 _DRAWING = threading.Lock()  # matplotlib's settings are global, and one server has many studies
+_Stamp = tuple[int, int, int] | None
+
+
+def _stamp(path: Path) -> _Stamp:
+    with suppress(OSError):
+        stat = path.stat()
+        return stat.st_mtime_ns, stat.st_size, stat.st_ino
+    return None
 
 
 class Session:
@@ -34,9 +46,10 @@ class Session:
     def __init__(
         self, path: Path, media_folder: Path | None = None, *, within: Path | None = None
     ) -> None:
-        self._path, self._busy = path, False
+        self._busy = False
         self._reading, self._writer = threading.Lock(), threading.Lock()
-        self._stamp, self._night = self._file_stamp(), _store.load(path)
+        self._stamp: tuple[_Stamp, _Stamp] = _stamp(path), None
+        self._night = _store.load(path)
         self._library = Library(self._night, within)
         if media_folder:
             self._library.locate(self._night, media_folder)
@@ -55,29 +68,29 @@ class Session:
         While this session is writing, it is the study as it was, so that the page never waits.
         """
         with self._reading:
-            if not self._busy and (stamp := self._file_stamp()) != self._stamp:
-                if stamp[:1] != self._stamp[:1]:  # the study itself, perhaps merged again
+            if not self._busy and (stamp := self._file_stamp(self._night)) != self._stamp:
+                path = self._night.path
+                if stamp[0] != self._stamp[0]:  # the study itself: renamed, or written again
                     self._signals, self._scales = {}, {}
-                self._stamp, self._night = stamp, _store.load(self._path)
+                    others = filterfalse(is_set_aside, path.parent.glob(f"*{path.suffix}"))
+                    path = next((file for file in others if _stamp(file) == self._stamp[0]), path)
+                # Taken first, so that what is written meanwhile is read the next time.
+                stamp = self._file_stamp(replace(self._night, path=path))
+                self._stamp, self._night = stamp, _store.load(path)
             return self._night
 
-    @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def _update(self, change: Callable[[Night], Night]) -> None:
         with self._writer:
-            with self._reading:
-                self._busy = True
+            path, self._busy = self.night.path, True
             try:
-                yield
+                _store.update(path, change)
                 self._edited = True
             finally:
                 self._busy = False
 
-    def _file_stamp(self) -> list[tuple[int, int, int]]:
-        stats = []
-        for path in (self._path, _store.edits_beside(self._path)):
-            with suppress(OSError):
-                stats.append(path.stat())
-        return [(stat.st_mtime_ns, stat.st_size, stat.st_ino) for stat in stats]
+    def _file_stamp(self, night: Night) -> tuple[_Stamp, _Stamp]:
+        waiting = pending.find(night.path, night.revision)
+        return _stamp(night.path), _stamp(waiting) if waiting else None
 
     def study(self) -> dict[str, Any]:
         with self._writer:  # an edit rests on this answer, so it must be the latest
@@ -142,34 +155,29 @@ class Session:
         self._library.locate(self.night, Path(path))
 
     def edit(self, edit: Edit) -> None:
-        def change(night: Night) -> tuple[str, Any]:
-            if edit.action == "begin":
-                return edits.corrected(night, edit)
-            shown = edit.name if edit.name in night.scorings else edit.based_on
-            index = views.stored_index(night, shown, edit.index)
-            return edits.corrected(night, edit.model_copy(update={"index": index}))
-
-        with self._writing():
-            _store.amend(self._path, change)
+        """Into the side file, which costs the same however large the study or its journal is."""
+        with self._writer, locked(self.night.path.resolve()):
+            night = self.night
+            entry = edits.correction(night, edit)
+            with self._reading:
+                pending.append(night.path, night.revision, entry)
+                self._stamp, self._night = self._file_stamp(night), night.after(entry)
+            self._edited = True
 
     def change_clock(self, request: aligning.ClockChange) -> None:
-        with self._writing():
-            _store.update(self._path, lambda night: aligning.corrected(night, request))
+        self._update(lambda night: aligning.corrected(night, request))
 
     def sign(self, request: deciding.Signing) -> None:
-        with self._writing():
-            _store.decide(self._path, lambda night: deciding.signed(night, request))
+        self._update(lambda night: night.after(deciding.of_scoring(night, request)))
 
     def change_periods(self, request: deciding.PeriodChange) -> None:
-        with self._writing():
-            _store.decide(self._path, lambda night: deciding.with_periods(night, request))
+        self._update(lambda night: night.after(deciding.of_period(night, request)))
 
     def settle(self) -> None:
         """Take waiting edits into the study file, and bring its report up to date."""
         with self._settling:
-            if _store.edits_beside(self._path).exists():
-                with self._writing():
-                    _store.update(self._path, lambda night: night)
+            if _store.has_pending(self.night):
+                self._update(lambda night: night)
             with self._writer:
                 edited, self._edited, night = self._edited, False, self.night
             if edited:
@@ -178,7 +186,8 @@ class Session:
 
     def report(self) -> Path:
         """The report beside the study, with every edit in it."""
-        path = reports.beside(self._path)
+        study = self.night.path
+        path = reports.beside(study)
         reports.refuse_foreign(path)
         self.settle()
         with self._settling, _DRAWING:
@@ -186,7 +195,7 @@ class Session:
                 reports.write(
                     self.night, path, reports.Options(), force=False, progress=no_progress
                 )
-            elif path.stat().st_mtime < self._path.stat().st_mtime:
+            elif path.stat().st_mtime < study.stat().st_mtime:
                 reports.refresh(self.night, no_progress)
         return path
 

@@ -7,17 +7,23 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from fusion import _timeline as timeline
-from fusion._analysis.age import is_child
-from fusion._analysis.comparison import assess, compare_night
-from fusion._analysis.findings import night_findings
+from fusion._analysis.comparison import compare_night
+from fusion._analysis.edit_findings import RULE_S
+from fusion._analysis.epochs import epoch_grid
+from fusion._analysis.leading import chosen
+from fusion._analysis.periods import set_by_hand
+from fusion._analysis.results import Results
+from fusion._api import clocks
+from fusion._api.comparison import result_json
+from fusion._api.deciding import can_delete
 from fusion._api.describing import describe_clock
 from fusion._api.files import DEMO_MARKER
 from fusion._intervals import Intervals
-from fusion._review import deciding, edits, montages
+from fusion._review import montages
 from fusion._review.filters import MOST_SAMPLES
-from fusion._review.log import redoable, undoable
-from fusion._store import REFERENCE_SCORING, Night
-from importers import Finding, Recording, Scoring, Span
+from fusion._store import Night, journal
+from fusion._store.journal import Edited
+from importers import Finding, Recording, Span
 from sync import ClockMap
 
 _LOG_LINES_SHOWN = 50
@@ -36,26 +42,30 @@ def working_clock(night: Night, source: str) -> ClockMap:
 
 def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
     """`missing` names, by source, the video and sound files that were not found."""
-    scorings = timeline.aligned_scorings(night)
-    staged = [
-        s.end_s for s in scorings.get(REFERENCE_SCORING, Scoring()).stages if s.label != "unscored"
-    ]
+    found, position = compare_night(night), journal.position(night.journal)
+    staged = [span.end_s for span in found.stages if span.label != "unscored"]
     return {
         "name": night.path.name,
         "title": _title(night),
         "demo": (night.path.parent / DEMO_MARKER).exists(),
-        "revision": edits.study_revision(night),
+        "revision": position,
         "reference": night.reference,
         "start": night.start.isoformat() if night.start else None,
         "duration_s": max([night.recordings[night.reference].duration_s, 1.0, *staged]),
         "sources": [_source(night, r, missing.get(n, [])) for n, r in night.recordings.items()],
-        "scorings": [_scoring(night, name, scoring) for name, scoring in scorings.items()],
-        "positions": _spans(timeline.body_positions(night)[1]),
-        "can_undo_sync": any(night.earlier_alignments.values()),
-        "findings": [_finding(night, found) for found in night_findings(night).all],
-        "rule_s": edits.RULE_S,
+        "scorings": [_scoring(found, name) | {"seal": position} for name in found.placed],
+        "positions": _spans(found.position_spans),
+        "can_undo_sync": bool(clocks.can_undo(night)),
+        "findings": [_finding(night, one) for one in found.findings],
+        "rule_s": RULE_S,
         "most_filtered_samples": MOST_SAMPLES,
-        **deciding.standing(night),
+        "leading": found.leading,
+        "chosen": chosen(night),
+        "first_epoch_s": float(next(iter(epoch_grid(found)), 0)),
+        "periods": [{"name": name, **asdict(part)} for name, part in found.periods.items()],
+        "periods_by_hand": bool(set_by_hand(night)),
+        "sign_offs": [asdict(signature) for signature in found.sign_offs],
+        "signers": [],
         **montages.listed(),
     }
 
@@ -116,31 +126,34 @@ def _spans(spans: tuple[Span, ...]) -> list[tuple[str, float, float]]:
     return [(span.label, round(span.onset_s, 3), round(span.end_s, 3)) for span in spans]
 
 
-def _logged(line: dict[str, Any], clock: ClockMap) -> tuple[str, str, str, float | None]:
+def _logged(entry: Edited, clock: ClockMap) -> tuple[str, str, str, float | None]:
     """When and what was done, and to which label at which reference time."""
-    events = [*line["added"].get("events", ()), *line["removed"].get("events", ())]
-    if "marked" in line:
-        label, own_s, _ = line["marked"]
-    elif events:
-        label, own_s = events[0]["type"], events[0]["onset_s"]
-    else:
-        return line["time"], line["action"], "", None
-    return line["time"], line["action"], label, float(clock.to_reference(own_s))
+    events = [
+        (e.type, e.onset_s) for e in (*(entry.added.events or ()), *(entry.removed.events or ()))
+    ]
+    if not (entry.marked or events):
+        return entry.time, entry.step, "", None
+    label, own_s = entry.marked[:2] if entry.marked else events[0]
+    return entry.time, entry.step, label, float(clock.to_reference(own_s))
 
 
-def _scoring(night: Night, name: str, scoring: Scoring) -> dict[str, Any]:
-    whole, log = Intervals([(-1e7, 1e7)]), scoring.origin.get("log", ())
+def _scoring(found: Results, name: str) -> dict[str, Any]:
+    """`hypnogram` is drawn while it is in hand: its own stages, or else the night's."""
+    night, scoring, whole = found.night, found.placed[name], Intervals([(-1e7, 1e7)])
+    done, undone = journal.stacks(log := night.entries(Edited, name))
+    staging = scoring.origin.get("based_on") == "" and scoring.stages
     return {
         "name": name,
         "source": scoring.source,
-        "kind": scoring.origin.get("kind"),
+        "kind": scoring.kind,
         "breathing": scoring.scores_breathing,
-        "revision": edits.revision(scoring),
-        "can_undo": bool(undoable(scoring)),
-        "can_redo": bool(redoable(scoring)),
-        "corrections": len(undoable(scoring)),
-        "seal": deciding.seal(night, name),
-        "log": [_logged(line, night.clock(scoring.source)) for line in log[-_LOG_LINES_SHOWN:]],
+        "revision": len(log),
+        "can_undo": bool(done),
+        "can_redo": bool(undone),
+        "can_delete": can_delete(night, name),
+        "corrections": len(done),
+        "hypnogram": name if staging or timeline.tells_stages(scoring) else found.hypnogram,
+        "log": [_logged(entry, night.clock(scoring.source)) for entry in log[-_LOG_LINES_SHOWN:]],
         "events": [
             (
                 e.type,
@@ -156,44 +169,21 @@ def _scoring(night: Night, name: str, scoring: Scoring) -> dict[str, Any]:
     }
 
 
-def stored_index(night: Night, name: str, shown: int) -> int:
-    """Where the event that the page shows at `shown` is in the scoring on its own clock.
-
-    The orders differ only after a clock jumps back.
-    """
-    scoring = night.scoring(name)
-    onsets = night.clock(scoring.source).to_reference([event.onset_s for event in scoring.events])
-    return int(onsets.argsort(kind="stable")[shown]) if 0 <= shown < len(onsets) else -1
-
-
 def results(night: Night, name: str, against: str | None, blind: bool = False) -> dict[str, Any]:
-    """One scoring's figures, by its own hypnogram if it has one with stages, else the other's.
-
-    Blind, no other scoring has a part in them.
-    """
+    """One scoring's figures. Blind, no other scoring has a part in them."""
+    night.clock(night.scoring(name).source)
     if blind:
         night, against = replace(night, scorings={name: night.scoring(name)}), None
-    scoring = timeline.on_reference(night, name)
-    baseline = timeline.on_reference(night, against) if against else None
-    candidates = [(name, scoring), (against, baseline)]
-    if REFERENCE_SCORING in night.scorings:
-        candidates.append((REFERENCE_SCORING, timeline.on_reference(night, REFERENCE_SCORING)))
-    staged = [(n, s.stages) for n, s in candidates if s and timeline.tells_stages(s)]
-    hypnogram, stages = staged[0] if staged else (None, ())
-    figures = asdict(assess(scoring, baseline, stages, (), child=is_child(night)))
-    del figures["origin"]
-    other = asdict(assess(baseline, None, stages, ())) if baseline else {}
-    shown = {key: other.get(key) for key in ("ahi", "index", "by_stage", "by_hypnogram")}
-    compared = compare_night(night, only=[name]).scorings[name]  # which knows the whole night
-    return figures | {
-        "hypnogram": hypnogram,
-        "against": shown,
-        "by_period": {period: asdict(rate) for period, rate in compared.by_period.items()},
-        "ahi_range": compared.ahi_range,
-        "severity_range": compared.severity_range,
-        "in_doubt": compared.in_doubt,
+    found = compare_night(night, against=against or None, only=[name])
+    result = found.scorings[name]
+    if not against:
+        result = replace(result, agreement=None, baseline_same_time=None, disagreements=())
+    other = result_json(found.scorings[against]) if against else {}
+    return result_json(result) | {
+        "hypnogram": found.hypnogram,
+        "against": {key: other.get(key) for key in ("ahi", "index", "by_stage", "by_hypnogram")},
         "touching": [  # `about` is null for the scoring's own
-            _finding(night, found) | {"about": None if found.about == name else found.about}
-            for found in compared.findings
+            _finding(night, one) | {"about": None if one.about == name else one.about}
+            for one in result.findings
         ],
     }

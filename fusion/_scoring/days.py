@@ -10,11 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from fusion._intervals import Intervals
-from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.periodic import TEXT as PERIODIC
 from fusion._timeline import cropped, move_scoring
 from importers import (
-    AHI_TYPES,
     EPOCH_S,
     RULES,
     Estimate,
@@ -59,7 +57,7 @@ def in_pieces(run: Callable[[Recording], Scoring], recording: Recording) -> Scor
         excerpt = _excerpt(recording, first_s, to_s + _MARGIN_S)
         scoring = move_scoring(run(excerpt), ClockMap.straight(excerpt.duration_s, first_s))
         pieces.append(_within(scoring, from_s, to_s))
-    return _joined(pieces, recording)
+    return _joined(pieces)
 
 
 def _excerpt(recording: Recording, from_s: float, to_s: float) -> Recording:
@@ -101,14 +99,14 @@ def _within(scoring: Scoring, from_s: float, to_s: float) -> Scoring:
     )
 
 
-def _joined(pieces: list[Scoring], recording: Recording) -> Scoring:
+def _joined(pieces: list[Scoring]) -> Scoring:
     events = tuple(event for piece in pieces for event in piece.events)
     estimates = [piece.estimate for piece in pieces if piece.estimate]
     return Scoring(
         events,
         valid=tuple(Intervals(span for piece in pieces for span in piece.valid or ())),
         findings=tuple(found for piece in pieces for found in piece.findings),
-        measures=_measures(pieces, events, recording),
+        measures=_measures(pieces, events),
         estimate=Estimate(
             tuple(event for estimate in estimates for event in estimate.missed_narrowly),
             tuple(span for estimate in estimates for span in estimate.sleep),
@@ -117,19 +115,15 @@ def _joined(pieces: list[Scoring], recording: Recording) -> Scoring:
                 for rule in RULES
                 if any(estimate.by_rule for estimate in estimates)
             },
+            any(estimate.oximetry for estimate in estimates),
         ),
     )
 
 
-def _measures(pieces: list[Scoring], events: tuple[Event, ...], recording: Recording) -> Measures:
-    oxygen, measures = Oxygen.of(recording), Measures()
-    if oxygen:
-        breathing = [event for event in events if event.type in AHI_TYPES]
-        measures = oxygen.measures_by(breathing, recording.scoring)
+def _measures(pieces: list[Scoring], events: tuple[Event, ...]) -> Measures:
     rates = [rate for piece in pieces if (rate := piece.measures.breathing_rate_per_min)]
     periodic_s = sum(event.duration_s for event in events if event.text == PERIODIC)
-    return replace(
-        measures,
+    return Measures(
         breathing_rate_per_min=float(np.median(rates)) if rates else None,
         periodic_breathing_min=round(periodic_s / 60, 1) or None,
     )

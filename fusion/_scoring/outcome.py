@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 from fusion._scoring import periodic
 from fusion._scoring.aasm import COUNTS, DESATURATION
@@ -12,9 +11,7 @@ from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.loss import LONGEST_SILENCE_S
 from fusion._scoring.preprocessing.traces import RATE_HZ
 from fusion._scoring.sleep import as_stages
-from fusion._timeline import sleep_time
 from importers import (
-    AHI_TYPES,
     Estimate,
     Event,
     Finding,
@@ -55,8 +52,7 @@ def as_scoring(
     counted = [event for event in events if event.confidence >= COUNTS]
     missed = tuple(event for event in events if event.confidence < COUNTS)
     runs = periodic.periodic_runs(body, counted)
-    measures = replace(
-        _oximetry(polygraphy, counted, sleep if staged else ()),
+    measures = Measures(
         breathing_rate_per_min=round(60 / body.period_s, 1) if body.rhythmic and valid else None,
         periodic_breathing_min=round(sum(run.duration_s for run in runs) / 60, 1) or None,
     )
@@ -71,20 +67,10 @@ def as_scoring(
             *periodic.periodic_findings(runs, valid.hours),
         ),
         measures=measures,
-        estimate=Estimate(missed, tuple(sleep), by_each_rule(polygraphy, child=child)),
+        estimate=Estimate(
+            missed, tuple(sleep), by_each_rule(polygraphy, child=child), bool(oxygen)
+        ),
     )
-
-
-def _oximetry(polygraphy: Polygraphy, events: Sequence[Event], sleep: Sequence[Span]) -> Measures:
-    """Per hour of sleep where that is known. It does not depend on the breathing sensors."""
-    if not polygraphy.oxygen:
-        return Measures()
-    breathing = [event for event in events if event.type in AHI_TYPES]
-    if polygraphy.staged_sleep:
-        return polygraphy.oxygen.measures(breathing, polygraphy.staged_sleep, "sleep")
-    if estimated := sleep_time(sleep):
-        return polygraphy.oxygen.measures(breathing, estimated, "estimated sleep")
-    return polygraphy.oxygen.measures(breathing)
 
 
 def _time_left_out(polygraphy: Polygraphy) -> Iterator[Finding]:

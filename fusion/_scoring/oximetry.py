@@ -1,8 +1,7 @@
-"""Desaturations, ODI, time under 90 % and hypoxic burden."""
+"""SpO2 and its desaturations."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,19 +9,16 @@ import numpy as np
 from scipy import ndimage
 
 from fusion._intervals import Intervals
-from fusion._scoring.preprocessing.traces import filled, resampled
-from fusion._timeline import sleep_time
-from importers import Event, Floats, Measures, Recording, Scoring
-from importers.model.measures import OximetryBasis
+from fusion._scoring.preprocessing.traces import resampled
+from importers import Event, Floats, Recording
 
 _LEAP = 8  # points in one second; blood cannot, a slipping probe can
 _TURN = 2  # points of recovery that end a desaturation
 _LONGEST_FALL_S = 120
-_LATEST_NADIR_S = 45  # after the end of the event that caused it
+LATEST_NADIR_S = 45  # after the end of the event that caused it
 _SOONEST_NADIR_S = 10  # after its onset
 _LATEST_START_S = 20  # of the desaturation, after its end
-_SLACK = 0.05  # points; EDF's scaling turns a fall of 3 into 2.999
-_BURDEN_BASELINE_S = 100
+SLACK = 0.05  # points; EDF's scaling turns a fall of 3 into 2.999
 
 
 @dataclass(frozen=True)
@@ -54,8 +50,8 @@ class Oxygen:
 
     def works(self, onset_s: float, end_s: float) -> bool:
         """Whether it would have shown the desaturation of an event."""
-        after = self.spo2[max(0, int(onset_s)) : max(0, int(end_s) + _LATEST_NADIR_S)]
-        return bool(np.isfinite(after).sum() > 0.7 * (end_s - onset_s + _LATEST_NADIR_S))
+        after = self.spo2[max(0, int(onset_s)) : max(0, int(end_s) + LATEST_NADIR_S)]
+        return bool(np.isfinite(after).sum() > 0.7 * (end_s - onset_s + LATEST_NADIR_S))
 
     def name_at(self, time_s: float) -> str:
         """The channel, or of several joined oximeters the one that had a value then."""
@@ -70,7 +66,7 @@ class Oxygen:
             for peak, nadir in _dips(values.tolist()):
                 earliest = max(peak, nadir - _LONGEST_FALL_S)
                 peak = nadir - int(np.argmax(values[earliest : nadir + 1][::-1]))
-                fall = round(float(values[peak] - values[nadir]) + _SLACK / 2, 1)
+                fall = round(float(values[peak] - values[nadir]) + SLACK / 2, 1)
                 found.append((start + peak, start + nadir, fall))
         return np.array(found).reshape(-1, 3)
 
@@ -86,53 +82,9 @@ class Oxygen:
         """The deepest that is under way when an event's blood arrives. A run may share one."""
         peaks, nadirs, falls = self._all_dips.T
         arrives = (nadirs > onset_s + _SOONEST_NADIR_S) & (nadirs >= end_s - _SOONEST_NADIR_S / 2)
-        if end_s - onset_s > _LATEST_NADIR_S:  # oxygen may settle before a long event ends
-            arrives = nadirs > onset_s + _LATEST_NADIR_S / 2
+        if end_s - onset_s > LATEST_NADIR_S:  # oxygen may settle before a long event ends
+            arrives = nadirs > onset_s + LATEST_NADIR_S / 2
         return float(falls[arrives & (peaks < end_s + _LATEST_START_S)].max(initial=0))
-
-    def measures(
-        self,
-        events: Sequence[Event],
-        time: Intervals | None = None,
-        basis: OximetryBasis = "recording",
-    ) -> Measures:
-        """Over the valid part of `time`. The burden needs respiratory events."""
-        time = self.valid if time is None else time & self.valid
-        inside = self.spo2[time.contains(np.arange(len(self.spo2)) + 0.5)]
-        if not len(inside):
-            return Measures()
-        result = {"oximetry_h": time.hours, "mean_spo2": inside.mean(), "lowest_spo2": inside.min()}
-        for points in (3, 4):
-            onsets = [event.onset_s for event in self.desaturations(points)]
-            result[f"odi_{points}"] = time.contains(onsets).sum() / time.hours
-        result["under_90_min"] = (inside < 90 - _SLACK).sum() / 60
-        result["under_90_percent"] = 100 * (inside < 90 - _SLACK).mean()
-        if ends := [round(e.end_s) for e in events if time.contains(e.end_s)]:
-            result["hypoxic_burden"] = self._area(np.array(ends)) / 60 / time.hours
-        figures = {name: round(float(value), 2) for name, value in result.items()}
-        return Measures.from_json({"oximetry_basis": basis, **figures})
-
-    def measures_by(self, events: Sequence[Event], marks: Scoring | None) -> Measures:
-        """Over the sleep of a person's `marks` if they have any, and else over the recording."""
-        sleep = sleep_time(marks.stages if marks else ())
-        return self.measures(events, sleep, "sleep") if sleep else self.measures(events)
-
-    def _area(self, ends: np.ndarray[tuple[int, ...], np.dtype[np.int64]]) -> float:
-        """Under each event's baseline, between the peaks of the night's mean response.
-
-        The baseline is the highest value in the 100 s before an event ends. No second counts twice.
-        """
-        reach = _BURDEN_BASELINE_S
-        padded = np.pad(filled(self.spo2), reach, "edge")
-        around = padded[ends[:, None] + np.arange(2 * reach)]
-        mean = ndimage.uniform_filter1d(around.mean(axis=0), 5)
-        nadir = reach - 10 + int(np.argmin(mean[reach - 10 : reach + _LATEST_NADIR_S]))
-        first = nadir - int(np.argmax(mean[nadir - 60 : nadir + 1][::-1].round(1)))
-        last = nadir + int(np.argmax(mean[nadir : nadir + 45].round(1)))
-        deficit = np.zeros(len(padded))
-        for end, values in zip(ends.tolist(), around, strict=True):
-            deficit[end + first : end + last] = values[:reach].max() - values[first:last]
-        return float(deficit[reach:-reach][np.isfinite(self.spo2)].clip(0).sum())
 
 
 def _dips(values: list[float]) -> list[tuple[int, int]]:
@@ -141,7 +93,7 @@ def _dips(values: list[float]) -> list[tuple[int, int]]:
     for k, value in enumerate(values):
         if value < values[nadir]:
             nadir = k
-        elif value >= values[peak] or value >= values[nadir] + _TURN - _SLACK:
+        elif value >= values[peak] or value >= values[nadir] + _TURN - SLACK:
             if nadir > peak:
                 dips.append((peak, nadir))
             peak = nadir = k

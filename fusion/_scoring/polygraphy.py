@@ -14,7 +14,6 @@ from fusion._scoring.models import Features, Weights
 from fusion._scoring.oximetry import Oxygen
 from fusion._scoring.preprocessing.depth import Breathing
 from fusion._scoring.preprocessing.traces import RATE_HZ, Mask, resampled
-from fusion._timeline import is_staged, sleep_time
 from importers import Floats, Recording
 
 _PULSE_RANGE = (25, 240)  # beats a minute; an oximeter writes other values when it has none
@@ -24,7 +23,7 @@ _PULSE_RANGE = (25, 240)  # beats a minute; an oximeter writes other values when
 class Polygraphy:
     """`body` is the breathing that tells effort, movement and wake; its quality is the best of all.
 
-    `arousals_s` and `staged_sleep` come from a person's scoring of the same recording, if any.
+    `arousals_s` come from a person's scoring of the same recording, if any.
     """
 
     sensors: tuple[Sensor, ...]
@@ -32,7 +31,6 @@ class Polygraphy:
     oxygen: Oxygen | None = None
     pulse: Floats | None = None  # once a second
     arousals_s: Floats = field(default_factory=lambda: np.zeros(0))
-    staged_sleep: Intervals | None = None
     recording: Recording | None = None  # unless it is from several
     sees_movement: bool = False  # as a camera, a bed or a movement sensor does
 
@@ -41,7 +39,6 @@ class Polygraphy:
         """With whatever else the recording offers."""
         scored = recording.scoring
         arousals = [e.onset_s for e in (scored.events if scored else ()) if e.type == "arousal"]
-        sleep = sleep_time(scored.stages) if scored and is_staged(scored) else None
         pulse = None
         for signal in recording.with_role("pulse")[:1]:
             pulse = resampled(signal, rate_hz=1)
@@ -52,7 +49,6 @@ class Polygraphy:
             Oxygen.of(recording),
             pulse,
             np.array(arousals),
-            sleep,
             recording,
             any(signal.role in ("movement", "bed") for signal in recording.signals),
         )

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from fusion._scoring import own
 from fusion._scoring.method import Method
-from importers import Recording, Scoring
+from importers import Origin, Recording, Scoring
 
 P = TypeVar("P")
 Settings = Mapping[str, Any]  # numbers, flags or text
@@ -130,7 +130,8 @@ def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scorin
         events = sorted((*scoring.events, *snores), key=lambda event: event.onset_s)
         scoring = replace(scoring, events=tuple(events))
         finds.append(snore.finds)
-    return signed(scoring, recording.name, chosen.name, values, finds=finds)
+    scoring = replace(scoring, origin=scoring.origin | Origin(finds=[*finds]))
+    return with_origin(scoring, recording.name, chosen.name, values)
 
 
 def listed(values: Any) -> dict[str, Any]:
@@ -140,7 +141,7 @@ def listed(values: Any) -> dict[str, Any]:
     return found | weights
 
 
-def signed(scoring: Scoring, source: str, name: str, values: Any, **more: Any) -> Scoring:
+def with_origin(scoring: Scoring, source: str, name: str, values: Any) -> Scoring:
     """The scoring with its source, method and parameters filled in."""
-    origin = {"kind": "automatic", "method": name, "parameters": listed(values), **more}
-    return replace(scoring, source=source, origin={**scoring.origin, **origin})
+    origin = Origin(kind="automatic", method=name, parameters=listed(values))
+    return replace(scoring, source=source, origin=scoring.origin | origin)

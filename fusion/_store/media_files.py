@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import threading
 from collections import Counter, defaultdict
 from contextlib import suppress
@@ -84,15 +83,10 @@ class MediaFiles:
         found = []
         for clip, entry in _entries(night, source):
             if clip.onset_s <= to_s and from_s < clip.onset_s + clip.duration_s:
-                if not (path := self._path(clip, entry, _merged_at(night))):
+                if not (path := self._path(clip, entry, night.merged_at or -inf)):
                     raise InputError(clip.path.name, "the file has moved or changed", self.remedy)
                 found.append(replace(clip, path=path))
         return found
-
-
-def _merged_at(night: Night) -> float:
-    times = [line["time"] for line in night.history if "time" in line]
-    return dt.datetime.fromisoformat(times[0]).timestamp() if times else -inf
 
 
 def _entries(night: Night, source: str) -> list[tuple[Clip, InputFile | None]]:

@@ -6,14 +6,15 @@ import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-from fusion._store.decisions import Decisions
-from fusion._version import __version__
+from fusion._store import corrections
+from fusion._store.journal import Deleted, Edited, Entry, Merged
 from importers import Finding, InputError, Recording, Scoring
 from sync import Alignment, ClockMap
 
 REFERENCE_SCORING = "reference"
+_Kind = TypeVar("_Kind", bound=Entry)
 
 
 def free_name(wanted: str, taken: Collection[str]) -> str:
@@ -41,15 +42,14 @@ class Night:
     recordings: Mapping[str, Recording]
     alignments: Mapping[str, Alignment]
     scorings: Mapping[str, Scoring] = field(default_factory=dict)
-    earlier_alignments: Mapping[str, tuple[Alignment, ...]] = field(default_factory=dict)
     inputs: tuple[InputFile, ...] = ()
-    history: tuple[Mapping[str, Any], ...] = ()
+    journal: tuple[Entry, ...] = ()
     subject: str = ""
     label: str = ""  # which of the subject's nights this is
     path: Path = Path("study")
     age_y: float | None = None  # where it was given, rather than read from a header
     findings: tuple[Finding, ...] = ()  # of no one source or scoring, or of several
-    decisions: Decisions = field(default_factory=Decisions)
+    revision: str = ""  # of the file, and new at each writing
 
     @property
     def start(self) -> dt.datetime | None:
@@ -85,8 +85,38 @@ class Night:
             raise InputError(self.path, f"source {source!r} is unaligned", remedy)
         return clock
 
-    def logged(self, action: str, **details: Any) -> Night:
-        """This night with one more line in its history."""
-        now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-        line = {"time": now, "version": __version__, "action": action, **details}
-        return replace(self, history=(*self.history, line))
+    @property
+    def merged_at(self) -> float | None:
+        """In POSIX seconds. The file's own date is no guide, since every act renews it."""
+        times = [entry.time for entry in self.entries(Merged) if entry.time]
+        return dt.datetime.fromisoformat(times[-1]).timestamp() if times else None
+
+    def imported(self, source: str) -> str | None:
+        """The name of the source's main imported scoring."""
+        own = (n for n, s in self.scorings.items() if (s.source, s.kind) == (source, "imported"))
+        return next(own, None)
+
+    def entries(self, kind: type[_Kind], scoring: str = "") -> list[_Kind]:
+        """Those of one kind. Of a `scoring`, none are of a deleted one that had its name."""
+        found: list[_Kind] = []
+        for entry in self.journal:
+            if not scoring or scoring in entry.scorings:
+                if isinstance(entry, kind):
+                    found.append(entry)
+                elif scoring and isinstance(entry, Deleted):
+                    found.clear()
+        return found
+
+    def logged(self, entry: Entry) -> Night:
+        return replace(self, journal=(*self.journal, entry))
+
+    def after(self, entry: Entry) -> Night:
+        """With an act that needs no samples carried out, and in the journal."""
+        scorings = dict(self.scorings)
+        for name in entry.scorings:
+            if isinstance(entry, Edited):
+                old = corrections.begun(entry.basis, scorings) if entry.basis else scorings[name]
+                scorings[name] = corrections.changed(old, entry.removed, entry.added)
+            elif isinstance(entry, Deleted):
+                scorings.pop(name, None)
+        return replace(self, scorings=scorings).logged(entry)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
+from fusion._files import HDF5_SIGNATURE
 from fusion._store.chunks import ChunkIndex, create_dataset, pack
 from fusion._threads import in_order
 from importers import InputError, Signal
@@ -28,7 +30,21 @@ _BATCH_BYTES = 1 << 21  # of samples that a thread packs in one go
 SUMMARY_BIN = 256  # samples to one lowest and highest value, from which a whole night is drawn
 _SUMMARY_FROM_HZ = 8
 _SUMMARY_CHUNK = 1 << 15
-_DAMAGE = (OSError, KeyError, RuntimeError, cast(type[Exception], isal_zlib.error))
+_DAMAGE = (
+    OSError,
+    KeyError,
+    json.JSONDecodeError,
+    RuntimeError,
+    cast(type[Exception], isal_zlib.error),
+)
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    except OSError:
+        return False
 
 
 @contextmanager

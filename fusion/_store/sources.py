@@ -131,7 +131,7 @@ def read_source(group: h5py.Group, study: Path) -> Recording:
         identity=details["identity"],
         columns=tuple(ColumnUse(*column) for column in details.get("columns", ())),
         stated_kind=details.get("kind"),
-        findings=read_findings(group, details.get("warnings", ())),
+        findings=read_findings(group),
     )
 
 

@@ -5,145 +5,70 @@ from __future__ import annotations
 import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
-import h5py
-
 from fusion._files import check_target, locked, replacing, sha256
-from fusion._store import tables
-from fusion._store.decisions import Decisions
+from fusion._store import journal, migration, pending, tables
+from fusion._store.hdf5 import new_hdf5
 from fusion._store.night import InputFile, Night
-from fusion._store.samples import opened, reading
+from fusion._store.samples import is_hdf5, opened, reading
 from fusion._store.sources import read_source, write_source
-from importers import InputError, Progress, Recording, Scoring, no_progress
+from importers import InputError, Progress, Recording, no_progress
 
 FORMAT = "sleep-fusion study"
-FORMAT_VERSION = 2
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-
-
-def is_hdf5(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(_SIGNATURE)) == _SIGNATURE
-    except OSError:
-        return False
-
-
-def may_be_study(path: Path) -> bool:
-    """Of any version, and whole or damaged."""
-    if not is_hdf5(path):
-        return False
-    try:
-        with reading(path) as file:
-            return str(file.attrs.get("format")) == FORMAT
-    except InputError:
-        return True
+FORMAT_VERSION = 3
 
 
 def load(path: Path) -> Night:
+    """With the corrections that wait in its side file."""
+    with suppress(FileNotFoundError):  # a server has just taken its side file in
+        return _load(path)
+    return _load(path)
+
+
+def _load(path: Path) -> Night:
     _check_format(path)
     with reading(path) as file:
-        located = path.resolve()
-        sources = [file["sources"][key] for key in sorted(file["sources"], key=int)]
-        scorings = _read_scorings(file["scorings"])
-        corrected, decisions = _pending(path, file.attrs["revision"])
-        scorings |= corrected
-        if decisions is None:
-            decisions = _read_decisions(file) or Decisions()
-        imported = {s.source: s for s in reversed(scorings.values()) if _is_imported(s.origin)}
-        recordings = [read_source(group, located) for group in sources]
-        clocks = {
-            group.attrs["name"]: [
-                tables.read_alignment(file["clocks"][key][version])
-                for version in sorted(file["clocks"][key], key=int)
-            ]
-            for key, group in file["sources"].items()
-        }
-        history = tuple(tables.read_json(file["history"]))
-        warnings = [text for line in history for text in line.get("warnings", ())]
-        return Night(
+        keys = sorted(file["sources"], key=int)
+        recordings = [read_source(file["sources"][key], path.resolve()) for key in keys]
+        clocks = [tables.read_alignment(file[f"clocks/{key}/000"]) for key in keys]
+        night = Night(
             reference=file.attrs["reference"],
-            recordings={r.name: replace(r, scoring=imported.get(r.name)) for r in recordings},
-            alignments={r.name: clocks[r.name][0] for r in recordings},
-            earlier_alignments={name: tuple(found[1:]) for name, found in clocks.items()},
-            scorings=scorings,
+            recordings={r.name: r for r in recordings},
+            alignments={r.name: clock for r, clock in zip(recordings, clocks, strict=True)},
+            scorings=tables.read_scorings(file["scorings"]),
             inputs=tables.read_records(file["inputs"], InputFile),
-            history=history,
-            findings=tables.read_findings(file, warnings),
+            findings=tables.read_findings(file),
             subject=file.attrs["subject"],
             age_y=float(file.attrs["age_y"]) if "age_y" in file.attrs else None,
             label=file.attrs["night"],
             path=path,
-            decisions=decisions,
+            revision=file.attrs["revision"],
         )
+        if file.attrs["format_version"] < FORMAT_VERSION:
+            night = migration.migrated(night, file)
+        else:
+            entries = map(journal.decoded, tables.read_json(file["journal"]))
+            night = replace(night, journal=tuple(entries))
+    if waiting := pending.find(path, night.revision):
+        night = reduce(Night.after, pending.read(waiting), night)
+    main = {name: night.scorings.get(night.imported(name) or "") for name in night.recordings}
+    recordings = [replace(r, scoring=main[r.name]) for r in night.recordings.values()]
+    return replace(night, recordings={r.name: r for r in recordings})
 
 
-def _read_scorings(parent: h5py.Group) -> dict[str, Scoring]:
-    groups = [parent[key] for key in sorted(parent, key=int)]
-    return {group.attrs["name"]: tables.read_scoring(group) for group in groups}
+def may_be_study(path: Path) -> bool:
+    """Of any version, and whole or damaged."""
+    with suppress(InputError), reading(path) as file:
+        return str(file.attrs.get("format")) == FORMAT
+    return is_hdf5(path)
 
 
-def _write_scorings(parent: h5py.Group, scorings: Mapping[str, Scoring]) -> None:
-    for index, (name, scoring) in enumerate(scorings.items()):
-        group = parent.create_group(f"{index:03d}")
-        group.attrs["name"] = name
-        tables.write_scoring(group, scoring)
-
-
-def edits_beside(path: Path) -> Path:
-    """Where corrected scorings, periods and sign-offs wait until the study is next written."""
-    return path.resolve().with_name(f"{path.resolve().name}.edits")
-
-
-def _pending(path: Path, revision: str) -> tuple[dict[str, Scoring], Decisions | None]:
-    """Edits that belong to another revision are already in the study, or were of another one."""
-    if not edits_beside(path).exists():
-        return {}, None
-    with reading(edits_beside(path)) as file:
-        if file.attrs["revision"] != revision:
-            return {}, None
-        return _read_scorings(file), _read_decisions(file)
-
-
-def _read_decisions(file: h5py.File) -> Decisions | None:
-    return Decisions.from_json(file.attrs["decisions"]) if "decisions" in file.attrs else None
-
-
-def amend(path: Path, change: Callable[[Night], tuple[str, Scoring]]) -> Night:
-    """Store one named scoring for good, in a small file beside the study.
-
-    That is as safe as `update` and far quicker, since no sample is copied. `load` reads the file
-    as part of the study, and the next `update` takes it in.
-    """
-    with locked(path.resolve()):
-        night = load(path)
-        name, scoring = change(night)
-        _write_edits(path, {name: scoring}, night.decisions)
-    return replace(night, scorings={**night.scorings, name: scoring})
-
-
-def decide(path: Path, change: Callable[[Night], Decisions]) -> Night:
-    """Store a night's periods and sign-offs, in the way of `amend`."""
-    with locked(path.resolve()):
-        night = load(path)
-        decisions = change(night)
-        _write_edits(path, {}, decisions)
-    return replace(night, decisions=decisions)
-
-
-def _write_edits(path: Path, scorings: Mapping[str, Scoring], decisions: Decisions) -> None:
-    with reading(path) as file:
-        revision = file.attrs["revision"]
-    pending, _ = _pending(path, revision)
-    with replacing(edits_beside(path)) as scratch, h5py.File(scratch, "w", locking=False) as file:
-        file.attrs.update(revision=revision, decisions=decisions.to_json())
-        _write_scorings(file, {**pending, **scorings})
-
-
-def _is_imported(origin: Mapping[str, object]) -> bool:
-    return origin.get("kind") == "imported"
+def has_pending(night: Night) -> bool:
+    return bool(pending.find(night.path, night.revision) or migration.side_file(night))
 
 
 def _check_format(path: Path) -> None:
@@ -183,9 +108,12 @@ def update(
     _check_format(path)
     with locked(path.resolve()):
         before = load(path)
+        taken = [pending.find(path, before.revision), migration.side_file(before)]
         with replacing(path.resolve()) as scratch:
             _write(scratch, path, change(before), before.recordings, progress)
-        edits_beside(path).unlink(missing_ok=True)
+        for file in filter(None, taken):
+            with suppress(OSError):  # it is of an old revision now, so nothing reads it again
+                file.unlink()
         return load(path)
 
 
@@ -195,7 +123,7 @@ def _write(
     """Write `night`, copying from `path` the sources that are `stored` there already."""
     known = {entry.source for entry in night.inputs}
     fresh = [(r.name, f) for r in night.recordings.values() if r.name not in known for f in r.files]
-    with ThreadPoolExecutor(1) as pool, h5py.File(scratch, "w", locking=False) as file:
+    with ThreadPoolExecutor(1) as pool, new_hdf5(scratch, progress) as (file, progress):
         inputs = pool.map(lambda pair: describe_input(*pair), fresh)
         file.attrs.update(
             format=FORMAT,
@@ -204,7 +132,6 @@ def _write(
             subject=night.subject,
             night=night.label,
             revision=uuid.uuid4().hex,
-            decisions=night.decisions.to_json(),
         )
         if night.age_y is not None:
             file.attrs["age_y"] = night.age_y
@@ -214,14 +141,16 @@ def _write(
             if stored.get(name) is recording:
                 with opened(path) as old:
                     old.copy(old[f"sources/{list(stored).index(name):03d}"], sources, key)
+                if "findings" not in sources[key]:
+                    tables.write_findings(sources[key], recording.findings)
             else:
                 write_source(sources.create_group(key), recording, path, progress)
-            versions = (night.alignments[name], *night.earlier_alignments.get(name, ()))
-            for age, alignment in enumerate(versions):
-                tables.write_alignment(clocks.create_group(f"{key}/{age:03d}"), alignment)
-        _write_scorings(scorings, night.scorings)
+            tables.write_alignment(clocks.create_group(f"{key}/000"), night.alignments[name])
+        for index, (name, scoring) in enumerate(night.scorings.items()):
+            tables.write_scoring(group := scorings.create_group(f"{index:03d}"), scoring)
+            group.attrs["name"] = name
         tables.write_findings(file, night.findings)
-        tables.write_json(file, "history", night.history)
+        file["journal"] = f"[{','.join(map(journal.encoded, night.journal))}]"
         tables.write_records(file, "inputs", InputFile, (*night.inputs, *inputs))
 
 

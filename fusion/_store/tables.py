@@ -10,8 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fusion._store.earlier import finding_of
-from importers import EARLIER_WARNING, RULES, Estimate, Event, Finding, Measures, Scoring, Span
+from importers import RULES, Estimate, Event, Finding, Measures, Scoring, Span
 from sync import Alignment, ClockMap, Code, Lag, Remark, Segment
 
 _NUMBERS = {"float": "<f8", "int": "<i8", "bool": "u1"}
@@ -86,29 +85,14 @@ def write_findings(group: h5py.Group, findings: Iterable[Finding]) -> None:
     write_json(group, "findings", [asdict(found) for found in findings])
 
 
-def read_findings(group: h5py.Group, earlier: Iterable[str] = ()) -> tuple[Finding, ...]:
-    """Format 1 has no findings, but only the `earlier` sentences."""
-    if "findings" not in group:
-        return tuple(map(EARLIER_WARNING.found, earlier))
-    return tuple(Finding(**found) for found in read_json(group["findings"]))
-
-
-def origin_with_notes(scoring: Scoring) -> dict[str, Any]:
-    """For other programs, which find a scoring's `measures` there, and its findings as `notes`."""
-    notes = [*scoring.origin.get("notes", ()), *map(str, scoring.findings)]
-    has_notes = notes or scoring.origin.get("kind") == "automatic"
-    return origin_with_measures(scoring) | ({"notes": notes} if has_notes else {})
-
-
-def origin_with_measures(scoring: Scoring) -> dict[str, Any]:
-    measures = scoring.measures.to_json()
-    has_measures = measures or scoring.origin.get("kind") == "automatic"
-    return {**scoring.origin, "measures": measures} if has_measures else dict(scoring.origin)
+def read_findings(group: h5py.Group) -> tuple[Finding, ...]:
+    stored = read_json(group["findings"]) if "findings" in group else ()
+    return tuple(Finding(**found) for found in stored)
 
 
 def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     group.attrs.update(source=scoring.source, scores_breathing=int(scoring.scores_breathing))
-    write_json(group, "origin", origin_with_notes(scoring))
+    write_json(group, "origin", {**scoring.origin, "measures": scoring.measures.to_json()})
     write_findings(group, scoring.findings)
     write_records(group, "events", Event, scoring.events)
     write_records(group, "stages", Span, scoring.stages)
@@ -116,20 +100,26 @@ def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     if scoring.valid is not None:
         write_rows(group, "valid", _STRETCH, scoring.valid)
     if scoring.estimate:
+        group.attrs["oximetry"] = int(scoring.estimate.oximetry)
         write_records(group, "missed_narrowly", Event, scoring.estimate.missed_narrowly)
         write_records(group, "estimated_sleep", Span, scoring.estimate.sleep)
         for rule, events in scoring.estimate.by_rule.items():
             write_records(group, f"rule_{rule}", Event, events)
 
 
-def read_scoring(group: h5py.Group) -> Scoring:
-    origin, findings = read_json(group["origin"]), read_findings(group)
-    earlier = [note for note in origin.pop("notes", ()) if note not in map(str, findings)]
+def read_scorings(parent: h5py.Group) -> dict[str, Scoring]:
+    groups = [parent[key] for key in sorted(parent, key=int)]
+    return {group.attrs["name"]: _read_scoring(group) for group in groups}
+
+
+def _read_scoring(group: h5py.Group) -> Scoring:
+    origin = read_json(group["origin"])
     measures, estimate = Measures.from_json(origin.pop("measures", {})), None
     if "estimated_sleep" in group:
         missed = read_records(group["missed_narrowly"], Event)
         ruled = {r: read_records(group[f"rule_{r}"], Event) for r in RULES if f"rule_{r}" in group}
-        estimate = Estimate(missed, read_records(group["estimated_sleep"], Span), ruled)
+        sleep = read_records(group["estimated_sleep"], Span)
+        estimate = Estimate(missed, sleep, ruled, bool(group.attrs.get("oximetry")))
     return Scoring(
         events=read_records(group["events"], Event),
         stages=read_records(group["stages"], Span),
@@ -140,7 +130,7 @@ def read_scoring(group: h5py.Group) -> Scoring:
         origin=origin,
         measures=measures,
         estimate=estimate,
-        findings=(*findings, *map(finding_of, earlier)),
+        findings=read_findings(group),
     )
 
 
@@ -163,21 +153,13 @@ def _read_clock(group: h5py.Group, key: str) -> ClockMap | None:
     return ClockMap(read_records(group[key], Segment)) if key in group else None
 
 
-def _read_remarks(group: h5py.Group) -> tuple[Remark, ...]:
-    """Format 1 has only the words."""
-    if "remarks" not in group.attrs:
-        reason, next_step = group.attrs["reason"], group.attrs["next_step"]
-        return (Remark(Code.UNCODED, reason, next_step),) if reason else ()
-    stored = json.loads(group.attrs["remarks"])
-    return tuple(Remark(Code(r["code"]), r["cause"], r["remedy"]) for r in stored)
-
-
 def read_alignment(group: h5py.Group) -> Alignment:
     uncertainty = group.attrs.get("uncertainty_s")
+    remarks = json.loads(group.attrs.get("remarks", "[]"))
     return Alignment(
         clock=_read_clock(group, "segments"),
         candidate=_read_clock(group, "candidate"),
-        remarks=_read_remarks(group),
+        remarks=tuple(Remark(Code(r["code"]), r["cause"], r["remedy"]) for r in remarks),
         uncertainty_s=None if uncertainty is None else float(uncertainty),
         cues=tuple(json.loads(group.attrs["cues"])),
         verified=tuple(group["verified"][()].tolist()),

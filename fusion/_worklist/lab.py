@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from fusion._api.keeping import is_set_aside
+from fusion._api.replay import is_set_aside
 from fusion._worklist.answers import subject_and_night
 from fusion._worklist.jobs import Job
 from fusion._worklist.nights import NightFiles, Survey, find_nights, is_recording, path_id

@@ -12,7 +12,7 @@ from itertools import filterfalse
 from pathlib import Path
 
 from fusion import _store
-from fusion._api.keeping import is_set_aside
+from fusion._api.replay import is_set_aside
 from fusion._cohort.entries import MARKER
 from fusion._cohort.folders import is_device_name, lists_sources, night_stem
 from fusion._worklist.bounds import is_within

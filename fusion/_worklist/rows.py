@@ -6,15 +6,16 @@ import json
 import threading
 from collections import Counter
 from contextlib import suppress
+from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from fusion import _store
+from fusion._analysis.comparison import compare_night
 from fusion._analysis.periods import DIAGNOSTIC, THERAPY
+from fusion._analysis.results import Result
 from fusion._analysis.sign_offs import CHANGED_SINCE_SIGNED, CORRECTED_SINCE_SIGNED
-from fusion._api.scorings import FUSED
-from fusion._api.study import Study
 from fusion._files import write_text
 from fusion._review.preferences import read_json
 from fusion._version import __version__
@@ -34,56 +35,38 @@ _SAVE_EVERY = 100  # studies
 
 
 def summarised(path: Path) -> Summary:
-    study = Study(path)
-    info, results = study.info(), study.compare().to_dict()
-    findings = results["findings"]
-    standing = [signature for signature in info["sign_offs"] if not signature["changed"]]
-    changed = any(found["code"] in _SINCE_SIGNED for found in findings)
-    scorings = [_scoring(*pair) for pair in (results["scorings"] | results["unaligned"]).items()]
-    signed = standing[-1] if standing and not changed else None
-    sources = info["sources"]
+    results = compare_night(night := _store.load(path))
+    changed = any(found.code in _SINCE_SIGNED for found in results.findings)
+    standing = [s for s in results.sign_offs if s.stands and s.scoring == results.leading]
+    scorings = [_scoring(*pair) for pair in (results.scorings | results.unaligned).items()]
+    signals = [signal for recording in night.recordings.values() for signal in recording.signals]
     return {
-        "subject": info["subject"],
-        "night": info["night"],
-        "start": sources[info["reference"]]["start"],
-        "devices": [_device(name, source) for name, source in sources.items()],
-        "unknown_channels": sum(
-            s["role"] == "other" for d in sources.values() for s in d["signals"]
-        ),
-        "inputs": [entry["name"] for entry in info["inputs"] if is_recording(entry["name"])],
-        "scorings": _foremost_first(scorings, signed and signed["scoring"]),
-        "signed": signed,
-        "changed": changed,
-        "levels": Counter(found["level"] for found in findings),
+        "subject": night.subject or None,
+        "night": night.label or None,
+        "start": night.start.isoformat() if night.start else None,
+        "devices": [
+            {"name": name, "clock": found.status, "uncertainty_s": found.uncertainty_s}
+            for name, found in night.alignments.items()
+        ],
+        "unknown_channels": sum(signal.role == "other" for signal in signals),
+        "inputs": [entry.name for entry in night.inputs if is_recording(entry.name)],
+        "scorings": sorted(scorings, key=lambda scoring: scoring["name"] != results.leading),
+        "signed": asdict(standing[-1]) if standing else None,
+        "changed": changed and not standing,
+        "levels": Counter(found.level for found in results.findings),
         "findings": [
-            {key: found[key] for key in ("level", "about", "cause")}
-            for found in findings[:_FINDINGS_TOLD]
+            {"level": found.level, "about": found.about, "cause": found.cause}
+            for found in results.findings[:_FINDINGS_TOLD]
         ],
     }
 
 
-def _foremost_first(scorings: list[Summary], signed: str | None) -> list[Summary]:
-    """The signed one, the latest corrected, the lab's own, all sensors together, then the rest."""
-    corrected = [scoring["name"] for scoring in reversed(scorings) if scoring["based_on"]]
-    order = [signed, *corrected, _store.REFERENCE_SCORING, FUSED, *(s["name"] for s in scorings)]
-    return sorted(scorings, key=lambda scoring: order.index(scoring["name"]))
-
-
-def _device(name: str, source: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "name": name,
-        "clock": source["clock"]["status"],
-        "uncertainty_s": source["clock"]["uncertainty_s"],
-    }
-
-
-def _scoring(name: str, result: dict[str, Any]) -> dict[str, Any]:
+def _scoring(name: str, result: Result) -> dict[str, Any]:
     shown = ("index", "ahi", "ahi_range", "severity", "severity_range", "in_doubt")
-    periods = result["by_period"]
-    return {key: result[key] for key in shown} | {
+    return {key: getattr(result, key) for key in shown} | {
         "name": name,
-        "based_on": result["origin"].get("based_on"),
-        "parts": {part: periods[part]["ahi"] for part in (DIAGNOSTIC, THERAPY) if part in periods},
+        "based_on": result.origin.get("based_on"),
+        "parts": {n: r.ahi for n, r in result.by_period.items() if n in (DIAGNOSTIC, THERAPY)},
     }
 
 

@@ -11,7 +11,10 @@ OximetryBasis = Literal["sleep", "estimated sleep", "recording"]
 
 @dataclass(frozen=True)
 class Measures:
-    """None is not measured. Oximetry is over `oximetry_h` hours of `oximetry_basis`."""
+    """None is not measured. Oximetry is over `oximetry_h` hours of `oximetry_basis`.
+
+    It follows from the stages and the events, so the analysis fills it in and no study stores it.
+    """
 
     breathing_rate_per_min: float | None = None
     periodic_breathing_min: float | None = None

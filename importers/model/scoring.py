@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from importers.model.finding import Finding
 from importers.model.measures import Measures
@@ -74,11 +74,28 @@ class Estimate:
     missed_narrowly: tuple[Event, ...] = ()
     sleep: tuple[Span, ...] = ()
     by_rule: Mapping[str, tuple[Event, ...]] = field(default_factory=dict)
+    oximetry: bool = False  # whether an oximeter was there to confirm hypopneas
 
     def with_events(self, change: Callable[[tuple[Event, ...]], tuple[Event, ...]]) -> Estimate:
         """With each of its lists of events changed."""
         by_rule = {rule: change(events) for rule, events in self.by_rule.items()}
-        return Estimate(change(self.missed_narrowly), self.sleep, by_rule)
+        return Estimate(change(self.missed_narrowly), self.sleep, by_rule, self.oximetry)
+
+
+class Origin(TypedDict, total=False):
+    """Where a scoring comes from."""
+
+    kind: Literal["imported", "automatic", "corrected"]
+    files: list[str]
+    exported: bool  # by sleep-fusion
+    shift_s: float  # against its files
+    events_shift_s: float  # of its events, on top of that
+    method: str
+    parameters: dict[str, Any]
+    finds: list[str]
+    sources: list[str]  # of a fused one
+    channels: list[str]  # that a plug-in was given
+    based_on: str  # the scoring that it corrects; empty if it was begun empty
 
 
 @dataclass(frozen=True)
@@ -87,8 +104,7 @@ class Scoring:
 
     `valid` lists (from, to) of the time that could be scored; None is all that the source
     covers. `scores_breathing` is false where nobody looked for apneas, as in a bare hypnogram:
-    such a scoring has no AHI, rather than one of 0. `origin` is JSON: `kind` (imported,
-    automatic or corrected), then `files`, or `method` and `parameters`.
+    such a scoring has no AHI, rather than one of 0.
     """
 
     events: tuple[Event, ...] = ()
@@ -97,7 +113,11 @@ class Scoring:
     valid: tuple[tuple[float, float], ...] | None = None
     scores_breathing: bool = True
     source: str = ""
-    origin: Mapping[str, Any] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
     findings: tuple[Finding, ...] = ()
     measures: Measures = field(default_factory=Measures)
     estimate: Estimate | None = None
+
+    @property
+    def kind(self) -> str | None:
+        return self.origin.get("kind")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, takewhile
 
 from importers.model.recording import Hints
-from importers.model.scoring import AHI_TYPES, STAGES, Scoring, Span
+from importers.model.scoring import AHI_TYPES, STAGES, Origin, Scoring, Span
 from importers.reading.part import NOT_SCORABLE, Mark, Part
 from importers.sources.labels import interpret, to_scoring
 from importers.sources.own_exports import as_main, is_own_export
@@ -62,16 +62,13 @@ class Sheet:
         own = not any(mark.scorer for mark in self.marks)
         looked = own and any(part.scores_breathing for part in self.parts)
         files = list(dict.fromkeys(part.path.name for part in self.parts))
+        origin = Origin(kind="imported", files=files)
         return replace(
             scoring,
             source=source,
             valid=_outside(holes, scoring.stages, end_s) if holes else None,
             scores_breathing=looked or any(event.type in AHI_TYPES for event in scoring.events),
-            origin={
-                "kind": "imported",
-                "files": files,
-                **({"exported": True} if self.exported else {}),
-            },
+            origin=origin | {"exported": True} if self.exported else origin,
         )
 
 

@@ -17,9 +17,9 @@ from fusion._export.media.retiming import Retiming, end_of
 from fusion._export.selection import Selection
 from fusion._files import write_text
 from fusion._intervals import Intervals
-from fusion._store import REFERENCE_SCORING, Night
+from fusion._store import Night
 from fusion._store.media_files import MediaFiles
-from fusion._timeline import aligned_scorings, moved
+from fusion._timeline import moved
 from fusion._times import clock_time
 from importers import FindingKind, InputError, Progress
 from importers.model.months import MONTHS
@@ -87,9 +87,11 @@ def _write_video(job: Job, cut: Selection, target: Path) -> None:
 def _write_events(job: Job, path: Path) -> list[Path]:
     whole, request, night = job.selection, job.request, job.selection.night
     camera, heard = devices.for_video(whole, request.sources)
-    seen, scorings = _recorded(night, camera), aligned_scorings(night)
+    seen, scorings = _recorded(night, camera), whole.results.placed
     if job.scorings:  # a disagreement is shown with both of its sides
-        scorings = {n: s for n, s in scorings.items() if n in (*job.scorings, REFERENCE_SCORING)}
+        scorings = {
+            n: s for n, s in scorings.items() if n in (*job.scorings, whole.results.baseline)
+        }
     cuts = {}
     for moment in moments.chosen(
         whole, request.events, job.scorings, camera, seen, request.max_clips
@@ -113,7 +115,7 @@ def _cues(job: Job, cut: Selection, unseen: Intervals) -> list[subtitles.Cue]:
     usual = {
         name: scoring
         for name, scoring in cut.scorings.items()
-        if name == REFERENCE_SCORING or devices.films(cut.night, name)
+        if name == cut.main or devices.films(cut.night, name)
     }
     return subtitles.cues(
         cut if job.scorings or not usual else replace(cut, scorings=usual), unseen

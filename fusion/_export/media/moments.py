@@ -7,10 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion._analysis.comparison import Disagreement, compare_night
+from fusion._analysis.results import Disagreement
 from fusion._export.selection import Selection
 from fusion._intervals import Intervals
-from fusion._store import REFERENCE_SCORING
 from importers import APNEA_TYPES, EVENT_TYPES, FindingKind, InputError
 
 BEFORE_S, AFTER_S = 20.0, 30.0  # a few breaths before, and the desaturation after
@@ -65,8 +64,8 @@ def chosen(
 
 
 def _of_types(selection: Selection, kinds: set[str], scorings: Sequence[str]) -> Iterator[Moment]:
-    """By default the reference's, or else those of the first scoring."""
-    usual = sorted(selection.scorings, key=lambda name: name != REFERENCE_SCORING)[:1]
+    """By default the lab's, or else those of the first scoring."""
+    usual = sorted(selection.scorings, key=lambda name: name != selection.main)[:1]
     for name in scorings or usual:
         for event in selection.scorings[name].events:
             if event.type in kinds:
@@ -80,7 +79,7 @@ def _disputed(
     """By default those of the camera's scoring, or else those of all."""
     if kinds.isdisjoint(_DISAGREEMENTS):
         return
-    results = compare_night(selection.night)
+    results = selection.results
     compared = [name for name, result in results.scorings.items() if result.agreement]
     if not compared:
         remedy = "Add the lab's scoring to the study, or choose events by type, such as apnea."

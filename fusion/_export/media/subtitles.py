@@ -49,8 +49,10 @@ def stage_name(label: str) -> str:
 
 
 def hypnogram(selection: Selection) -> tuple[str, Scoring] | None:
-    """The reference's, or else the first."""
-    ordered = sorted(selection.scorings.items(), key=lambda pair: pair[0] != REFERENCE_SCORING)
+    """The night's, or else the first."""
+    ordered = sorted(
+        selection.scorings.items(), key=lambda pair: pair[0] != selection.results.hypnogram
+    )
     return next(((name, scoring) for name, scoring in ordered if is_staged(scoring)), None)
 
 

@@ -32,7 +32,7 @@ async function begin(event) {
   const { source, scoring } = chosen();
   const name = $("begin-name").value.trim();
   if (source && isTaken(name)) throw new Error(`There is a scoring named ${name} already. Type another name.`);
-  const edit = { action: "begin", name, source, revision: 0, study: state.study.revision, blind: state.blind };
+  const edit = { action: "begin", name, source, study: state.study.revision, blind: state.blind };
   adopt(source ? await send("edit", edit) : state.study, { scoring: scoring ?? name });
   $("begin").close();
   say(source ? `${name} is begun. Each edit is saved in it.` : "");

@@ -37,6 +37,13 @@ export const told = (act, place) => async (...given) => {
   }
 };
 
+/** Show a dialog; resolves to whether it was closed by the button of this value. */
+export function answered(dialog, value) {
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((done) => dialog.addEventListener("close", () => done(dialog.returnValue === value), { once: true }));
+}
+
 /** Run `rebuild`, and give the focus back to the control of the same `data-key`. */
 export function keepingFocus(rebuild) {
   const key = document.activeElement?.dataset.key;

@@ -1,6 +1,6 @@
 // Correcting the scoring: the buttons above the signals, and sending each edit.
 
-import { $, element, number, say, words } from "./dom.js";
+import { $, answered, element, number, say, words } from "./dom.js";
 import { COLOURS, EVENT_COLOURS, OTHER_COLOURS } from "./paint.js";
 import { post } from "./server.js";
 import { EPOCH, adopt, epochStart, isTaken, on, scoringNamed, show, state, timeText, update } from "./state.js";
@@ -9,11 +9,12 @@ const NEAR = 0.01;
 const PAUSE_MS = 500; // after the last arrow key, so that ten of them are one edit
 const RESHAPING = ["resize", "move"];
 const isEvent = () => state.selection?.index !== undefined;
+const MARKING = ["add", "retype"];
 const isScored = (type) => type in EVENT_COLOURS;
 
 /** An arousal or a desaturation goes with an apnea, so its key never turns the one into the other. */
 function marker(key, text, type) {
-  const run = () => edit(isEvent() && isScored(selectedEvent()[0]) === isScored(type) ? "retype" : "add", type);
+  const run = () => edit(eventInHand() && isScored(eventInHand()[0]) === isScored(type) ? "retype" : "add", type);
   return { key, text, group: 0, colour: EVENT_COLOURS[type] ?? OTHER_COLOURS[type], run, when: () => Boolean(state.selection) };
 }
 
@@ -43,7 +44,7 @@ export const TOOLS = [
   stager("r", "R", "R"),
   stager("s", "Sleep", "sleep"),
   { key: "x", text: "Artefact", group: 1, colour: COLOURS.invalid, run: () => edit("artifact") },
-  { key: "delete", text: "Delete", group: 2, run: () => edit("delete"), when: isEvent },
+  { key: "delete", text: "Delete", group: 2, run: () => edit("delete"), when: () => Boolean(eventInHand()) },
   { key: "ctrl+z", text: "Undo", group: 2, run: () => edit("undo"), when: () => scoringNamed(state.scoring).can_undo || isBusy() },
   { key: "ctrl+y", text: "Redo", group: 2, run: () => edit("redo"), when: () => scoringNamed(state.scoring).can_redo || isBusy() },
 ];
@@ -51,6 +52,7 @@ export const TOOLS = [
 export const isUsable = (tool) => Boolean(scoringNamed(state.scoring) && !state.aligning && (tool.when?.() ?? true));
 let waiting = [];
 let sending = null;
+let showTools = null;
 let pending = null; // a move by the arrow keys that may go on
 const isBusy = () => waiting.length > 0 || Boolean(pending);
 
@@ -68,6 +70,13 @@ function extent(action) {
 
 const selectedEvent = () => (isEvent() ? scoringNamed(state.scoring).events[state.selection.index] : null);
 
+/** The selected event as it will be once the edits that wait are saved. */
+function eventInHand() {
+  const last = waiting.findLast(({ selection, action }) => selection === state.selection && [...MARKING, "delete"].includes(action));
+  if (!last) return selectedEvent();
+  return last.action === "delete" ? null : [last.label, ...last.stretch];
+}
+
 function indexIn(scoring, [type, from, to]) {
   const lies = (event) => Math.abs(event[1] - from) < NEAR && Math.abs(event[2] - to) < NEAR;
   const index = scoring.events.findIndex((event) => lies(event) && event[0] === type);
@@ -77,7 +86,7 @@ function indexIn(scoring, [type, from, to]) {
 /** The edit that an action means just now. */
 function intended(action, label) {
   const { scoring, selection } = state;
-  let event = selectedEvent();
+  let event = RESHAPING.includes(action) ? selectedEvent() : eventInHand();
   if (event && !RESHAPING.includes(action)) event = [event[0], selection.from, selection.to]; // a resize may be waiting
   return { action, label, scoring, selection, event, stretch: extent(action) };
 }
@@ -86,6 +95,7 @@ function intended(action, label) {
 function enqueue(wanted) {
   waiting.push(wanted);
   say("Saving…");
+  showTools();
   if (waiting.length === 1) sending = sendWaiting();
 }
 
@@ -122,9 +132,7 @@ function confirmedIfShort({ action, label, event, stretch: [from, to] }) {
   const makes = action === "resize" || action === "add";
   if (!makes || !isScored(label || event[0]) || Number(number(to - from)) >= state.study.rule_s) return true;
   $("short-title").textContent = `This ${words(label || event[0])} lasts only ${number(to - from)} s`;
-  $("short").returnValue = "";
-  $("short").showModal();
-  return new Promise((done) => $("short").addEventListener("close", () => done($("short").returnValue === "count"), { once: true }));
+  return answered($("short"), "count");
 }
 
 async function sendWaiting() {
@@ -132,6 +140,7 @@ async function sendWaiting() {
   if (waiting.length > 1) say(`${$("status").textContent} The edits after it were not saved either.`, true);
   if (waiting.length) update({ selection: null });
   waiting = [];
+  showTools();
 }
 
 async function send(wanted) {
@@ -141,7 +150,7 @@ async function send(wanted) {
   const name = scoring.kind === "corrected" ? shown : $("save-as").value.trim();
   if (!name) return say("Type a name for the corrected scoring under “Edits go to”.", true);
   if (name !== shown && isTaken(name)) return say(`There is a scoring named ${name} already. Choose it, or type another name.`, true);
-  const target = { name, based_on: shown, revision: scoring.revision, study: state.study.revision, blind: state.blind };
+  const target = { name, based_on: shown, study: state.study.revision, blind: state.blind };
   const index = event ? indexIn(scoring, event) : -1;
   const study = await post("edit", { ...target, action, label, index, from_s: from, to_s: to });
   if (!study) return false;
@@ -150,7 +159,7 @@ async function send(wanted) {
     if (RESHAPING.includes(action) && later.event === event) later.event = [event[0], from, to];
   }
   const movedOn = state.selection !== selection;
-  const stays = ["add", "retype", ...RESHAPING].includes(action) && [label || event[0], from, to];
+  const stays = [...MARKING, ...RESHAPING].includes(action) && [label || event[0], from, to];
   const chosen = !movedOn || (stays && isEvent() && selectedEvent() === event) ? stays : selectedEvent();
   const edges = state.selection;
   adopt(study, { scoring: state.scoring === shown ? name : state.scoring, selection: movedOn && !chosen ? edges : null });
@@ -183,8 +192,9 @@ export function startEditing() {
   const groups = [...new Set(TOOLS.map(({ group }) => group))];
   $("marks").append(...groups.map((group) => element("div", { className: "group" }, ...buttons.filter((_, k) => TOOLS[k].group === group))));
   window.addEventListener("beforeunload", (event) => isBusy() && event.preventDefault());
-  on("study scoring selection aligning", () => {
+  showTools = () => {
     TOOLS.forEach((tool, k) => (buttons[k].disabled = !isUsable(tool)));
     $("selection").title = $("selection").textContent = describe();
-  });
+  };
+  on("study scoring selection aligning", showTools);
 }

@@ -28,12 +28,12 @@ const PARTS = [
 ];
 
 /** The scoring to review first: one already corrected or signed, or else that of the best other sensor. */
-function firstScoring({ scorings, sources, reference, sign_offs: signed }) {
+function firstScoring({ scorings, sources, reference, leading, chosen, sign_offs: signed }) {
   const cameras = sources.filter((source) => source.video).map(({ name }) => name);
   const breathing = scorings.filter((scoring) => scoring.breathing);
   return (
+    breathing.find(({ name, kind }) => name === leading && (kind === "corrected" || chosen || signed.length)) ??
     breathing.findLast(({ kind }) => kind === "corrected") ??
-    breathing.find(({ name }) => name === signed.at(-1)?.scoring) ??
     breathing.find(({ name }) => cameras.includes(name)) ??
     breathing.find(({ source }) => source !== reference) ??
     breathing.at(-1) ??

@@ -26,8 +26,7 @@ export async function post(path, content) {
 export async function catchUp() {
   const known = state.study;
   const study = await getJson("study");
-  const mark = ({ revision, scorings, sign_offs: signed }) => JSON.stringify([revision, signed, scorings.map((s) => [s.name, s.revision, s.seal])]);
-  if (posting || state.study !== known || mark(study) === mark(known.whole)) return;
+  if (posting || state.study !== known || study.revision === known.revision) return;
   adopt(study);
   say("Another tab or program changed this study. This is its latest state.");
 }

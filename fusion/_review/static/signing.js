@@ -1,6 +1,6 @@
 // Signing the scoring in hand, and showing who has.
 
-import { $, badge, counted, element, number, say } from "./dom.js";
+import { $, answered, badge, counted, element, number, say } from "./dom.js";
 import { editsSettled } from "./editing.js";
 import { resultsSettled } from "./results.js";
 import { post } from "./server.js";
@@ -16,8 +16,17 @@ async function decide(content, done) {
   say(done);
 }
 
+async function decideIfSure(question, verb, content, done) {
+  await editsSettled();
+  $("sure-title").textContent = question;
+  $("sure-do").textContent = verb;
+  const seal = state.study.revision;
+  if (await answered($("sure"), "yes")) await decide({ ...content, seal }, done);
+}
+
 function signature({ scoring, by, time, comment, changed }) {
-  const onclick = () => decide({ action: "withdraw", scoring, by }, `The signature of ${by} is withdrawn.`);
+  const question = `Withdraw the signature of ${by} on ${scoring}?`;
+  const onclick = () => decideIfSure(question, "Withdraw", { action: "withdraw", scoring, by }, `The signature of ${by} is withdrawn.`);
   const label = changed.length ? badge("changed since signed", "caution") : badge("signed", "good");
   const title = [changed.length && `Changed: ${changed.join(", ")}`, comment].filter(Boolean).join("\n");
   return element("p", { title }, label, ` ${by}, ${dateText(time)} `, element("button", { className: "plain", onclick }, "Withdraw"));
@@ -26,6 +35,10 @@ function signature({ scoring, by, time, comment, changed }) {
 function showSignatures() {
   const own = state.study.sign_offs.filter(({ scoring }) => scoring === state.scoring);
   $("signatures").replaceChildren(...own.map(signature));
+  const scoring = scoringNamed(state.scoring);
+  $("leads").textContent = state.blind || !scoring ? "" : `The report leads with ${state.study.leading === scoring.name ? "it" : (state.study.leading ?? "none")}.`;
+  $("lead").hidden = state.blind || !scoring?.breathing || state.study.leading === scoring.name;
+  $("delete-scoring").hidden = !scoring?.can_delete || own.length > 0;
   $("open-sign").disabled = !scoringNamed(state.scoring) || Boolean(state.aligning);
 }
 
@@ -39,11 +52,8 @@ export async function askToSign() {
   $("sign-title").textContent = `Sign ${offered.name}`;
   $("sign-figures").textContent = `${figure}; ${offered.corrections ? counted(offered.corrections, "correction") : "nothing was changed"}.`;
   $("sign-findings").replaceChildren(...touching.filter((found) => found.level !== "note" && isNews(found)).map((found) => findingItem(found)));
-  $("signers").replaceChildren(...state.study.signers.map((name) => new Option(name)));
-  $("signer").value = state.study.signers[0] ?? "";
-  $("sign-comment").value = "";
+  $("sign-form").reset();
   $("sign").showModal();
-  $("signer").select();
 }
 
 function sign(event) {
@@ -57,4 +67,9 @@ export function startSigning() {
   on("study scoring aligning", showSignatures);
   $("open-sign").onclick = askToSign;
   $("sign-form").onsubmit = sign;
+  $("lead").onclick = () => decide({ action: "lead", scoring: state.scoring }, `The report leads with ${state.scoring}.`);
+  $("delete-scoring").onclick = () => {
+    const { scoring } = state;
+    decideIfSure(`Delete the scoring ${scoring}, with all its marks?`, "Delete", { action: "delete", scoring }, `${scoring} is deleted.`);
+  };
 }

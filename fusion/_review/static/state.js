@@ -89,12 +89,9 @@ export function zoom(length, anchor = state.cursor) {
   show(anchor - ((anchor - state.from) / state.length) * length, length);
 }
 
-/** The scoring whose stages are drawn: the same as the one behind the table of stages. */
+/** The scoring whose stages are drawn. */
 export function hypnogram() {
-  const staged = [...[state.scoring, state.against, "reference"].map(scoringNamed), ...state.study.scorings].filter(
-    (scoring) => scoring?.stages.length,
-  );
-  return staged.find(({ stages }) => stages.some(([label]) => /^(N.|R)$/.test(label))) ?? staged[0];
+  return scoringNamed(scoringNamed(state.scoring)?.hypnogram) ?? state.study.scorings.find(({ stages }) => stages.length);
 }
 
 /** Take in a newer state of the study, in which scorings may have come or gone. */
@@ -109,8 +106,8 @@ export function adopt(study, changes = {}) {
   update({ selection: null, ...changes, study: { ...whole, scorings, whole }, scoring, against });
 }
 
-/** Where epoch 1 begins: with the reference's hypnogram, if there is one. */
-export const firstEpoch = () => state.study.whole.scorings.find(({ name }) => name === "reference")?.stages[0]?.[1] ?? 0;
+/** Where epoch 1 begins: with the night's hypnogram, if there is one. */
+export const firstEpoch = () => state.study.first_epoch_s;
 
 export function epochStart(time) {
   return firstEpoch() + Math.floor((time - firstEpoch()) / EPOCH + 1e-6) * EPOCH;

@@ -13,7 +13,14 @@ import numpy as np
 from fusion._intervals import Intervals
 from fusion._scoring.imported import traces
 from fusion._scoring.imported.matching import Marks, Match, match
-from fusion._timeline import index_time, is_staged, valid_time, with_valid
+from fusion._timeline import (
+    index_time,
+    own_stages,
+    sleep_time,
+    time_of,
+    valid_time,
+    with_valid,
+)
 from importers import (
     AHI_TYPES,
     EPOCH_S,
@@ -157,7 +164,7 @@ class _Check:
         """A healthy night's scoring has too few marks to test, so see what it leaves unmarked."""
         if not self.scoring.scores_breathing or not (depths := list(self._depths())):
             return None
-        stages = self.scoring.stages if is_staged(self.scoring) else ()
+        stages = own_stages(self.scoring)
         time = index_time(stages, valid_time(with_valid(self.scoring, self.recording)))
         plain = _touching(_plain_events(_mean(depths), self._spo2), time)
         marked = _touching(plain, Intervals(self._marks(AHI_TYPES)))
@@ -179,9 +186,26 @@ class _Check:
         if not movable:
             remedy = "Its events fit as they are: check the start time in its file of stages."
             return self._found(cause, remedy)
-        in_all = seconds + self.scoring.origin.get("shift_s", 0)
+        origin = self.scoring.origin
+        in_all, option = seconds + origin.get("shift_s", 0), ""
+        if test.marks != _AWAKENINGS.marks and self._stages_stay(seconds):
+            in_all, option = in_all + origin.get("events_shift_s", 0), " --events-only"
+            cause += " Its stages are right as they are."
         check = "Check that the file is this night's, and its start time."
-        return self._found(cause, f"{check} To move it: `{self.command} --shift {in_all:g}`.")
+        return self._found(
+            cause, f"{check} To move it: `{self.command} --shift {in_all:g}{option}`."
+        )
+
+    def _stages_stay(self, seconds: float) -> bool:
+        """Events that slipped alone have left their sleep, and the stages cover the recording."""
+        stages, recorded = self.scoring.stages, Intervals([(0, self.recording.duration_s)])
+        onsets = np.array([onset for onset, _ in self._marks(AHI_TYPES)])
+
+        def fit(events_s: float, stages_s: float) -> tuple[int, float]:
+            asleep = sleep_time(stages).contains(onsets + events_s - stages_s).sum()
+            return asleep, (time_of(stages).widened(-stages_s, stages_s) & recorded).seconds
+
+        return fit(seconds, 0) > fit(seconds, seconds)
 
     def _found(self, cause: str, remedy: str | None = None) -> Finding:
         files = self.scoring.origin.get("files", ())

@@ -107,7 +107,7 @@ def _of_sensors(night: Night, sources: Sequence[str]) -> Iterator[Finding]:
 
 def _own_scorings(night: Night, sources: Sequence[str]) -> dict[str, Scoring]:
     own = {source: found for source in sources if (found := night.scorings.get(source))}
-    return {s: found for s, found in own.items() if found.origin.get("kind") == "automatic"}
+    return {s: found for s, found in own.items() if found.kind == "automatic"}
 
 
 def _at(values: Floats, own_s: Floats, rate_hz: float = RATE_HZ) -> Floats:

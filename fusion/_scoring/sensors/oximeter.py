@@ -30,7 +30,6 @@ def score(recording: Recording, parameters: OximetryParameters) -> Scoring:
         tuple(oxygen.desaturations(parameters.desaturation)),
         valid=tuple(oxygen.valid),
         scores_breathing=False,
-        measures=oxygen.measures_by((), recording.scoring),
     )
 
 

@@ -5,6 +5,7 @@ import re
 import fusion
 from fusion import _store
 from fusion._review import edits
+from fusion._store.journal import position
 
 
 def merge(folder, **options):
@@ -47,12 +48,11 @@ def doubted(study):
 
 
 def edited(night, based_on, **edit):
-    """The scoring `mine` after one more edit, as the review makes it."""
-    done = edits.revision(night.scorings["mine"]) if "mine" in night.scorings else 0
-    seen = {"revision": done, "study": edits.study_revision(night)}
-    return edits.corrected(night, edits.Edit(name="mine", based_on=based_on, **seen, **edit))
+    """The night after one more edit of the scoring `mine`, as the review makes it."""
+    asked = edits.Edit(name="mine", based_on=based_on, study=position(night.journal), **edit)
+    return night.after(edits.correction(night, asked))
 
 
 def correct(study, based_on):
-    _store.amend(study.path, lambda night: edited(night, based_on, action="delete", index=0))
+    _store.update(study.path, lambda night: edited(night, based_on, action="delete", index=0))
     return fusion.Study(study.path)
