@@ -20,7 +20,8 @@ from benchmarks.sensors import psgscoring
 from benchmarks.training import Example
 from fusion._analysis import indices
 from fusion._analysis.agreement import Agreement, agreement
-from fusion._analysis.comparison import Result, assess
+from fusion._analysis.assessment import assess
+from fusion._analysis.results import Result
 from fusion._intervals import Intervals
 from fusion._scoring import registry
 from fusion._scoring.models import Weights

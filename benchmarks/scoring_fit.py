@@ -20,9 +20,10 @@ from pathlib import Path
 import numpy as np
 
 import importers
-from fusion._api.shifting import moved_by
 from fusion._scoring.imported.check import checked
+from fusion._timeline import move_scoring
 from importers import AHI_TYPES, Recording, Scoring
+from sync import ClockMap
 
 SHIFTS_S = (8, -15, 30, -30, 3600, -3600)
 FEW, DRAWS = (5, 10, 20, 40), 10
@@ -42,9 +43,17 @@ def cases(own: Scoring, others: list[Scoring]) -> Iterator[tuple[str, Scoring, f
         valid = tuple((event.onset_s - 5, event.end_s + 5) for event in kept)
         yield "own, 5 to 40 events", replace(own, events=tuple(kept), valid=valid), None
     for shift_s in SHIFTS_S:
-        yield f"shifted by {abs(shift_s)} s", moved_by(own, shift_s), -shift_s
+        yield (
+            f"shifted by {abs(shift_s)} s",
+            move_scoring(own, ClockMap.straight(1e6, shift_s)),
+            -shift_s,
+        )
     for shift_s in (30, 3600):
-        yield f"hypnogram shifted by {shift_s} s", moved_by(hypnogram(own), shift_s), -shift_s
+        yield (
+            f"hypnogram shifted by {shift_s} s",
+            move_scoring(hypnogram(own), ClockMap.straight(1e6, shift_s)),
+            -shift_s,
+        )
     for other in others:
         yield "another night's", other, None
         yield "another night's hypnogram", hypnogram(other), None

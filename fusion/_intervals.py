@@ -26,7 +26,7 @@ class Intervals:
         reach = np.maximum.accumulate(table[:, 1])
         opens = np.ones(len(table), bool)
         opens[1:] = table[1:, 0] > reach[:-1] + 1e-9
-        self.starts, self.ends = table[opens, 0], reach[np.roll(opens, -1)]
+        self.starts, self.ends = table[opens, 0], reach[np.append(opens[1:], opens[:1])]
         self.starts.flags.writeable = self.ends.flags.writeable = False
 
     @classmethod
@@ -63,7 +63,11 @@ class Intervals:
     def _where(self, other: Intervals, *, inside: bool) -> Intervals:
         cuts = np.unique(np.concatenate([self.starts, self.ends, other.starts, other.ends]))
         keep = self.contains(cuts[:-1]) & (other.contains(cuts[:-1]) == inside)
-        return Intervals(zip(cuts[:-1][keep], cuts[1:][keep], strict=True))
+        edges = cuts[np.append(keep, False) != np.append(False, keep)] if len(cuts) else cuts
+        edges.flags.writeable = False
+        found = object.__new__(Intervals)
+        found.starts, found.ends = edges[::2], edges[1::2]
+        return found
 
     @property
     def seconds(self) -> float:

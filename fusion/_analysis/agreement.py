@@ -11,8 +11,8 @@ import numpy as np
 
 from fusion._analysis.indices import Counted, counted
 from fusion._analysis.ranges import estimated_stages
-from fusion._timeline import epoch_onsets, is_staged, labels_at, valid_time
-from importers import APNEA_TYPES, EPOCH_S, SLEEP_STAGES, Event, Floats, Scoring, Span
+from fusion._timeline import epoch_onsets, is_staged, time_of, valid_time
+from importers import APNEA_TYPES, EPOCH_S, SLEEP_STAGES, STAGES, Event, Floats, Scoring, Span
 
 _POINT_S = 1e-3  # an event without a duration still overlaps what surrounds it
 _VOTES_PER_EPOCH = 5
@@ -126,10 +126,11 @@ def epoch_stages(scoring: Scoring, onsets_s: Floats) -> list[str]:
     """The stage that fills most of each 30 s epoch; time that is not valid is unscored."""
     within = (np.arange(_VOTES_PER_EPOCH) + 0.5) * EPOCH_S / _VOTES_PER_EPOCH
     times = (onsets_s[:, None] + within).ravel()
-    votes = np.where(
-        valid_time(scoring).contains(times), labels_at(scoring.stages, times), "unscored"
-    )
-    return [Counter(row).most_common(1)[0][0] for row in votes.reshape(-1, len(within)).tolist()]
+    votes = np.array([time_of(scoring.stages, [stage]).contains(times) for stage in STAGES])
+    votes &= valid_time(scoring).contains(times)
+    votes[-1] = ~votes[:-1].any(axis=0)
+    winners = votes.reshape(len(STAGES), -1, len(within)).sum(axis=2).argmax(axis=0)
+    return [STAGES[winner] for winner in winners]
 
 
 def kappa(first: Sequence[object], second: Sequence[object]) -> float | None:

@@ -1,11 +1,15 @@
-"""The journal in words."""
+"""The journal in words, and where a scoring comes from."""
 
 from __future__ import annotations
 
 from itertools import groupby
+from typing import Any
 
+from fusion._analysis.edit_findings import edit_findings
 from fusion._analysis.periods import time_words
+from fusion._analysis.results import Results
 from fusion._store import Night, journal
+from fusion._store.corrections import log_line
 from fusion._store.journal import Edited, Entry
 
 
@@ -61,3 +65,17 @@ def audit_trail(night: Night) -> list[dict[str, str]]:
             what += f": {len(entries)} edit{'s' * (len(entries) > 1)}{', blind' * last.blind}"
         rows.append({"time": last.time, "user": last.user, "action": last.action, "what": what})
     return rows
+
+
+def origin_json(results: Results, name: str, *, notes: bool = False) -> Any:
+    """Other programs find a scoring's measures there, its findings, and the log of its edits."""
+    night, found = results.night, (results.scorings | results.unaligned)[name]
+    scoring, origin = night.scorings[name], dict(found.origin)
+    more: dict[str, object] = {"measures": found.measures.to_json()}
+    if notes:
+        more["notes"] = list(map(str, (*scoring.findings, *edit_findings(night, name))))
+    if scoring.kind == "corrected":
+        origin["log"] = list(map(log_line, night.entries(Edited, name)))
+    return origin | {
+        key: value for key, value in more.items() if value or scoring.kind == "automatic"
+    }

@@ -158,7 +158,7 @@ class _Setting:
         whole = sleep_time(scoring.stages) if result.index == "AHI" else recorded
         return replace(
             result,
-            findings=(*result.findings, *bare, *edit_findings(night, name)),
+            findings=(*edit_findings(night, name), *result.findings, *bare),
             left_out_h=(whole - valid_time(scoring)).hours,
             measures=self.measures(scoring, oximeter, self.window)
             if oximeter

@@ -31,7 +31,8 @@ def edit_findings(night: Night, name: str) -> Iterator[Finding]:
     first = next((edit for edit in done if edit.added.stages), None)
     had_none = first and all(span.label == "unscored" for span in first.removed.stages or ())
     assumed = first and sum(span.label == "sleep" for span in first.added.stages or ())
-    if had_none and assumed and any(span.label == "sleep" for span in scoring.stages):
+    told = any(found.cause == _ASSUMED for found in scoring.findings)
+    if had_none and assumed and not told and any(span.label == "sleep" for span in scoring.stages):
         yield SLEEP_ASSUMED.found(_ASSUMED)
     by_hand = {(e.onset_s, e.duration_s) for edit in done for e in edit.added.events or ()}
     marked = (e for e in scoring.events if (e.onset_s, e.duration_s) in by_hand)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from dataclasses import asdict, fields, replace
 from typing import TYPE_CHECKING, Any
 
+from fusion._analysis.audit import origin_json
 from fusion._analysis.results import Disagreement, Result, Results
-from fusion._store.corrections import log_line
-from fusion._store.journal import Edited
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,17 +26,6 @@ def result_json(found: Result) -> dict[str, Any]:
     result["in_doubt"] = found.in_doubt
     result["ahi_by_hypnogram"] = found.by_hypnogram.ahi if found.by_hypnogram else None
     return {k: value for k, value in result.items() if k not in ("origin", "measures", "counted")}
-
-
-def origin_json(results: Results, name: str) -> dict[str, Any]:
-    """Other programs find a scoring's measures there, and the log of a corrected one."""
-    found = (results.scorings | results.unaligned)[name]
-    origin, measures = dict(found.origin), found.measures.to_json()
-    if measures or origin.get("kind") == "automatic":
-        origin["measures"] = measures
-    if origin.get("kind") == "corrected":
-        origin["log"] = list(map(log_line, results.night.entries(Edited, name)))
-    return origin
 
 
 class Comparison:

@@ -9,12 +9,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from fusion._analysis.audit import audit_trail
+from fusion._analysis.audit import audit_trail, origin_json
 from fusion._analysis.comparison import compare_night
-from fusion._analysis.edit_findings import edit_findings
 from fusion._analysis.findings import named
-from fusion._analysis.results import Results
-from fusion._api.comparison import origin_json
 from fusion._api.scorings import with_imported
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night, journal
@@ -39,7 +36,10 @@ def describe_night(night: Night) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "subject": night.subject or None,
         "night": night.label or None,
-        "scorings": {name: _scoring(results, name) for name in night.scorings},
+        "scorings": {
+            name: {"source": scoring.source, "origin": origin_json(results, name, notes=True)}
+            for name, scoring in night.scorings.items()
+        },
         "periods": {name: asdict(period) for name, period in results.periods.items()},
         "sign_offs": [asdict(signature) for signature in results.sign_offs],
         "inputs": [asdict(entry) for entry in night.inputs],
@@ -106,13 +106,6 @@ def _signal(signal: Signal) -> dict[str, Any]:
         "unit": signal.unit,
         "samples": len(signal.samples),
     }
-
-
-def _scoring(results: Results, name: str) -> dict[str, Any]:
-    scoring, origin = results.night.scorings[name], origin_json(results, name)
-    notes = list(map(str, (*scoring.findings, *edit_findings(results.night, name))))
-    more = {"notes": notes} if notes or scoring.kind == "automatic" else {}
-    return {"source": scoring.source, "origin": origin | more}
 
 
 def _history(night: Night) -> Iterator[dict[str, Any]]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 from fusion._api import replay
 from fusion._export.media import request
@@ -24,46 +24,37 @@ class Exported(list[str]):
 def export(
     night: Night,
     target: Path,
-    *,
     content: str | None,
-    channels: Sequence[str],
-    scorings: Sequence[str],
-    span: Literal["reference", "all", "overlap"],
-    from_s: float | None,
-    to_s: float | None,
     rate_hz: float | None,
-    anonymize: bool,
-    force: bool,
     asked: request.Request,
+    *,
+    force: bool,
     progress: Progress,
+    **choice: Any,
 ) -> Exported:
+    """`choice` holds the arguments of `select`."""
     from fusion._export.selection import select
 
     def check(path: Path) -> None:
         check_target(path, force=force, inputs=night.files)
         replay.refuse_to_replace(path)
 
+    channels, anonymize = choice["channels"], choice["anonymize"]
     tabular = content is not None or rate_hz is not None
     asked.check(target, anonymize=anonymize, channels=bool(channels), tabular=tabular)
     if not (asked.events or asked.edf_name):  # those give other names
         check(target)
-    chosen = select(
-        night,
-        channels=channels,
-        scorings=scorings,
-        extent=span,
-        from_s=from_s,
-        to_s=to_s,
-        anonymize=anonymize,
-    )
+    chosen = select(night, **choice)
     if target.suffix.lower() in request.ENDINGS:
         from fusion._export.media.files import Job, write_media
 
-        files = write_media(Job(chosen, asked, bool(channels), scorings, check, progress), target)
+        files = write_media(
+            Job(chosen, asked, bool(channels), choice["scorings"], check, progress), target
+        )
     else:
         from fusion._export.writing import write
 
-        narrowed = span != "reference" or from_s is not None or to_s is not None
+        narrowed = chosen.narrowed or choice["extent"] != "reference"
         write(chosen, target, content, rate_hz=rate_hz, narrowed=narrowed, progress=progress)
         files = [target]
     return Exported((found.line for found in gravest_first(chosen.findings)), files)

@@ -151,9 +151,11 @@ class Study:
     def stages(self, scoring: str | None = None) -> pd.DataFrame:
         """The stretches of each sleep stage in one scoring, or in all that are aligned.
 
-        A scoring without stages gives the sleep and wake that it estimates.
+        An automatic scoring's are `estimated`; one with an REI gives its sleep and wake too.
         """
         table = self._marks(Span, lambda s: estimated_stages(s) or s.stages, scoring)
+        automatic = [name for name, s in self._night.scorings.items() if s.kind == "automatic"]
+        table["estimated"] = table["scoring"].isin(automatic)
         return table.rename(columns={"label": "stage"})
 
     def epochs(self, *, count_wake: bool = False) -> pd.DataFrame:
@@ -428,16 +430,16 @@ class Study:
         return exporting.export(
             self._night,
             Path(path),
-            content=content,
+            content,
+            rate_hz,
+            request.Request(sources, events, max_clips, traces, edf_name, folder),
             channels=channels,
             scorings=scorings,
-            span=span,
+            extent=span,
             from_s=from_s,
             to_s=to_s,
-            rate_hz=rate_hz,
             anonymize=anonymize,
             force=force,
-            asked=request.Request(sources, events, max_clips, traces, edf_name, folder),
             progress=self._progress,
         )
 

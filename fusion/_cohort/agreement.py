@@ -105,7 +105,7 @@ def agreement_table(found: list[Pair]) -> pd.DataFrame:
 def _statistics(pair: Pair) -> Iterator[tuple[str, str, Subjects, dict[str, Estimate]]]:
     x, y, subjects = pair.values("ahi")
     yield "ahi", "all", subjects, paired.agreement(x, y, subjects)
-    yield "severity", "all", subjects, diagnostic.severity_kappas(*pair.grades, subjects)
+    yield "severity", "all", subjects, diagnostic.severity_kappas(*pair.grades, subjects, (1, 2, 3))
     for cut in SEVERITY_CUTS:
         if pair.baseline == FIRST_NIGHT:  # neither night is the truth
             found = {"kappa": diagnostic.kappa_at_cut(x, y, cut, subjects)}

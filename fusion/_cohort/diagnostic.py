@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fusion._analysis.indices import SEVERITY_CUTS
 from fusion._cohort.estimates import Estimate, Subjects
 from importers import Floats
 
@@ -37,10 +38,11 @@ def _kappa(x: Floats, y: Floats, cuts: Sequence[float], power: int, subjects: Su
     return subjects.bootstrap(statistic, _why(x), scale=(-1, 1))
 
 
-def severity_kappas(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
-    """Of the classes of severity, from 0."""
+def severity_kappas(
+    x: Floats, y: Floats, subjects: Subjects, cuts: Sequence[float] = SEVERITY_CUTS
+) -> dict[str, Estimate]:
     names = ("kappa", "linear weighted kappa", "quadratic weighted kappa")
-    return {name: _kappa(x, y, (1, 2, 3), power, subjects) for power, name in enumerate(names)}
+    return {name: _kappa(x, y, cuts, power, subjects) for power, name in enumerate(names)}
 
 
 def _why(x: Floats) -> str:

@@ -9,6 +9,7 @@ import re
 import threading
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -160,10 +161,10 @@ def _run(job: Job) -> Record:
     against = (
         baseline if baseline and night.alignments[night.scorings[baseline].source].clock else None
     )
-    results = compare_night(
-        night, against=against, count_wake=settings.count_wake, window=chosen.window
-    )
-    for name, table in rows.long_tables(results).items():
+    analyse = partial(compare_night, night, against=against, count_wake=settings.count_wake)
+    whole = analyse()
+    results = analyse(window=chosen.window) if chosen.window else whole
+    for name, table in rows.long_tables(whole).items():
         with replacing(job.folder / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch)
     record |= rows.short_tables(results)

@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fusion._analysis.audit import origin_json
 from fusion._export.resampling import resampled
 from fusion._export.selection import Selection
 from fusion._export.tables import epochs
@@ -103,9 +104,9 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
             cut = replace(scoring, stages=tuple(stages), positions=tuple(positions))
             cut = cut if selection.narrowed else scoring
             group = file.create_group(f"scorings/{key}")
-            measures = selection.results.scorings[name].measures
+            origin = origin_json(selection.results, name, notes=True)
             tables.write_scoring(
-                group, replace(cut, valid=tuple(valid_time(scoring)), measures=measures)
+                group, replace(cut, valid=tuple(valid_time(scoring)), origin=origin)
             )
         table = epochs(selection)
         kinds = [

@@ -7,6 +7,7 @@ import io
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -94,7 +95,8 @@ def _css(text: str) -> str:
     return "".join(c if c.isalnum() or c == " " else f"\\{ord(c):x} " for c in text)
 
 
-def fill(template: str, **content: Any) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("fusion._report"),
         autoescape=True,
@@ -103,4 +105,8 @@ def fill(template: str, **content: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters.update(number=number, elapsed=elapsed, words=words, css=_css)
-    return environment.get_template(template).render(version=__version__, **content)
+    return environment
+
+
+def fill(template: str, **content: Any) -> str:
+    return _environment().get_template(template).render(version=__version__, **content)

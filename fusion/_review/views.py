@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict, replace
+from functools import lru_cache
 from typing import Any
 
 from fusion import _timeline as timeline
@@ -21,12 +22,18 @@ from fusion._api.files import DEMO_MARKER
 from fusion._intervals import Intervals
 from fusion._review import montages
 from fusion._review.filters import MOST_SAMPLES
-from fusion._store import Night, journal
+from fusion._store import REFERENCE_SCORING, Night, journal
 from fusion._store.journal import Edited
 from importers import Finding, Recording, Span
 from sync import ClockMap
 
 _LOG_LINES_SHOWN = 50
+
+
+@lru_cache(maxsize=2)
+def _analysed(night: Night, against: str | None) -> Results:
+    """After an edit, the page asks for the study and then for its figures."""
+    return compare_night(night, against=against)
 
 
 def working_clock(night: Night, source: str) -> ClockMap:
@@ -42,7 +49,7 @@ def working_clock(night: Night, source: str) -> ClockMap:
 
 def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
     """`missing` names, by source, the video and sound files that were not found."""
-    found, position = compare_night(night), journal.position(night.journal)
+    found, position = _analysed(night, None), journal.position(night.journal)
     staged = [span.end_s for span in found.stages if span.label != "unscored"]
     return {
         "name": night.path.name,
@@ -174,10 +181,11 @@ def results(night: Night, name: str, against: str | None, blind: bool = False) -
     night.clock(night.scoring(name).source)
     if blind:
         night, against = replace(night, scorings={name: night.scoring(name)}), None
-    found = compare_night(night, against=against or None, only=[name])
+    found = _analysed(night, None if against in ("", REFERENCE_SCORING) else against)
     result = found.scorings[name]
     if not against:
         result = replace(result, agreement=None, baseline_same_time=None, disagreements=())
+    night.scoring(against or name)
     other = result_json(found.scorings[against]) if against else {}
     return result_json(result) | {
         "hypnogram": found.hypnogram,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -9,10 +10,13 @@ from pathlib import Path
 import av
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from fusion._simulation.devices import DeviceClock
-from fusion._simulation.disturbances import Disturbance, Picture
 from fusion._simulation.sleeper import Sleeper
+
+Picture = NDArray[np.float32]
+Disturbance = Callable[[Picture, float], Picture]  # of a picture and its own time
 from importers import Progress, no_progress
 
 

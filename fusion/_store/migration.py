@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -76,7 +77,8 @@ def migrated(night: Night, file: h5py.File) -> Night:
 
 
 def _moment(entry: Entry) -> float:
-    return dt.datetime.fromisoformat(entry.time).timestamp() if entry.time else 0.0
+    undated = math.inf if isinstance(entry, PeriodSet) else 0.0
+    return dt.datetime.fromisoformat(entry.time).timestamp() if entry.time else undated
 
 
 def _entry(action: str, time: str, **more: Any) -> Any:

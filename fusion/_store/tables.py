@@ -92,7 +92,7 @@ def read_findings(group: h5py.Group) -> tuple[Finding, ...]:
 
 def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
     group.attrs.update(source=scoring.source, scores_breathing=int(scoring.scores_breathing))
-    write_json(group, "origin", {**scoring.origin, "measures": scoring.measures.to_json()})
+    write_json(group, "origin", {"measures": scoring.measures.to_json(), **scoring.origin})
     write_findings(group, scoring.findings)
     write_records(group, "events", Event, scoring.events)
     write_records(group, "stages", Span, scoring.stages)
@@ -109,10 +109,10 @@ def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
 
 def read_scorings(parent: h5py.Group) -> dict[str, Scoring]:
     groups = [parent[key] for key in sorted(parent, key=int)]
-    return {group.attrs["name"]: _read_scoring(group) for group in groups}
+    return {group.attrs["name"]: read_scoring(group) for group in groups}
 
 
-def _read_scoring(group: h5py.Group) -> Scoring:
+def read_scoring(group: h5py.Group) -> Scoring:
     origin = read_json(group["origin"])
     measures, estimate = Measures.from_json(origin.pop("measures", {})), None
     if "estimated_sleep" in group:

@@ -67,7 +67,10 @@ export function startSigning() {
   on("study scoring aligning", showSignatures);
   $("open-sign").onclick = askToSign;
   $("sign-form").onsubmit = sign;
-  $("lead").onclick = () => decide({ action: "lead", scoring: state.scoring }, `The report leads with ${state.scoring}.`);
+  $("lead").onclick = async () => {
+    await editsSettled();
+    decide({ action: "lead", scoring: state.scoring }, `The report leads with ${state.scoring}.`);
+  };
   $("delete-scoring").onclick = () => {
     const { scoring } = state;
     decideIfSure(`Delete the scoring ${scoring}, with all its marks?`, "Delete", { action: "delete", scoring }, `${scoring} is deleted.`);

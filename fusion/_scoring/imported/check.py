@@ -49,6 +49,7 @@ _FALL_S = 10  # of a marked desaturation; some programs mark the recovery too
 _FAR_BELOW = 2.5  # standard deviations under what the loosest right scoring would score
 _NEARLY_BEST = 0.85  # of the best score; a broad peak says nothing against the time as it stands
 _LEAST_GAIN = 2.0  # in score, that a shift must bring: the next breath cycle fits nearly as well
+_CLEAR_GAIN = 0.1  # share of the events that a shift against the stages brings into sleep
 _BURST = 0.7  # unrest of twice the usual level
 # A plain event is one that no scorer overlooks.
 _PLAIN_S = 10
@@ -201,11 +202,11 @@ class _Check:
         stages, recorded = self.scoring.stages, Intervals([(0, self.recording.duration_s)])
         onsets = np.array([onset for onset, _ in self._marks(AHI_TYPES)])
 
-        def fit(events_s: float, stages_s: float) -> tuple[int, float]:
-            asleep = sleep_time(stages).contains(onsets + events_s - stages_s).sum()
-            return asleep, (time_of(stages).widened(-stages_s, stages_s) & recorded).seconds
-
-        return fit(seconds, 0) > fit(seconds, seconds)
+        asleep, staged = sleep_time(stages), time_of(stages)
+        gain = asleep.contains(onsets + seconds).sum() - asleep.contains(onsets).sum()
+        if abs(gain) > _CLEAR_GAIN * len(onsets):
+            return bool(gain > 0)
+        return (staged & recorded).seconds > (staged.widened(-seconds, seconds) & recorded).seconds
 
     def _found(self, cause: str, remedy: str | None = None) -> Finding:
         files = self.scoring.origin.get("files", ())

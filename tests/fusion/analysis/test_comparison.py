@@ -11,9 +11,11 @@ from sklearn.metrics import cohen_kappa_score
 import fusion
 from fusion import _store
 from fusion._analysis.agreement import agreement, kappa, match
-from fusion._analysis.comparison import assess, compare_night
+from fusion._analysis.assessment import assess
+from fusion._analysis.clinical import sleep_of
+from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import epoch_table
-from fusion._analysis.indices import rate, severity, sleep_summary
+from fusion._analysis.indices import rate, severity
 from fusion._analysis.snoring import snores_by_stage
 from fusion._report.verdict import _against, verdict
 from fusion._timeline import body_positions, move_scoring, on_reference
@@ -99,7 +101,7 @@ def test_severity_starts_at_each_cut():
 
 
 def test_sleep_latency_and_awakenings():
-    summary = sleep_summary(Scoring(stages=HYPNOGRAM))
+    summary = sleep_of(HYPNOGRAM, None)
     assert (summary.latency_min, summary.awakenings, summary.efficiency) == (1, 1, 5 / 8)
 
 
@@ -134,7 +136,7 @@ def test_an_unaligned_source_stays_out_of_comparisons():
 
 
 def test_the_epoch_table_marks_unseen_epochs_as_missing():
-    table = epoch_table(two_device_night(clock=ClockMap.straight(300, 65)))
+    table = epoch_table(compare_night(two_device_night(clock=ClockMap.straight(300, 65))))
     assert table["reference.events"].tolist() == [0, 0, 1, 0, 1, 0, 0, 0, 0, 0]
     assert table["belt.events"].isna().tolist() == [True] * 2 + [False] * 8
     assert table["position"].tolist()[2:6] == ["left", "left", "left", "supine"]

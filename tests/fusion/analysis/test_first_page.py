@@ -1,30 +1,30 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from lxml import html
 
 import fusion
 from fusion import _store
-from fusion._analysis.clinical import Architecture, EventRow, architecture, events_by_type
-from importers import Event, Measures, Scoring, Signal
+from fusion._analysis.clinical import EventRow, Sleep, events_by_type, sleep_of
+from fusion._intervals import Intervals
+from importers import Event, Scoring, Signal
 from tests.support import stages, two_device_night
 
 HYPNOGRAM = stages("W", "W", "W", "N1", "N2", "W", "R", "unscored", "N2", "W", "W")
 
 
 def test_sleep_is_told_between_lights_off_and_on():
-    assert architecture(HYPNOGRAM, (30, 300)) == Architecture(
-        in_bed=4.5,
-        asleep=2,
-        efficiency=2 / 4.5,
-        latency=1,
-        rem_latency=1.5,
-        awake_after_onset=1,
-        unscored=0.5,
-        stages={"N1": 0.5, "N2": 1, "N3": 0, "R": 0.5},
+    assert sleep_of(HYPNOGRAM, Intervals([(30, 300)])) == Sleep(
+        sleep_h=2 / 60,
+        latency_min=1,
+        awakenings=1,
+        efficiency=2 / 4,
+        in_bed_min=4.5,
+        unscored_min=0.5,
+        rem_latency_min=1.5,
+        awake_after_onset_min=1,
+        stages_min={"N1": 0.5, "N2": 1, "N3": 0, "R": 0.5},
     )
-    assert architecture(stages("W", "W"), None).latency is None
+    assert sleep_of(stages("W", "W"), None).latency_min is None
 
 
 def test_events_by_type_add_up_to_the_index_and_leave_out_those_in_wake():
@@ -69,15 +69,13 @@ def test_the_first_page_follows_the_signed_scoring_and_shows_a_later_change(stud
     text = first_page(study)
     assert "REI 12.0" in text and "belt was reviewed and signed by Kim Oke" in text
     assert "no longer stands" not in text
-    _store.amend(study.path, lambda night: ("belt", replace(night.scorings["belt"], events=())))
-    assert "Changed since: events. This signature no longer stands." in first_page(study)
+    study.set_clock("belt", offset_s=20)
+    assert "Changed since: clock. This signature no longer stands." in first_page(study)
 
 
 def test_a_split_night_has_the_oximetry_of_each_part(tmp_path):
     spo2 = np.interp(np.arange(300), [80, 100, 110], [96, 86, 96])
     night = two_device_night(signals=(Signal("SpO2", 1, spo2, "spo2"),))
-    measured = Scoring(source="psg", scores_breathing=False, measures=Measures(oximetry_h=0.1))
-    night = replace(night, scorings={**night.scorings, "psg": measured})
     study = fusion.Study(_store.create(tmp_path / "night.h5", night).path)
     study.set_period("therapy", 120)
     assert "per h60.0 · 60.00.0 · 0.0" in first_page(study)

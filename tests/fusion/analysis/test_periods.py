@@ -134,10 +134,9 @@ def test_marks_that_the_pressure_contradicts_are_doubted(tmp_path):
     assert "therapy-start-unclear" in [finding["code"] for finding in found]
 
 
-def test_periods_set_by_hand_are_kept_without_rewriting_the_study(split):
-    stored = split.read_bytes()
+def test_periods_set_by_hand_are_kept_in_the_study(split):
     run("periods", split, "--therapy-from", "600", "--set", "Anna's nap=0:30:00..")
-    assert split.read_bytes() == stored
+    assert not _store.edits_beside(split).exists()
     wanted = {"diagnostic": (0, 600), "therapy": (600, 2400), "Anna's nap": (1800, 2400)}
     assert edges(_store.load(split)) == wanted
     assert edges(_store.update(split, lambda night: night)) == wanted

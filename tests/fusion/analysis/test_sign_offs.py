@@ -7,6 +7,8 @@ import fusion
 from fusion import _store
 from fusion._analysis.sign_offs import signed_scorings
 from fusion._export.anonymity import anonymized
+from fusion._store import journal
+from tests.fusion.findings.making import correct
 from tests.support import check_schema, run, two_device_night
 
 
@@ -17,8 +19,12 @@ def study(tmp_path):
     return study
 
 
-def amend(study, name="belt", **changes):
-    _store.amend(study.path, lambda night: (name, replace(night.scorings["belt"], **changes)))
+def amend(study, **changes):
+    def change(night):
+        scorings = {**night.scorings, "belt": replace(night.scorings["belt"], **changes)}
+        return replace(night, scorings=scorings).logged(journal.Scored(scorings=("belt",)))
+
+    _store.update(study.path, change)
 
 
 def changed(study):
@@ -30,7 +36,7 @@ def codes(study):
 
 
 def test_an_unchanged_scoring_is_signed_and_stays_so_when_the_study_is_written_again(study):
-    _store.update(study.path, lambda night: night.logged("anything"))
+    _store.update(study.path, lambda night: night)
     info = fusion.Study(study.path).info()
     check_schema("info.schema.json", info)
     (entry,) = info["sign_offs"]
@@ -55,8 +61,7 @@ def test_a_later_change_shows_until_it_is_taken_back_or_signed(study):
 
 
 def test_corrections_begun_after_the_signature_show(study):
-    log = [{"time": dt.datetime.now(dt.UTC).isoformat()}]
-    amend(study, "corrected", origin={"kind": "corrected", "based_on": "belt", "log": log})
+    correct(study, "belt")
     assert changed(study) == [[]]
     assert "corrected-since-signed" in codes(study)
 
@@ -71,7 +76,7 @@ def test_a_withdrawn_sign_off_stays_on_record(study):
     run("sign", study.path, "belt", "--withdraw")
     night = _store.load(study.path)
     assert signed_scorings(night) == []
-    assert night.decisions.sign_offs[0].withdrawn
+    assert [entry.action for entry in night.journal] == ["sign", "withdraw"]
     assert "not signed" in run("sign", study.path, "belt", "--withdraw", status=1).stderr
 
 
@@ -84,4 +89,4 @@ def test_anonymizing_drops_who_signed_and_when(study):
     night = anonymized(_store.load(study.path))
     assert len(signed_scorings(night)) == 1
     year = str(dt.datetime.now().year)
-    assert not any(word in night.decisions.to_json() for word in ("Brandt", "Oke", f"{year}-"))
+    assert not any(word in repr(night.journal) for word in ("Brandt", "Oke", f"{year}-"))

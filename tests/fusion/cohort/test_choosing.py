@@ -17,10 +17,11 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 
 def correct(path, kept):
     def change(night):
-        belt, origin = night.scorings["belt"], {"kind": "corrected", "based_on": "belt", "log": []}
-        return "mine", replace(belt, events=belt.events[:kept], origin=origin)
+        belt, origin = night.scorings["belt"], {"kind": "corrected", "based_on": "belt"}
+        mine = replace(belt, events=belt.events[:kept], origin=origin)
+        return replace(night, scorings={**night.scorings, "mine": mine})
 
-    _store.amend(path, change)
+    _store.update(path, change)
 
 
 def test_signed_corrections_and_nights_signed_unchanged_share_a_column(tmp_path):

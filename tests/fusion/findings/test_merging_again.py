@@ -1,16 +1,26 @@
 """Merging again never discards what a person did."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 import fusion
+from importers import Hints
 from tests.fusion.findings.making import codes, correct, merge, name_patient, rewrite_scoring
+from tests.fusion.journal.making import write_belt
 from tests.importers.making import channel, edf_bytes, write
 from tests.support import run
 
 
 def write_ring(folder, spo2):
     write(folder / "ring.edf", edf_bytes([channel("SpO2", np.full(600, spo2))]))
+
+
+def change_a_sample(edf):
+    content = bytearray(edf.read_bytes())
+    content[len(content) // 2] ^= 1
+    edf.write_bytes(content)
 
 
 def work(study):
@@ -26,7 +36,6 @@ def work(study):
 
 @pytest.fixture
 def worked_on(files):
-    """With the correction, the period and the sign-off still pending beside the study."""
     write_ring(files, 97)
     study = merge(files)
     study.set_clock("ring", offset_s=12.5)
@@ -37,8 +46,9 @@ def worked_on(files):
     return study.path
 
 
-def test_unchanged_files_keep_all_of_it_in_the_new_study(files, worked_on):
+def test_unchanged_samples_keep_all_of_it_in_the_new_study(files, worked_on):
     before = work(worked_on)
+    name_patient(files / "psg.edf", "Mended")
     refused = run("merge", files, "-o", worked_on, status=1).stderr
     assert "the corrected scoring mine" in refused and "takes the work over" in refused
     study = merge(files, force=True)
@@ -53,7 +63,7 @@ def test_unchanged_files_keep_all_of_it_in_the_new_study(files, worked_on):
         (lambda files: (files / "ring.edf").unlink(), {"clock"}),
         (lambda files: rewrite_scoring(files, "Hypopnea", "Apnea"), {"corrected", "signed"}),
         (
-            lambda files: name_patient(files / "psg.edf", "Another"),
+            lambda files: change_a_sample(files / "psg.edf"),
             {"corrected", "clock", "periods", "signed"},
         ),
     ],
@@ -74,8 +84,9 @@ def test_anonymizing_takes_the_work_over_and_keeps_the_names_in_the_old_study(fi
     assert fusion.Study(files / "night.earlier-1.h5").sign_offs[0]["by"] == "Dulcinea"
 
 
-def test_a_damaged_study_is_kept_too(files, worked_on):
-    worked_on.write_bytes(damaged := worked_on.read_bytes()[:5000])
+@pytest.mark.parametrize("part", [slice(5000), slice(512, None)])
+def test_a_damaged_study_is_kept_too(files, worked_on, part):
+    worked_on.write_bytes(damaged := worked_on.read_bytes()[part])
     merge(files, force=True)
     assert (files / "night.earlier-1.h5").read_bytes() == damaged
 
@@ -101,8 +112,27 @@ def test_an_age_that_was_given_stays_with_the_same_files(files):
     assert "child" in codes(merge(files, force=True).info())
 
 
-def test_edits_whose_study_was_moved_away_are_kept(files, worked_on, tmp_path):
-    before, moved = work(worked_on), worked_on.rename(tmp_path / "moved.h5")
-    assert "work-set-aside" in codes(merge(files).info())
-    (files / "night.earlier-1.h5.edits").rename(tmp_path / "moved.h5.edits")
-    assert work(moved) == before
+def test_answers_stay_with_the_same_files_until_others_are_given(files):
+    def role(**hints):
+        study = merge(files, force=True, hints={"psg": Hints(**hints)})
+        return next(
+            s["role"] for s in study.info()["sources"]["psg"]["signals"] if s["label"] == "SpO2"
+        )
+
+    assert [role(roles={"SpO2": "other"}), role(), role(roles={"SpO2": "spo2"})] == [
+        "other",
+        "other",
+        "spo2",
+    ]
+
+
+def test_another_night_under_the_same_names_inherits_nothing(files, lab_nights, tmp_path):
+    study = merge(files, age=7)
+    study.add(write_belt(tmp_path, "hsat"))
+    study.score("psg", method="airflow", name="rule")
+    shutil.copytree(lab_nights / "healthy", files, dirs_exist_ok=True)
+    said = run("merge", files, "-o", study.path, "--force", "--no-report").stderr
+    first = next(line for line in said.splitlines() if line.startswith("warning"))
+    assert "the added device hsat, the automatic scoring rule" in first
+    info = fusion.info(study.path)
+    assert list(info["scorings"]) == ["reference", "psg"] and "child" not in codes(info)

@@ -7,9 +7,11 @@ import pytest
 
 import fusion
 import importers
-from fusion._api.shifting import moved_by
 from fusion._scoring.imported.check import checked
+from fusion._timeline import move_scoring
+from sync import ClockMap
 from tests.fusion.findings.making import codes, delay_events, doubted, merge, scoring_file
+from tests.fusion.journal.making import write_marks
 from tests.support import run
 
 CODE = "scoring-does-not-fit"
@@ -46,7 +48,7 @@ def test_an_oximeter_alone_tells_a_shift_of_minutes(lab_nights):
     night = read(lab_nights / "severe")
     night = replace(night, signals=tuple(night.with_role("spo2")))
     assert not doubt(night.scoring, night)
-    assert "--shift -600`" in doubt(moved_by(night.scoring, 600), night)
+    assert "--shift -600`" in doubt(move_scoring(night.scoring, ClockMap.straight(1e6, 600)), night)
 
 
 @pytest.mark.parametrize("name", ["AP01", "AP02", "AP05"])
@@ -55,7 +57,9 @@ def test_real_nights_fit_and_their_shifts_are_found(shared, name):
     assert not doubt(night.scoring, night)
     assert not doubt(replace(night.scoring, events=(), scores_breathing=False), night)
     for seconds in (30, -3600):
-        assert f"--shift {-seconds}`" in doubt(moved_by(night.scoring, seconds), night)
+        assert f"--shift {-seconds}`" in doubt(
+            move_scoring(night.scoring, ClockMap.straight(1e6, seconds)), night
+        )
 
 
 def test_the_report_blames_the_scoring_and_not_the_detector(lab_nights, files):
@@ -89,3 +93,19 @@ def test_the_remedy_applies_the_shift_and_outlasts_merging_again(files):
         "no imported scoring"
         in run("sync", study.path, "--scoring", "psg", "--shift", 5, status=1).stderr
     )
+
+
+@pytest.mark.parametrize(("events_s", "stages_s"), [(3600, 0), (-600, 0), (3600, 3600)])
+def test_the_remedy_restores_the_ahi_whether_the_stages_slipped_too_or_not(
+    shared, tmp_path, events_s, stages_s
+):
+    folder = shared / "scored_nights" / "AP02"
+    right = read(folder).scoring
+    rows = [(e.type, e.onset_s + events_s, e.duration_s) for e in right.events]
+    rows += [(s.label, s.onset_s + stages_s, s.duration_s) for s in right.stages]
+    files = [folder / "psg.edf", write_marks(tmp_path / "psg.csv", rows)]
+    study = fusion.merge(files, tmp_path / "night.h5", report=False)
+    (found,) = (f for f in study.info()["findings"] if f["code"] == CODE)
+    run("sync", study.path, *found["remedy"].split("`")[1].split()[3:])
+    result = fusion.Study(study.path).compare().to_dict()["scorings"]["reference"]
+    assert result["ahi"] == pytest.approx(31.0, abs=0.05) and not result["in_doubt"]

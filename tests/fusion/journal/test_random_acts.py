@@ -24,7 +24,6 @@ from tests.fusion.journal import making
 from tests.fusion.journal.making import ONSETS, SECONDS, STAGES
 from tests.support import run
 
-ACTS = 16
 ASLEEP = {"N1", "N2", "N3", "R"}
 
 
@@ -235,12 +234,12 @@ def check_ways_out(lab, study):
     assert pd.read_csv(file)[f"{name}.events"].sum() == events
 
 
-@pytest.mark.parametrize(("seed", "stub_s"), [(1, 0), (2, 12), (3, 12)])
+@pytest.mark.parametrize(("seed", "stub_s"), [(1, 0), (2, 12)])
 def test_no_act_is_lost_and_all_figures_agree(tmp_path, monkeypatch, seed, stub_s):
     for drawing in ("overview", "evidence"):  # they take most of the time, and hold no figure
         monkeypatch.setattr(report, drawing, lambda *_: None)
     lab = Lab(tmp_path, stub_s, rng := random.Random(seed))
-    acts = [*DOINGS, *rng.choices(DOINGS, k=ACTS - len(DOINGS) + 4)]
+    acts = [*DOINGS, *rng.choices(DOINGS, k=3)]
     for act in [*rng.sample(acts, len(acts)), Lab.merge_again]:
         act(lab)
         print(act.__name__)

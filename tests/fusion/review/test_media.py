@@ -123,7 +123,7 @@ def test_a_moved_and_renamed_video_is_found_by_its_content(study, tmp_path):
 
 
 def test_another_video_of_the_same_name_and_size_is_not_shown(study, original):
-    _store.update(study, lambda night: night.logged("merge"))
+    _store.update(study, lambda night: night.logged(_store.journal.Merged()))
     film, later = study.parent / "camera.mp4", time.time() + 60
     film.write_bytes(film.read_bytes()[:-1] + b"?")
     os.utime(film, (later, later))

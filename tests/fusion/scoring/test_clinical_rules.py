@@ -63,7 +63,7 @@ def night_of(*signals, age_y=None, **fields):
 
 def scored(method, *signals, settings=None, **fields):
     night = rescored(night_of(*signals, **fields), "psg", method, settings or {}, None, no_progress)
-    return night.scorings["psg"]
+    return replace(night.scorings["psg"], measures=compare_night(night).scorings["psg"].measures)
 
 
 def kinds(scoring):
@@ -194,7 +194,7 @@ def test_the_odi_is_per_hour_of_sleep_where_there_is_a_hypnogram():
     marks = imported(stages=[Span("W", 0, 1200), Span("N2", 1200, 1200)])
     night = night_of(cannula(falls(LATE, 20, 0.02)), *belts(), spo2(LATE + 40), scoring=marks)
     result = compare_night(night).scorings["psg"]
-    measures = result.origin["measures"]
+    measures = result.measures.to_json()
     assert (measures["odi_3"], measures["oximetry_basis"]) == (27, "sleep")
     assert (result.index, result.ahi, result.by_hypnogram.ahi) == ("REI", 13.5, 27)
     assert result.sleep_estimated

@@ -11,7 +11,7 @@ import fusion
 import importers
 from fusion import _store
 from fusion._analysis.agreement import agreement
-from fusion._analysis.comparison import assess
+from fusion._analysis.assessment import assess
 from fusion._cohort import fitting
 from fusion._scoring import models, registry
 from fusion._scoring.sensors import worn

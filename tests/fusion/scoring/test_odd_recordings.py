@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fusion._analysis.comparison import assess
+from fusion._analysis.assessment import assess
 from fusion._intervals import Intervals
 from fusion._scoring import registry
 from importers import AHI_TYPES, Recording, Signal

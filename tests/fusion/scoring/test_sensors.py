@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 import importers
 from fusion import _store
 from fusion._analysis.agreement import agreement
+from fusion._analysis.oximetry import oximetry
 from fusion._api.scorings import with_default_scorings, with_derived
 from fusion._intervals import Intervals
 from fusion._scoring import registry
@@ -81,7 +82,9 @@ def test_the_figures_of_an_oximeter():
     signal.samples[800:] = np.nan
     oxygen = Oxygen.of(Recording("test", "EDF", None, SECONDS, (signal,)))
     events = [Event("apnea", at - 35, 20) for at in (150, 350, 550)]
-    found, hours = oxygen.measures(events).to_json(), 800 / 3600
+    whole, clock = Intervals([(0, SECONDS)]), ClockMap.straight(SECONDS)
+    scoring, hours = Scoring(tuple(events), valid=tuple(whole)), 800 / 3600
+    found = oximetry(oxygen, clock, scoring, (), "recording", whole).to_json()
     assert (found["odi_3"], found["odi_4"], found["lowest_spo2"]) == (3 / hours, 2 / hours, 86)
     assert found["under_90_min"] == pytest.approx((signal.samples < 90).sum() / 60, abs=0.01)
     assert found["hypoxic_burden"] == pytest.approx(17 * 32 / 2 / 60 / hours, rel=0.08)

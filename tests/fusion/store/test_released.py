@@ -9,11 +9,12 @@ import pytest
 
 import fusion
 from fusion import _store
-from fusion._api.scorings import _fusion_settings
 from fusion._cohort.schemas import SCHEMAS
-from fusion._store.earlier import finding_of
+from fusion._store.migration import _scoring, finding_of
 from importers import Scoring
 from tests.fusion.findings.making import edited
+from tests.fusion.journal.making import write_night
+from tests.support import check_layout
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -25,6 +26,8 @@ def content(study):
         ).hexdigest()[:16]
 
     sources = study.info()["sources"]
+    staged = [name for name, scoring in _store.load(study.path).scorings.items() if scoring.stages]
+    stages = study.stages()[lambda table: table["scoring"].isin(staged)].reset_index(drop=True)
     return {
         "starts": {name: source["start"] for name, source in sources.items()},
         "clocks": {
@@ -40,7 +43,7 @@ def content(study):
             n: digest(study.events(n)[["type", "onset_s", "duration_s", "text"]])
             for n in study.scorings
         },
-        "stages": digest(study.stages()[["scoring", "stage", "onset_s", "duration_s"]]),
+        "stages": digest(stages[["scoring", "stage", "onset_s", "duration_s"]]),
     }
 
 
@@ -75,7 +78,9 @@ def test_pending_edits_and_warnings_of_format_1_are_all_there(pending, rewritten
     assert {n: s["warnings"] for n, s in info["sources"].items()} == expected["source_warnings"]
     said = [*expected["warnings"], *expected["source_warnings"]["psg"]]
     for name, old in expected["scorings"].items():
-        assert info["scorings"][name]["origin"].items() >= old["origin"].items()
+        origin = info["scorings"][name]["origin"]  # its oximetry is worked out anew
+        assert origin.pop("measures", {}).keys() >= old["origin"].pop("measures", {}).keys()
+        assert origin.items() >= old["origin"].items()
         assert [results[name][k] for k in ("ahi", "hours")] == pytest.approx(
             [old["ahi"], old["hours"]]
         )
@@ -95,9 +100,10 @@ def test_a_routine_note_of_format_1_is_no_warning(tmp_path):
 
 def test_fusing_again_drops_the_defaults_of_format_1_but_keeps_a_choice():
     released = {"hypopnea_fall": 0.3, "confirmed_fall": 0.2, "unconfirmed_fall": 1.0}
-    assert _fusion_settings(Scoring(origin={"parameters": released})) == {"unconfirmed_fall": 1.0}
     chosen = {**released, "event_bias": 1.0}
-    assert _fusion_settings(Scoring(origin={"parameters": chosen})) == chosen
+    for stored, kept in ((released, {"unconfirmed_fall": 1.0}), (chosen, chosen)):
+        scoring = _scoring(Scoring(origin={"method": "fused", "parameters": stored}))
+        assert scoring.origin["parameters"] == kept
 
 
 def test_released_columns_keep_their_places(pending):
@@ -108,6 +114,38 @@ def test_released_columns_keep_their_places(pending):
 
 def test_pending_edits_of_format_1_can_be_undone(pending):
     for _ in range(3):
-        _store.amend(pending.path, lambda night: edited(night, "reference", action="undo"))
+        _store.update(pending.path, lambda night: edited(night, "reference", action="undo"))
     results = fusion.Study(pending.path).compare().to_dict()["scorings"]
     assert results["mine"]["ahi"] == pytest.approx(results["reference"]["ahi"])
+
+
+@pytest.mark.parametrize("then", ["opened", "written", "merged"])
+def test_every_kind_of_act_in_format_2_is_there_with_its_side_file(tmp_path, then):
+    for file in FIXTURES.glob("format-2-pending.h5*"):
+        shutil.copy(file, tmp_path)
+    path = tmp_path / "format-2-pending.h5"
+    expected = json.loads((FIXTURES / "format-2-pending.json").read_text(encoding="utf-8"))
+    if then == "written":
+        _store.update(path, lambda night: night)
+        check_layout("study-layout.json", path)
+    elif then == "merged":
+        fusion.merge(write_night(tmp_path / "files", 12), path, force=True, report=False)
+    assert len(list(tmp_path.glob("*.h5*"))) == 1 + (then == "opened")
+    study = fusion.Study(path)
+    info, results = study.info(), study.compare().to_dict()["scorings"]
+    assert info["periods"] == expected["periods"]
+    assert info["scorings"]["mine"]["origin"]["log"] == expected["log"]
+    for key in ("sign_offs", "history"):
+        for now, old in zip(info[key], expected[key], strict=then != "merged"):
+            assert now.items() >= old.items()
+    for name, (events, hours) in expected["scorings"].items():
+        assert (results[name]["events"], results[name]["hours"]) == pytest.approx(
+            (events, hours), abs=0.01
+        )
+    assert [f["code"] for f in info["findings"]].count("event-too-short") == 1
+    for name, (status, offset_s) in expected["clocks"].items():
+        assert info["sources"][name]["clock"]["status"] == status
+        assert study.to_reference(name, 0) == offset_s
+    for name in ("hsat", "belt"):
+        study.undo_sync()
+        assert study.info()["sources"][name]["clock"]["status"] == "aligned"

@@ -109,7 +109,7 @@ from tests.support import two_device_night
 path = Path(sys.argv[1])
 def write(job):
     if job == "update":
-        _store.update(path, lambda night: night.logged("test"))
+        _store.update(path, lambda night: night.logged(_store.journal.Chosen()))
     elif job == "create":
         _store.create(path.with_name("new.h5"), two_device_night(), force=True)
     else:
@@ -146,9 +146,12 @@ def test_writers_killed_at_any_moment_lose_nothing(tmp_path):
             for stored in (_store.load(path), _store.load(tmp_path / "new.h5")):
                 samples = stored.recordings["psg"].signals[0].samples[:]
                 np.testing.assert_array_equal(samples, night.recordings["psg"].signals[0].samples)
-            assert len(_store.load(path).history) >= lines
-            lines = len(_store.load(path).history)
+            assert len(_store.load(path).journal) >= lines
+            lines = len(_store.load(path).journal)
             assert (tmp_path / "out.edf").read_bytes() == exported
     assert interrupted
-    assert len(_store.update(path, lambda night: night.logged("test")).history) == lines + 1
+    assert (
+        len(_store.update(path, lambda night: night.logged(_store.journal.Chosen())).journal)
+        == lines + 1
+    )
     assert not list(tmp_path.glob(".a.h5*"))

@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
-Picture = NDArray[np.float32]
-Disturbance = Callable[[Picture, float], Picture]
+from fusion._simulation.camera import Disturbance, Picture
 
 
 def during(from_s: float, to_s: float, disturb: Disturbance) -> Disturbance:
