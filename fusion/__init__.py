@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fusion._cohort.fitting import Fit, fit
     from fusion._live.command import live
     from fusion._live.session import LiveStatus
+    from fusion._nights.finder import NightFiles, Nights, find_nights
     from fusion._review.server import review
     from fusion._scoring.own import Method
     from fusion._worklist.command import desktop_shortcut, worklist
@@ -40,6 +41,8 @@ __all__ = [
     "InputError",
     "LiveStatus",
     "Method",
+    "NightFiles",
+    "Nights",
     "Reader",
     "Signal",
     "Source",
@@ -50,6 +53,7 @@ __all__ = [
     "demo_cohort",
     "desktop_shortcut",
     "draft_manifest",
+    "find_nights",
     "fit",
     "info",
     "live",
@@ -70,6 +74,7 @@ _HOMES = {
     "fusion._cohort.demo": ("demo_cohort",),
     "fusion._live.command": ("live",),
     "fusion._live.session": ("LiveStatus",),
+    "fusion._nights.finder": ("NightFiles", "Nights", "find_nights"),
     "fusion._review.server": ("review",),
     "fusion._api.own": ("register",),
     "fusion._scoring.own": ("Method",),

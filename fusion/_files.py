@@ -33,6 +33,13 @@ def sha256(path: Path) -> str:
     return digest.hexdigest()
 
 
+def is_within(path: Path, root: Path) -> bool:
+    """Whether it lies under `root`, wherever links lead. `root` itself must be resolved."""
+    if path.drive.startswith("\\\\") and path.drive.casefold() != root.drive.casefold():
+        return False  # on Windows, even looking at \\host\share would contact that host
+    return Path(os.path.realpath(path)).is_relative_to(root)
+
+
 def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse a destination before any work is spent on it. An input is never one."""
     if path.is_dir():

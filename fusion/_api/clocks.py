@@ -143,6 +143,11 @@ def set_by_hand(
 def by_hand(
     night: Night, source: str, alignment: sync.Alignment, progress: Progress = no_progress
 ) -> Night:
+    assert alignment.clock
+    first_s, last_s = alignment.clock.to_reference([0, night.recordings[source].duration_s])
+    if last_s <= 0 or first_s >= night.recordings[night.reference].duration_s:
+        cause = f"with that clock, {source!r} would share no time with {night.reference!r}"
+        raise InputError(night.path, cause, "Check the sign and the size of the shift.")
     act = Synced(sources=(source,), method=alignment.method, by_hand=alignment)
     return synced(night, act, progress)
 

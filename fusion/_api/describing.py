@@ -42,7 +42,7 @@ def describe_night(night: Night) -> dict[str, Any]:
         },
         "periods": {name: asdict(period) for name, period in results.periods.items()},
         "sign_offs": [asdict(signature) for signature in results.sign_offs],
-        "inputs": [asdict(entry) for entry in night.inputs],
+        "inputs": [entry.to_json() for entry in night.inputs],
         "history": history,
         "journal": audit_trail(night),
         "leading": results.leading,

@@ -13,6 +13,9 @@ from fusion import _store
 from fusion._api import clocks, replay, scorings
 from fusion._export.anonymity import is_anonymized
 from fusion._files import check_target, sha256
+from fusion._nights.changes import expanded, fingerprint
+from fusion._nights.manifests import listing_of
+from fusion._nights.names import is_recording, is_table
 from fusion._store import Night
 from fusion._store.journal import Added, Merged
 from fusion._timeline import is_staged
@@ -31,6 +34,7 @@ def merged(
     age: float | None = None,
     anonymize: bool,
     force: bool,
+    sift: bool = False,
     progress: Progress,
 ) -> Night:
     if output.suffix.lower() not in (".h5", ".hdf5"):
@@ -39,9 +43,17 @@ def merged(
     old = replay.earlier(output) if force else None
     asked = Merged(reference=reference, hints={n: h for n, h in hints.items() if h != Hints()})
     asked = replay.with_answers(old, inputs, asked)
-    load, first = partial(importers.load, inputs, asked.hints, arrays=arrays), [*inputs, output][0]
+    load, first = (
+        partial(importers.load, inputs, asked.hints, arrays=arrays, sift=sift),
+        [*inputs, output][0],
+    )
     if reference:  # a mistyped name should not cost the decoding of a video
         choose_reference(load(decode=False).recordings, reference, first)
+    given = [file for file in expanded(inputs) if is_recording(file) or is_table(file)]
+    before, listings = (
+        fingerprint(given),
+        [listing_of(p) for p in inputs if importers.is_manifest(p)],
+    )
     batch = load(progress=progress)
     name = choose_reference(batch.recordings, asked.reference or batch.reference, first)
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
@@ -55,9 +67,12 @@ def merged(
             night = replace(night, age_y=old.age_y if same else None)
         night = scorings.with_default_scorings(night, list(night.recordings), progress)
         night = replace(night, inputs=described.result())
-    sources, warnings = tuple(night.recordings), tuple(batch.warnings)
+    if fingerprint(given) != before:
+        cause = "its files changed while they were read"
+        raise InputError(first, cause, "Try again when the copying has ended.")
+    asked = replace(asked, manifest="".join(listing.digest for listing in listings if listing))
     night = night.logged(
-        Merged(sources=sources, warnings=warnings, reference=asked.reference, hints=asked.hints)
+        replace(asked, time=Merged().time, sources=tuple(night.recordings), warnings=batch.warnings)
     )
     return replay.store(night, anonymize=anonymize, force=force, progress=progress)
 
@@ -183,7 +198,7 @@ def _refuse_known(night: Night, recordings: Sequence[Recording]) -> None:
 
 def unscored(inputs: Sequence[Path], path: Path) -> Night:
     """Files as an aligned night in memory, with its imported scorings alone."""
-    batch = importers.load(inputs, {})
+    batch = importers.load(inputs, {}, sift=True)
     name = choose_reference(batch.recordings, batch.reference, path)
     night = Night(name, {}, {}, path=path, findings=batch.findings)
     return _placed(night, batch.recordings, importers.no_progress)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -46,13 +45,8 @@ WORK_SET_ASIDE = FindingKind(
     "kept beside it, with .earlier- and a number in its name.",
     "Open the old study to see that work, and make it again where it still holds.",
 )
-_SET_ASIDE = re.compile(r".+\.earlier-\d+\.(h5|hdf5)(\.edits)?", re.IGNORECASE)
 _UNREAD = "perhaps: it cannot be read"
 _BLOCK = 1 << 20  # samples
-
-
-def is_set_aside(path: Path) -> bool:
-    return bool(_SET_ASIDE.fullmatch(path.name))
 
 
 def earlier(path: Path) -> Night | None:
@@ -61,7 +55,7 @@ def earlier(path: Path) -> Night | None:
     return None
 
 
-def _work(night: Night, entries: Sequence[Entry]) -> str:
+def work_words(night: Night, entries: Sequence[Entry]) -> str:
     """In words. Of the merges, only the answers of the last are anybody's work."""
     last = [merge for merge in night.entries(Merged)[-1:] if merge.hints or merge.reference]
     acts = (entry for entry in entries if not isinstance(entry, Merged) or entry in last)
@@ -70,7 +64,7 @@ def _work(night: Night, entries: Sequence[Entry]) -> str:
 
 def _work_at(path: Path) -> str:
     if old := earlier(path):
-        return _work(old, old.journal)
+        return work_words(old, old.journal)
     if _store.is_hdf5(path):
         return _UNREAD * _store.may_be_study(path)
     named_so = path.suffix.lower() in (".h5", ".hdf5")
@@ -211,7 +205,7 @@ class _Replay:
         lost = [entry for place, entry in places if place not in kept]
         entries = [kept[place] for place in sorted(kept)]
         night = replace(self.night, journal=(*entries, *merge))
-        return night, _work(old, [old.journal[k] for k in sorted(kept)]), _work(old, lost)
+        return night, work_words(old, [old.journal[k] for k in sorted(kept)]), work_words(old, lost)
 
     def _again(self, entry: Entry) -> Entry:
         """Carry an act out. One of a kind that is not named here needs only its scorings."""

@@ -14,7 +14,7 @@ from fusion._scoring import registry
 from fusion._scoring.registry import Settings
 from fusion._store import REFERENCE_SCORING, Night, free_name
 from fusion._store.journal import Scored, Shifted
-from importers import InputError, Progress, Recording, Scoring
+from importers import Event, InputError, Progress, Recording, Scoring, Span
 
 P = TypeVar("P")
 FUSED = "fused"
@@ -96,6 +96,11 @@ def shifted(night: Night, act: Shifted) -> Night:
         valid=scoring.valid and tuple((low + by_s, high + by_s) for low, high in scoring.valid),
         origin=origin,
     )
+    marks: list[Event | Span] = [*moved.events, *moved.stages * (not act.events_only)]
+    length_s = night.recordings[scoring.source].duration_s
+    if seconds and marks and not any(mark.end_s > 0 and mark.onset_s < length_s for mark in marks):
+        cause = f"moved by {seconds:g} s, {name!r} would share no time with its recording"
+        raise InputError(night.path, cause, "Give a smaller shift, in seconds.")
     return with_changed_import(night, name, moved).logged(act)
 
 

@@ -33,7 +33,12 @@ def cohort(
             metavar="INPUT", help="A folder of nights, or a table of nights or of AHIs."
         ),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The folder for the results.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only print which files are whose night.")
+    ] = False,
     against: Annotated[
         str | None, typer.Option(metavar="SCORING", help="The baseline. Default: reference.")
     ] = None,
@@ -74,6 +79,11 @@ def cohort(
     force: Annotated[bool, typer.Option("--force", help="Use a folder with other files.")] = False,
 ) -> None:
     """Run many nights, and write the tables, figures and report of a validation study."""
+    if dry_run:
+        _show_grouping(source, output)
+        return
+    if output is None:
+        raise typer.BadParameter("name the folder for the results", param_hint="--output")
     if Paper.abad in (rules or ()) and min_sleep is None:
         min_sleep = 4
     if Paper.lopez_picazo in (rules or ()):
@@ -100,6 +110,21 @@ def cohort(
             progress=progress,
         )
     conclude_cohort(found)
+
+
+def _show_grouping(source: Path, output: Path | None) -> None:
+    from fusion._cohort import inputs
+
+    said: list[Any] = []
+    given, top = inputs.read(source, output and output.absolute(), None, said), source.absolute()
+    if not isinstance(given, list):
+        raise fusion.InputError(source, "a table of AHIs has no files to group", "Drop --dry-run.")
+    for entry in given:
+        files = dict.fromkeys((*entry.inputs, *(entry.found.files if entry.found else ())))
+        names = (f.relative_to(top).as_posix() if f.is_relative_to(top) else str(f) for f in files)
+        say(f"{entry.subject}, night {entry.night}: {', '.join(names)}")
+    for found in said:
+        warn(found.line)
 
 
 def _warn_of_findings(found: fusion.Cohort) -> None:

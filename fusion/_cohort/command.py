@@ -23,10 +23,10 @@ from fusion._cohort import (
     schemas,
     tables,
 )
-from fusion._cohort.entries import MARKER
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
 from fusion._files import claim_folder
+from fusion._nights.names import RESULTS_MARKER
 from fusion._scoring import registry
 from fusion._store import REFERENCE_SCORING
 from importers import Finding, FindingKind, InputError, Progress, no_progress
@@ -109,7 +109,7 @@ def cohort(
         cause = "a scoring that is made now is not one that was signed"
         remedy = "Choose either --signed or --parameters and --method."
         raise InputError(parameters_file or path, cause, remedy)
-    claim_folder(folder, MARKER, force=force)
+    claim_folder(folder, RESULTS_MARKER, force=force)
     ran, errors, unfit, listed = 0, {}, {}, dict[Any, str]()
     if isinstance(given, pd.DataFrame):
         found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}

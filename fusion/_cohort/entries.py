@@ -1,4 +1,4 @@
-"""A night to run, and what the name of a file or folder says of it."""
+"""A night to run."""
 
 from __future__ import annotations
 
@@ -6,12 +6,11 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-MARKER = ".sleep-fusion-cohort"
-_GAP = r"[ _.-]"
-_NIGHT = rf"(?:(?:night|session|ses|visit|n){_GAP}?(\d+)|ses-([a-z0-9]+))"
-_NAMED = re.compile(rf"(?:(.*?){_GAP}+)??{_NIGHT}(?:{_GAP}.*)?", re.IGNORECASE)
+from fusion._nights.finder import NightFiles
+from fusion._nights.names import NIGHT
+
 _NUMBERED = re.compile(
-    rf"(?<![a-z0-9]){_NIGHT}(?![a-z0-9])|\d{{4}}-\d\d-\d\d|\d{{6,}}", re.IGNORECASE
+    rf"(?<![a-z0-9]){NIGHT}(?![a-z0-9])|\d{{4}}-\d\d-\d\d|\d{{6,}}", re.IGNORECASE
 )
 
 Covariates = dict[str, float | str | None]
@@ -24,18 +23,12 @@ class Entry:
     inputs: tuple[Path, ...]
     covariates: Covariates = field(default_factory=dict)
     excluded: str = ""  # the reason that the table gives
-    passed_over: tuple[Path, ...] = ()  # the files beside a study, which is used in their place
+    found: NightFiles | None = None  # if it was found in a folder
 
 
 def covariate(heading: str) -> str:
     """Its column in the table of nights, where it must not clash with a figure."""
     return f"covariate.{heading}"
-
-
-def split(name: str) -> tuple[str, str] | None:
-    """s01_night2 is subject s01 and night 2; night2 has an empty subject."""
-    match = _NAMED.fullmatch(name)
-    return (match[1] or "", match[2] or match[3]) if match else None
 
 
 def device_name(scoring: str, subject: str) -> str:

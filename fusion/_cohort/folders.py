@@ -1,32 +1,21 @@
-"""The nights in a folder."""
+"""A folder's nights as the entries of a cohort or a fit, with what is unclear about them."""
 
 from __future__ import annotations
 
 import re
-import tomllib
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from fusion._api.replay import is_set_aside
-from fusion._cohort.entries import MARKER, Entry, split
-from fusion._store.samples import opened
-from importers import Finding, FindingKind, InputError, is_manifest
-from importers.formats.identify import HEADER_SUFFIXES, RECORDING_SUFFIXES
-from importers.own.readers import is_claimed
+from fusion._cohort.entries import Entry
+from fusion._nights.finder import NightFiles, Nights, Search
+from fusion._nights.manifests import listing_of
+from fusion._nights.names import is_recording
+from fusion._store.samples import reading
+from importers import Finding, FindingKind, InputError
 
-_SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
-_DEVICE = (
-    "(?:psg|pg|hsat|hst|video|cam|camera|bed|belt|audio|sound|snore|mic|oximeter|spo2"
-    "|ring|watch|nsrr|profusion|hypnogram|stages?|respevt|events|scoring|annotations)"
-)
-_DEVICES = re.compile(rf"(?:[ _.-]+{_DEVICE})+$", re.IGNORECASE)
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
-_PERHAPS_A_NIGHT = re.compile(
-    rf"(.+)[ _.-](?:{_DATE.pattern})|([a-z]*[ _-]?\d+)(?:[ _.-]\d|[ _.-]?[a-z]+)", re.IGNORECASE
-)
-_HOLTER = re.compile(r"ucddb\d+_lifecard\.edf", re.IGNORECASE)
-_NEVER_INPUTS = (".h5", ".edits", ".html", ".pdf", ".png", ".jpg", ".docx", ".md")
+_PERHAPS_A_NIGHT = re.compile(r"([a-z]*[ _-]?\d+)(?:[ _.-]\d|[ _.-]?[a-z]+)", re.IGNORECASE)
 _NAMED = 5  # in one warning
 
 NOT_READ = FindingKind(
@@ -37,63 +26,58 @@ SUBJECTS_ASSUMED = FindingKind(
     "caution",
     "The names or the table do not tell which nights are one subject's, or in which order.",
 )
-
-_Found = tuple[str, str, list[Path]]
+GROUPING_UNSURE = FindingKind(
+    "cohort-grouping-unsure",
+    "caution",
+    "Names and headers leave it open which files are one night.",
+    "Look at `sleep-fusion cohort --dry-run`. A file can be moved in `sleep-fusion open`.",
+)
 
 
 def from_folder(folder: Path, output: Path | None, said: list[Finding]) -> list[Entry]:
-    """A night is a manifest; else a subfolder, a study, or the files that share a name."""
-    children = _listed(folder, output)
-    if holters := [path.name for path in children if _HOLTER.fullmatch(path.name)]:
-        cause = f"These Holter ECGs hold no breathing, and were not read: {_some(holters)}."
-        said.append(NOT_READ.found(cause))
-        children = [path for path in children if path.name not in holters]
-    manifests = [path for path in children if lists_sources(path)]
-    entries: dict[tuple[str, str], Entry] = {}
-    for subject, night, paths in _grouped(manifests or children, output):
-        inputs = _inputs(paths, output)
-        if not any(map(_is_night, inputs)):
-            continue
-        stated = _stated(inputs[0])
-        if not stated[0] and is_device_name(subject):
-            cause = f"{paths[0].name} is named after a device or a format, not after a subject"
-            remedy = (
-                "Put each night in a folder of its own, or give a table. One night takes merge."
-            )
-            raise InputError(folder, cause, remedy)
-        key = stated[0] or subject, stated[1] or night
-        if key in entries:
-            other = entries[key].inputs[0]
-            cause = f"it is night {key[1]} of subject {key[0]}, and so is {other}"
+    """A study stands for its files, since it may hold corrections; else a manifest does."""
+    nights, entries = (
+        Search(folder.absolute(), skipped=output).nights(),
+        dict[tuple[str, str], Entry](),
+    )
+    for night in nights:
+        inputs = next(((p,) for p in (night.study, night.manifest) if p.exists()), night.files)
+        if (key := _names(night)) in entries:
+            cause = f"it is night {key[1]} of subject {key[0]}, and so is {entries[key].inputs[0]}"
             raise InputError(inputs[0], cause, "Number the nights, or give a table of nights.")
-        absolute = tuple(path.absolute() for path in inputs)
-        entries[key] = Entry(*key, absolute, passed_over=_passed_over(paths, inputs, output))
+        entries[key] = Entry(*key, inputs, found=night)
     if not entries:
         remedy = "Put each night in a folder of its own inside it, or give a table of nights."
         raise InputError(folder, "it holds no nights", remedy)
-    said += _unclear(list(entries.values()), children, manifests, output)
+    said += _unclear(nights, [subject for subject, _ in entries])
     return list(entries.values())
 
 
-def _unclear(
-    entries: list[Entry], children: list[Path], manifests: list[Path], output: Path | None
-) -> Iterator[Finding]:
-    """Recordings that no night takes, and subjects that may be one."""
-    taken = {path for entry in entries for path in entry.inputs}
-    if manifests:
-        texts = " ".join(path.read_bytes().decode(errors="replace") for path in manifests)
-        left = [path for path in children if _is_night(path) and _stem(path) not in texts]
-    else:
-        parents = {parent for path in taken for parent in path.parents}
-        split_up = [c for c in children if c.absolute() in parents and _nights_inside(c, output)]
-        left = [path for folder in split_up for path in _listed(folder, output) if path.is_dir()]
-        left = [path for path in left if path.absolute() not in parents]
-    if names := [f"{p.parent.name}/{p.name}" for p in left if p.absolute() not in taken]:
+def _names(night: NightFiles) -> tuple[str, str]:
+    """A study's own outrank those of its place. Running a damaged one tells what is wrong."""
+    stated = {}
+    with suppress(InputError), reading(night.study) as file:
+        stated = dict(file.attrs)
+    return str(stated.get("subject") or night.subject), str(stated.get("night") or night.night or 1)
+
+
+def _unclear(nights: Nights, subjects: list[str]) -> Iterator[Finding]:
+    unread = [
+        *nights.strays,
+        *(night.study for night in nights.spare if ".earlier-" not in night.name),
+    ]
+    for night in (night for night in nights if not night.study.exists()):
+        if listing := listing_of(night.manifest):
+            others = set(night.files) - set(listing.among(night.files))
+            unread += [f for f in sorted(others) if is_recording(f) and not listing.leaves_out(f)]
+    if names := [f"{path.parent.name}/{path.name}" for path in unread]:
         yield NOT_READ.found(f"These belong to no night, and were not read: {_some(names)}.")
+    yield from map(NOT_READ.found, nights.problems)
+    yield from map(GROUPING_UNSURE.found, dict.fromkeys(n.unsure for n in nights if n.unsure))
     alike: dict[str, list[str]] = defaultdict(list)
-    for subject in dict.fromkeys(entry.subject for entry in entries):
+    for subject in dict.fromkeys(subjects):
         match = _PERHAPS_A_NIGHT.fullmatch(subject)
-        alike[(match[1] or match[2] if match else subject).casefold()].append(subject)
+        alike[(match[1] if match else subject).casefold()].append(subject)
     if names := [name for group in alike.values() if len(group) > 1 for name in group]:
         yield SUBJECTS_ASSUMED.found(
             f"Each of these counts as another subject: {_some(names)}.",
@@ -105,102 +89,3 @@ def _unclear(
 def _some(names: list[str]) -> str:
     more = len(names) - _NAMED
     return ", ".join(names[:_NAMED]) + f" and {more} more" * (more > 0)
-
-
-def _grouped(children: list[Path], output: Path | None) -> Iterator[_Found]:
-    found: dict[tuple[str, str], list[Path]] = defaultdict(list)
-    for path in children:
-        name = _stem(path)
-        subject, night = parts if (parts := split(name)) and parts[0] else (name, "")
-        inside = _nights_inside(path, output) if path.is_dir() and not night else {}
-        for label, paths in (inside or {night or "1": [path]}).items():
-            found[subject, label] += paths
-    return ((*key, paths) for key, paths in found.items())
-
-
-def _nights_inside(folder: Path, output: Path | None) -> dict[str, list[Path]]:
-    """Of a subject's folder, if every recording in it is named after a night or lies in a date."""
-    found: dict[str, list[Path]] = defaultdict(list)
-    for path in _listed(folder, output):
-        if parts := split(_stem(path)):
-            found[parts[1]].append(path)
-        elif path.is_dir() and _DATE.fullmatch(path.name):
-            found[path.name].append(path)
-        elif _is_night(path) and not path.is_dir():
-            return {}
-    return found
-
-
-def is_device_name(name: str) -> bool:
-    return bool(re.fullmatch(rf"{_DEVICE}s?|edfs?", name, re.IGNORECASE))
-
-
-def night_stem(file_name: str) -> str:
-    """Without its endings and its device: s01_psg.edf.xml is of s01."""
-    return _DEVICES.sub("", _SUFFIXES.sub("", file_name))
-
-
-def _stem(path: Path) -> str:
-    return _DEVICES.sub("", path.name) if path.is_dir() else night_stem(path.name)
-
-
-def _inputs(paths: list[Path], output: Path | None) -> list[Path]:
-    """A study stands for the files that it was made from, since it may hold corrections."""
-    files = [f for path in paths for f in (_listed(path, output) if path.is_dir() else [path])]
-    studies = [path for path in files if path.suffix.lower() == ".h5"]
-    if len(studies) == 1:
-        return studies
-    return [path for path in files if lists_sources(path)] or paths
-
-
-def _passed_over(paths: list[Path], inputs: list[Path], output: Path | None) -> tuple[Path, ...]:
-    if inputs[0].suffix.lower() != ".h5":
-        return ()
-    files, waiting = [], list(paths)
-    while waiting:
-        if (path := waiting.pop()).is_dir():
-            waiting += _listed(path, output)
-        elif path.suffix.lower() not in _NEVER_INPUTS:
-            files.append(path.absolute())
-    return tuple(sorted(files))
-
-
-def _is_night(path: Path) -> bool:
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
-    known = suffix in {*RECORDING_SUFFIXES, *HEADER_SUFFIXES, ".h5"} or is_claimed(path)
-    return path.is_dir() or known or lists_sources(path)
-
-
-def _toml(path: Path) -> dict[str, object] | None:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError):
-        return None
-
-
-def lists_sources(path: Path) -> bool:
-    """Thresholds are TOML too. A damaged file counts, so that its night reports the fault."""
-    return is_manifest(path) and ((content := _toml(path)) is None or "sources" in content)
-
-
-def _stated(path: Path) -> tuple[str, str]:
-    """The subject and the night that a manifest or a study gives itself."""
-    content = (_toml(path) or {}) if is_manifest(path) else {}
-    if path.suffix.lower() == ".h5":
-        try:
-            with opened(path) as file:
-                content = dict(file.attrs)
-        except OSError:
-            pass  # running the night tells what is wrong with it
-    return str(content.get("subject", "")), str(content.get("night", ""))
-
-
-def _listed(folder: Path, output: Path | None) -> list[Path]:
-    results = output.resolve() if output else None
-    return [
-        path
-        for path in sorted(folder.iterdir())
-        if not path.name.startswith((".", "__MACOSX"))
-        and not is_set_aside(path)
-        and not (path.is_dir() and (path.resolve() == results or (path / MARKER).exists()))
-    ]

@@ -43,7 +43,7 @@ _Values = dict[str, list[float | str | None]]
 
 
 def read(
-    source: Path, output: Path, against: str | None, said: list[Finding]
+    source: Path, output: Path | None, against: str | None, said: list[Finding]
 ) -> list[Entry] | pd.DataFrame:
     """Nights to run; or, from paired AHIs, the table of nights itself. Adds to `said`."""
     if source.is_dir():

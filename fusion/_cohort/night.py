@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
-import os
 import re
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -18,18 +17,29 @@ import pyarrow.parquet as pq
 from fusion import _store
 from fusion._analysis.comparison import compare_night
 from fusion._api import pipeline, reports
-from fusion._cohort import choosing, rescoring, rows, schemas, stale
+from fusion._cohort import choosing, rescoring, rows, schemas
 from fusion._cohort.entries import Entry
 from fusion._files import replacing, write_text
+from fusion._nights.changes import changes, expanded, fingerprint
+from fusion._nights.finder import NightFiles
 from fusion._scoring import registry
 from fusion._version import __version__
-from importers import InputError, no_progress
+from fusion._workers import attempt
+from importers import Finding, FindingKind, InputError, no_progress
 from importers.own.readers import fingerprints
 
 Record = dict[str, Any]
 _RECORD = "rows.json"
 _STUDY = "night.h5"
 _DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask worker may have threads
+
+NEWER_FILES = FindingKind(
+    "files-newer-than-study",
+    "doubt",
+    "A cohort uses a study in place of files that have changed since it was merged. A new file "
+    "that it lacks is a caution.",
+    "Merge the night again with --force, which keeps the work done by hand.",
+)
 
 
 @dataclass(frozen=True)
@@ -59,22 +69,25 @@ class Job:
 
     @property
     def given_study(self) -> bool:
-        return len(self.entry.inputs) == 1 and self.entry.inputs[0].suffix.lower() == ".h5"
+        return len(self.entry.inputs) == 1 and self.entry.inputs[0].suffix.lower() in (
+            ".h5",
+            ".hdf5",
+        )
 
     @property
     def study(self) -> Path:
         return self.entry.inputs[0] if self.given_study else self.folder / _STUDY
 
     def made_from(self, files: Iterable[str]) -> list[Any]:
-        """What decides the study: its inputs, and the files that those named."""
-        stamps = _stamps(
-            [*self.entry.inputs, *self.entry.passed_over, *map(Path, files)], self.root
-        )
-        return [__version__, _store.FORMAT_VERSION, stamps, *fingerprints(s[0] for s in stamps)]
+        """What decides the study: its inputs, the files that those named, and those beside it."""
+        found = self.entry.found
+        beside = [*found.files, found.manifest] if found and self.given_study else []
+        every = [*expanded(self.entry.inputs), *beside, *map(Path, files)]
+        readers = fingerprints(file.name for file in every)
+        return [__version__, _store.FORMAT_VERSION, fingerprint(every), *readers]
 
     def read_with(self) -> list[Any]:
-        stamps = _stamps([self.study, _store.edits_beside(self.study)], self.root)
-        return [asdict(self.settings), stamps]
+        return [asdict(self.settings), fingerprint([self.study, _store.edits_beside(self.study)])]
 
     def last_record(self) -> Record:
         try:
@@ -82,17 +95,6 @@ class Job:
         except (OSError, ValueError):
             return {}
         return record
-
-
-def _stamps(paths: Iterable[Path], root: Path) -> list[list[Any]]:
-    """Names are relative to the results, so that both may move together."""
-    files = {f for path in paths for f in (path.rglob("[!.]*") if path.is_dir() else [path])}
-    stamps = set()
-    for file in filter(Path.is_file, files):
-        stat = file.stat()
-        name = os.path.relpath(file, root) if file.drive == root.drive else str(file)
-        stamps.add((name, stat.st_size, stat.st_mtime_ns))
-    return [list(stamp) for stamp in sorted(stamps)]
 
 
 def finished(job: Job) -> Record | None:
@@ -110,14 +112,19 @@ def finished(job: Job) -> Record | None:
 
 def run(job: Job) -> Record:
     """The night's rows, or its `error`. Nothing that one night does is raised."""
-    try:
-        return finished(job) or _run(job)  # a cluster may hand a night out twice
-    except InputError as error:
-        return {"error": str(error)}
-    except OSError as error:
-        return {"error": f"{error}. Check the name, the drive and your rights."}
-    except Exception as error:
-        return {"error": f"sleep-fusion failed on it ({type(error).__name__}: {error})."}
+    return attempt(lambda _: finished(job) or _run(job))  # a cluster may hand a night out twice
+
+
+def _newer_files(night: _store.Night, found: NightFiles | None) -> Iterator[Finding]:
+    differing = changes(night, found.files if found else (), found.manifest if found else Path())
+    for name in (*differing.changed, *differing.gone):
+        cause = (
+            f"It has changed or moved since {night.path.name} was merged, which is used instead."
+        )
+        yield NEWER_FILES.found(cause, file=name)
+    for name in (*differing.new, *[found.manifest.name] * differing.answers) if found else ():
+        cause = f"It is newer than {night.path.name}, which is used without it."
+        yield NEWER_FILES.found(cause, file=name, level="caution")
 
 
 def _run(job: Job) -> Record:
@@ -125,20 +132,19 @@ def _run(job: Job) -> Record:
         raise InputError(job.entry.subject, "the table names no file for it", "Fill them in.")
     job.folder.mkdir(parents=True, exist_ok=True)
     old = job.last_record()
-    files = old.get("files", [])
+    files, before = old.get("files", []), job.made_from([])
     if job.given_study or (job.study.exists() and old.get("made_from") == job.made_from(files)):
         night = _store.load(job.study)
         if job.given_study:
             files = [str(file) for file in night.files[1:]]
-            newer = stale.newer_files(night, job.entry.passed_over)
+            newer = _newer_files(night, job.entry.found)
             night = replace(night, findings=(*night.findings, *newer))
     else:
-        before = job.made_from([])
         night = _merged(job)
-        if job.made_from([]) != before:
-            cause = "its files changed while they were read"
-            raise InputError(job.entry.inputs[0], cause, "Run again when the copying has ended.")
         files = [str(file) for r in night.recordings.values() for file in r.files]
+    if job.made_from([]) != before:
+        cause = "its files changed while they were read"
+        raise InputError(job.entry.inputs[0], cause, "Run again when the copying has ended.")
     record: Record = {
         "files": files,
         "made_from": job.made_from(files),
@@ -180,5 +186,6 @@ def _merged(job: Job) -> _store.Night:
         hints={},
         anonymize=False,
         force=True,
+        sift=bool(job.entry.found),
         progress=no_progress,
     )

@@ -17,7 +17,7 @@ from importers.own.readers import READERS
 Loaders = dict[str, Callable[[], object]]
 
 
-def night_runner(jobs: Iterable[Job]) -> Callable[[Job], Record]:
+def night_runner(jobs: Iterable[Job]) -> Callable[..., Record]:
     """`night.run` for another process, with the readers and the methods that it needs."""
     needed = {job.settings.method for job in jobs}
     methods = {name: load for name, load in METHODS.registered.items() if name in needed}
@@ -39,7 +39,7 @@ def _refuse(reason: str) -> NoReturn:
     raise TypeError(f"it cannot be sent to a worker, but runs with workers=1: {reason}")
 
 
-def _run(methods: Loaders, readers: Loaders, job: Job) -> Record:
+def _run(methods: Loaders, readers: Loaders, job: Job, _progress: object = None) -> Record:
     """A cluster's worker outlives a run, so the readers of an earlier one are dropped."""
     METHODS.registered |= methods
     READERS.registered = readers

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import os
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent import futures
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
 
 from fusion._api.extras import require
 from fusion._cohort import night
 from fusion._cohort.night import Job, Record
 from fusion._cohort.plug_ins import night_runner
 from fusion._threads import cores
+from fusion._workers import Worker
 from importers import InputError, Progress
 
 _DIED: Record = {
     "error": "Its worker died, perhaps for lack of memory. Run again with --workers 1."
 }
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _CONNECT_S = 15
 
 
@@ -39,39 +42,31 @@ def run_all(
     return [records[k] for k in range(len(jobs))], len(waiting)
 
 
-def _in_processes(jobs: dict[int, Job], workers: int) -> Iterator[tuple[int, Record]]:
-    """Each worker is a pool of its own, so one that dies takes only its night with it."""
-    queue, run = list(jobs.items())[::-1], night_runner(jobs.values())
-    running: dict[futures.Future[Record], tuple[int, futures.Executor]] = {}
-    idle: list[futures.Executor] = []
+def _in_processes(jobs: dict[int, Job], count: int) -> Iterator[tuple[int, Record]]:
+    """A worker that dies takes only its night with it. Each finds the modules that we find."""
+    run, paths = night_runner(jobs.values()), [str(Path(path).absolute()) for path in sys.path]
+    idle, started = SimpleQueue[Worker](), list[Worker]()
+
+    def work(job: Job) -> Record:
+        try:
+            worker = idle.get_nowait()
+        except Empty:
+            started.append(worker := Worker(paths))
+        if (record := worker.run(partial(run, job))) is not None:
+            idle.put(worker)
+        return record or _DIED
+
+    pool = futures.ThreadPoolExecutor(count)
     try:
-        while queue or running:
-            while queue and len(running) < workers:
-                k, job = queue.pop()
-                pool = idle.pop() if idle else _new_worker()
-                running[pool.submit(run, job)] = k, pool
-            for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
-                k, pool = running.pop(done)
-                if done.exception():
-                    pool.shutdown()
-                else:
-                    idle.append(pool)
-                yield k, _DIED if done.exception() else done.result()
+        sent = {pool.submit(work, job): k for k, job in jobs.items()}
+        yield from ((sent[done], done.result()) for done in futures.as_completed(sent))
     finally:
-        for pool in (*idle, *(pool for _, pool in running.values())):
-            pool.shutdown(wait=False)
-
-
-def _new_worker() -> futures.Executor:
-    """Unlike the standard library's, a loky process does not run the caller's script again.
-
-    The workers fill the cores already; their libraries' own threads would only compete.
-    """
-    import loky
-
-    limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
-    pool: futures.Executor = loky.ProcessPoolExecutor(1, env=limits)
-    return pool
+        pool.shutdown(wait=False, cancel_futures=True)
+        for worker in started:
+            worker.kill()
+        pool.shutdown()
+        for worker in started:
+            worker.close()
 
 
 def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Record]]:

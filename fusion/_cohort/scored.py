@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fusion import _store
-from fusion._api import pipeline, replay
+from fusion._api import pipeline
 from fusion._cohort.folders import from_folder
 from fusion._scoring import registry
 from importers import Finding, InputError, is_manifest
@@ -40,8 +40,6 @@ def _nights(path: Path, said: list[Finding]) -> Iterator[ScoredNight]:
         if not is_manifest(path):
             _store.load(path)  # says so if it is no study
         yield ScoredNight(path, (path,))
-    elif studies := sorted(file for file in path.glob("*.h5") if not replay.is_set_aside(file)):
-        yield from (ScoredNight(study, (study,)) for study in studies)
     else:
         for entry in from_folder(path, None, said):
             yield ScoredNight(entry.inputs[0], entry.inputs)

@@ -86,7 +86,10 @@ def anonymized(night: Night) -> Night:
     scrub = _scrubber(night, sources)
     inputs = [
         replace(
-            entry, source=sources[entry.source], name=_file(k, sources[entry.source], entry.name)
+            entry,
+            written_ns=0,
+            source=sources[entry.source],
+            name=_file(k, sources[entry.source], entry.name),
         )
         for k, entry in enumerate(night.inputs)
     ]

@@ -88,7 +88,7 @@ def _provenance(selection: Selection) -> dict[str, Any]:
         }
         for name, alignment in night.alignments.items()
     }
-    return {"clocks": clocks, "inputs": [asdict(entry) for entry in night.inputs]}
+    return {"clocks": clocks, "inputs": [entry.to_json() for entry in night.inputs]}
 
 
 def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress: Progress) -> None:

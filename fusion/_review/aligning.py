@@ -8,12 +8,12 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 import sync
-from fusion._api import clocks
+from fusion._api import clocks, scorings
 from fusion._api.deciding import changes_since
 from fusion._review.edits import Conflict, Refused, Seconds
 from fusion._review.views import working_clock
 from fusion._store import Night
-from fusion._store.journal import Synced
+from fusion._store.journal import Shifted, Synced
 
 _LEAST_SPREAD = 0.25  # of the night; a drift from nearer marks multiplies their error
 
@@ -27,17 +27,24 @@ class ClockChange(BaseModel):
 
     model_config = ConfigDict(allow_inf_nan=False, extra="forbid")
     study: str
-    action: Literal["shift", "marks", "header", "undo"]
+    action: Literal["shift", "marks", "header", "undo", "scoring"]
     source: str = ""
+    scoring: str = ""  # an imported one, to be moved against its own signals
+    events_only: bool = False
     shift_s: Seconds = 0
     marks: list[tuple[Seconds, Seconds]] = []
 
 
 def corrected(night: Night, change: ClockChange) -> Night:
-    if changes_since(night, change.study):
+    if changes_since(night, change.study, change.scoring):
         raise Conflict("Another tab or program changed this study. Nothing was saved.")
     if change.action == "undo":
         return clocks.synced(night, Synced(undo=True))
+    if change.action == "scoring":
+        act = Shifted(
+            scorings=(change.scoring,), shift_s=change.shift_s, events_only=change.events_only
+        )
+        return scorings.shifted(night, act)
     source = clocks.movable(night, change.source)
     if change.action == "header":
         return clocks.set_by_hand(night, source)

@@ -18,7 +18,7 @@ _HASHES_KEPT = 2000
 class Library(MediaFiles):
     """With `within`, a file counts only in that folder, or in one that the user has pointed to."""
 
-    remedy = "Give its folder in the video panel, or start review with --media FOLDER."
+    remedy = "Give its folder in the video panel."
 
     def __init__(self, night: Night, within: Path | None = None) -> None:
         remembered = [Path(folder) for folder in preferences.recall(_FOLDERS, [])]

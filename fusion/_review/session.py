@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from fusion import _store
 from fusion._api import reports
-from fusion._api.replay import is_set_aside
 from fusion._files import locked
+from fusion._nights.names import is_set_aside
 from fusion._review import aligning, deciding, edits, media, traces, views
 from fusion._review.edits import Edit, Refused
 from fusion._review.filters import Filters

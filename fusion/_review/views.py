@@ -22,6 +22,7 @@ from fusion._api.files import DEMO_MARKER
 from fusion._intervals import Intervals
 from fusion._review import montages
 from fusion._review.filters import MOST_SAMPLES
+from fusion._review.wording import for_browser, plain_remedy
 from fusion._store import REFERENCE_SCORING, Night, journal
 from fusion._store.journal import Edited
 from importers import Finding, Recording, Span
@@ -62,7 +63,8 @@ def study(night: Night, missing: dict[str, list[str]]) -> dict[str, Any]:
         "sources": [_source(night, r, missing.get(n, [])) for n, r in night.recordings.items()],
         "scorings": [_scoring(found, name) | {"seal": position} for name in found.placed],
         "positions": _spans(found.position_spans),
-        "can_undo_sync": bool(clocks.can_undo(night)),
+        "can_undo_sync": bool(last := clocks.can_undo(night)),
+        "undo_sync_of": ", ".join(last.sources if last else ()) or "all devices",
         "findings": [_finding(night, one) for one in found.findings],
         "rule_s": RULE_S,
         "most_filtered_samples": MOST_SAMPLES,
@@ -91,15 +93,16 @@ def _finding(night: Night, found: Finding) -> dict[str, Any]:
         source = night.scorings[source].source if source in night.scorings else night.reference
     clock = night.alignments[source].clock
     at_s = float(clock.to_reference(found.from_s)) if clock and found.from_s is not None else None
-    return asdict(found) | {"at_s": at_s}
+    return for_browser(found) | {"at_s": at_s}
 
 
 def _source(night: Night, recording: Recording, missing: list[str]) -> dict[str, Any]:
-    name, clips = recording.name, recording.clips
+    name, clips, alignment = recording.name, recording.clips, night.alignments[recording.name]
     return {
         "name": name,
         "duration_s": recording.duration_s,
-        "clock": describe_clock(night.alignments[name], recording.duration_s),
+        "clock": describe_clock(alignment, recording.duration_s)
+        | {"next_step": plain_remedy(alignment.next_step) or None},
         "segments": [asdict(segment) for segment in working_clock(night, name).segments],
         "dated": bool(recording.start and night.start),
         "scored": None if recording.signals else _movable_scoring(night, name),
@@ -159,6 +162,7 @@ def _scoring(found: Results, name: str) -> dict[str, Any]:
         "can_redo": bool(undone),
         "can_delete": can_delete(night, name),
         "corrections": len(done),
+        "shift_s": scoring.origin.get("shift_s", 0) + scoring.origin.get("events_shift_s", 0),
         "hypnogram": name if staging or timeline.tells_stages(scoring) else found.hypnogram,
         "log": [_logged(entry, night.clock(scoring.source)) for entry in log[-_LOG_LINES_SHOWN:]],
         "events": [

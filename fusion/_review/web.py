@@ -16,6 +16,7 @@ from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fusion._review.edits import Conflict, Refused
+from fusion._review.wording import plain
 from importers import InputError
 
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
@@ -88,7 +89,7 @@ def document(path: Path) -> Response:
 
 
 def _refusal(request: Request, error: Exception) -> Response:
-    text = str(error)
+    text = plain(str(error))
     if isinstance(error, ValidationError):
         first = error.errors()[0]
         text = f"The {' '.join(map(str, first['loc'])) or 'request'} is not usable: {first['msg']}."

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from fusion._simulation.devices import DeviceClock
 from fusion._simulation.sleeper import Sleeper
+from importers import Progress, no_progress
 
 Picture = NDArray[np.float32]
 Disturbance = Callable[[Picture, float], Picture]  # of a picture and its own time
-from importers import Progress, no_progress
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Writing HDF5 so that a full disk or Ctrl+C ends the work, and not the process."""
+"""Guards around HDF5: against a full disk and Ctrl+C in writing, and links in reading."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 
 import h5py
 
-from importers import Progress
+from importers import InputError, Progress
 
 
 class _Sink(io.FileIO):
@@ -61,3 +61,24 @@ def new_hdf5(path: Path, progress: Progress) -> Iterator[tuple[h5py.File, Progre
                 signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, sink.interrupt)
             )
         yield stack.enter_context(h5py.File(sink, "w")), checked
+
+
+def refuse_links(file: h5py.File, path: Path) -> None:
+    """HDF5 can take a group or a dataset's bytes from any other file. No study of ours does."""
+
+    def link_out(name: bytes, link: Any) -> bytes | None:
+        return None if link.type in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT) else name
+
+    def stored_outside(name: bytes, item: Any) -> bytes | None:
+        if item.type != h5py.h5o.TYPE_DATASET:
+            return None
+        made = h5py.h5d.open(file.id, name).get_create_plist()
+        return name if made.get_external_count() or made.get_layout() == h5py.h5d.VIRTUAL else None
+
+    if name := file.id.links.visit(link_out, info=True) or h5py.h5o.visit(
+        file.id, stored_outside, info=True
+    ):
+        cause = (
+            f"its part {name.decode(errors='replace')} leads to another file, as no study's does"
+        )
+        raise InputError(path, cause, "Merge the night again from its original files.")

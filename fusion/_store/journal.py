@@ -51,6 +51,7 @@ class Merged(Entry):
     warnings: tuple[str, ...] = ()
     anonymized: bool = False
     reference: str | None = None
+    manifest: str = ""  # a digest of what its manifest said
     hints: Mapping[str, Hints] = field(default_factory=dict)
 
 

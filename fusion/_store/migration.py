@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 
 from fusion._store import journal, tables
+from fusion._store.hdf5 import refuse_links
 from fusion._store.journal import Entry, PeriodSet, Shifted, Synced, Withdrawn
 from fusion._store.night import Night
 from fusion._store.pending import edits_beside
@@ -54,6 +55,7 @@ def migrated(night: Night, file: h5py.File) -> Night:
     stored, decisions = dict(night.scorings), file.attrs.get("decisions", "{}")
     if waiting := side_file(night):
         with reading(waiting) as edits:
+            refuse_links(edits, waiting)
             stored |= tables.read_scorings(edits)
             decisions = edits.attrs.get("decisions", decisions)
     history, recordings, clocks = tables.read_json(file["history"]), dict(night.recordings), {}

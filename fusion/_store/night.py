@@ -28,6 +28,10 @@ class InputFile:
     name: str
     size: int
     sha256: str
+    written_ns: int = 0  # the file's date, which spares hashing it again
+
+    def to_json(self) -> dict[str, object]:
+        return {key: value for key, value in vars(self).items() if key != "written_ns"}
 
 
 @dataclass(frozen=True, eq=False)

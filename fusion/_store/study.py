@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fusion._files import check_target, locked, replacing, sha256
 from fusion._store import journal, migration, pending, tables
-from fusion._store.hdf5 import new_hdf5
+from fusion._store.hdf5 import new_hdf5, refuse_links
 from fusion._store.night import InputFile, Night
 from fusion._store.samples import is_hdf5, opened, reading
 from fusion._store.sources import read_source, write_source
@@ -32,6 +32,7 @@ def load(path: Path) -> Night:
 def _load(path: Path) -> Night:
     _check_format(path)
     with reading(path) as file:
+        refuse_links(file, path)
         keys = sorted(file["sources"], key=int)
         recordings = [read_source(file["sources"][key], path.resolve()) for key in keys]
         clocks = [tables.read_alignment(file[f"clocks/{key}/000"]) for key in keys]
@@ -155,4 +156,13 @@ def _write(
 
 
 def describe_input(source: str, path: Path) -> InputFile:
-    return InputFile(source, path.name, path.stat().st_size, sha256(path))
+    stat = path.stat()
+    return InputFile(source, path.name, stat.st_size, sha256(path), stat.st_mtime_ns)
+
+
+def input_names(path: Path) -> set[str]:
+    """Of the files that a study was made from; none if it cannot be read."""
+    with suppress(InputError), reading(path) as file:
+        refuse_links(file, path)
+        return {entry.name for entry in tables.read_records(file["inputs"], InputFile)}
+    return set()

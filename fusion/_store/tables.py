@@ -57,7 +57,7 @@ def write_records(group: h5py.Group, key: str, kind: type[Any], records: Iterabl
 
 def read_records(dataset: h5py.Dataset, kind: type[Any]) -> tuple[Any, ...]:
     table, columns = dataset[()], []
-    for field in fields(kind):
+    for field in (field for field in fields(kind) if field.name in table.dtype.names):
         values = table[field.name].tolist()
         if field.type == "bool":
             values = [bool(value) for value in values]

@@ -3,63 +3,150 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fusion import _store
-from fusion._cohort.entries import split
 from fusion._files import locked, write_text
+from fusion._nights.finder import NightFiles
+from fusion._nights.manifests import LEFT_OUT, as_list, listing_of
 from fusion._review.preferences import read_json
 from fusion._worklist import manifests
 from fusion._worklist.bounds import require_within
 from fusion._worklist.manifests import Content
-from fusion._worklist.nights import NightFiles
 from fusion._worklist.recognising import (
     Device,
-    Recognition,
     position_shares,
     recognise,
     role_text,
     unknown_marks,
 )
-from importers import InputError, Recording
+from importers import InputError, Recording, Scoring
+from importers.reading.vocabulary import meaning
 
 _FILE = ".sleep-fusion-answers.json"
 _TABLES = ("roles", "position_codes", "stage_codes", "labels")
 _SAME_DEVICE = 0.8  # share of channel labels in common; a lab's montage varies a little
 
 
-def subject_and_night(name: str) -> tuple[str, str]:
-    """What a night's place in the folder says: s01_night2 and s01/night2 are alike."""
-    *above, last = name.split("/")
-    subject, night = split(last) or (last, "")
-    if re.fullmatch(r"\d{4}-\d\d-\d\d|\d{8}", last) and above:
-        subject, night = "", last
-    return subject or (above[-1] if above else last), night
+@dataclass
+class Draft:
+    """A manifest with every file in it that nobody left out. `new` are those that it lacked."""
+
+    content: Content
+    new: list[str]
+    gone: list[str]
+    faults: list[InputError]
+    reused: bool  # whether answers for other nights are in it
 
 
-def drafted(night: NightFiles, root: Path) -> tuple[Content, Recognition, bool]:
-    """A manifest of all that can be read, what was recognised, and whether answers were reused."""
-    remembered = _remembered(root)
-    content: Content = dict(zip(("subject", "night"), subject_and_night(night.name), strict=True))
-    if remembered.get("timezone"):
-        content["timezone"] = remembered["timezone"]
+def drafted(night: NightFiles, root: Path, *, lab_answers: bool) -> Draft:
+    """New devices get the lab's answers, and with `lab_answers` the others do too."""
+    remembered, path = _remembered(root), night.manifest
+    content, listing = manifests.read(path, root) or {}, listing_of(path)
+    merged = {} if content else _merged(night, content)
+    if not listing:
+        content = {
+            "subject": night.subject,
+            "night": night.night,
+            "timezone": remembered.get("timezone"),
+        } | content
+    content.setdefault("sources", {})
+    gone = manifests.drop(content, path, root, lambda file: not os.path.lexists(file))
+    listed = listing.among(night.files) if listing else ()
+    unwanted = [f for f in night.files if listing and f not in listed and listing.leaves_out(f)]
     found = recognise(night, root, content)
-    if found.faults and remembered.get("date_order"):
+    if reused := bool(
+        found.faults and remembered.get("date_order") and "date_order" not in content
+    ):
         content["date_order"] = remembered["date_order"]
         found = recognise(night, root, content)
-    merged = _merged(night, content)
-    content["sources"], reused = {}, "date_order" in content
+    content[LEFT_OUT] = [manifests.relative(file, path) for file in unwanted]
+    new = []
     for device in found.devices:
-        name = device.source.name
-        earlier = _stored(merged[name]) if name in merged else _earlier(device, remembered)
-        answers = dict(_applicable(device, earlier))
-        reused |= bool(answers) and name not in merged
-        files = [manifests.relative(path, night.manifest) for path in device.source.files]
-        content["sources"][name] = {"files": files, **answers}
-    return content, found, reused
+        files = [manifests.relative(f, path) for f in device.source.files if f not in unwanted]
+        name = device.owner or device.source.name
+        if not device.used and files:
+            settings = content["sources"].setdefault(name, {})
+            settings["files"] = [*as_list(settings.get("files", [])), *files]
+            new += files
+        if name in content["sources"] and (lab_answers or not device.used):
+            earlier = _stored(merged[name]) if name in merged else {}
+            _filled(content["sources"][name], _applicable(device, earlier))
+            if lab_answers or not earlier:
+                theirs = _applicable(device, _earlier(device, remembered))
+                reused |= _filled(content["sources"][name], theirs)
+    faults = [e for e in found.faults if Path(e.path) not in (*unwanted, *listed)]
+    return Draft(content, new if listing else [], gone, faults, reused)
+
+
+def _filled(settings: dict[str, Any], answers: Iterator[tuple[str, Any]]) -> bool:
+    """What a night says itself stays. True if anything was added."""
+    before = json.dumps(settings)
+    for key, value in answers:
+        settings[key] = (
+            value | settings.get(key, {}) if isinstance(value, dict) else settings.get(key, value)
+        )
+    return json.dumps(settings) != before
+
+
+def open_questions(study: _store.Night, content: Content) -> list[dict[str, Any]]:
+    """For each merged device, what tells it apart, and what an answer for the lab could change."""
+    found = []
+    for name, recording in study.recordings.items():
+        own = content.get("sources", {}).get(name, {})
+        signals = [s for s in recording.signals if "derived" not in s.notes and not recording.clips]
+        texts = {e.text for e in (recording.scoring or Scoring()).events if e.type == "other"}
+        unnamed = any(not signal.codes for signal in recording.with_role("position", ""))
+        filmed = any(clip.kind == "video" for clip in recording.clips)
+        found.append(
+            {
+                "channels": [_series(name)] if recording.clips else [s.label for s in signals],
+                "roles": {
+                    s.label: role_text(s) for s in signals if s.label not in own.get("roles", ())
+                },
+                "labels": [
+                    text for text in texts - {*own.get("labels", ())} if text and not meaning(text)
+                ],
+                "settings": [
+                    key
+                    for key, is_open in (("position_codes", unnamed), ("region", filmed))
+                    if is_open and key not in own
+                ],
+                "kind": None if "kind" in own or not signals else recording.kind,
+            }
+        )
+    return found
+
+
+def lab_devices(root: Path) -> list[dict[str, Any]]:
+    with suppress(InputError):
+        return list(_remembered(root).get("devices", ()))
+    return []
+
+
+def would_change(questions: list[dict[str, Any]], devices: list[dict[str, Any]]) -> bool:
+    """Whether the lab's answers settle something in a merged night."""
+
+    def settles(asked: dict[str, Any], given: dict[str, Any]) -> bool:
+        roles = (asked["roles"].get(label, role) != role for label, role in given["roles"].items())
+        other_kind = asked["kind"] and given.get("kind") not in (None, asked["kind"])
+        labelled = not given["labels"].keys().isdisjoint(asked["labels"])
+        return any((*roles, other_kind, labelled, *map(given.get, asked["settings"])))
+
+    firsts = (
+        (
+            asked,
+            next((e for e in devices if asked["channels"] and _shares(e, asked["channels"])), None),
+        )
+        for asked in questions
+    )
+    return any(settles(asked, entry["answers"]) for asked, entry in firsts if entry)
 
 
 def _merged(night: NightFiles, content: Content) -> dict[str, Recording]:
@@ -110,16 +197,23 @@ def _signature(device: Device) -> tuple[str, list[str]]:
     source = device.source
     formats = " ".join(sorted({source.medium, *(part.format for part in source.parts)}))
     if source.medium:
-        return formats, [re.sub(r"\d{3,}", "#", source.name.casefold())]
+        return formats, [_series(source.name)]
     return formats, sorted({signal.label for part in source.parts for signal in part.signals})
 
 
-def _is_alike(entry: dict[str, Any], device: Device) -> bool:
-    formats, labels = _signature(device)
+def _series(name: str) -> str:
+    return re.sub(r"\d{3,}", "#", name.casefold())
+
+
+def _shares(entry: dict[str, Any], labels: list[str]) -> bool:
     theirs, ours = set(entry["channels"]), set(labels)
-    return bool(entry["formats"] == formats) and len(theirs & ours) >= _SAME_DEVICE * len(
-        theirs | ours
-    )
+    return len(theirs & ours) >= _SAME_DEVICE * len(theirs | ours)
+
+
+def _is_alike(entry: dict[str, Any], device: Device) -> bool:
+    """A device stays the same whether or not its scoring has come yet."""
+    formats, labels = _signature(device)
+    return _shares(entry, labels) and bool(labels or entry["formats"] == formats)
 
 
 def _earlier(device: Device, remembered: dict[str, Any]) -> dict[str, Any]:

@@ -6,16 +6,10 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from fusion._files import is_within
 from importers import InputError
 
 _REMEDY = "Copy it into that folder, or open a folder that holds both."
-
-
-def is_within(path: Path, root: Path) -> bool:
-    """Whether it lies under `root`, wherever links lead. `root` itself must be resolved."""
-    if path.drive.startswith("\\\\") and path.drive.casefold() != root.drive.casefold():
-        return False  # on Windows, even looking at \\host\share would contact that host
-    return Path(os.path.realpath(path)).is_relative_to(root)
 
 
 def require_within(paths: Iterable[Path], root: Path) -> None:

@@ -15,6 +15,7 @@ import platformdirs
 from fusion._api import reports
 from fusion._api.files import DEMO_MARKER
 from fusion._files import claim_folder
+from fusion._nights.finder import NightFiles
 from fusion._review import preferences
 from fusion._review.edits import Refused
 from fusion._review.session import Session
@@ -22,8 +23,7 @@ from fusion._store import free_name
 from fusion._worklist import chooser
 from fusion._worklist.bounds import require_within
 from fusion._worklist.jobs import Job, Jobs
-from fusion._worklist.lab import Lab, names_of
-from fusion._worklist.nights import NightFiles
+from fusion._worklist.lab import Lab, names_of, path_id
 from importers import InputError
 
 _RECENT = "recent_folders"  # among the preferences
@@ -67,7 +67,7 @@ class Desk:
 
     def _require_free(self) -> None:
         if self._fixed:
-            raise Refused("This window stays in its folder. Run `sleep-fusion open` to choose one.")
+            raise Refused("This window stays in the folder that it was started with.")
 
     def _add(self, folder: Path) -> Lab:
         preferences.note_latest(_RECENT, str(folder))
@@ -111,7 +111,7 @@ class Desk:
 
     def _require_study(self, lab: Lab, night: NightFiles) -> None:
         for job in self.jobs.listed():
-            if (job.task, job.about, job.state) == ("merge", night.id, "running"):
+            if (job.task, job.about, job.state) == ("merge", path_id(night.study), "running"):
                 raise Refused("This night is being merged. Wait until the list says it is done.")
         study = night.study
         beside = [study.with_name(f"{study.name}.edits"), reports.beside(study)]
@@ -126,21 +126,16 @@ class Desk:
         except Exception as error:  # its edits are on disk; others' must be taken in all the same
             print(f"warning: {error}", file=sys.stderr)
 
-    def merge(self, key: str) -> Job:
+    def merge(self, key: str, *, lab_answers: bool) -> Job:
+        self.night(key)[0].scan(now=not self.jobs.is_merging)  # once, however many are asked for
         lab, night = self.night(key)
-        arguments = {
-            "root": str(lab.root),
-            "name": night.name,
-            "inputs": list(map(str, night.inputs)),
-            "study": str(night.study),
-            "manifest": str(night.manifest),
-        }
+        arguments = {"root": lab.root, "night": night, "lab_answers": lab_answers}
         job = Job(
             "merge", arguments, key, night.name, night.study, lambda: self._close_session(key)
         )
         return self.jobs.add(job)
 
-    def export(self, key: str, kind: str, scoring: str, *, anonymize: bool) -> Job:
+    def export(self, key: str, kind: str, scoring: str, *, anonymize: bool, span: str) -> Job:
         lab, night = self.night(key)
         self._require_study(lab, night)
         arguments = {
@@ -150,6 +145,7 @@ class Desk:
             "kind": kind,
             "scoring": scoring,
             "anonymize": anonymize,
+            "span": span,
         }
         return self.jobs.add(Job("export", arguments, lab.id, f"Export of {night.name}"))
 
@@ -165,7 +161,7 @@ class Desk:
         labels: dict[str, list[str]] = {}
         rows, counts = [], Counter[str]()
         for night in nights:
-            subject, label = names_of(night, summaries.get(night.name))
+            subject, label = names_of(night, summaries.get(path_id(night.study)))
             counts[subject] += 1
             taken = labels.setdefault(subject, [])
             taken.append(free_name(label or str(counts[subject]), taken))

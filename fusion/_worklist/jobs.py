@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any, Literal
 
 from fusion._files import discard_scratch
+from fusion._review.wording import plain
+from fusion._workers import Worker
+from fusion._worklist import tasks
 
 _DIED = "The work stopped unexpectedly, perhaps for lack of memory. Nothing was changed."
 _IDS = count(1)
@@ -41,42 +40,8 @@ class Job:
     def active(self) -> bool:
         return self.state in ("waiting", "running")
 
-
-class _Worker:
-    """A process that does one job after another, so that the libraries are loaded once."""
-
-    def __init__(self) -> None:
-        # The current folder may be one of recordings, which must never be searched for modules.
-        home = str(Path(__file__).resolve().parents[2])
-        paths = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), home)))
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "fusion._worklist.tasks"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            encoding="utf-8",
-            env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": paths},
-        )
-
-    def run(self, job: Job) -> dict[str, Any] | None:
-        """The job's outcome, or None if the process ended first."""
-        requests, replies = self._process.stdin, self._process.stdout
-        assert requests and replies
-        with suppress(OSError, ValueError):  # killed, perhaps in the middle of a line
-            print(json.dumps({"task": job.task, "arguments": job.arguments}), file=requests)
-            requests.flush()
-            for line in replies:
-                message: dict[str, Any] = json.loads(line)
-                if "step" not in message:
-                    return message
-                job.step, job.share = message["step"], message["share"]
-        return None
-
-    def kill(self) -> None:
-        self._process.kill()
-
-    def close(self) -> None:
-        with suppress(OSError), self._process:
-            self.kill()
+    def note(self, step: str, done: float, total: float) -> None:
+        self.step, self.share = step, done / total if total else None
 
 
 class Jobs:
@@ -85,18 +50,26 @@ class Jobs:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._all: list[Job] = []
-        self._idle: list[_Worker] = []
-        self._busy: dict[Job, _Worker] = {}
+        self._idle: list[Worker] = []
+        self._busy: dict[Job, Worker] = {}
         self._lanes: dict[bool, threading.Thread] = {}  # by whether it is that of the merges
 
     def listed(self) -> list[Job]:
         return list(self._all)
 
+    @property
+    def is_merging(self) -> bool:
+        return True in self._lanes
+
     def add(self, job: Job) -> Job:
         """Queue a job, unless the same is under way, as when two windows ask for it."""
         with self._lock:
             for other in self._all:
-                if other.active and (other.task, other.arguments) == (job.task, job.arguments):
+                if (
+                    other.active
+                    and (other.task, other.about) == (job.task, job.about)
+                    and (job.task == "merge" or other.arguments == job.arguments)
+                ):
                     return other
             self._all.append(job)
             if (lane := job.task == "merge") not in self._lanes:
@@ -122,14 +95,16 @@ class Jobs:
     def _work(self, lane: bool) -> None:
         while job := self._next(lane):
             job.before()
-            self._finish(job, self._busy[job].run(job))
+            self._finish(
+                job, self._busy[job].run(partial(tasks.run, job.task, job.arguments), job.note)
+            )
 
     def _next(self, lane: bool) -> Job | None:
         with self._lock:
             for job in self._all:
                 if job.state == "waiting" and (job.task == "merge") == lane:
                     job.state, job.step = "running", "Starting"
-                    self._busy[job] = self._idle.pop() if self._idle else _Worker()
+                    self._busy[job] = self._idle.pop() if self._idle else Worker()
                     return job
             del self._lanes[lane]
         return None
@@ -139,7 +114,7 @@ class Jobs:
             worker = self._busy.pop(job)
             if job.state != "cancelled":
                 job.result = (outcome or {}).get("result", {})
-                job.error = outcome.get("error", "") if outcome else _DIED
+                job.error = plain(outcome.get("error", "")) if outcome else _DIED
                 job.state = "failed" if job.error else "done"
                 if outcome:
                     self._idle.append(worker)

@@ -6,16 +6,17 @@ import datetime as dt
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from fusion._files import locked, write_text
+from fusion._files import is_within, locked, write_text
+from fusion._nights.manifests import LEFT_OUT, OPENING, as_list, file_names
 from fusion._review.edits import Conflict
-from fusion._worklist.bounds import files_within, is_within, require_within
+from fusion._worklist.bounds import files_within, require_within
 from importers import InputError
 from importers.manifest.settings import Manifest, manifest_content, manifest_from
 from importers.sources.folders import survey
@@ -24,7 +25,6 @@ from importers.sources.grouping import Source
 Content = dict[str, Any]
 
 _HEADERS = (".hea", ".vhdr", ".set", ".fif")  # these name the files that hold their samples
-_OPENING = "The files of one night, and what they cannot say. `sleep-fusion open` wrote this."
 
 
 def revision(path: Path) -> str:
@@ -41,7 +41,7 @@ def read(path: Path, root: Path) -> Content | None:
 
 def checked(content: Content, path: Path, root: Path) -> Manifest:
     """What the manifest at `path` would mean with this content. It may name nothing outside."""
-    named = [path.parent / name.replace("\\", "/") for name in _file_names(content)]
+    named = [path.parent / name.replace("\\", "/") for name in file_names(content)]
     for pattern in (other for other in named if "*" in str(other)):
         if ".." in str(pattern).partition("*")[2]:
             cause = f"the pattern {pattern.name!r} has .. after a *"
@@ -62,17 +62,17 @@ def companions(sources: list[Source]) -> list[Path]:
     return [file for source in sources for part in source.parts for file in part.companions]
 
 
-def drop_missing(content: Content, path: Path, root: Path) -> list[str]:
-    """Take out the listed files that are gone, as when a wrong video was removed. Names them."""
+def drop(content: Content, path: Path, root: Path, unwanted: Callable[[Path], bool]) -> list[str]:
+    """Take some of the listed files out, such as a wrong video that was removed. Names them."""
 
     def is_gone(name: Any) -> bool:
-        file = path.parent / str(name).replace("\\", "/")
+        file = Path(os.path.normpath(path.parent / str(name).replace("\\", "/")))
         plain = not re.search(r"[*\x00-\x1f]", str(name))
-        return plain and is_within(file, root) and not os.path.lexists(file)
+        return plain and is_within(file, root) and unwanted(file)
 
     gone, sources = [], content.get("sources")
     for name, source in list(sources.items()) if isinstance(sources, dict) else ():
-        files = _as_list(source.get("files", [])) if isinstance(source, dict) else []
+        files = as_list(source.get("files", [])) if isinstance(source, dict) else []
         if lost := list(filter(is_gone, files)):
             gone += lost
             source["files"] = [file for file in files if file not in lost]
@@ -95,20 +95,6 @@ def _with_companions(manifest: Manifest) -> Iterator[Path]:
         yield path.with_name("subjects.csv")
 
 
-def _file_names(content: Content) -> Iterator[str]:
-    """Whatever may be taken for a file's name, before the content is known to be well formed."""
-    sources = content.get("sources")
-    for source in sources.values() if isinstance(sources, dict) else ():
-        if isinstance(source, dict):
-            raw = [c.get("file") for c in _as_list(source.get("channels")) if isinstance(c, dict)]
-            names = map(str, filter(None, (*_as_list(source.get("files")), *raw)))
-            yield from (name for name in names if "\0" not in name)
-
-
-def _as_list(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
 def _before_pattern(path: Path) -> Path:
     return next(part for part in (path, *path.parents) if "*" not in str(part))
 
@@ -119,16 +105,18 @@ def relative(path: Path, manifest: Path) -> str:
 
 def save(content: Content, path: Path, root: Path, seen: str) -> None:
     """Write the manifest, unless it has changed since revision `seen`. Its comments are kept."""
-    content = _without_blanks(content)
+    content = {LEFT_OUT: [], **_without_blanks(content)}
     checked(content, path, root)
     require_within([path], root)
     with locked(path):
+        if read(path, root) == content:  # as on a second click
+            return
         if revision(path) != seen:
             raise Conflict(
                 "Another window changed this night's answers, so yours were not saved. "
                 "These are the latest: answer again what is still needed."
             )
-        document = tomlkit.parse(path.read_text("utf-8-sig") if seen else f"# {_OPENING}\n")
+        document = tomlkit.parse(path.read_text("utf-8-sig") if seen else f"# {OPENING}\n")
         _update(document, content)
         write_text(path, tomlkit.dumps(document))
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 
 from fusion._api.describing import describe_recording
+from fusion._nights.finder import NightFiles
+from fusion._review.wording import for_browser, plain, plain_remedy
+from fusion._scoring.imported import check
 from fusion._worklist import glimpses, manifests
 from fusion._worklist.bounds import files_within, require_within
 from fusion._worklist.manifests import Content
-from fusion._worklist.nights import NightFiles
 from importers import Hints, InputError, Recording, Signal, gravest_first, no_progress
 from importers.formats.raw import read_raw
 from importers.manifest.draft import MOST_CODES
@@ -38,6 +40,7 @@ class Device:
     recording: Recording | None = None
     bare: Recording | None = None
     problem: InputError | None = None
+    owner: str = ""  # of one that is not listed: the listed source that its files belong to
 
 
 @dataclass
@@ -61,17 +64,29 @@ def recognise(night: NightFiles, root: Path, content: Content) -> Recognition:
             found.unread += unread
             found.devices.append(_device(source, entry.hints, used=True))
             taken |= {*source.files, *(Path(error.path) for error in unread)}
-    files = filter(Path.exists, files_within(night.inputs, root))
+    files = filter(Path.exists, files_within(night.files, root))
     hints = Hints(date_order=_date_order(content))
     taken = {path.resolve() for path in taken}
     rest = [path for path in files if path.resolve() not in taken]
     sources, unread = survey(rest, hints)
     require_within(manifests.companions(sources), root)
     names = {device.source.name for device in found.devices}
+    listed = {file.resolve(): d.source.name for d in found.devices for file in d.source.files}
+    together = (
+        survey([*listed, *(f for s in sources for f in s.files)], hints)[0]
+        if sources and listed
+        else []
+    )
+    owners = {
+        file.resolve(): next(filter(None, (listed.get(f.resolve()) for f in source.files)), "")
+        for source in together
+        for file in source.files
+    }
     for source in sources:
         while source.name in names:
             source.name += "-2"
         found.devices.append(_device(source, hints, used=False))
+        found.devices[-1].owner = owners.get(source.files[0].resolve(), "")
     found.unread += unread
     return found
 
@@ -139,18 +154,53 @@ def position_shares(device: Device) -> dict[str, float]:
 def described(found: Recognition, manifest: Path) -> dict[str, Any]:
     """As the JSON that the page draws."""
     return {
-        "devices": [_described(device, manifest) for device in found.devices],
+        "devices": [
+            _described(device, manifest) | {"scorings": _scoring_files(device, found, manifest)}
+            for device in found.devices
+            if not _is_spare_scoring(device)
+        ],
         "unread": [
             {
                 "file": Path(error.path).name,
-                "cause": error.cause,
-                "remedy": error.remedy,
+                "path": manifests.relative(Path(error.path), manifest),
+                "cause": plain(error.cause),
+                "remedy": plain_remedy(error.remedy),
                 "fault": error in found.faults,
                 "undated": isinstance(error, AmbiguousDate),
             }
             for error in found.unread
         ],
     }
+
+
+def _is_spare_scoring(device: Device) -> bool:
+    return bool(device.owner) and not (device.source.recorded or device.source.medium)
+
+
+def _scoring_files(device: Device, found: Recognition, manifest: Path) -> list[dict[str, Any]]:
+    """Each with its own tick, and with the doubts that it would bring."""
+    source, recording, doubts = device.source, device.recording, dict[str, list[str]]()
+    if not (source.recorded or source.medium):
+        return []
+    if recording:
+        for scoring in filter(None, (recording.scoring, *recording.other_scorings.values())):
+            own = check.checked(scoring, recording).findings if not source.medium else ()
+            for name in scoring.origin.get("files", ()):
+                about = [*own, *(f for f in recording.findings if f.file == name)]
+                doubts[name] = [plain(f.cause) for f in about if f.level == "doubt"]
+    signals = {*source.clips, *(part.file for part in source.recorded)}
+    spare = (d for d in found.devices if _is_spare_scoring(d) and d.owner == source.name)
+    files = {f: True for f in source.files if f not in signals} | {
+        f: False for d in spare for f in d.source.files
+    }
+    return [
+        {
+            "file": manifests.relative(file, manifest),
+            "used": used,
+            "doubts": doubts.get(file.name, []),
+        }
+        for file, used in sorted(files.items())
+    ]
 
 
 def _described(device: Device, manifest: Path) -> dict[str, Any]:
@@ -171,8 +221,8 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
         "sound": glimpses.of_sound(known) if known and source.medium == "sound" else None,
         "position_codes": list(position_shares(device).items()),
         **{setting: list(counts.items()) for setting, counts in unknown_marks(source).items()},
-        "findings": [asdict(f) for f in gravest_first(known.findings if known else ())],
-        "problem": device.problem and device.problem.cause,
+        "findings": [for_browser(f) for f in gravest_first(known.findings if known else ())],
+        "problem": device.problem and plain(device.problem.cause),
     }
 
 

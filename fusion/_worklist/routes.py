@@ -7,7 +7,7 @@ import json
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 from starlette.concurrency import run_in_threadpool
@@ -16,13 +16,14 @@ from starlette.responses import FileResponse, Response
 from starlette.routing import Route
 from starlette.types import ASGIApp
 
+from fusion._nights.finder import NightFiles
 from fusion._review import web
+from fusion._review.edits import Refused
 from fusion._review.routes import study_routes
 from fusion._review.session import Session
 from fusion._worklist import preparing
 from fusion._worklist.desk import Desk
 from fusion._worklist.jobs import Job
-from fusion._worklist.nights import NightFiles
 from fusion._worklist.tasks import EXPORTS
 
 
@@ -41,6 +42,10 @@ class _Ask(BaseModel):
     content: dict[str, Any] = {}
     revision: str = ""
     remember: bool = False
+    lab_answers: bool = False
+    file: str = ""  # as the list or the night's files name it
+    to: str = ""  # a night
+    span: Literal["reference", "all", "overlap"] = "reference"
     kind: str = "edf"
     scoring: str = ""
     anonymize: bool = False
@@ -68,13 +73,15 @@ def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASG
         lab, night = desk.night(ask.night)
         return night, lab.root
 
+    def begin(ask: _Ask) -> dict[str, Any]:
+        desk.night(ask.night)[0].scan(now=True)
+        return screen.begin(*place(ask))
+
     def still(ask: _Ask) -> Response:
         return Response(screen.still(*place(ask), ask.source, ask.share), media_type="image/jpeg")
 
     def save(ask: _Ask) -> dict[str, str]:
-        return {
-            "revision": preparing.save(*place(ask), ask.content, ask.revision, share=ask.remember)
-        }
+        return {"revision": screen.save(*place(ask), ask.content, ask.revision, share=ask.remember)}
 
     def result(request: Request) -> Response:
         path = desk.result(request.path_params["job"], request.path_params["name"])
@@ -87,7 +94,7 @@ def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASG
         "browse": lambda ask: desk.browse(ask.path),
         "nights": lambda ask: _listing(desk, ask),
         "jobs": lambda ask: [_job(job) for job in desk.jobs.listed() if _is_told(job)],
-        "files": lambda ask: screen.begin(*place(ask)),
+        "files": begin,
         "still": still,
     }
     acting: dict[str, Answer] = {
@@ -95,9 +102,10 @@ def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASG
         "demo": lambda ask: _demo(desk),
         "recognise": lambda ask: screen.again(*place(ask), ask.content),
         "answers": save,
-        "merge": lambda ask: [desk.merge(night).id for night in ask.nights],
+        "merge": lambda ask: [desk.merge(n, lab_answers=ask.lab_answers).id for n in ask.nights],
+        "move": lambda ask: _move(desk, ask),
         "export": lambda ask: _job(
-            desk.export(ask.night, ask.kind, ask.scoring, anonymize=ask.anonymize)
+            desk.export(ask.night, ask.kind, ask.scoring, anonymize=ask.anonymize, span=ask.span)
         ),
         "cohort": lambda ask: _job(_cohort(desk, ask)),
         "cancel": lambda ask: desk.jobs.cancel(ask.jobs),
@@ -144,6 +152,13 @@ def _listing(desk: Desk, ask: _Ask) -> Response:
     text = json.dumps(desk.listing(ask.folder, rescan=not ask.known))
     digest = hashlib.sha256(text.encode()).hexdigest()
     return Response(status_code=204) if digest == ask.known else _json(text, etag=digest)
+
+
+def _move(desk: Desk, ask: _Ask) -> None:
+    lab = desk.lab(ask.folder)
+    if not lab.nights.keys() >= {ask.night, ask.to} - {""}:
+        raise Refused("That night is not in the folder any more. Go back to the list.")
+    lab.move(ask.file, lab.nights.get(ask.night), lab.nights.get(ask.to))
 
 
 def _demo(desk: Desk) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import threading
 from collections import Counter
 from contextlib import suppress
 from dataclasses import asdict
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +15,16 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.periods import DIAGNOSTIC, THERAPY
 from fusion._analysis.results import Result
 from fusion._analysis.sign_offs import CHANGED_SINCE_SIGNED, CORRECTED_SINCE_SIGNED
-from fusion._files import write_text
+from fusion._api.replay import work_words
+from fusion._files import is_within, write_text
+from fusion._nights.changes import changes, fingerprint
+from fusion._nights.finder import NightFiles
 from fusion._review.preferences import read_json
+from fusion._review.wording import plain
 from fusion._version import __version__
-from fusion._worklist.bounds import is_within
-from fusion._worklist.nights import SIGNAL_SUFFIXES, NightFiles, is_recording
+from fusion._workers import attempt
+from fusion._worklist import answers, manifests
 from importers import InputError
-from importers.formats.edf.header import read_header
 
 Summary = dict[str, Any]
 
@@ -30,12 +32,11 @@ _FILE = ".sleep-fusion-worklist.json"
 _SINCE_SIGNED = (CHANGED_SINCE_SIGNED.code, CORRECTED_SINCE_SIGNED.code)
 _FINDINGS_TOLD = 3
 _READ_AT_ONCE = 3  # as after a review or a merge; more are read in the background
-_STARTS_KEPT = 20_000  # nights
 _SAVE_EVERY = 100  # studies
 
 
-def summarised(path: Path) -> Summary:
-    results = compare_night(night := _store.load(path))
+def summarised(night: _store.Night) -> Summary:
+    results = compare_night(night)
     changed = any(found.code in _SINCE_SIGNED for found in results.findings)
     standing = [s for s in results.sign_offs if s.stands and s.scoring == results.leading]
     scorings = [_scoring(*pair) for pair in (results.scorings | results.unaligned).items()]
@@ -49,13 +50,12 @@ def summarised(path: Path) -> Summary:
             for name, found in night.alignments.items()
         ],
         "unknown_channels": sum(signal.role == "other" for signal in signals),
-        "inputs": [entry.name for entry in night.inputs if is_recording(entry.name)],
         "scorings": sorted(scorings, key=lambda scoring: scoring["name"] != results.leading),
         "signed": asdict(standing[-1]) if standing else None,
         "changed": changed and not standing,
         "levels": Counter(found.level for found in results.findings),
         "findings": [
-            {"level": found.level, "about": found.about, "cause": found.cause}
+            {"level": found.level, "about": found.about, "cause": plain(found.cause)}
             for found in results.findings[:_FINDINGS_TOLD]
         ],
     }
@@ -70,27 +70,23 @@ def _scoring(name: str, result: Result) -> dict[str, Any]:
     }
 
 
-@lru_cache(maxsize=_STARTS_KEPT)
-def stated_start(night: NightFiles) -> str | None:
-    """Of a night that is not merged: what the header of its first EDF says."""
-    for path in night.inputs:
-        if path.suffix.lower() in SIGNAL_SUFFIXES and path.is_file():
-            with suppress(InputError, OSError), path.open("rb") as file:
-                start = read_header(file, path.stat().st_size, path).start
-                return start.isoformat() if start else None
-    return None
+def _since_merged(study: _store.Night, night: NightFiles, root: Path) -> Summary:
+    """What has changed in its files, what merging again keeps, and what the lab could answer."""
+    content: Summary = {}
+    with suppress(InputError):  # merging again says what is wrong with it
+        content = manifests.read(night.manifest, root) or {}
+        manifests.checked(content, night.manifest, root)
+    return {
+        "changes": asdict(changes(study, night.files, night.manifest, root)),
+        "keeps": work_words(study, study.journal),
+        "questions": answers.open_questions(study, content),
+    }
 
 
-def _stamp(study: Path) -> list[Any] | None:
-    """Changes when the study does; None if there is none."""
-    stamp: list[Any] = [__version__]
-    for path in (study, study.with_name(f"{study.name}.edits")):
-        try:
-            stat = path.stat()
-        except OSError:
-            return None if path == study else stamp
-        stamp += [stat.st_mtime_ns, stat.st_size]
-    return stamp
+def _stamp(night: NightFiles) -> list[str] | None:
+    """None if it has no study."""
+    files = (night.study, night.study.with_name(f"{night.study.name}.edits"), night.manifest)
+    return [__version__, fingerprint((*files, *night.files))] if night.study.exists() else None
 
 
 class Summaries:
@@ -103,9 +99,9 @@ class Summaries:
         self._reader: threading.Thread | None = None
         self._closed = False
 
-    def of(self, studies: dict[str, Path]) -> dict[str, Summary | None]:
+    def of(self, studies: dict[str, NightFiles]) -> dict[str, Summary | None]:
         """By night, for the studies that exist. None stands for one that is still to be read."""
-        stamps = {key: stamp for key, path in studies.items() if (stamp := _stamp(path))}
+        stamps = {key: stamp for key, night in studies.items() if (stamp := _stamp(night))}
         with self._lock:
             stale = [(k, studies[k]) for k, stamp in stamps.items() if not self._current(k, stamp)]
             if stale and not (self._reader and self._reader.is_alive()):
@@ -120,24 +116,24 @@ class Summaries:
         entry = self._known.get(key)
         return entry["summary"] if isinstance(entry, dict) and entry.get("stamp") == stamp else None
 
-    def _read(self, studies: list[tuple[str, Path]]) -> None:
-        for done, (key, path) in enumerate(studies, 1):
+    def _read(self, studies: list[tuple[str, NightFiles]]) -> None:
+        for done, (key, night) in enumerate(studies, 1):
             if self._closed:
                 break
-            self._known[key] = {"stamp": _stamp(path), "summary": self._summary(path)}
+            self._known[key] = {"stamp": _stamp(night), "summary": self._summary(night)}
             if done % _SAVE_EVERY == 0:
                 self._save()
         self._save()
 
-    def _summary(self, path: Path) -> Summary:
-        if not is_within(_store.edits_beside(path), self._root):
+    def _summary(self, night: NightFiles) -> Summary:
+        def read(_: object) -> Summary:
+            study = _store.load(night.study)
+            return summarised(study) | _since_merged(study, night, self._root)
+
+        if not is_within(_store.edits_beside(night.study), self._root):
             return {"problem": "Its file of edits is a link that leads outside the opened folder."}
-        try:
-            return summarised(path)
-        except InputError as error:
-            return {"problem": f"{path.name}: {error.cause}. {error.remedy}"}
-        except Exception as error:  # one night must not take the list down
-            return {"problem": f"sleep-fusion failed on it ({type(error).__name__}: {error})."}
+        found = attempt(read)
+        return {"problem": plain(found["error"])} if "error" in found else found
 
     def _save(self) -> None:
         """A night that could not be read is tried again at the next start."""

@@ -138,6 +138,7 @@ class Settings(_Strict):
     reference: str | None = Field(None, description="The source that the others are aligned to.")
     date_order: DateOrder | None = None
     timezone: Zone | None = None
+    left_out: list[str] = Field([], description="Files that the worklist must not take in.")
     sources: dict[str, SourceSettings] = Field(min_length=1)
 
 

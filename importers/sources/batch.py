@@ -59,17 +59,19 @@ def load(
     progress: Progress = no_progress,
     decode: bool = True,
     arrays: Sequence[own_arrays.Source] = (),
+    sift: bool = False,
 ) -> Batch:
     """Read files, folders and a manifest, all of which are checked before any is decoded.
 
     `hints` is by source name, with "*" for all, and overrides a manifest. Without `decode`,
-    video and sound have their signals listed, but empty. `arrays` are further sources.
+    video and sound have their signals listed, but empty. `arrays` are further sources. With
+    `sift`, the inputs are a folder's content, among which other files are skipped.
     """
     paths, hints, seen = [Path(path) for path in inputs], dict(hints), set[Path]()
     check(hints)
     manifests = [path for path in paths if is_manifest(path)]
     batch, listed = _from_manifest(manifests, hints, seen) if manifests else (Batch([]), {})
-    loose = find([path for path in paths if path not in manifests], hints, seen)
+    loose = find([path for path in paths if path not in manifests], hints, seen, sift=sift)
     groups = [*listed.values(), loose]
     for found in groups:
         while found.undated:

@@ -93,8 +93,12 @@ class Found:
         return _named(sources, taken)
 
 
-def find(inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path]) -> Found:
-    """Identify the files that are not yet `seen`. In a folder, other kinds of file are skipped."""
+def find(
+    inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path], *, sift: bool = False
+) -> Found:
+    """Identify the files that are not yet `seen`. Other kinds of file are skipped
+    in a folder, and with `sift` anywhere.
+    """
     found, named = Found(), {path.resolve() for path in inputs}
     for given in inputs:
         files = _below(given)
@@ -105,14 +109,16 @@ def find(inputs: list[Path], hints: Mapping[str, Hints], seen: set[Path]) -> Fou
             try:
                 found.add(path, for_file(hints, path))
             except NotARecording as error:
-                if real in named:
+                if real in named and not sift:
                     raise
                 found.skipped.append(error)
         refused = [error for error in found.skipped if Path(error.path).is_relative_to(given)]
-        if len(refused) >= len(files):
+        if len(refused) >= len(files) and not sift:
             reasons = "".join(f" {told.cause}" for told in skipped(refused)[:3])
             remedy = f"Give the folder that has the night's files.{reasons}"
             raise InputError(given, "the folder holds no recording", remedy)
+    if sift and found.skipped and not (found.parts or found.clips or found.undated):
+        raise found.skipped[0]
     return found
 
 
@@ -146,7 +152,7 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
     if folder.resolve() in above:
         return
     try:
-        entries = sorted(folder.iterdir(), key=_by_name)
+        entries = sorted(folder.iterdir(), key=by_name)
     except OSError as error:
         cause = f"the folder cannot be read ({error.strerror})"
         raise InputError(folder, cause, "Check that you may open it.") from error
@@ -156,7 +162,7 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
         yield from _walk(path, above | {folder.resolve()}) if path.is_dir() else [path]
 
 
-def _by_name(path: Path) -> tuple[object, ...]:
+def by_name(path: Path) -> tuple[object, ...]:
     return natural(Path(path.name.partition(".")[0])), path.name
 
 

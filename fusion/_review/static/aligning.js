@@ -2,7 +2,7 @@
 
 import { $, choices, element, number, say } from "./dom.js";
 import { post } from "./server.js";
-import { adopt, allSignals, isAligned, on, sourceNamed, state, timeText, update } from "./state.js";
+import { adopt, allSignals, isAligned, on, scoringNamed, sourceNamed, state, timeText, update } from "./state.js";
 
 const NUDGES = [-10, -1, -0.1, 0.1, 1, 10];
 const KINSHIP = [["effort"], ["flow", "effort", "bed"], ["sound", "snore"], ["position"], ["movement", "effort"], ["pulse"], ["spo2"]];
@@ -63,6 +63,7 @@ function showPanel() {
   $("stated-start").hidden = !(hasCandidate(source) && sourceNamed(source).dated);
   $("save-clock").disabled = !marks.length && !shift && isAligned(sourceNamed(source));
   $("undo-clock").disabled = !state.study.can_undo_sync;
+  $("undo-clock").textContent = state.study.can_undo_sync ? `Undo last alignment of ${state.study.undo_sync_of}` : "Undo last alignment";
 }
 
 /** Pair the cursor with the moment of the source that is now drawn beneath it. */
@@ -77,6 +78,7 @@ function setMark() {
 
 async function save(action) {
   const { source, shift, marks } = state.aligning;
+  const undone = state.study.undo_sync_of;
   say("Saving the clock, and renewing what rests on it…");
   const pairs = marks.map(({ own, time }) => [own, time]);
   $("clocks").inert = true; // a second click would shift twice
@@ -84,10 +86,29 @@ async function save(action) {
   $("clocks").inert = false;
   if (!study) return;
   adopt(study, { aligning: state.aligning && { ...state.aligning, shift: 0, marks: [] } });
-  say(action === "undo" ? "The clocks are as they were before." : `The clock of ${source} is saved.`);
+  say(action === "undo" ? `The clock of ${undone} is as it was before.` : `The clock of ${source} is saved.`);
+}
+
+export async function shiftScoring(scoring, shift) {
+  say("Moving the scoring, and renewing what rests on it…");
+  const study = await post("clock", { study: state.study.revision, action: "scoring", scoring, ...shift });
+  if (!study) return;
+  adopt(study);
+  say(shift.shift_s ? `${scoring} is moved.` : `${scoring} is where its file has it.`);
+}
+
+function startShifting() {
+  on("study scoring", () => ($("open-shift").hidden = scoringNamed(state.scoring)?.kind !== "imported"));
+  $("open-shift").onclick = () => {
+    $("shift-title").textContent = `Move ${state.scoring} in time`;
+    $("scoring-shift").value = scoringNamed(state.scoring).shift_s;
+    $("shifting").showModal();
+  };
+  $("shift-form").onsubmit = () => shiftScoring(state.scoring, { shift_s: Number($("scoring-shift").value), events_only: $("events-only").checked });
 }
 
 export function startAligning() {
+  startShifting();
   on("study aligning", showPanel);
   $("open-clocks").onclick = () => {
     if (!state.aligning) return begin((movable().find((s) => !isAligned(s)) ?? movable().find((s) => s.video) ?? movable()[0]).name);

@@ -1,5 +1,6 @@
 // What should be known of this night: doubts above the signals, and everything in its panel.
 
+import { shiftScoring } from "./aligning.js";
 import { $, element } from "./dom.js";
 import { centre, listedNight, on, sourceNamed, state, timeText, update } from "./state.js";
 import { LEVELS, findingItem, isNews } from "./wording.js";
@@ -14,8 +15,12 @@ function findings() {
 function item(found) {
   const offers = [];
   if (found.at_s !== null) offers.push(element("button", { className: "plain", onclick: () => centre(found.at_s) }, `Go to ${timeText(found.at_s)}`));
-  if (listedNight() && found.level === "doubt" && sourceNamed(found.about)) {
-    offers.push(element("a", { href: `../../#files=${listedNight()}` }, "See its files, or leave it out"));
+  const offer = (text, onclick) => offers.push(element("button", { onclick }, text));
+  if (found.shift) offer(found.shift.events_only ? "Move its events there" : "Move it there", () => shiftScoring(found.about, found.shift));
+  if (found.button === "periods") offer("See the periods", () => update({ tab: "periods" }));
+  if (found.button === "clocks" && !$("open-clocks").disabled) offer("Check the alignment", () => $("open-clocks").click());
+  if (listedNight() && found.level !== "note" && (found.button === "files" || (found.level === "doubt" && sourceNamed(found.about)))) {
+    offers.push(element("a", { className: "button", href: `../../#files=${listedNight()}` }, "See its files, or leave it out"));
   }
   return findingItem(found, ...offers);
 }

@@ -55,8 +55,8 @@ _BURST = 0.7  # unrest of twice the usual level
 _PLAIN_S = 10
 _PLAIN_DEPTH, _PLAIN_FALL = 0.7, 4  # of the usual depth, with a fall of so many points of SpO2
 _PAUSE_DEPTH = 0.3  # plain without an oximeter
-_MANY_PLAIN, _MANY_PLAIN_PER_H = 15, 8
-_FEW_MARKED = 0.2  # share of the plain events
+_MANY_PLAIN, _MANY_PLAIN_PER_H = 8, 8
+_FEW_MARKED = 0.6  # of the plain events: a right scoring has nine tenths, another's half by chance
 
 
 @dataclass(frozen=True)

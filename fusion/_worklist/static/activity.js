@@ -25,7 +25,7 @@ function ended({ id, task, title, error, result: { file, notes = [] } }) {
     remember({ dismissed: [...lab.dismissed, id] });
     draw();
   };
-  const parts = [element("span", {}, error || `Saved as ${file}`)];
+  const parts = [element("span", {}, error || `Saved as ${file.split(/[\\/]/).at(-1)}, under “sleep-fusion results” in the opened folder.`)];
   if (notes.length) {
     const lines = notes.map((note) => element("p", {}, note));
     parts[0].append(element("details", {}, element("summary", {}, `${counted(notes.length, "thing")} to know`), ...lines));

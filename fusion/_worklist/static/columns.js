@@ -4,11 +4,19 @@ import { badge, counted, element, number } from "./dom.js";
 import { lab } from "./lab.js";
 import { LEVELS, dateText, gradeText, rangeText } from "./wording.js";
 
-const STATES = { new: "", merging: "busy", "to review": "caution", signed: "good" };
+const STATES = { new: "", merging: "busy", "to review": "caution", signed: "good", "files changed": "doubt", "new file": "caution", "answers changed": "caution" };
 const small = (text, className = "") => element("small", { title: text, className }, text);
 const line = (...parts) => element("div", {}, ...parts);
 const unaligned = (row) => (row.devices ?? []).filter(({ clock }) => clock === "unaligned");
 const indexText = ({ index, ahi }) => `${index} ${number(ahi)}`;
+
+export const isOutdated = ({ state }) => ["files changed", "new file", "answers changed"].includes(state);
+
+function outdatedText({ changes, keeps }) {
+  const listed = (label, names) => (names.length ? `${label}: ${names.join(", ")}. ` : "");
+  const kept = keeps && `Merging again keeps ${keeps}${changes.changed.length + changes.gone.length ? "; what rests on a changed file stays in the old study" : ""}.`;
+  return `${listed("Changed", changes.changed)}${listed("New", changes.new)}${listed("Moved away", changes.gone)}${changes.answers ? "Answers were saved, and are not merged yet. " : ""}${kept}`;
+}
 
 function patient({ subject, night, name }) {
   const more = name !== subject ? name : night && `night ${night}`;
@@ -19,7 +27,7 @@ function devices(row) {
   if (!row.devices) return [small(row.files.join(", "), "wrapped")];
   const names = row.devices.map(({ name }) => name).join(", ");
   const unknown = row.unknown_channels ? `${counted(row.unknown_channels, "channel")} unknown` : "";
-  const unused = row.unused?.length ? `not in it: ${row.unused.join(", ")}` : "";
+  const unused = row.changes?.left_out.length ? `left out: ${row.changes.left_out.join(", ")}` : "";
   return [element("div", { className: "wrapped", title: names }, names), small(unknown), small(unused, "wrapped")];
 }
 
@@ -39,15 +47,17 @@ function indices(row) {
   const [first, ...others] = row.scorings.filter(({ ahi }) => ahi !== null);
   if (!first) return [small("no index")];
   const range = (scoring) => (scoring.ahi_range ? ` (${rangeText(scoring.ahi_range)})` : "");
-  const brief = (scoring) => `${scoring.name} ${number(scoring.ahi)}${range(scoring)}${scoring.in_doubt ? " in doubt" : ""}`;
+  const brief = (scoring) => `${scoring.name} ${indexText(scoring)}${range(scoring)}${scoring.in_doubt ? " in doubt" : ""}`;
   const main = element("div", { className: "wrapped" }, element("b", {}, indexText(first)), `${range(first)} ${gradeText(first)}`);
-  const parts = Object.entries(first.parts).map(([name, ahi]) => `${name} ${number(ahi)}`).join(", ");
+  const parts = Object.entries(first.parts).map(([name, ahi]) => `${name} ${first.index} ${number(ahi)}`).join(", ");
   return [main, small([first.name + (parts && ` (${parts})`), ...others.map(brief)].join(" · "), "wrapped")];
 }
 
 function findings(row) {
   const problem = row.failure ? `Not merged. ${row.failure}` : row.problem;
   if (problem) return [element("p", { className: "warning" }, problem)];
+  if (row.unsure) return [element("p", { className: "warning" }, `Check its files. ${row.unsure}`)];
+  if (isOutdated(row)) return [element("p", { className: "warning" }, outdatedText(row))];
   if (!row.levels) return row.reading ? [small("reading…")] : [];
   const grave = row.findings.filter(({ level }) => level !== "note");
   const [gravest, ...rest] = LEVELS.filter((level) => row.levels[level]).map((level) => [counted(row.levels[level], level), level]);
@@ -60,7 +70,9 @@ function findings(row) {
 function state(row) {
   const label = badge(row.state, STATES[row.state]);
   if (row.state === "merging") return [label, element("progress", { hidden: true }), small("waiting", "step")];
-  if (row.replaced) return [badge("replaced"), small("kept for its corrections", "wrapped")];
+  if (row.replaced) return [badge("replaced"), small("not the night's own study", "wrapped")];
+  if (row.answered) return [label, small("answers saved", "wrapped")];
+  if (row.offered) return [label, small("the lab's answers fit", "wrapped")];
   if (row.signed) return [label, small(`${row.signed.by}, ${row.signed.time.slice(0, 10)}`, "wrapped")];
   return [label, small(row.changed ? "changed since signed" : "", "wrapped")];
 }

@@ -93,6 +93,14 @@ function kind(device, manifest) {
   return [element("p", {}, element("label", {}, "Recorded by ", select))];
 }
 
+function scoringFiles(device, manifest) {
+  return device.scorings.map(({ file, used, doubts }) => {
+    const onchange = ({ target }) => manifest.useFile(device, file, target.checked);
+    const tick = keyed(`use ${file}`, element("input", { type: "checkbox", checked: used, onchange, ariaLabel: `Use ${file}` }));
+    return element("p", {}, element("label", {}, tick, ` Scoring ${file}${used ? "" : " (left out)"} `), ...doubts.map((doubt) => element("span", { className: "warning" }, `${doubt} `)));
+  });
+}
+
 function sound({ sound: heard }) {
   if (!heard) return [];
   return [element("div", { className: "questions" }, element("div", { className: "question" }, element("span", {}, "Sound"), glimpse(heard)))];
@@ -118,7 +126,7 @@ export function deviceCard(device, manifest) {
   if (!settings) return card;
   if (device.problem) card.append(element("p", { className: "warning" }, `It cannot be merged yet: ${device.problem}.`));
   card.append(...device.findings.filter(({ level }) => level !== "note").map((found) => findingItem(found)));
-  card.append(...owner(device, manifest), ...kind(device, manifest), ...channels(device, manifest), ...sound(device), ...codes(device, manifest));
+  card.append(...scoringFiles(device, manifest), ...owner(device, manifest), ...kind(device, manifest), ...channels(device, manifest), ...sound(device), ...codes(device, manifest));
   if (device.medium === "video" && !device.problem) card.append(regionEditor(manifest.night.id, device.name, settings));
   return card;
 }

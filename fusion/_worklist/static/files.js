@@ -2,7 +2,8 @@
 
 import { deviceCard } from "./device.js";
 import { $, choices, counted, element, keepingFocus, say, told } from "./dom.js";
-import { remember, showTitle } from "./lab.js";
+import { lab, refresh, remember, showTitle } from "./lab.js";
+import { askToMove } from "./outputs.js";
 import { getJson, latest, send } from "./requests.js";
 
 const FIELDS = { subject: "subject", "night-label": "night", age: "age", reference: "reference", timezone: "timezone", "date-order": "date_order" };
@@ -11,6 +12,12 @@ let cards = new Map(); // by device: what was drawn, as text, and its element
 let setAside = new Map(); // the answers for devices that are left out, should they come back
 
 const sources = () => (night.content.sources ??= {});
+
+/** Only what a person leaves out stays out: any other file is taken in at the next merge. */
+function noteLeftOut(files, wanted) {
+  const others = (night.content.left_out ?? []).filter((file) => !files.includes(file));
+  night.content.left_out = wanted ? others : [...others, ...files];
+}
 
 /** What a device's card may do to the manifest. */
 const manifest = {
@@ -33,8 +40,14 @@ const manifest = {
     if (wanted) sources()[name] = setAside.get(name) ?? { files };
     else setAside.set(name, sources()[name]);
     if (!wanted) delete sources()[name];
+    noteLeftOut(files, wanted);
     if (!wanted && night.content.reference === name) delete night.content.reference;
     draw();
+  },
+  useFile({ name, files }, file, wanted) {
+    sources()[name].files = [...files.filter((other) => other !== file), ...(wanted ? [file] : [])];
+    noteLeftOut([file], wanted);
+    recogniseAgain();
   },
   join({ name, files }, owner) {
     delete sources()[name];
@@ -51,7 +64,7 @@ const recogniseAgain = latest(async () => {
   if (asked !== night) return;
   const before = new Set(night.devices.flatMap(({ files }) => files));
   for (const device of found.devices) {
-    if (!manifest.settings(device.name) && !device.files.some((file) => before.has(file))) sources()[device.name] = { files: device.files };
+    if (!manifest.settings(device.name) && !device.files.some((file) => before.has(file) || night.content.left_out?.includes(file))) sources()[device.name] = { files: device.files };
   }
   Object.assign(night, found);
   draw();
@@ -72,6 +85,8 @@ function drawUnread() {
   const lost = night.merged_sources.filter((name) => !night.devices.some((device) => device.name === name));
   $("unread").replaceChildren(
     ...night.unread.filter(({ fault }) => fault).map(line),
+    ...(night.unsure ? [element("p", { className: "warning" }, night.unsure)] : []),
+    ...(night.new.length ? [element("p", {}, element("b", {}, "New, and taken in: "), night.new.join(", "))] : []),
     ...night.gone.map((file) => element("p", { className: "warning" }, element("b", {}, `${file} is left out: `), "it is not in the folder any more.")),
     ...lost.map((name) => element("p", { className: "warning" }, `The study has ${name}, whose files are not here. Merging again leaves it out.`)),
     ...(skipped.length ? [element("details", { className: "quiet" }, summary, ...skipped)] : []),
@@ -124,6 +139,8 @@ export async function showFiles(id) {
 
 async function save(merge) {
   const { id, content, revision, name } = night;
+  const left = night.unread.filter(({ fault }) => fault).map(({ path }) => path); // the page has said so
+  noteLeftOut(left, false);
   try {
     night.revision = (await send("answers", { night: id, content, revision, remember: $("remember").checked })).revision;
   } catch (error) {
@@ -144,6 +161,16 @@ export function startFiles() {
     };
   }
   $("date-order").onchange = recogniseAgain;
-  $("save-answers").onclick = told(() => save(false));
-  $("save-and-merge").onclick = told(() => save(true));
+  const once = (merge) => async () => {
+    $("files-actions").inert = true;
+    await told(save)(merge);
+    $("files-actions").inert = false;
+  };
+  $("save-answers").onclick = once(false);
+  $("save-and-merge").onclick = once(true);
+  $("open-move").onclick = told(async () => {
+    await refresh();
+    const files = night.devices.flatMap((device) => [...device.files, ...device.scorings.map(({ file }) => file)]);
+    askToMove([...new Set(files)], night.id, () => (lab.listing.rows.some(({ id }) => id === night.id) ? showFiles(night.id) : (location.hash = "")));
+  });
 }

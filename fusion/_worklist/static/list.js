@@ -1,9 +1,9 @@
 // The list of nights: filtering, sorting, its buttons and its keys.
 
-import { COLUMNS, searchText } from "./columns.js";
+import { COLUMNS, isOutdated, searchText } from "./columns.js";
 import { $, capital, counted, element, keepingFocus, keyed, told } from "./dom.js";
 import { isActive, lab, onChange, refresh, remember, rescan, reviewAddress, showTitle } from "./lab.js";
-import { askToExport } from "./outputs.js";
+import { askToExport, askToMove } from "./outputs.js";
 import { send } from "./requests.js";
 
 const PAGE = 100; // rows drawn at first, and added at a time
@@ -14,6 +14,7 @@ const FILTERS = {
   merging: inState("merging"),
   "to review": inState("to review"),
   signed: inState("signed"),
+  changed: isOutdated,
   "in doubt": (row) => Boolean(row.levels?.doubt || row.failure || row.problem),
 };
 const collator = new Intl.Collator(undefined, { numeric: true, sensitivity: "base" });
@@ -39,7 +40,8 @@ const act = (route, content) => told(async () => {
   await refresh();
 });
 const mergesOf = (id) => lab.jobs.filter((job) => job.about === id && isActive(job));
-const toMerge = () => shownRows().filter((row) => row.state === "new");
+const toMerge = () => shownRows().filter((row) => row.state === "new" && !row.unsure);
+const offered = () => shownRows().filter((row) => row.offered && row.state !== "merging");
 
 /** The first is what Enter on the row does. */
 function actions(row) {
@@ -51,6 +53,7 @@ function actions(row) {
   if (!row.merged) return [files("Merge…", "")];
   if (row.problem) return row.has_files ? [files("Files", "")] : [];
   return [
+    ...(isOutdated(row) && row.has_files ? [element("button", { className: "again", onclick: act("merge", () => ({ nights: [row.id] })) }, "Merge again")] : []),
     link("Review", reviewAddress(row.id), ""),
     ...(lab.blind ? [] : [link("Report", `night/${row.id}/api/report`, "plain", { target: "_blank" })]),
     element("button", { className: "plain", onclick: () => askToExport(row) }, "Export…"),
@@ -68,7 +71,7 @@ function rowElement(row) {
   return node;
 }
 
-const openRow = (node) => node.querySelector(".doing > a:first-child")?.click();
+const openRow = (node) => node.querySelector(".doing > a:first-of-type")?.click();
 
 /** Tab stops at one row and its buttons only, so that a long list is no trap. */
 function makeCurrent(id) {
@@ -121,6 +124,8 @@ function drawToolbar() {
   }
   const fresh = toMerge().length;
   Object.assign($("merge-all"), { hidden: !fresh, textContent: `Merge ${counted(fresh, "new night")}` });
+  const fitting = offered().length;
+  Object.assign($("use-answers"), { hidden: !fitting, textContent: `Use the lab's answers, and merge ${counted(fitting, "night")} again` });
   $("open-cohort").disabled = !shownRows().some((row) => row.scorings);
 }
 
@@ -130,7 +135,9 @@ function drawRemarks() {
     return count ? [element("p", {}, `${what}: ${names.join(", ")}${more}.`)] : [];
   };
   $("remarks").replaceChildren(
-    ...remark(lab.listing.strays, "These recordings belong to no night, so move each into its night's folder"),
+    ...lab.listing.problems.map((text) => element("p", { className: "warning" }, text)),
+    ...lab.listing.loose.map((file) => element("p", {}, `${file} belongs to no night. `, element("button", { onclick: () => askToMove([file]) }, "Put it in a night…"))),
+    ...(lab.listing.strays.count > lab.listing.loose.length ? [element("p", {}, `So do ${lab.listing.strays.count - lab.listing.loose.length} more.`)] : []),
     ...remark(lab.listing.outside, "These links lead outside the opened folder, and are not followed"),
   );
 }
@@ -204,7 +211,8 @@ export function startList() {
   $("headings").append(element("th", { className: "doing", ariaLabel: "Actions" }));
   $("search").oninput = () => choose({ search: $("search").value });
   $("blind").onchange = () => choose({ blind: $("blind").checked });
-  $("merge-all").onclick = act("merge", () => ({ nights: toMerge().map(({ id }) => id) }));
+  $("merge-all").onclick = act("merge", () => ({ nights: toMerge().map(({ id }) => id), lab_answers: true }));
+  $("use-answers").onclick = act("merge", () => ({ nights: offered().map(({ id }) => id), lab_answers: true }));
   $("more").onclick = showMore;
   new IntersectionObserver(([seen]) => seen.isIntersecting && showMore()).observe($("more"));
   $("rows").onkeydown = pressInRows;

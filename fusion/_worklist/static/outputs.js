@@ -1,4 +1,4 @@
-// Asking for an export, or for a cohort's report.
+// Asking for an export, a cohort's report, or the night that a file belongs to.
 
 import { $, choices, counted, told } from "./dom.js";
 import { lab, refresh } from "./lab.js";
@@ -20,6 +20,19 @@ export function askToExport(row) {
   $("export-scoring").replaceChildren();
   offerScorings();
   $("export").showModal();
+}
+
+/** `night` is where the files are now, if anywhere. */
+export function askToMove(files, night = "", after = refresh) {
+  const others = lab.listing.rows.filter((row) => row.id !== night && !row.replaced).map(({ id, name }) => [id, name]);
+  choices($("move-file"), files.map((file) => [file, file]), files[0]);
+  choices($("move-to"), [...others, ["", "a night of its own"]]);
+  $("move-form").onsubmit = told(async () => {
+    await send("move", { folder: lab.folder, night, file: $("move-file").value, to: $("move-to").value });
+    await refresh();
+    await after();
+  });
+  $("move").showModal();
 }
 
 function askForCohort() {
@@ -51,6 +64,7 @@ export function startOutputs() {
     kind: $("export-kind").value,
     scoring: $("export-scoring").value,
     anonymize: $("export-anonymize").checked,
+    span: $("export-span").value,
   }));
   $("open-cohort").onclick = askForCohort;
   $("cohort-form").onsubmit = submits("cohort", () => ({

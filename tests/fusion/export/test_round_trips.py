@@ -3,6 +3,7 @@
 import re
 import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -64,11 +65,8 @@ RESTAGED = [
 def corrected_night(based_on, changes):
     night = two_device_night(SECONDS, signals=(recorded("Flow", 1, SECONDS),))
     for change in [{"action": "add", "label": "apnea", "from_s": 500, "to_s": 512}, *changes]:
-        try:
-            name, scoring = edited(night, based_on, **change)
-        except Refused:
-            continue
-        night = replace(night, scorings={**night.scorings, name: scoring})
+        with suppress(Refused):
+            night = edited(night, based_on, **change)
     return night
 
 

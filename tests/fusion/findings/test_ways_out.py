@@ -132,4 +132,4 @@ def test_a_cohort_tells_of_files_that_are_newer_than_the_study_it_uses(files, tm
     study.score()  # which makes the study the newer file
     (files / "ring.csv").write_text("time,SpO2\n0,97\n", encoding="utf-8")
     os.utime(files / "psg.edf", (time.time() + 5,) * 2)
-    assert levels() == {scoring_file(files).name: "doubt", "ring.csv": "caution", "psg.edf": "note"}
+    assert levels() == {scoring_file(files).name: "doubt", "ring.csv": "caution"}

@@ -47,12 +47,16 @@ DELETE = {"action": "delete", "index": 0}
 def test_a_change_after_the_signature_is_on_the_first_page_with_both_figures(study):
     study.sign_off("reference", by="Kim Oke")
     study = edit(study, *[DELETE] * 8)
-    text, row = first_page(study), summarised(study.path)
+    text, row = first_page(study), summarised(_store.load(study.path))
     assert "AHI 19.2moderate By the scoring mine" in text and "not signed as it stands" in text
     assert "at AHI 38.4. It was corrected afterwards as mine, which has AHI 19.2." in text
     assert (row["scorings"][0]["ahi"], row["signed"], row["changed"]) == (19.2, None, True)
     study = edit(study, *[{"action": "undo"}] * 8)
-    assert summarised(study.path)["signed"]["scoring"] == figures(study)["leading"] == "reference"
+    assert (
+        summarised(_store.load(study.path))["signed"]["scoring"]
+        == figures(study)["leading"]
+        == "reference"
+    )
 
 
 def test_a_blind_second_scorer_leads_only_when_chosen_and_can_be_deleted(study):

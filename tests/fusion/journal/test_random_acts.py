@@ -211,7 +211,7 @@ def check_ways_out(lab, study):
         assert (rate["events"], rate["hours"]) == pytest.approx(treated)
 
     assert re.search(rf"{name} +AHI +\w+ +{ahi:.1f} ", run("compare", lab.path).stdout)
-    first = summarised(lab.path)["scorings"][0]
+    first = summarised(night)["scorings"][0]
     assert (first["name"], first["ahi"]) == (name, pytest.approx(ahi))
 
     page = report.render(night, {}, pictures=False, count_wake=False).partition('id="verdict"')[0]

@@ -3,6 +3,7 @@
 import datetime as dt
 import http.client
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -31,7 +32,7 @@ FPS, BITS, BAR = 10, 12, 8
 OFFSET_S, DRIFT_PPM = -7.25, 8000  # a player that ignored the drift would end 24 frames off
 SOUND_HZ = 8000
 BEEP_EVERY_S = 5
-PATIENCE_S = 120
+PATIENCE_S = float(os.environ.get("SLEEP_FUSION_PATIENCE_S", 120))
 
 
 def reference_s(own_s):

@@ -111,5 +111,5 @@ def test_a_listed_file_that_is_gone_is_named_and_its_successor_is_offered(lab):
     (lab / "a" / "night.toml").write_text('reference = "old"\n[sources.old]\nfiles = "wrong.edf"\n')
     with opened(lab) as worklist:
         files = worklist.files("a")
-    assert (files["gone"], files["content"]) == (["wrong.edf"], {"sources": {}})
+    assert (files["gone"], files["content"]["sources"]) == (["wrong.edf"], {})
     assert [device["name"] for device in files["devices"]] == ["psg"]

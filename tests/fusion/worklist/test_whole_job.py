@@ -53,11 +53,11 @@ class Technician:
         self.press("Tab", "Enter")
         self.expect("#rows tr >> nth=0").to_be_focused()
 
-    def sign(self, name=""):
-        """The name is remembered. Then back to the list."""
+    def sign(self):
+        """Then back to the list."""
         self.press("Control+Enter")
         self.expect("#signer").to_be_focused()
-        self.type(name)
+        self.type("Scorer One")
         self.press("Enter")
         self.sees("#signatures", "signed Scorer One")
         self.tab_to("#to-list")
@@ -92,17 +92,13 @@ def leave_out_the_wrong_video(user):
     user.sees("#first-doubt", "Doubt (video)")
     user.page.click("text=See its files, or leave it out >> nth=0")
     user.click("Use video")
-    user.page.click("text=Merge again")
-    user.sees_row("cara", re.compile("not in it: video.mp4one device.*to review"))
+    user.page.click("#save-and-merge")
+    user.sees_row("cara", re.compile("left out: video.mp4one device.*to review"))
     user.sees("#filters", "In doubt 0")
 
 
 def correct_and_sign(user):
-    for patient, name, keys in [
-        ("anna", "Scorer One", "Delete"),
-        ("ben", "", "m"),
-        ("cara", "", ""),
-    ]:
+    for patient, keys in [("anna", "Delete"), ("ben", "m"), ("cara", "")]:
         user.expect("#rows tr:focus").to_be_visible()
         user.press("/")
         user.type(patient)
@@ -111,7 +107,7 @@ def correct_and_sign(user):
         if keys:
             user.press("l", keys)
             user.sees("#status", "Saved")
-        user.sign(name)
+        user.sign()
         user.sees_row(patient, "signedScorer One")
     user.press("/", "Backspace")
     user.sees("#filters", "Signed 3")
