@@ -67,7 +67,9 @@ class Desk:
 
     def _require_free(self) -> None:
         if self._fixed:
-            raise Refused("This window stays in the folder that it was started with.")
+            raise Refused(
+                "This window stays in its folder. Start sleep-fusion without one to choose."
+            )
 
     def _add(self, folder: Path) -> Lab:
         preferences.note_latest(_RECENT, str(folder))
@@ -130,6 +132,7 @@ class Desk:
         self.night(key)[0].scan(now=not self.jobs.is_merging)  # once, however many are asked for
         lab, night = self.night(key)
         arguments = {"root": lab.root, "night": night, "lab_answers": lab_answers}
+        arguments["links"] = lab.links_out(night)
         job = Job(
             "merge", arguments, key, night.name, night.study, lambda: self._close_session(key)
         )

@@ -11,7 +11,7 @@ from typing import Any
 
 from fusion._nights import finder, headers
 from fusion._nights.finder import NightFiles, Nights, Search
-from fusion._nights.names import is_recording
+from fusion._nights.names import is_recording, stem_of
 from fusion._review.edits import Refused
 from fusion._worklist import answers, manifests
 from fusion._worklist.bounds import require_within
@@ -74,6 +74,12 @@ class Lab:
             "strays": self._named(self._survey.strays),
             "outside": self._named(self._survey.outside),
         }
+
+    def links_out(self, night: NightFiles) -> list[Path]:
+        """Recordings that would be the night's, if they did not lead out of the folder."""
+        below = (path for path in self._survey.outside if path.is_relative_to(night.study.parent))
+        stem = stem_of(night.study.name)
+        return [path for path in below if is_recording(path) and stem in ("", stem_of(path.name))]
 
     def _relative(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()

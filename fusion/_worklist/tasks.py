@@ -40,11 +40,13 @@ EXPORTS = {  # the ending and the content of each
 Result = dict[str, Any]
 
 
-def merge(progress: Progress, root: Path, night: NightFiles, lab_answers: bool) -> Result:
+def merge(
+    progress: Progress, root: Path, night: NightFiles, lab_answers: bool, links: list[Path]
+) -> Result:
     """From the night's manifest, which first takes in the files that it does not know."""
     report = reports.beside(night.study)
     progress("Reading the files", 0, 0)
-    require_within([night.study, _store.edits_beside(night.study), report], root)
+    require_within([night.study, _store.edits_beside(night.study), report, *links], root)
     seen = manifests.revision(night.manifest)
     draft = answers.drafted(night, root, lab_answers=lab_answers)
     for fault in draft.faults:  # unasked, nothing is left out: the night would look whole
