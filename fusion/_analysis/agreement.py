@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
+from fusion._analysis import epoch_agreement as epochs
+from fusion._analysis.epoch_agreement import Confusion, EpochAgreement
 from fusion._analysis.indices import Counted, counted
-from fusion._analysis.ranges import estimated_stages
-from fusion._timeline import epoch_onsets, is_staged, time_of, valid_time
-from importers import APNEA_TYPES, EPOCH_S, SLEEP_STAGES, STAGES, Event, Floats, Scoring, Span
+from fusion._timeline import own_stages, valid_time
+from importers import AHI_TYPES, APNEA_TYPES, STAGES, Event, Scoring, Span
 
 _POINT_S = 1e-3  # an event without a duration still overlaps what surrounds it
-_VOTES_PER_EPOCH = 5
+MISSED, EXTRA = "missed", "extra"
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,10 @@ class Agreement:
     ppv: float | None
     f1: float | None
     sleep_wake_kappa: float | None
-    stage_kappa: float | None
+    stage_kappa: float | None  # where both tell three classes or more
+    stage_confusion: Confusion = field(default_factory=dict)
+    type_confusion: Confusion = field(default_factory=dict)
+    epochs: EpochAgreement | None = None
 
 
 @dataclass(frozen=True)
@@ -56,14 +60,25 @@ class Pairing:
         return first
 
 
-def match(first: Sequence[Event], second: Sequence[Event]) -> list[tuple[int, int]]:
+def match(
+    first: Sequence[Event], second: Sequence[Event], overlap: float = 0.0
+) -> list[tuple[int, int]]:
     """Indices of as many overlapping pairs as can be formed, each event in at most one.
 
-    The event that ends first takes the partner that ends first, which is optimal for intervals.
+    `overlap` is the least intersection over union. Where any will do, the event that ends first
+    takes the partner that ends first, which is optimal for intervals.
     """
     sides = (first, second)
     ends = [np.array([max(e.end_s, e.onset_s + _POINT_S) for e in side]) for side in sides]
     onsets = [np.array([e.onset_s for e in side]) for side in sides]
+    if overlap and first and second:
+        from scipy.sparse import csgraph, csr_array
+
+        shared = np.minimum.outer(*ends) - np.maximum.outer(*onsets)
+        spanned = np.maximum.outer(*ends) - np.minimum.outer(*onsets)
+        enough = csr_array(shared >= overlap * spanned - 1e-9)
+        partners = csgraph.maximum_bipartite_matching(enough, "column").tolist()
+        return [(k, partner) for k, partner in enumerate(partners) if partner >= 0]
     free = [np.ones(len(side), bool) for side in sides]
     pairs = []
     order = sorted((end, side, k) for side in (0, 1) for k, end in enumerate(ends[side].tolist()))
@@ -80,14 +95,21 @@ def match(first: Sequence[Event], second: Sequence[Event]) -> list[tuple[int, in
 
 
 def pair_events(
-    baseline: Scoring, other: Scoring, stages: Collection[Span], *, count_wake: bool = False
+    baseline: Scoring,
+    other: Scoring,
+    stages: Collection[Span],
+    *,
+    count_wake: bool = False,
+    overlap: float = 0.0,
 ) -> list[Pairing]:
     """The events that count by `stages` in the time valid for both, paired, in time order."""
+    if not (baseline.scores_breathing and other.scores_breathing):
+        return []
     valid = valid_time(baseline) & valid_time(other)
     ours, theirs = (
         counted(s.events, stages, valid, count_wake=count_wake) for s in (baseline, other)
     )
-    partner = dict(match([c.event for c in ours], [c.event for c in theirs]))
+    partner = dict(match([c.event for c in ours], [c.event for c in theirs], overlap))
     taken = set(partner.values())
     pairings = [
         Pairing(c, theirs[partner[k]] if k in partner else None) for k, c in enumerate(ours)
@@ -97,61 +119,41 @@ def pair_events(
 
 
 def agreement(
-    baseline: Scoring,
-    other: Scoring,
-    stages: Collection[Span] | None = None,
-    *,
-    count_wake: bool = False,
+    baseline: Scoring, other: Scoring, stages: Collection[Span] | None = None
 ) -> Agreement:
     """Events count by `stages`, or else by the baseline's."""
-    if stages is None:
-        stages = baseline.stages if is_staged(baseline) else ()
-    comparable = baseline.scores_breathing and other.scores_breathing
-    pairings = pair_events(baseline, other, stages, count_wake=count_wake) if comparable else []
+    stages = own_stages(baseline) if stages is None else stages
+    return of_pairings(baseline, other, pair_events(baseline, other, stages))
+
+
+def of_pairings(baseline: Scoring, other: Scoring, pairings: Sequence[Pairing]) -> Agreement:
     kinds = Counter(pairing.kind for pairing in pairings)
     hits, missed, extra = kinds["agreed"] + kinds["other_type"], kinds["missed"], kinds["extra"]
+    confusion = epochs.stage_confusion(baseline, other)
+    staged = epochs.epoch_agreement(confusion, min(map(epochs.classes_told, (baseline, other))))
+    types = (
+        (p.baseline.event.type if p.baseline else EXTRA, p.other.event.type if p.other else MISSED)
+        for p in pairings
+    )
     return Agreement(
         hits,
         missed,
         extra,
         kinds["other_type"],
-        _share(hits, hits + missed),
-        _share(hits, hits + extra),
-        _share(2 * hits, 2 * hits + missed + extra),
-        *_stage_kappas(baseline, other),
+        share(hits, hits + missed),
+        share(hits, hits + extra),
+        share(2 * hits, 2 * hits + missed + extra),
+        epochs.defined(epochs.kappa(epochs.collapsed(confusion, 2))),
+        staged.kappa if staged and staged.classes > 2 else None,
+        confusion,
+        epochs.tabulated(types, (*AHI_TYPES, MISSED, EXTRA)),
+        staged,
     )
 
 
-def epoch_stages(scoring: Scoring, onsets_s: Floats) -> list[str]:
-    """The stage that fills most of each 30 s epoch; time that is not valid is unscored."""
-    within = (np.arange(_VOTES_PER_EPOCH) + 0.5) * EPOCH_S / _VOTES_PER_EPOCH
-    times = (onsets_s[:, None] + within).ravel()
-    votes = np.array([time_of(scoring.stages, [stage]).contains(times) for stage in STAGES])
-    votes &= valid_time(scoring).contains(times)
-    votes[-1] = ~votes[:-1].any(axis=0)
-    winners = votes.reshape(len(STAGES), -1, len(within)).sum(axis=2).argmax(axis=0)
-    return [STAGES[winner] for winner in winners]
+def confusion_columns(table: Confusion) -> list[str]:
+    return [c for c in (*STAGES, *AHI_TYPES, MISSED) if any(c in row for row in table.values())]
 
 
-def kappa(first: Sequence[object], second: Sequence[object]) -> float | None:
-    """Cohen's kappa; None where chance alone gives full agreement."""
-    total, others = len(first), Counter(second)
-    chance = sum(count * others[label] for label, count in Counter(first).items())
-    agreed = sum(a == b for a, b in zip(first, second, strict=True))
-    return _share(agreed * total - chance, total * total - chance)
-
-
-def _stage_kappas(baseline: Scoring, other: Scoring) -> tuple[float | None, float | None]:
-    onsets = epoch_onsets(baseline.stages)
-    staged_other = replace(other, stages=estimated_stages(other) or other.stages)
-    both = zip(epoch_stages(baseline, onsets), epoch_stages(staged_other, onsets), strict=True)
-    pairs = [pair for pair in both if "unscored" not in pair]
-    ours, theirs = [a for a, _ in pairs], [b for _, b in pairs]
-    sleep_wake = kappa([s in SLEEP_STAGES for s in ours], [s in SLEEP_STAGES for s in theirs])
-    told_apart = {"N1", "N2", "N3", "R"}
-    staged = all(told_apart & set(side) and "sleep" not in side for side in (ours, theirs))
-    return sleep_wake, kappa(ours, theirs) if staged else None
-
-
-def _share(part: float, whole: float) -> float | None:
+def share(part: float, whole: float) -> float | None:
     return part / whole if whole else None

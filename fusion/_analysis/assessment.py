@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fusion._analysis import clinical, hours_findings, index_findings, indices, ranges
-from fusion._analysis.agreement import agreement, pair_events
+from fusion._analysis.agreement import Pairing, of_pairings, pair_events
+from fusion._analysis.differences import ComparedRate, compared
 from fusion._analysis.indices import Rate
 from fusion._analysis.periods import Period
-from fusion._analysis.results import Disagreement, PeriodRate, Result
+from fusion._analysis.results import Counting, Disagreement, PeriodRate, Result
 from fusion._analysis.snoring import scores_snoring, snores_by_stage
 from fusion._analysis.windows import narrowed
+from fusion._intervals import Intervals
 from fusion._timeline import (
     index_time,
     is_staged,
@@ -27,7 +29,11 @@ from fusion._timeline import (
 from importers import POSITIONS, Scoring, Span
 
 _NREM = ("N1", "N2", "N3")
-_OFF_THE_BACK = tuple(p for p in POSITIONS if p not in ("supine", "unknown"))
+_POSTURES = {
+    "supine": ["supine"],
+    "not_supine": [p for p in POSITIONS if p not in ("supine", "unknown")],
+}
+_AS_USUAL = Counting()
 _HOURS_FOR_SEVERITY = 0.25
 
 
@@ -36,36 +42,43 @@ def assess(
     baseline: Scoring | None,
     stages: Sequence[Span],
     positions: Sequence[Span],
+    counting: Counting = _AS_USUAL,
     *,
-    count_wake: bool = False,
     child: bool = False,
 ) -> Result:
     """One scoring's figures, with all arguments on one clock; `stages` is the hypnogram."""
-    result = own_figures(scoring, count_wake, child)
-    valid, wake, sleep = (
-        valid_time(scoring),
-        time_of(scoring.stages, ["W"]),
-        sleep_time(scoring.stages),
-    )
+    count_wake = counting.count_wake
+    result, valid = own_figures(scoring, count_wake, child), valid_time(scoring)
     if is_staged(scoring):
+        wake, sleep = time_of(scoring.stages, ["W"]), sleep_time(scoring.stages)
         unscored = (valid | time_of(scoring.stages)) - wake - sleep
         result = replace(result, wake_h=wake.hours, unscored_h=unscored.hours)
     if stages and scores_snoring(scoring):
         result = replace(result, snores_by_stage=snores_by_stage(scoring, stages))
-    if scoring.scores_breathing:
-        result = replace(result, by_type=clinical.events_by_type(scoring, count_wake=count_wake))
-        result = _broken_down(result, scoring, stages, positions, count_wake)
+    pairings, shared = [], None
     if baseline:
-        result = replace(
-            result, agreement=agreement(baseline, scoring, stages, count_wake=count_wake)
+        pairings = pair_events(
+            baseline, scoring, stages, count_wake=count_wake, overlap=counting.overlap
         )
+        result = replace(result, agreement=of_pairings(baseline, scoring, pairings))
     if baseline and baseline.scores_breathing and scoring.scores_breathing:
-        same_time = replace(baseline, valid=tuple(valid_time(baseline) & valid))
+        shared = valid_time(baseline) & valid
+        same_time = replace(baseline, valid=tuple(shared))
         result = replace(
             result,
             baseline_same_time=indices.rate(same_time, stages, count_wake=count_wake),
-            disagreements=_disagreements(baseline, scoring, stages, positions, count_wake),
+            disagreements=_disagreements(pairings, stages, positions),
         )
+
+    def beside(own: Rate, time: Intervals) -> ComparedRate:
+        if shared is None:
+            return ComparedRate(own.hours, own.events, own.ahi)
+        found = compared(own, pairings, time & shared)
+        return replace(found, difference_interval=None) if baseline is scoring else found
+
+    if scoring.scores_breathing:
+        result = replace(result, by_type=clinical.events_by_type(scoring, count_wake=count_wake))
+        result = _broken_down(result, scoring, stages, positions, count_wake, beside)
     return replace(result, notes=tuple(map(str, result.findings)))
 
 
@@ -116,44 +129,51 @@ def _broken_down(
     stages: Sequence[Span],
     positions: Sequence[Span],
     count_wake: bool,
+    beside: Callable[[Rate, Intervals], ComparedRate],
 ) -> Result:
     valid = valid_time(scoring)
     basis = stages or own_stages(scoring)
     events = indices.counted(scoring.events, basis, valid, count_wake=count_wake)
-    time = index_time(basis, valid)
+    time, moments = index_time(basis, valid), np.array([item.at_s + 1e-6 for item in events])
+
+    def rates(
+        spans: Sequence[Span], groups: Mapping[str, Sequence[str]], within: Intervals
+    ) -> dict[str, ComparedRate]:
+        times = {name: time_of(spans, labels) for name, labels in groups.items()}
+        return {
+            name: beside(Rate.of(int(t.contains(moments).sum()), (t & within).hours), t & within)
+            for name, t in times.items()
+        }
+
     seen = {span.label for span in positions}
     order = [*(label for label in POSITIONS if label in seen), *sorted(seen - set(POSITIONS))]
-    by_position, by_posture = indices.rates_by(events, positions, time, order), {}
-    for posture, group in (("supine", ["supine"]), ("not_supine", _OFF_THE_BACK)):
-        if seen & {"supine", *_OFF_THE_BACK}:
-            by_posture[posture] = Rate.total(by_position[p] for p in group if p in seen)
-    result = replace(result, by_position=by_position, by_posture=by_posture, counted=tuple(events))
+    postures = _POSTURES if seen & {"supine", *_POSTURES["not_supine"]} else {}
+    result = replace(
+        result,
+        by_position=rates(positions, {label: [label] for label in order}, time),
+        by_posture=rates(positions, postures, time),
+        counted=tuple(events),
+    )
     if not stages:
         return result
     labels = (
         ["W"] * count_wake + [*_NREM, "R"] + ["sleep"] * any(s.label == "sleep" for s in stages)
     )
-    by_stage = indices.rates_by(events, stages, valid, labels)
     sleep = sleep_time(stages)
     excluded = (sleep - valid).hours
     return replace(
         result,
         by_hypnogram=Rate.of(len(events), time.hours),
         excluded_h=excluded,
-        by_stage=by_stage,
-        by_state={"NREM": Rate.total(by_stage[stage] for stage in _NREM), "REM": by_stage["R"]},
+        by_stage=rates(stages, {label: [label] for label in labels}, valid),
+        by_state=rates(stages, {"NREM": _NREM, "REM": ["R"]}, valid),
         findings=(*result.findings, *hours_findings.of_exclusion(excluded, sleep.hours)),
     )
 
 
 def _disagreements(
-    baseline: Scoring,
-    scoring: Scoring,
-    stages: Sequence[Span],
-    positions: Sequence[Span],
-    count_wake: bool,
+    pairings: Sequence[Pairing], stages: Sequence[Span], positions: Sequence[Span]
 ) -> tuple[Disagreement, ...]:
-    pairings = pair_events(baseline, scoring, stages, count_wake=count_wake)
     pairings = [pairing for pairing in pairings if pairing.kind != "agreed"]
     moments = np.array([pairing.first.at_s for pairing in pairings])
     context = zip(labels_at(stages, moments), labels_at(positions, moments, "unknown"), strict=True)
@@ -174,14 +194,20 @@ def _disagreements(
 def with_rules(
     result: Result,
     scoring: Scoring,
+    confirmed: Mapping[str, Scoring],
     stages: Sequence[Span],
-    asked: str,
-    count_wake: bool,
+    counting: Counting,
     child: bool,
 ) -> Result:
-    """With the rules' indices, and what its own cannot tell."""
-    rules, oximetry = {}, bool(scoring.estimate and scoring.estimate.oximetry)
-    for rule, ruled in ranges.by_rules(scoring).items():
+    """With the rules' indices, and what its own cannot tell.
+
+    A method with airflow has applied the rules as written; `confirmed` is any other scoring with
+    only the hypopneas that meet each.
+    """
+    rules, written, count_wake = {}, ranges.by_rules(scoring), counting.count_wake
+    asked = counting.rule or ranges.USUAL_RULE * bool(written)
+    oximetry = not written or bool(scoring.estimate and scoring.estimate.oximetry)
+    for rule, ruled in (written or confirmed).items():
         rate = indices.rate(ruled, count_wake=count_wake)
         staged = indices.rate(ruled, stages, count_wake=count_wake).ahi if stages else None
         severity = _severity(rate, child) if oximetry else None

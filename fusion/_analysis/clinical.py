@@ -12,12 +12,13 @@ from fusion._timeline import index_time, own_stages, time_of, valid_time
 from importers import AHI_TYPES, APNEA_TYPES, EPOCH_S, SLEEP_STAGES, Scoring, Span
 
 _BESIDE_THE_INDEX = ("rera", "arousal")
+_UNSEEN_MIN = 2.0  # a scoring that begins so long after the lights, in sleep, has missed its onset
 ALL_APNEAS, ALL_EVENTS = "all apneas", "apneas and hypopneas"
 
 
 @dataclass(frozen=True)
 class Sleep:
-    """Between lights off and on. A latency is None if that sleep never came.
+    """Between lights off and on. A latency is None if that sleep never came, or came unseen.
 
     Efficiency is a share of the staged time. An awakening is wake between two sleeps.
     """
@@ -41,18 +42,23 @@ class EventRow:
     longest_s: float | None
 
 
+def staged_span(stages: Sequence[Span]) -> Intervals:
+    staged = time_of(stages, ("W", *SLEEP_STAGES))
+    return Intervals(zip(staged.starts[:1], staged.ends[-1:], strict=True))
+
+
 def sleep_of(stages: Sequence[Span], lights: Intervals | None) -> Sleep | None:
     """Without `lights`, time in bed runs from the first staged epoch to the last."""
-    staged = time_of(stages, ("W", *SLEEP_STAGES))
-    in_bed = Intervals(zip(staged.starts[:1], staged.ends[-1:], strict=True))
-    in_bed = in_bed if lights is None else lights
-    if not (staged := staged & in_bed):
+    in_bed = staged_span(stages) if lights is None else lights
+    if not (staged := time_of(stages, ("W", *SLEEP_STAGES)) & in_bed):
         return None
     sleep, wake, rem = (time_of(stages, kind) & in_bed for kind in (SLEEP_STAGES, ["W"], ["R"]))
     latency = rem_latency = awake = None
     if sleep:
         onset = float(sleep.starts[0])
         latency = (onset - float(in_bed.starts[0])) / 60
+        if onset == staged.starts[0] and latency > _UNSEEN_MIN:
+            latency = None
         awake = (wake & Intervals([(onset, in_bed.ends[-1])])).seconds / 60
         rem_latency = float(rem.starts[0] - onset) / 60 if rem else None
     between = wake & Intervals(zip(sleep.starts[:1], sleep.ends[-1:], strict=True))

@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
-from fusion._analysis import assessment, hours_findings, indices, leading, ranges
+from fusion._analysis import (
+    assessment,
+    hours_findings,
+    hypopnea_rule,
+    indices,
+    leading,
+    scorers,
+)
 from fusion._analysis.age import is_child
-from fusion._analysis.clinical import Sleep, sleep_of
+from fusion._analysis.clinical import Sleep, sleep_of, staged_span
 from fusion._analysis.contradictions import contradictions
 from fusion._analysis.edit_findings import edit_findings
+from fusion._analysis.epoch_agreement import with_stages
 from fusion._analysis.findings import named, night_findings, sources_under
 from fusion._analysis.periods import (
     DIAGNOSTIC,
@@ -19,17 +28,18 @@ from fusion._analysis.periods import (
     is_split,
     night_periods,
 )
-from fusion._analysis.results import Result, Results
+from fusion._analysis.results import Counting, Result, Results
 from fusion._analysis.sign_offs import signatures
 from fusion._analysis.windows import narrowed
 from fusion._intervals import Intervals
-from fusion._store import REFERENCE_SCORING, Night
+from fusion._store import REFERENCE_SCORING, Night, free_name
 from fusion._timeline import (
     aligned_scorings,
     aligned_sources,
     body_positions,
     covered,
     cropped,
+    is_staged,
     moved,
     on_reference,
     own_stages,
@@ -37,7 +47,7 @@ from fusion._timeline import (
     valid_time,
     with_valid,
 )
-from importers import Measures, Scoring, Span, gravest_first
+from importers import RULES, Measures, Scoring, Span, gravest_first
 from importers.model.measures import OximetryBasis
 from sync import ClockMap
 
@@ -51,12 +61,20 @@ def compare_night(
     only: Sequence[str] = (),
     count_wake: bool = False,
     window: Period | None = None,
-    rule: str = ranges.USUAL_RULE,
+    rule: str | None = None,
+    overlap: float = 0.0,
 ) -> Results:
     """Compare all scorings, or `only` some, `against` one: by default the reference's."""
     placed = aligned_scorings(night)
     for name in only:
         night.scoring(name)
+    if scorers.asks_consensus(against) and against not in night.scorings:
+        voters = {name: placed[name] for name in scorers.scorers(night, placed, against or "")}
+        against = free_name(scorers.CONSENSUS, night.scorings)
+        placed[against] = scorers.consensus(voters, night.reference)
+        night = replace(night, scorings={**night.scorings, against: placed[against]})
+    ruled = {name: _by_rules(night, placed, name, rule) for name in night.scorings}
+    placed |= {n: ruled[n][rule][0] for n in placed if rule and rule in ruled[n]}
     if against and against not in placed:
         on_reference(night, against)  # which says why not
     against = against or (REFERENCE_SCORING if REFERENCE_SCORING in placed else None)
@@ -64,12 +82,17 @@ def compare_night(
     first = leading.by_a_person(night, usable)
     hypnogram = leading.hypnogram(night, placed, first, against)
     if window:
-        placed = {n: narrowed(s, window.from_s, window.to_s) for n, s in placed.items()}
+        part = partial(narrowed, from_s=window.from_s, to_s=window.to_s)
+        placed = {name: part(scoring) for name, scoring in placed.items()}
+        ruled = {n: {r: (part(s), met) for r, (s, met) in own.items()} for n, own in ruled.items()}
     periods, (position_source, positions) = night_periods(night), body_positions(night)
     edges = (window.from_s, window.to_s) if window else _ALL_TIME
-    setting = _Setting(night, placed, against, hypnogram, positions, periods, edges, count_wake)
+    counting = Counting(count_wake, rule, overlap)
+    setting = _Setting(
+        night, placed, against, hypnogram, positions, periods, edges, counting, ruled
+    )
     # Without a clock, nobody knows what lies in a window.
-    results = {n: setting.result(n, rule) for n in night.scorings if n in placed or not window}
+    results = {n: setting.result(n) for n in night.scorings if n in placed or not window}
     known, aligned = night_findings(night), {n: r for n, r in results.items() if n in placed}
     for name, result in results.items():
         own = named(result.findings, name)
@@ -88,7 +111,7 @@ def compare_night(
         baseline=against,
         hypnogram=hypnogram,
         positions=position_source or None,
-        count_wake=count_wake,
+        counting=counting,
         scorings={name: result for name, result in shown.items() if name in placed},
         unaligned={name: result for name, result in shown.items() if name not in placed},
         findings=gravest_first((*known.all, *(f for r in shown.values() for f in r.findings))),
@@ -112,6 +135,20 @@ def compare_night(
     )
 
 
+def _by_rules(
+    night: Night, placed: Mapping[str, Scoring], name: str, asked: str | None
+) -> dict[str, tuple[Scoring, bool]]:
+    """A person's scoring by each rule, and an automatic one by the one that was asked for."""
+    stored = night.scorings[name]
+    scoring = placed.get(name) or with_valid(stored, night.recordings[stored.source])
+    rules = [rule for rule in RULES if rule == asked or scoring.kind != "automatic"]
+    return {
+        rule: hypopnea_rule.by_rule(night, placed, name, scoring, rule)
+        for rule in rules
+        if scoring.scores_breathing
+    }
+
+
 def _rank(night: Night, result: Result) -> tuple[bool, ...]:
     """Where no person's scoring leads, the automatic one does that rests on the most."""
     fused, unfinished = result.origin.get("method") == "fused", "based_on" in result.origin
@@ -129,28 +166,30 @@ class _Setting:
     positions: tuple[Span, ...]
     periods: Mapping[str, Period]
     window: tuple[float, float]
-    count_wake: bool
+    counting: Counting
+    ruled: Mapping[str, Mapping[str, tuple[Scoring, bool]]]  # and whether a rule could be applied
 
-    def result(self, name: str, rule: str) -> Result:
-        night, child, wake = self.night, is_child(self.night), self.count_wake
+    def result(self, name: str) -> Result:
+        night, child, wake = self.night, is_child(self.night), self.counting.count_wake
+        rule, ruled = self.counting.rule or "", self.ruled[name]
         stored, scoring = night.scorings[name], self.placed.get(name)
         recording, stages = night.recordings[stored.source], self._stages(self.hypnogram)
         recorded = covered(recording)
         if scoring:
-            baseline = self.placed.get(self.against or "")
             result = assessment.assess(
-                scoring, baseline, stages, self.positions, count_wake=wake, child=child
+                scoring, self._baseline(name), stages, self.positions, self.counting, child=child
             )
             by_period = assessment.by_period(scoring, stages, self.periods, wake, child)
-            result = replace(
-                result, by_period=by_period, sleep=self._sleep(scoring, scoring.stages)
-            )
+            result = replace(result, by_period=by_period, sleep=self._sleep(name))
             recorded = moved(recorded, night.clock(stored.source)) & Intervals([self.window])
         else:
-            scoring, stages = with_valid(stored, recording), ()
+            scoring = ruled[rule][0] if rule in ruled else with_valid(stored, recording)
+            stages = ()
             result = assessment.own_figures(scoring, wake, child)
             result = replace(result, sleep=sleep_of(scoring.stages, None))
-        result = assessment.with_rules(result, scoring, stages, rule, wake, child)
+        met = {key: own for key, (own, applied) in ruled.items() if applied}
+        result = replace(result, rule=rule) if rule in met else result
+        result = assessment.with_rules(result, scoring, met, stages, self.counting, child)
         bare = [*hours_findings.of_bare_marks(stored, recording)] if result.ahi is not None else []
         if bare:
             result = replace(result, severity=None, severity_range=None)
@@ -168,21 +207,31 @@ class _Setting:
     def _stages(self, name: str | None) -> tuple[Span, ...]:
         return own_stages(self.placed[name]) if name in self.placed and name else ()
 
-    def _sleep(self, scoring: Scoring, stages: Sequence[Span]) -> Sleep | None:
-        """A method knows no sleep where it saw nothing; an artefact hides only breathing."""
+    def _baseline(self, name: str) -> Scoring | None:
+        baseline = self.placed.get(self.against or "")
+        return baseline and scorers.without(baseline, name, self.placed)
+
+    def _sleep(self, name: str) -> Sleep | None:
+        """All scorings share one time in bed: between the lights, or else the hypnogram's.
+
+        A method knows no sleep where it saw nothing; an artefact hides only breathing.
+        """
+        scoring = self.placed[name]
+        stages = with_stages(scoring).stages
         if scoring.kind == "automatic":
-            stages = [part for span in valid_time(scoring) for part in cropped(stages, *span)]
-        lights = self.periods.get(LIGHTS_OFF)
-        in_bed = Intervals([(lights.from_s, lights.to_s)] if lights else [])
-        return sleep_of(stages, in_bed & Intervals([self.window]) if lights else None)
+            stages = tuple(part for span in valid_time(scoring) for part in cropped(stages, *span))
+        if lights := self.periods.get(LIGHTS_OFF):
+            in_bed = Intervals([(lights.from_s, lights.to_s)]) & Intervals([self.window])
+        else:
+            in_bed = staged_span(self._stages(self.hypnogram) or stages)
+        return sleep_of(stages, in_bed)
 
     def sleep_with(self, first: str | None) -> tuple[str | None, Sleep | None]:
         """The leading scoring's own sleep, else the hypnogram's, else its estimate."""
         name = next((name for name in (first, self.hypnogram) if self._stages(name)), first)
         if not name:
             return None, None
-        stages = self._stages(name) or ranges.estimated_stages(self.placed[name])
-        return name if stages else None, self._sleep(self.placed[name], stages)
+        return name if is_staged(with_stages(self.placed[name])) else None, self._sleep(name)
 
     def oximeter(self, *choices: Sequence[str]) -> str | None:
         """Of the first of these groups of sources that has one."""

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fusion._analysis.agreement import epoch_stages
-from fusion._analysis.ranges import estimated_stages
+from fusion._analysis.epoch_agreement import epoch_stages, with_stages
 from fusion._analysis.results import Results
 from fusion._analysis.snoring import scores_snoring, snorogram
-from fusion._timeline import epoch_onsets, labels_at, own_stages, valid_time
-from importers import EPOCH_S, Floats
+from fusion._timeline import epoch_onsets, is_staged, labels_at, valid_time
+from importers import EPOCH_S, Floats, Scoring
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,12 +24,21 @@ def epoch_grid(results: Results) -> Floats:
     return onsets if len(onsets) else whole
 
 
+def confidence_at(scoring: Scoring, times_s: Floats) -> Floats:
+    """A stager's, in the epoch that holds each time; NaN outside them."""
+    epochs = scoring.estimate.epochs if scoring.estimate else ()
+    rows = [(-np.inf, -np.inf, np.nan), *((e.onset_s, e.end_s, e.confidence) for e in epochs)]
+    onsets, ends, sure = np.transpose(rows)
+    found = np.searchsorted(onsets, times_s, "right") - 1
+    return np.where(times_s < ends[found], sure[found], np.nan)
+
+
 def epoch_table(results: Results) -> pd.DataFrame:
     """A row an epoch.
 
     Columns: epoch (from 1), onset_s, stage, position; then for each scoring NAME.stage (its own, or
-    its estimate), NAME.events (those that count) and NAME.snores, where it has them. A count is
-    missing, not 0, in an epoch that the scoring could not score at all.
+    its estimate), NAME.confidence (of a stager), NAME.events (those that count) and NAME.snores,
+    where it has them. A count is missing, not 0, in an epoch that the scoring could not score.
     """
     import pandas as pd
 
@@ -46,8 +53,10 @@ def epoch_table(results: Results) -> pd.DataFrame:
     for name, result in results.scorings.items():
         scoring = results.placed[name]
         unseen = np.isnan(valid_time(scoring).first_touch(onsets, onsets + EPOCH_S))
-        if stages := own_stages(scoring) or estimated_stages(scoring):
-            columns[f"{name}.stage"] = epoch_stages(replace(scoring, stages=stages), onsets)
+        if is_staged(staged := with_stages(scoring)):
+            columns[f"{name}.stage"] = epoch_stages(staged, onsets)
+        if scoring.estimate and scoring.estimate.epochs:
+            columns[f"{name}.confidence"] = confidence_at(scoring, middles)
         if scoring.scores_breathing:
             moments = np.sort([item.at_s for item in result.counted])
             edges = np.append(onsets, onsets[-1:] + EPOCH_S)

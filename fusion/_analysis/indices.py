@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,7 +13,6 @@ from fusion._intervals import Intervals
 from fusion._timeline import (
     index_time,
     is_staged,
-    labels_at,
     own_stages,
     time_of,
     valid_time,
@@ -36,11 +35,6 @@ class Rate:
     @classmethod
     def of(cls, events: int, hours: float) -> Rate:
         return cls(hours, events, events / hours if hours > 1e-9 else None)
-
-    @classmethod
-    def total(cls, parts: Iterable[Rate]) -> Rate:
-        events, hours = np.reshape([(part.events, part.hours) for part in parts], (-1, 2)).sum(0)
-        return cls.of(int(events), float(hours))
 
 
 @dataclass(frozen=True)
@@ -110,14 +104,3 @@ def rate(
 
 def index_name(scoring: Scoring) -> Literal["AHI", "REI"]:
     return "AHI" if is_staged(scoring) else "REI"
-
-
-def rates_by(
-    events: Sequence[Counted], spans: Collection[Span], time: Intervals, labels: Iterable[str]
-) -> dict[str, Rate]:
-    """Events and hours of `time` under each label of a hypnogram or of body positions."""
-    found = labels_at(spans, np.array([item.at_s for item in events]))
-    return {
-        label: Rate.of(found.count(label), (time_of(spans, [label]) & time).hours)
-        for label in labels
-    }

@@ -17,7 +17,7 @@ def chosen(night: Night) -> str | None:
     return next((name for name in names if night.entries(Chosen, name)), None)
 
 
-def _is_second(night: Night, name: str) -> bool:
+def is_second(night: Night, name: str) -> bool:
     """Begun empty or blind: a second opinion, and no correction of the first."""
     blind = any(edit.blind for edit in night.entries(Edited, name)[:1])
     return blind or night.scorings[name].origin.get("based_on") == ""
@@ -28,7 +28,7 @@ def latest(night: Night, name: str) -> str:
     signed, found = {signature.scoring for signature in signatures(night)}, {name: -1}
     for heir in night.scorings:
         line, edits = lineage(night, heir), night.entries(Edited, heir)
-        if name in line and not any(_is_second(night, n) for n in line[: line.index(name)]):
+        if name in line and not any(is_second(night, n) for n in line[: line.index(name)]):
             acts = [*stacks(edits)[0], *night.entries(Chosen, heir)]
             acts += night.entries(Signed, heir) if heir in signed else []
             ours = set(map(id, acts))
@@ -44,7 +44,7 @@ def by_a_person(night: Night, usable: Collection[str]) -> str | None:
     """
     signed = [signature.scoring for signature in reversed(signatures(night))]
     signed = [name for name in signed if name in night.scorings]
-    firsts = [name for name in night.scorings if not _is_second(night, name)]
+    firsts = [name for name in night.scorings if not is_second(night, name)]
     order = [
         chosen(night),
         *(n for n in signed if n in firsts and REFERENCE_SCORING in lineage(night, n)),
@@ -63,11 +63,13 @@ def hypnogram(
 ) -> str | None:
     """The leading scoring's if a person staged it, or else the lab's as it was last corrected.
 
-    A baseline other than the lab's, which only a user can ask for, brings its own.
+    A baseline other than the lab's, which only a user can ask for, brings its own. Where nobody
+    has staged the night, a method's stages from EEG stand in.
     """
     order = [
         latest(night, name) for name in (against, REFERENCE_SCORING) if name in placed and name
     ]
     if leading and placed[leading].kind != "automatic" and tells_stages(placed[leading]):
         order.insert(against not in (None, REFERENCE_SCORING), leading)
+    order += [latest(night, n) for n, s in placed.items() if "stages" in s.origin.get("finds", ())]
     return next((name for name in order if is_staged(placed[name])), None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from fusion._analysis import ranges
 from fusion._analysis.agreement import Agreement
 from fusion._analysis.clinical import EventRow, Sleep
+from fusion._analysis.differences import ComparedRate
 from fusion._analysis.findings import in_doubt
 from fusion._analysis.indices import Counted, Rate
 from fusion._analysis.periods import Period
@@ -14,6 +15,15 @@ from fusion._analysis.sign_offs import Signature
 from fusion._analysis.snoring import SnoreRow
 from fusion._store import Night
 from importers import Finding, Measures, Origin, Scoring, Span
+
+
+@dataclass(frozen=True)
+class Counting:
+    """What the user may choose of how events count and match."""
+
+    count_wake: bool = False
+    rule: str | None = None  # that every hypopnea must meet
+    overlap: float = 0.0  # the least intersection over union of a match
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class Result:
     notes: tuple[str, ...] = ()  # its own findings, as sentences
     ahi_range: tuple[float, float] | None = None
     severity_range: str | None = None  # what to show: "severe", or "moderate to severe"
+    rule: str = "as scored"  # or the one that all its counted hypopneas meet
     rdi: float | None = None
     sleep_estimated: bool = False  # from breathing and movement, rather than staged from EEG
     by_estimated_sleep: ranges.EstimatedRate | None = None
@@ -62,15 +73,15 @@ class Result:
     rules: dict[str, ranges.RuleRate] = field(default_factory=dict)
     by_hypnogram: Rate | None = None
     excluded_h: float | None = None
-    by_stage: dict[str, Rate] = field(default_factory=dict)
-    by_state: dict[str, Rate] = field(default_factory=dict)
-    by_position: dict[str, Rate] = field(default_factory=dict)
+    by_stage: dict[str, ComparedRate] = field(default_factory=dict)
+    by_state: dict[str, ComparedRate] = field(default_factory=dict)
+    by_position: dict[str, ComparedRate] = field(default_factory=dict)
     by_period: dict[str, PeriodRate] = field(default_factory=dict)
     snores_by_stage: dict[str, SnoreRow] = field(default_factory=dict)
     agreement: Agreement | None = None
     baseline_same_time: Rate | None = None
     disagreements: tuple[Disagreement, ...] = ()
-    by_posture: dict[str, Rate] = field(default_factory=dict)  # supine, and not
+    by_posture: dict[str, ComparedRate] = field(default_factory=dict)  # supine, and not
     by_type: dict[str, EventRow] = field(default_factory=dict)
     left_out_h: float = 0.0  # of its own sleep or recording, which it could not score
     wake_h: float | None = None
@@ -94,7 +105,7 @@ class Results:
     baseline: str | None
     hypnogram: str | None
     positions: str | None  # their source
-    count_wake: bool
+    counting: Counting
     scorings: dict[str, Result]
     unaligned: dict[str, Result]  # own figures only
     findings: tuple[Finding, ...]  # all of the night's
@@ -112,6 +123,14 @@ class Results:
     night: Night
     placed: dict[str, Scoring]
     position_spans: tuple[Span, ...]
+
+    @property
+    def count_wake(self) -> bool:
+        return self.counting.count_wake
+
+    @property
+    def consensus(self) -> str | None:
+        return next((n for n, s in self.placed.items() if s.kind == "consensus"), None)
 
     @property
     def stages(self) -> tuple[Span, ...]:

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import asdict, fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fusion._analysis.agreement import Agreement
 from fusion._analysis.audit import origin_json
+from fusion._analysis.differences import rate_row
 from fusion._analysis.results import Disagreement, Result, Results
+from fusion._analysis.scorers import OF_A_PAIR, all_pairs
+from importers import RULES, InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +19,18 @@ if TYPE_CHECKING:
 _SUMMARY = ("index", "ahi", "severity", "events", "hours", "sleep_h", "excluded_h")
 _SURENESS = ("ahi_range", "severity_range", "rdi", "sleep_estimated", "in_doubt")
 _AGREEMENT = ("sensitivity", "ppv", "f1", "sleep_wake_kappa")
+_COMPARED = ("sensitivity", "ppv", "difference", "difference_low", "difference_high")
 _NOT_FIGURES: dict[str, Any] = dict.fromkeys(("night", "placed", "position_spans"))
+
+
+def checked_counting(path: Path, rule: str | None, overlap: float) -> str | None:
+    """The rule in its usual spelling."""
+    if rule and rule.upper() not in RULES:
+        raise InputError(path, f"there is no rule {rule!r}", f"Use {' or '.join(RULES)}.")
+    if not 0 <= overlap <= 1:
+        remedy = "Give a share from 0 to 1, such as 0.3."
+        raise InputError(path, f"an overlap of {overlap:g} is not possible", remedy)
+    return rule.upper() if rule else None
 
 
 def result_json(found: Result) -> dict[str, Any]:
@@ -48,6 +64,7 @@ class Comparison:
         content = asdict(replace(results, **_NOT_FIGURES, scorings={}, unaligned={}))
         content = {key: value for key, value in content.items() if key not in _NOT_FIGURES}
         content["findings"] = list(content["findings"])
+        content |= content.pop("counting") | {"pairs": self._pairs()}
         for group in ("scorings", "unaligned"):
             for name, found in getattr(results, group).items():
                 content[group][name] = result_json(found) | {"origin": origin_json(results, name)}
@@ -63,7 +80,9 @@ class Comparison:
             own["ahi_by_hypnogram"] = result.by_hypnogram.ahi if result.by_hypnogram else None
             own |= {key: getattr(result.agreement, key, None) for key in _AGREEMENT}
             own |= {key: getattr(result, key) for key in _SURENESS}
-            return own | {"ahi_by_rule": result.by_rule.ahi if result.by_rule else None}
+            own["ahi_by_rule"] = result.by_rule.ahi if result.by_rule else None
+            own |= {"stage_kappa": getattr(result.agreement, "stage_kappa", None)}
+            return own | {"rule": result.rule}
 
         names = pd.Index(list(self._results.scorings), name="scoring")
         return pd.DataFrame([row(result) for result in self._results.scorings.values()], names)
@@ -95,13 +114,60 @@ class Comparison:
         ]
         return pd.DataFrame(rows, columns=["scoring", *(f.name for f in fields(Disagreement))])
 
+    @property
+    def pairs(self) -> pd.DataFrame:
+        """The agreement of every two scorings."""
+        import pandas as pd
+
+        return pd.DataFrame(self._pairs(), columns=["first", "second", *OF_A_PAIR])
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: version, detectors, rule, alignment and references."""
+        from fusion._report import methods
+
+        return methods.of_night(self._results)
+
+    def stage_confusion(self, scoring: str) -> pd.DataFrame:
+        """Epochs by the baseline's stage (rows) and the scoring's, in the classes both can tell."""
+        import pandas as pd
+
+        found = self._agreement(scoring)
+        return pd.DataFrame(found.epochs.confusion if found and found.epochs else {}).T
+
+    def type_confusion(self, scoring: str) -> pd.DataFrame:
+        """Counted events by the baseline's type (rows) and the scoring's."""
+        import pandas as pd
+
+        found = self._agreement(scoring)
+        return pd.DataFrame(found.type_confusion if found else {}).T.fillna(0).astype(int)
+
+    def _agreement(self, scoring: str) -> Agreement | None:
+        if scoring not in self._results.scorings:
+            remedy = f"Choose among: {', '.join(self._results.scorings)}."
+            raise InputError(self._results.night.path, f"{scoring!r} is not compared", remedy)
+        return self._results.scorings[scoring].agreement
+
+    def _pairs(self) -> list[dict[str, Any]]:
+        return [pair.row() for pair in all_pairs(self._results)]
+
     def _rates(self, column: str, *tables: str) -> pd.DataFrame:
         import pandas as pd
 
         rows = [
-            (name, label, rate.hours, rate.events, rate.ahi)
+            {"scoring": name, column: label, **rate_row(rate)}
             for name, result in self._results.scorings.items()
             for table in tables
             for label, rate in getattr(result, table).items()
         ]
-        return pd.DataFrame(rows, columns=["scoring", column, "hours", "events", "ahi"])
+        return pd.DataFrame(
+            rows,
+            columns=[
+                "scoring",
+                column,
+                "hours",
+                "events",
+                "ahi",
+                *_COMPARED * (column != "period"),
+            ],
+        )

@@ -64,7 +64,10 @@ def with_changed_import(night: Night, name: str, scoring: Scoring) -> Night:
     if name != (night.imported(scoring.source) or name):
         return replace(night, scorings=renewed)
     for other, old in night.scorings.items():
-        if old.source == scoring.source and old.origin.get("method") in registry.NAMES:
+        ours = old.origin.get("method") in registry.NAMES and "stages" not in old.origin.get(
+            "finds", ()
+        )
+        if old.source == scoring.source and ours:
             method = registry.method(old.origin["method"])
             values = registry.parameters(method.parameters, old.origin["parameters"])
             renewed[other] = registry.run(method, replace(recording, scoring=scoring), values)
@@ -172,7 +175,10 @@ def _run_all(
     for done, (recording, chosen) in enumerate(usable):
         progress("Scoring", done, len(usable))
         values = _parameters(night, chosen.parameters, settings)
-        fresh[name or automatic_name(recording.name)] = registry.run(chosen, recording, values)
+        usual = automatic_name(recording.name)
+        if chosen.finds == "stages":  # they stand beside the source's breathing
+            usual = chosen.name + f"-{recording.name}" * (recording.name != night.reference)
+        fresh[name or usual] = registry.run(chosen, recording, values)
     progress("Scoring", 1, 1)
     return fresh
 

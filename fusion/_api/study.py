@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from fusion import _store
 from fusion import _timeline as timeline
 from fusion._analysis.comparison import compare_night
-from fusion._analysis.epochs import epoch_table
+from fusion._analysis.epochs import confidence_at, epoch_table
 from fusion._analysis.periods import Period, night_periods
-from fusion._analysis.ranges import USUAL_RULE, estimated_stages
+from fusion._analysis.ranges import estimated_stages
 from fusion._analysis.sign_offs import signatures
 from fusion._api import (
     clocks,
@@ -28,13 +28,14 @@ from fusion._api import (
     reports,
     scorings,
 )
-from fusion._api.comparison import Comparison
+from fusion._api.comparison import Comparison, checked_counting
 from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
 from fusion._export.media import request
+from fusion._export.selection import Selection, select
 from fusion._store import journal
-from importers import RULES, Event, Floats, Hints, InputError, Progress, Scoring, Span, no_progress
+from importers import Event, Floats, Hints, InputError, Progress, Scoring, Span, no_progress
 from importers.own.arrays import Source
 
 if TYPE_CHECKING:
@@ -134,6 +135,36 @@ class Study:
         index = pd.Index(times if own_clock else self.to_reference(source, times), name="time_s")
         return pd.Series(signal.physical(signal.samples[:]), index, name=signal.label)
 
+    def signals(
+        self,
+        channels: Sequence[str] = (),
+        *,
+        rate_hz: float | None = None,
+        from_s: float | None = None,
+        to_s: float | None = None,
+    ) -> pd.DataFrame:
+        """The aligned signals on one grid, a column SOURCE/LABEL each; NaN where missing."""
+        from fusion._api.frames import signal_frame
+
+        return signal_frame(self._selected(channels, (), from_s, to_s), rate_hz)
+
+    def windows(
+        self,
+        events: pd.DataFrame | ArrayLike,
+        channels: Sequence[str] = (),
+        *,
+        before_s: float = 30.0,
+        after_s: float = 60.0,
+        rate_hz: float | None = None,
+    ) -> Floats:
+        """The aligned signals round each event's onset, by event, channel and sample."""
+        import pandas as pd
+
+        from fusion._api.frames import windows
+
+        onsets = events["onset_s"] if isinstance(events, pd.DataFrame) else events
+        return windows(self._selected(channels), onsets, (before_s, after_s), rate_hz)
+
     def events(self, scoring: str | None = None) -> pd.DataFrame:
         """The events of one scoring, or of all that are aligned, in time order."""
         return self._marks(Event, lambda found: found.events, scoring)
@@ -155,7 +186,16 @@ class Study:
         """
         table = self._marks(Span, lambda s: estimated_stages(s) or s.stages, scoring)
         automatic = [name for name, s in self._night.scorings.items() if s.kind == "automatic"]
-        table["estimated"] = table["scoring"].isin(automatic)
+        table["estimated"], table["confidence"] = table["scoring"].isin(automatic), np.nan
+        for name, rows in table[table["estimated"]].groupby("scoring"):
+            placed = timeline.on_reference(self._night, str(name))
+            if placed.estimate and placed.estimate.epochs:
+                table.loc[rows.index, "confidence"] = [
+                    confidence_at(
+                        placed, np.arange(low + min(1, length / 2), low + length, 30)
+                    ).mean()
+                    for low, length in zip(rows["onset_s"], rows["duration_s"], strict=True)
+                ]
         return table.rename(columns={"label": "stage"})
 
     def epochs(self, *, count_wake: bool = False) -> pd.DataFrame:
@@ -169,17 +209,17 @@ class Study:
         count_wake: bool = False,
         from_s: Moment | None = None,
         to_s: Moment | None = None,
-        rule: str = USUAL_RULE,
+        rule: str | None = None,
+        overlap: float = 0.0,
     ) -> Comparison:
         """Set the named scorings, or all, against one: by default `reference`.
 
         `count_wake` also counts events that lie wholly in wake. `from_s` and `to_s` limit every
         figure to that part of the night; a `datetime` or a `time` of day may stand for either.
-        `rule`, "1A" or "1B", is the AASM's rule that `by_rule` gives beside an automatic index.
+        With `rule`, "1A" or "1B", only the hypopneas count that meet it. `overlap` is the least
+        intersection over union of a match. `against="consensus"` is the scorers' majority.
         """
-        night, window, rule = self._night, None, rule.upper()
-        if rule not in RULES:
-            raise InputError(self.path, f"there is no rule {rule!r}", f"Use {' or '.join(RULES)}.")
+        night, window, rule = self._night, None, checked_counting(self.path, rule, overlap)
         if from_s is not None or to_s is not None:
             window = Period(*deciding.stretch(night, from_s, to_s), "hand").dated(night)
         return Comparison(
@@ -190,6 +230,7 @@ class Study:
                 count_wake=count_wake,
                 window=window,
                 rule=rule,
+                overlap=overlap,
             )
         )
 
@@ -377,17 +418,8 @@ class Study:
         """
         require("mne", "mne")
         from fusion._export.raw import to_raw
-        from fusion._export.selection import select
 
-        chosen = select(
-            self._night,
-            channels=channels,
-            scorings=scorings,
-            extent="reference",
-            from_s=from_s,
-            to_s=to_s,
-            anonymize=False,
-        )
+        chosen = self._selected(channels, scorings, from_s, to_s)
         raw = to_raw(chosen, rate_hz)
         for found in chosen.findings:
             if found.level != "note":
@@ -441,6 +473,23 @@ class Study:
             anonymize=anonymize,
             force=force,
             progress=self._progress,
+        )
+
+    def _selected(
+        self,
+        channels: Sequence[str],
+        scorings: Sequence[str] = (),
+        from_s: float | None = None,
+        to_s: float | None = None,
+    ) -> Selection:
+        return select(
+            self._night,
+            channels=[channels] if isinstance(channels, str) else channels,
+            scorings=scorings,
+            extent="reference",
+            from_s=from_s,
+            to_s=to_s,
+            anonymize=False,
         )
 
     def _change(self, change: Callable[[_store.Night], _store.Night]) -> None:

@@ -40,7 +40,7 @@ def cohort(
         bool, typer.Option("--dry-run", help="Only print which files are whose night.")
     ] = False,
     against: Annotated[
-        str | None, typer.Option(metavar="SCORING", help="The baseline. Default: reference.")
+        str | None, typer.Option(metavar="SCORING", help="Default: reference. Or consensus.")
     ] = None,
     workers: Annotated[int | None, typer.Option(min=1, help="Default: one for each core.")] = None,
     scheduler: Annotated[
@@ -69,6 +69,8 @@ def cohort(
         str | None, typer.Option(metavar="NAME", help="Only this period, such as diagnostic.")
     ] = None,
     count_wake: options.CountWake = False,
+    rule: options.HypopneaRule = None,
+    overlap: options.Overlap = 0.0,
     method: Annotated[
         str | None, typer.Option(help="Also score with this method, such as a plug-in.")
     ] = None,
@@ -103,6 +105,8 @@ def cohort(
             signed=signed,
             period=period,
             count_wake=count_wake,
+            rule=rule and rule.value,
+            overlap=overlap,
             method=method,
             parameters_file=file,
             night_reports=not no_night_reports,
@@ -180,7 +184,20 @@ def conclude_cohort(found: fusion.Cohort) -> None:
         lines = [[*key, *cells] for key, cells in rows.items()]
         headings = ("scoring", "against", "nights", *_HEADLINE)
         show_table("AHI, with 95 % intervals", headings, lines, text_columns=2)
-    else:
+    kappas = found.table("agreement").query("measure == 'epochs' and statistic == 'kappa'")
+    lines = [
+        [
+            row["scoring"],
+            row["group"].replace("all", "stages"),
+            *(number(row[k], 2) for k in ("value", "low", "high")),
+        ]
+        for row in kappas[kappas["group"].isin(["all", "sleep and wake"])].to_dict("records")
+    ]
+    if lines:
+        show_table(
+            "Epochs, pooled", ("scoring", "of", "kappa", "from", "to"), lines, text_columns=2
+        )
+    elif not rows:
         say("Agreement is not defined: no two scorings or nights are left to compare.\n")
     say(f"Tables and figures: {found.folder}\nReport: {found.report}\n{DISCLAIMER}")
     if counts["failed"] == len(nights):

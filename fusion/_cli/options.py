@@ -144,3 +144,18 @@ def _region(text: str) -> tuple[float, ...]:
         problem = "give left,top,right,bottom as shares of the picture, such as 0.2,0.3,0.8,0.9"
         raise typer.BadParameter(problem, param_hint="--region")
     return edges
+
+
+HypopneaRule = Annotated[
+    Rule | None,
+    typer.Option(
+        case_sensitive=False,
+        help="Count only the hypopneas that meet it. 1A: 3 % or an arousal. 1B: 4 %.",
+    ),
+]
+Overlap = Annotated[
+    float,
+    typer.Option(
+        min=0, max=1, help="The least intersection over union of two events that match. 0: any."
+    ),
+]

@@ -101,60 +101,98 @@ def compare(
         list[str] | None, typer.Argument(metavar="[SCORING...]", help="Default: all.")
     ] = None,
     against: Annotated[
-        str | None, typer.Option(metavar="SCORING", help="Default: reference.")
+        str | None,
+        typer.Option(metavar="SCORING", help="Default: reference. Or consensus, of all scorers."),
     ] = None,
     disagreements: Annotated[
         bool, typer.Option("--disagreements", help="List each missed, extra or retyped event.")
     ] = False,
     begin: deciding.From = None,
     end: deciding.To = None,
-    rule: Annotated[
-        options.Rule, typer.Option(case_sensitive=False, help="The AASM's rule beside the model.")
-    ] = options.Rule.recommended,
+    rule: options.HypopneaRule = None,
+    overlap: options.Overlap = 0.0,
+    methods: Annotated[
+        bool, typer.Option("--methods", help="Print only a methods paragraph for a paper.")
+    ] = False,
     count_wake: options.CountWake = False,
     as_json: options.Json = False,
 ) -> None:
     """Compare scorings: AHI by stage and position, event agreement, sleep/wake agreement."""
     study = fusion.Study(path)
     from_s, to_s = deciding.moment(begin, "--from"), deciding.moment(end, "--to")
-    found = study.compare(
+    comparison = study.compare(
         *scorings or (),
         against=against,
         count_wake=count_wake,
         from_s=from_s,
         to_s=to_s,
-        rule=rule.value,
-    ).to_dict()
+        rule=rule and rule.value,
+        overlap=overlap,
+    )
+    found = comparison.to_dict()
     summary.show_findings(found["findings"], path)
     if as_json:
         show_json(found)
         return
+    if methods:
+        say(comparison.methods)
+        return
     summary.show_indices(found)
-    if rule != options.Rule.recommended and not any(r["rules"] for r in found["scorings"].values()):
-        warn(
-            "no scoring has an index by rule. That takes airflow; a study of an earlier version "
-            "gets it from `sleep-fusion score`."
-        )
     say()
     deciding.show_periods(found)
     results = found["scorings"]
     _show_rates("stage", {n: r["by_stage"] | r["by_state"] for n, r in results.items()})
     _show_rates("position", {n: r["by_position"] for n, r in results.items()})
     for name, result in results.items():
+        if result["agreement"] and name != found["baseline"]:
+            _show_confusion(
+                f"Events of {name}", found["baseline"], result["agreement"]["type_confusion"]
+            )
+            if (result["agreement"]["epochs"] or {}).get("epochs"):
+                _show_confusion(
+                    f"Epochs of {name}", found["baseline"], result["agreement"]["stage_confusion"]
+                )
         _show_snores(name, result["snores_by_stage"])
         if disagreements and name != found["baseline"]:
             _show_disagreements(name, result["disagreements"])
+    _show_pairs(found["pairs"])
     say(summary.DISCLAIMER)
 
 
 def _show_rates(by: str, tables: dict[str, dict[str, Any]]) -> None:
     rows = [
-        (label * (place == 0), name, number(rate["hours"], 2), rate["events"], number(rate["ahi"]))
+        (label * (place == 0), name, number(rate["hours"], 2), rate["events"], *_compared(rate))
         for label in dict.fromkeys(label for table in tables.values() for label in table)
         for place, (name, rate) in enumerate((n, t[label]) for n, t in tables.items() if label in t)
     ]
     if rows:
-        show_table(f"By {by}", (by, "scoring", "hours", "events", "per h"), rows, text_columns=2)
+        headings = ("hours", "events", "per h", "sens.", "PPV", "difference (95 %)")
+        show_table(f"By {by}", (by, "scoring", *headings), rows, text_columns=2)
+
+
+def _compared(rate: dict[str, Any]) -> list[str | None]:
+    if not rate["difference_interval"]:
+        return [number(rate["ahi"]), None, None, None]
+    low, high = map(number, rate["difference_interval"])
+    shares = (number(rate[key], 2) for key in ("sensitivity", "ppv"))
+    return [number(rate["ahi"]), *shares, f"{number(rate['difference'])} ({low} to {high})"]
+
+
+def _show_confusion(title: str, baseline: str, table: dict[str, dict[str, int]]) -> None:
+    from fusion._analysis.agreement import confusion_columns
+
+    columns = confusion_columns(table)
+    rows = [(label, *(row.get(c, 0) for c in columns)) for label, row in table.items()]
+    if rows:
+        show_table(title, (baseline, *(c.replace("_", " ") for c in columns)), rows)
+
+
+def _show_pairs(pairs: list[dict[str, Any]]) -> None:
+    keys = ("f1", "sleep_wake_kappa", "stage_kappa")
+    rows = [(p["first"], p["second"], *(number(p[key], 2) for key in keys)) for p in pairs]
+    if len(rows) > 1:
+        headings = ("scoring", "and", "F1", "sleep/wake kappa", "stage kappa")
+        show_table("All pairs", headings, rows, text_columns=2)
 
 
 def _show_snores(name: str, table: dict[str, Any]) -> None:

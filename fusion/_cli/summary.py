@@ -59,7 +59,7 @@ def show_indices(comparison: dict[str, Any]) -> None:
     rows = [
         (
             name + " (unaligned)" * (name in comparison["unaligned"]),
-            result["index"],
+            result["index"] + f" {result['rule']}" * (result["rule"] == comparison["rule"]),
             "in doubt" if result["in_doubt"] else result["severity_range"],
             number(result["ahi"]),
             index_range(result["ahi_range"]),
@@ -85,9 +85,11 @@ def show_indices(comparison: dict[str, Any]) -> None:
         against = f", against {baseline}" if baseline else ""
         if baseline in results and results[baseline]["events"] is None:
             against += ", in which none are scored"
+        against += f", by rule {comparison['rule']}" if comparison["rule"] else ", as scored"
         headings = ("scoring", "index", "severity", "per h", "range", "hours", "by hypnogram")
         agreement = ("sens.", "PPV", "F1", "kappa")
         show_table(f"Breathing events{against}", (*headings, *agreement), rows, text_columns=3)
+    _show_sleep(comparison)
     if len(rows) > 1 and comparison["leading"]:
         say(f"The report leads with {comparison['leading']}.")
     for name, result in results.items():
@@ -99,12 +101,36 @@ def show_indices(comparison: dict[str, Any]) -> None:
             say(f"{name} is in doubt ({', '.join(codes)}): look before you use its figures.")
 
 
+def _show_sleep(comparison: dict[str, Any]) -> None:
+    """Where the table of events does not tell it all: there are stages to compare, or no events."""
+    slept = {n: r for n, r in comparison["scorings"].items() if r["sleep"]}
+    others = {n: r["agreement"] or {} for n, r in slept.items() if n != comparison["baseline"]}
+    staged = any(found.get("stage_kappa") is not None for found in others.values())
+    if not staged and all(result["events"] is not None for result in slept.values()):
+        return
+    rows = []
+    for name, result in slept.items():
+        sleep, epochs = result["sleep"], others.get(name, {}).get("epochs") or {}
+        rows.append(
+            (
+                name,
+                number(sleep["sleep_h"], 2),
+                f"{sleep['efficiency']:.0%}",
+                *(number(sleep[key]) for key in ("latency_min", "awake_after_onset_min")),
+                epochs.get("classes"),
+                *(number(epochs.get(key), 2) for key in ("accuracy", "kappa", "pabak")),
+            )
+        )
+    headings = ("scoring", "sleep h", "efficiency", "latency min", "WASO min", "classes")
+    show_table("Sleep and stages", (*headings, "accuracy", "kappa", "PABAK"), rows)
+
+
 def _facts(result: dict[str, Any]) -> Iterator[str]:
     """What a scoring says beside its index."""
     measures, estimated = result["origin"].get("measures", {}), result["by_estimated_sleep"]
     if estimated and estimated["ahi"] is not None:
         yield "Estimated sleep {hours:.1f} h, with {ahi:.1f} events an hour.".format(**estimated)
-    if (ruled := result["by_rule"]) and ruled["ahi"] is not None:
+    if (ruled := result["by_rule"]) and ruled["ahi"] is not None and "method" in result["origin"]:
         lacking = "" if ruled["oximetry"] else ", with no oximeter to confirm hypopneas"
         yield f"By rule {ruled['rule']} as written, {result['index']} {ruled['ahi']:.1f}{lacking}."
     if result["rdi"] != result["ahi"]:

@@ -33,7 +33,7 @@ def category_table(nights: pd.DataFrame, baseline: str) -> pd.DataFrame:
         column.removeprefix(covariate("")): pd.crosstab(levels, grades[levels.index])
         for column in own.columns
         if column.startswith(covariate("")) and is_category(own[column])
-        if 0 < (levels := _levels(own[column], own["subject"])).nunique() <= _MOST_LEVELS
+        if 0 < (levels := levels_of(own[column], own["subject"])).nunique() <= _MOST_LEVELS
     }
     tests = [independence(counts.to_numpy()) for counts in variables.values()]
     adjusted = holm(np.array([p for _, p in tests], float))
@@ -45,7 +45,7 @@ def category_table(nights: pd.DataFrame, baseline: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=SCHEMAS["categories"].names)
 
 
-def _levels(values: pd.Series[Any], subjects: pd.Series[Any]) -> pd.Series[Any]:
+def levels_of(values: pd.Series[Any], subjects: pd.Series[Any]) -> pd.Series[Any]:
     """By subject. Spellings that differ only in capitals are one level."""
     texts = values.dropna().map(lambda v: v if isinstance(v, str) else f"{v:g}").astype(object)
     texts = texts.groupby(texts.map(str.casefold)).transform("first")

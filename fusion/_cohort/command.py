@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from fusion._analysis.periods import DIAGNOSTIC
+from fusion._analysis.results import Counting
+from fusion._api.comparison import checked_counting
 from fusion._api.files import DEMO_MARKER
 from fusion._api.study import PathLike
 from fusion._cohort import (
@@ -23,9 +25,10 @@ from fusion._cohort import (
     schemas,
     tables,
 )
+from fusion._cohort.methods import paragraph
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
-from fusion._files import claim_folder
+from fusion._files import claim_folder, write_text
 from fusion._nights.names import RESULTS_MARKER
 from fusion._scoring import registry
 from fusion._store import REFERENCE_SCORING
@@ -78,6 +81,8 @@ def cohort(
     signed: bool = False,
     period: str | None = None,
     count_wake: bool = False,
+    rule: str | None = None,
+    overlap: float = 0.0,
     method: str | None = None,
     parameters_file: PathLike | None = None,
     night_reports: bool = True,
@@ -94,6 +99,7 @@ def cohort(
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     chosen, values = rescoring.chosen(method, Path(parameters_file) if parameters_file else None)
     rules = flow.Rules(min_sleep_h, max_unscored_h, max_wake_h, exclude_doubts)
+    counting = Counting(count_wake, checked_counting(path, rule, overlap), overlap)
     said = list[Finding]()
     _protect(path, folder)
     given = inputs.read(path, folder, against, said)
@@ -103,8 +109,9 @@ def cohort(
     if isinstance(given, pd.DataFrame) and (signed or period):
         cause = "a table of AHIs has neither signatures nor periods"
         raise InputError(path, cause, "Drop --signed and --period, or give the nights' studies.")
-    if isinstance(given, pd.DataFrame) and method:
-        raise InputError(path, "a table of AHIs has no signals to score", "Drop --method.")
+    if isinstance(given, pd.DataFrame) and (method or rule or overlap):
+        cause = "a table of AHIs has no signals to score, and no events to count"
+        raise InputError(path, cause, "Drop --method, --rule and --overlap.")
     if signed and chosen:
         cause = "a scoring that is made now is not one that was signed"
         remedy = "Choose either --signed or --parameters and --method."
@@ -119,15 +126,24 @@ def cohort(
         for name in schemas.LONG:
             tables.write(folder, name, tables.long_table(name, [], [], []))
     else:
-        baseline = against or REFERENCE_SCORING
         settings = Settings(
-            baseline, count_wake, night_reports, chosen, values, bool(method), signed, period or ""
+            against or REFERENCE_SCORING,
+            count_wake,
+            night_reports,
+            chosen,
+            values,
+            bool(method),
+            signed,
+            period or "",
+            counting.rule,
+            overlap,
         )
+        baseline = settings.baseline
         jobs = [Job(entry, folder, settings) for entry in given if not entry.excluded]
         records, ran = run_all(jobs, workers, scheduler, progress)
         names = tables.shared_names(jobs, records)
         found = tables.short_tables(jobs, records, names)
-        known = found["nights"].dropna(subset="ahi")["scoring"].unique()
+        known = found["nights"].dropna(subset=["ahi", "sleep_h"], how="all")["scoring"].unique()
         if len(known) and baseline not in known:
             remedy = f"Choose --against among: {', '.join(known)}."
             if against:
@@ -151,7 +167,12 @@ def cohort(
     said += [] if period else _split_nights(found)
     scope = [f"Only signed scorings are taken, and the baseline, {baseline}."] * signed
     scope += [f"Each night's figures are those of its period {period}."] * bool(period)
-    written = _analysed(folder, found, baseline, path, scope, said, progress)
+    if parameters_file:
+        scope.append(
+            f"The method {chosen} ran with the parameters of {Path(parameters_file).name}."
+        )
+    scope += [f"Only the hypopneas count that meet rule {counting.rule}."] * bool(counting.rule)
+    written = _analysed(folder, found, baseline, counting, path, scope, said, progress)
     return Cohort(folder, written, ran, tuple(finding.line for finding in said))
 
 
@@ -174,6 +195,7 @@ def _analysed(
     folder: Path,
     found: dict[str, pd.DataFrame],
     baseline: str,
+    counting: Counting,
     source: Path,
     scope: list[str],
     said: list[Finding],
@@ -186,19 +208,22 @@ def _analysed(
     reasons = reasons.where(reasons != "").astype("string")
     found["nights"] = found["nights"].drop(columns="excluded").join(reasons, on=key)
     kept = outcome.loc[outcome["status"] == flow.INCLUDED, key]
-    nights, stages, snores = (found[name].merge(kept) for name in ("nights", "stages", "snores"))
-    periods = found["periods"].merge(kept)
-    pairs = agreement.pairs(nights, stages, periods, baseline)
+    included = {name: found[name].merge(kept) for name in tables.OF_SCORINGS}
+    nights, pairs = included["nights"], agreement.pairs(included, baseline)
     found["finding_counts"] = findings.counts(found["findings"], kept)
     found["findings"] = findings.with_general(found["findings"], said)
-    found["agreement"] = agreement.agreement_table(pairs)
-    found["groups"], found["tests"] = groups.group_tables(nights, snores, baseline)
+    found["agreement"] = agreement.agreement_table(pairs, included["pairs"])
+    found["people"] = agreement.people_table(pairs)
+    found["groups"], found["tests"] = groups.group_tables(nights, included["snores"], baseline)
     found["categories"] = categories.category_table(nights, baseline)
     for name, table in found.items():
         tables.write(folder, name, [tables.conformed(name, table)])
     progress("Statistics and report", 1, 2)
     simulated = (source.parent / DEMO_MARKER).exists()
     cautions = ["These nights are simulated, and say nothing of clinical accuracy."] * simulated
-    written = report.write(folder, found, pairs, source.resolve().name, [*cautions, *scope], said)
+    methods = paragraph(found, pairs, baseline, counting, scope)
+    write_text(folder / "methods.txt", methods + "\n")
+    name = source.resolve().name
+    written = report.write(folder, found, pairs, name, [*cautions, *scope], said, methods)
     progress("Statistics and report", 2, 2)
     return written

@@ -12,6 +12,7 @@ from fusion._api.study import PathLike
 from fusion._cohort.command import Cohort, cohort
 from fusion._files import claim_folder
 from fusion._simulation.night import simulate_night
+from fusion._simulation.scorers import write_scorer, write_watch
 from importers import Progress, no_progress
 
 _AHIS = (2, 4, 8, 11, 17, 22, 27, 35, 48, 70)
@@ -22,17 +23,25 @@ _MINUTES = 60
 def demo_cohort(
     folder: PathLike, *, force: bool = False, progress: Progress | None = None
 ) -> Cohort:
-    """Ten subjects with a PSG and a bed sensor, five of them on two nights."""
+    """Ten subjects, five of them on two nights: a PSG with three scorers, a bed sensor, a watch."""
     target, rng, rows = Path(folder), np.random.default_rng(0), list[dict[str, object]]()
     claim_folder(target, DEMO_MARKER, force=force)
     for k, ahi in enumerate(_AHIS):
-        person = {"age": rng.integers(35, 75), "bmi": round(24 + ahi / 7 + rng.normal(0, 2), 1)}
+        person: dict[str, object] = {
+            "age": rng.integers(35, 75),
+            "bmi": round(24 + ahi / 7 + rng.normal(0, 2), 1),
+        }
+        person["sex"] = "FM"[k % 2]
         for night in range(1, 2 + (k in _TWICE)):
             (progress or no_progress)("Simulating nights", len(rows), len(_AHIS) + len(_TWICE))
             name = f"s{k + 1:02}_night{night}"
-            simulate_night(
+            sleeper = simulate_night(
                 target / name, minutes=_MINUTES, seed=len(rows), ahi=ahi, devices=["bed"]
-            )
+            ).sleeper
+            for scorer in ("scorer2", "scorer3"):
+                write_scorer(target / name / f"psg-{scorer}.csv", sleeper, rng)
+            write_watch(target / name / "psg-watch.csv", sleeper, rng)
+            person["home_test_ahi"] = round(0.75 * ahi * rng.lognormal(0, 0.25), 1)
             rows.append({"subject": name[:3], "night": night, "files": name, **person})
     (progress or no_progress)("Simulating nights", 1, 1)
     pd.DataFrame(rows).to_csv(target / "nights.csv", index=False)

@@ -24,6 +24,7 @@ class Entry:
     covariates: Covariates = field(default_factory=dict)
     excluded: str = ""  # the reason that the table gives
     found: NightFiles | None = None  # if it was found in a folder
+    indices: dict[str, float | None] = field(default_factory=dict)  # AHIs that the table gives
 
 
 def covariate(heading: str) -> str:

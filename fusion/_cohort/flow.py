@@ -66,7 +66,12 @@ def flow_table(
     columns += ["sleep_h", "wake_h", "unscored_h"]
     for row in nights[columns].to_dict("records"):
         scorings[row["subject"], row["night"]][row["scoring"]] = row
-    known = list(nights.loc[nights["ahi"].notna(), "scoring"].unique())
+    scored = nights[nights["ahi"].notna()]
+    known = list(scored["scoring"].unique())
+    staged = nights[(nights["scoring"] == baseline) & nights["sleep_h"].notna()]
+    based = scored[scored["scoring"] == baseline] if baseline in known else nights
+    counts = scored.merge(based[["subject", "night"]].drop_duplicates())["scoring"].value_counts()
+    usual = set(counts.index[counts >= counts.max() / 2])  # only these are missed where absent
     unusual, rows = _unusual(scorings, baseline), []
     for key, own in scorings.items():
         missing = [name for name in known if name not in own or pd.isna(own[name]["ahi"])]
@@ -81,11 +86,18 @@ def flow_table(
             rows.append((*key, EXCLUDED, unfit[key], ""))
         elif baseline in missing:
             rows.append((*key, EXCLUDED, f"no AHI from {baseline}", ""))
+        elif (
+            baseline not in known
+            and len(staged)
+            and pd.isna(own.get(baseline, {}).get("sleep_h", None))
+        ):
+            rows.append((*key, EXCLUDED, f"no stages from {baseline}", ""))
         elif broken := rules.broken(hypnogram):
             rows.append((*key, EXCLUDED, *broken))
         elif doubts and rules.exclude_doubts:
             rows.append((*key, EXCLUDED, "in doubt", ", ".join(dict.fromkeys(doubts))))
         else:
+            missing = [name for name in missing if name in own or name in usual]
             remarks = [*_remarks(own, missing, baseline), *unusual.get(key, ())]
             rows.append((*key, INCLUDED, "", "; ".join(remarks)))
     table = pd.DataFrame(rows, columns=["subject", "night", "status", "reason", "detail"])

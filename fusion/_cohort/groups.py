@@ -64,7 +64,8 @@ def grouping_rows(nights: pd.DataFrame, baseline: str) -> tuple[str, pd.DataFram
     scored = nights[nights["ahi"].notna()]
     if len(scored) and baseline not in set(scored["scoring"]):
         baseline = scored["scoring"].iloc[0]
-    return baseline, scored[scored["scoring"] == baseline]
+    indices = [covariate(name) for name in nights["scoring"].unique()]  # are described as scorings
+    return baseline, scored[scored["scoring"] == baseline].drop(columns=indices, errors="ignore")
 
 
 def subject_grades(nights: pd.DataFrame) -> pd.Series[int]:

@@ -37,6 +37,12 @@ _HIGHEST_AHI = 360  # an event lasts 10 s
 ROWS_SKIPPED = FindingKind(
     "cohort-rows-skipped", "note", "A table has rows such as a mean, which are no subjects."
 )
+INDEX_COLUMN = FindingKind(
+    "cohort-index-column",
+    "note",
+    "A table of nights has a column of AHIs beside its files, which counts as a further scoring.",
+    "To keep it as a covariate, take AHI out of its heading.",
+)
 
 _Names = list[tuple[str, str]]
 _Values = dict[str, list[float | str | None]]
@@ -74,7 +80,19 @@ def read(
     reasons = _reasons(table, names, exclude)
     if files:
         entries = _entries(table, names, files, values)
-        return [replace(e, excluded=reasons.get((e.subject, e.night), "")) for e in entries]
+        indices = [name for name in _numeric(values) if _is_index(name)]
+        for name in indices:
+            _check_indices(table, name, values[name])
+            cause = f"The column {name} is compared with the baseline, as a scoring."
+            said.append(INDEX_COLUMN.found(cause))
+        return [
+            replace(
+                entry,
+                excluded=reasons.get((entry.subject, entry.night), ""),
+                indices={name: _index(entry.covariates[name]) for name in indices},
+            )
+            for entry in entries
+        ]
     nights = _paired(table, names, values, against)
     keys = zip(nights["subject"], nights["night"], strict=True)
     return nights.assign(excluded=[reasons.get(key, "") for key in keys])
@@ -193,9 +211,24 @@ def _values(table: Table, column: Column) -> list[float | str | None]:
     return list(numbers)
 
 
+def _numeric(values: _Values) -> list[str]:
+    return [name for name, cells in values.items() if all(isinstance(c, float) for c in cells)]
+
+
+def _index(cell: float | str | None) -> float | None:
+    return cell if isinstance(cell, float) and not np.isnan(cell) else None
+
+
+def _check_indices(table: Table, name: str, given: list[float | str | None]) -> None:
+    cells = np.array(given, float)
+    if len(wrong := np.flatnonzero((cells < 0) | (cells > _HIGHEST_AHI))):
+        cause = f"{cells[wrong[0]]:g} under {name} cannot be an AHI"
+        raise table.error(int(wrong[0]), cause, "Correct it, or leave a missing value empty.")
+
+
 def _paired(table: Table, names: _Names, values: _Values, against: str | None) -> pd.DataFrame:
     """Columns with AHI or REI in their heading are scorings; of just two columns, both are."""
-    numeric = [name for name, cells in values.items() if all(isinstance(c, float) for c in cells)]
+    numeric = _numeric(values)
     indices = [name for name in numeric if _is_index(name)]
     indices = indices or (numeric if len(numeric) == 2 else [])
     repeated = len({subject for subject, _ in names}) < len(names)
@@ -209,11 +242,8 @@ def _paired(table: Table, names: _Names, values: _Values, against: str | None) -
         cause = f"no column of AHIs is named {against!r}" if against else cause
         raise InputError(table.path, cause, f"Choose --against among: {', '.join(indices)}.")
     for name in indices:
-        cells = np.array(values[name], float)
-        if len(wrong := np.flatnonzero((cells < 0) | (cells > _HIGHEST_AHI))):
-            cause = f"{cells[wrong[0]]:g} under {name} cannot be an AHI"
-            raise table.error(int(wrong[0]), cause, "Correct it, or leave a missing value empty.")
-        if name == baseline and np.isnan(cells).all():
+        _check_indices(table, name, values[name])
+        if name == baseline and pd.isna(np.array(values[name], float)).all():
             raise InputError(table.path, f"the column {name} is empty", "Fill it in.")
     wide = pd.DataFrame(names, columns=["subject", "night"])
     for name, given in values.items():

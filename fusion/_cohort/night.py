@@ -15,7 +15,9 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from fusion import _store
+from fusion._analysis import scorers
 from fusion._analysis.comparison import compare_night
+from fusion._analysis.results import Counting
 from fusion._api import pipeline, reports
 from fusion._cohort import choosing, rescoring, rows, schemas
 from fusion._cohort.entries import Entry
@@ -23,6 +25,7 @@ from fusion._files import replacing, write_text
 from fusion._nights.changes import changes, expanded, fingerprint
 from fusion._nights.finder import NightFiles
 from fusion._scoring import registry
+from fusion._timeline import aligned_scorings
 from fusion._version import __version__
 from fusion._workers import attempt
 from importers import Finding, FindingKind, InputError, no_progress
@@ -52,6 +55,12 @@ class Settings:
     beside: bool = False  # whether the method's scorings join the usual ones, or replace them
     signed: bool = False
     period: str = ""
+    rule: str | None = None
+    overlap: float = 0.0
+
+    @property
+    def baseline(self) -> str:
+        return scorers.CONSENSUS if scorers.asks_consensus(self.against) else self.against
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,11 @@ class Job:
         return [__version__, _store.FORMAT_VERSION, fingerprint(every), *readers]
 
     def read_with(self) -> list[Any]:
-        return [asdict(self.settings), fingerprint([self.study, _store.edits_beside(self.study)])]
+        return [
+            asdict(self.settings),
+            list(schemas.SCHEMAS),
+            fingerprint([self.study, _store.edits_beside(self.study)]),
+        ]
 
     def last_record(self) -> Record:
         try:
@@ -167,7 +180,11 @@ def _run(job: Job) -> Record:
     against = (
         baseline if baseline and night.alignments[night.scorings[baseline].source].clock else None
     )
-    analyse = partial(compare_night, night, against=against, count_wake=settings.count_wake)
+    if not baseline and scorers.asks_consensus(settings.against):
+        against = _consensus(night, subject, settings.against)
+        record["baseline"] = against and scorers.CONSENSUS
+    counting = asdict(Counting(settings.count_wake, settings.rule, settings.overlap))
+    analyse = partial(compare_night, night, against=against, **counting)
     whole = analyse()
     results = analyse(window=chosen.window) if chosen.window else whole
     for name, table in rows.long_tables(whole).items():
@@ -176,6 +193,17 @@ def _run(job: Job) -> Record:
     record |= rows.short_tables(results)
     write_text(job.folder / _RECORD, text := json.dumps(record))
     return dict(json.loads(text))
+
+
+def _consensus(night: _store.Night, subject: str, against: str) -> str | None:
+    """With the night's own names for the scorers; None if it lacks them."""
+    asked = (name.strip() for name in against.partition(":")[2].split(","))
+    own = ",".join(rows.baseline_name(night, subject, name) or name for name in asked if name)
+    try:
+        scorers.scorers(night, aligned_scorings(night), against := f"{scorers.CONSENSUS}:{own}")
+    except InputError:
+        return None
+    return against
 
 
 def _merged(job: Job) -> _store.Night:

@@ -14,7 +14,7 @@ from fusion._cohort.agreement import Pair
 from fusion._cohort.estimates import DRAWS
 from fusion._cohort.figures import CAPTIONS, figures
 from fusion._cohort.groups import of_category
-from fusion._cohort.sections import section
+from fusion._cohort.sections import all_pairs, section
 from fusion._files import replacing, write_text
 from fusion._report import page
 from fusion._store import free_name
@@ -32,6 +32,7 @@ def write(
     title: str,
     cautions: Sequence[str],
     general: Sequence[Finding],
+    methods: str,
 ) -> Path:
     (folder / "figures").mkdir(exist_ok=True)
     for old in (*folder.glob("figures/*-vs-*.svg"), *folder.glob("figures/*-vs-*.png")):
@@ -63,6 +64,8 @@ def write(
         counts=tables["finding_counts"].to_dict("records"),
         findings=_findings(tables["findings"], outcome),
         sections=sections,
+        all_pairs=all_pairs(tables["agreement"]),
+        methods=methods,
         groupings=_groupings(
             tables["groups"], tables["tests"], set(tables["categories"]["variable"])
         ),
@@ -139,12 +142,12 @@ def _periods(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _rules(nights: pd.DataFrame) -> list[dict[str, Any]]:
-    """The automatic scorings with airflow, beside the AASM's rules as written."""
+    """The scorings that have an index by each of the AASM's rules."""
     quartiles = [0.5, 0.25, 0.75]
     return [
         {"scoring": scoring, "nights": len(rows)}
         | {"indices": [rows[c].quantile(quartiles).tolist() for c in ("ahi", "ahi_1a", "ahi_1b")]}
-        for scoring, rows in nights.dropna(subset="ahi_1a").groupby("scoring")
+        for scoring, rows in nights.dropna(subset=["ahi_1a", "ahi_1b"]).groupby("scoring")
     ]
 
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fusion._analysis.indices import severity
 from fusion._cohort.entries import covariate, device_name
 from fusion._cohort.night import Job, Record
 from fusion._cohort.schemas import SCHEMAS
@@ -19,7 +21,8 @@ from fusion._csv import csv_writer
 from fusion._files import replacing
 from fusion._store import free_name
 
-SHORT = ("nights", "stages", "periods", "snores", "alignment", "findings")
+OF_SCORINGS = ("nights", "stages", "positions", "periods", "snores", "confusion", "pairs")
+SHORT = (*OF_SCORINGS, "alignment", "findings")
 _GROUP_ROWS = 100_000
 
 
@@ -38,7 +41,7 @@ def shared_names(jobs: Sequence[Job], records: Sequence[Record]) -> list[dict[st
     counts = Counter(device for device, _ in owners if device)
     least, found = min(2, len({subject for _, subject in owners})), []
     for job, record, own in zip(jobs, records, devices, strict=True):
-        names = {record["baseline"]: job.settings.against} if record.get("baseline") else {}
+        names = {record["baseline"]: job.settings.baseline} if record.get("baseline") else {}
         for name in sorted(own, key=lambda name: counts[own[name]] < least):
             wanted = own[name] if counts[own[name]] >= least else record["kinds"][name]
             names.setdefault(name, free_name(wanted, names.values()))
@@ -53,9 +56,15 @@ def short_tables(
     for table in SHORT:
         rows = [
             {**row, "subject": job.entry.subject, "night": job.entry.night}
-            | {"scoring": own.get(row.get("scoring")), "baseline": job.settings.against}
+            | {
+                "scoring": own.get(row.get("scoring", ""), row.get("scoring")),
+                "baseline": job.settings.baseline,
+            }
+            | {"other": own.get(row.get("other", ""), row.get("other"))}
             for job, record, own in zip(jobs, records, names, strict=True)
-            for row in record.get(table, ())
+            for row in chain(
+                record.get(table, ()), _stated(job, record, own) if table == "nights" else ()
+            )
         ]
         tables[table] = pa.Table.from_pylist(rows, SCHEMAS[table]).to_pandas()
     covariates = pd.DataFrame([job.entry.covariates for job in jobs]).rename(columns=covariate)
@@ -63,6 +72,15 @@ def short_tables(
     covariates["night"] = [job.entry.night for job in jobs]
     tables["nights"] = tables["nights"].merge(covariates, "left", ["subject", "night"])
     return tables
+
+
+def _stated(job: Job, record: Record, names: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    """The AHIs that the table of nights gives beside the files, such as a home test's."""
+    child = any(row["child"] for row in record.get("nights", ()))
+    for name, ahi in job.entry.indices.items() if "error" not in record else ():
+        if name not in names.values():
+            grade = None if ahi is None else severity(ahi, child=child)
+            yield {"scoring": name, "ahi": ahi, "severity": grade, "child": child}
 
 
 def long_table(

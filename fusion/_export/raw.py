@@ -18,8 +18,8 @@ from fusion._intervals import Intervals
 from fusion._store import free_name
 from fusion._threads import in_order
 from importers import Signal
+from importers.model.signal import VOLTS
 
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6, "μv": 1e-6, "nv": 1e-9}
 _ELECTRIC_ROLES = ("eeg", "eog", "emg", "ecg")  # MNE takes these channel types to be in volts
 _MISSING = "BAD_no_data"  # MNE leaves out time whose annotation begins with BAD
 
@@ -58,7 +58,7 @@ def _names(selection: Selection) -> list[str]:
 
 
 def _type(signal: Signal) -> str:
-    if signal.role in _ELECTRIC_ROLES and signal.unit.strip().lower() in _VOLTS:
+    if signal.role in _ELECTRIC_ROLES and signal.unit.strip().lower() in VOLTS:
         return signal.role
     return "resp" if signal.role in ("flow", "effort") else "misc"
 
@@ -66,7 +66,7 @@ def _type(signal: Signal) -> str:
 def _fill(row: NDArray[np.float64], signal: Signal) -> Intervals:
     """Put a signal in its row, and return the time that it lacks. MNE's filters spread NaN."""
     row[:] = signal.samples[:]
-    row *= _VOLTS.get(signal.unit.strip().lower(), 1.0)
+    row *= VOLTS.get(signal.unit.strip().lower(), 1.0)
     missing = np.isnan(row)
     row[missing] = 0
     return Intervals.from_mask(missing, signal.rate_hz)

@@ -217,7 +217,10 @@ class Search:
             base = path.with_suffix("")
             if base not in usual and not _store.may_be_study(path):
                 continue
+            inner = place.inner.get(path.stem.casefold())  # b.h5, beside the folder b
+            beside = self._by_place[inner] if inner else []
             group = twins.get(base) or self._by_name(place, path)
+            group = group or (beside[0] if len(beside) == 1 else None)
             if not group or (base not in usual and len(self._by_place[place]) > 1):
                 made_from = (
                     input_names(path) if any(g.files for g in self._by_place[place]) else set()

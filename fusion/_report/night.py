@@ -13,7 +13,7 @@ from fusion._analysis.audit import audit_trail, figures_words
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.periods import time_words
 from fusion._analysis.results import Result
-from fusion._report import page, stimulation
+from fusion._report import methods, page, stimulation
 from fusion._report.evidence import evidence
 from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
@@ -43,6 +43,7 @@ def render(
         figures_words=figures_words,
         journal=audit_trail(night),
         results=results,
+        methods=methods.of_night(results),
         breathing=breathing,
         verdict=verdict(night, results),
         overview=whole,

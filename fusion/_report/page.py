@@ -14,6 +14,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from fusion._analysis.agreement import confusion_columns
 from fusion._version import __version__
 
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart
@@ -105,6 +106,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(number=number, elapsed=elapsed, words=words, css=_css)
+    environment.filters.update(columns=confusion_columns)
     return environment
 
 

@@ -28,7 +28,7 @@ class Method(Generic[P]):
     parameters: type[P]
     accepts: Callable[[Recording], bool]
     run: Callable[[Recording, P], Scoring]
-    finds: Literal["breathing", "snoring"] = "breathing"
+    finds: Literal["breathing", "snoring", "stages"] = "breathing"
     vary: Mapping[str, Sequence[float]] = field(default_factory=dict)  # what `fit` tries
     # The two steps of `run`, in a method with a model, for `fit` and the table of candidates:
     gather: Callable[[Recording, P], Polygraphy] | None = None

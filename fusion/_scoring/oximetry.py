@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from fusion._intervals import Intervals
@@ -81,10 +82,15 @@ class Oxygen:
     def desaturation_after(self, onset_s: float, end_s: float) -> float:
         """The deepest that is under way when an event's blood arrives. A run may share one."""
         peaks, nadirs, falls = self._all_dips.T
-        arrives = (nadirs > onset_s + _SOONEST_NADIR_S) & (nadirs >= end_s - _SOONEST_NADIR_S / 2)
-        if end_s - onset_s > LATEST_NADIR_S:  # oxygen may settle before a long event ends
-            arrives = nadirs > onset_s + LATEST_NADIR_S / 2
-        return float(falls[arrives & (peaks < end_s + _LATEST_START_S)].max(initial=0))
+        return float(falls[follows(peaks, nadirs, onset_s, end_s)].max(initial=0))
+
+
+def follows(peaks_s: Floats, nadirs_s: Floats, onset_s: float, end_s: float) -> NDArray[np.bool_]:
+    """Which desaturations an event may have caused."""
+    arrives = (nadirs_s > onset_s + _SOONEST_NADIR_S) & (nadirs_s >= end_s - _SOONEST_NADIR_S / 2)
+    if end_s - onset_s > LATEST_NADIR_S:  # oxygen may settle before a long event ends
+        arrives = nadirs_s > onset_s + LATEST_NADIR_S / 2
+    return arrives & (peaks_s < end_s + _LATEST_START_S)
 
 
 def _dips(values: list[float]) -> list[tuple[int, int]]:

@@ -28,6 +28,7 @@ _HOMES = {
     "guerrero": "published.guerrero:METHOD",
     "pasithea-v1": "published.pasithea:V1",
     "pasithea-v2": "published.pasithea:V2",
+    "yasa": "published.staging:METHOD",
 }
 NAMES = tuple(_HOMES)
 _DEFAULTS = ("video", "evidence", "bed", "effort", "oximetry")  # the first that fits is taken
@@ -125,7 +126,7 @@ def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scorin
         scoring = chosen.run(recording, values)
     finds = [chosen.finds]
     snore = method(_SNORE)
-    if chosen.finds != snore.finds and snore.accepts(recording):
+    if chosen.finds == "breathing" and snore.accepts(recording):
         snores = snore.run(recording, snore.parameters()).events
         events = sorted((*scoring.events, *snores), key=lambda event: event.onset_s)
         scoring = replace(scoring, events=tuple(events))

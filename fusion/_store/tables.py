@@ -103,6 +103,8 @@ def write_scoring(group: h5py.Group, scoring: Scoring) -> None:
         group.attrs["oximetry"] = int(scoring.estimate.oximetry)
         write_records(group, "missed_narrowly", Event, scoring.estimate.missed_narrowly)
         write_records(group, "estimated_sleep", Span, scoring.estimate.sleep)
+        if scoring.estimate.epochs:
+            write_records(group, "epochs", Event, scoring.estimate.epochs)
         for rule, events in scoring.estimate.by_rule.items():
             write_records(group, f"rule_{rule}", Event, events)
 
@@ -119,7 +121,8 @@ def read_scoring(group: h5py.Group) -> Scoring:
         missed = read_records(group["missed_narrowly"], Event)
         ruled = {r: read_records(group[f"rule_{r}"], Event) for r in RULES if f"rule_{r}" in group}
         sleep = read_records(group["estimated_sleep"], Span)
-        estimate = Estimate(missed, sleep, ruled, bool(group.attrs.get("oximetry")))
+        epochs = read_records(group["epochs"], Event) if "epochs" in group else ()
+        estimate = Estimate(missed, sleep, ruled, bool(group.attrs.get("oximetry")), epochs)
     return Scoring(
         events=read_records(group["events"], Event),
         stages=read_records(group["stages"], Span),

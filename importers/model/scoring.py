@@ -75,17 +75,19 @@ class Estimate:
     sleep: tuple[Span, ...] = ()
     by_rule: Mapping[str, tuple[Event, ...]] = field(default_factory=dict)
     oximetry: bool = False  # whether an oximeter was there to confirm hypopneas
+    epochs: tuple[Event, ...] = ()  # of a stager: each with its confidence
 
     def with_events(self, change: Callable[[tuple[Event, ...]], tuple[Event, ...]]) -> Estimate:
         """With each of its lists of events changed."""
         by_rule = {rule: change(events) for rule, events in self.by_rule.items()}
-        return Estimate(change(self.missed_narrowly), self.sleep, by_rule, self.oximetry)
+        missed, epochs = change(self.missed_narrowly), change(self.epochs)
+        return Estimate(missed, self.sleep, by_rule, self.oximetry, epochs)
 
 
 class Origin(TypedDict, total=False):
     """Where a scoring comes from."""
 
-    kind: Literal["imported", "automatic", "corrected"]
+    kind: Literal["imported", "automatic", "corrected", "consensus"]
     files: list[str]
     exported: bool  # by sleep-fusion
     shift_s: float  # against its files
@@ -94,7 +96,8 @@ class Origin(TypedDict, total=False):
     parameters: dict[str, Any]
     finds: list[str]
     sources: list[str]  # of a fused one
-    channels: list[str]  # that a plug-in was given
+    channels: list[str]  # that a plug-in or a stager was given
+    scorers: list[str]  # of a consensus
     based_on: str  # the scoring that it corrects; empty if it was begun empty
 
 

@@ -54,7 +54,7 @@ _STAGES = by_spelling(
 _NUMBERED_STAGES = {"0": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3"}
 _AMONG_STAGES = by_spelling(
     {
-        "sleep": "light|s",
+        "sleep": "light|core|s",
         "unscored": "a|u|m|l|ns|n/a|unknown|art|artefact|artifact|artefakt|artefatto|artefacto"
         "|movement|mouvement|bewegung|movimiento|movimento|disconnected",
     }

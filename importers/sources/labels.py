@@ -30,11 +30,16 @@ def interpret(marks: Sequence[Mark], hints: Hints, part: Part) -> tuple[list[Mar
     positions = {f"{c:g}": _stated(to, "position", path) for c, to in hints.position_codes.items()}
     codes = {"stage": stages, "position": positions, "": stages}
     result, unknown = [], []
+    # A word such as Light or Core is a stage where others of the list are.
+    staged = len({mark.meaning or meaning(mark.text, mark.kind) for mark in marks} & {*STAGES}) > 1
     for mark in marks:
         key = mark.text.casefold()
         key = f"{float(key):g}" if mark.kind and _NUMBER.fullmatch(key) else key
         found = codes[mark.kind].get(key) or labels.get(key) or mark.meaning
-        if not (found := found or meaning(mark.text, mark.kind) or ""):
+        found = found or meaning(mark.text, mark.kind) or ""
+        if staged and not found and len(key) > 1 and meaning(key, "stage") == "sleep":
+            found = "sleep"
+        if not found:
             unknown.append(mark)
         result.append(replace(mark, meaning=found or _FALLBACK[mark.kind]))
     stage_texts = {mark.text for mark in unknown if mark.kind == "stage"}

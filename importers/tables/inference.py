@@ -101,7 +101,9 @@ def _words(table: Table, hints: Hints) -> Kinds:
         if share_of(column, POSITIONS) >= KNOWN_SHARE:
             kinds[column] = "position"
         elif share_of(column, STAGES) >= KNOWN_SHARE and not share_of(column, EVENT_TYPES):
-            kinds |= {} if table.first("stage") else {column: "stage"}
+            kinds |= (
+                {} if table.first("onset", "end") and table.first("stage") else {column: "stage"}
+            )
         elif _known(column, "", hints) >= LABEL_SHARE and not _has_known_labels(table, hints):
             kinds[column] = "label"
     if not (kinds or table.first("label", "stage", "text")) and table.first("onset", "epoch"):

@@ -175,7 +175,8 @@ def test_a_night_that_is_still_being_copied_is_not_taken(recordings, tmp_path, m
     folder, merged = shutil.copytree(recordings / "s02_night1", tmp_path / "in/s02"), night._merged
     late = (folder / "bed.edf").rename(tmp_path / "bed.edf")
     with monkeypatch.context() as patch:
-        patch.setattr(night, "_merged", lambda job: (merged(job), shutil.move(late, folder))[0])
+        patch.setattr(night, "_merged", lambda job: (merged(job), (folder / "psg.edf").touch())[0])
         detail = outcomes(run(folder.parent, tmp_path / "out"))["s02", "1"].detail
     assert "changed while they were read" in detail
+    shutil.move(late, folder)
     assert "bed" in set(run(folder.parent, tmp_path / "out").table("nights")["scoring"])

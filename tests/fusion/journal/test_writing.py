@@ -149,6 +149,7 @@ def test_ctrl_c_while_the_study_is_written_ends_the_merge_and_leaves_the_old_one
             signal.raise_signal(signal.SIGINT)
 
     before = path.read_bytes()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     with pytest.raises(KeyboardInterrupt):
         fusion.merge(path.with_name("psg.edf"), path, force=True, progress=progress)
     assert path.read_bytes() == before
@@ -158,6 +159,7 @@ def test_ctrl_c_in_the_freeing_of_an_object_is_not_swallowed():
     program = """
 import signal, time
 from fusion import _cli
+signal.signal(signal.SIGINT, signal.default_int_handler)
 class Handle:
     def __del__(self):
         signal.raise_signal(signal.SIGINT)

@@ -112,7 +112,7 @@ def test_a_moved_and_renamed_video_is_found_by_its_content(study, tmp_path):
     with serving(study) as client:
         error = json.loads(client.get("frame", source="camera").content)["error"]
         assert error.startswith("camera.mp4: the file has moved")
-        assert "--media" in error
+        assert "video panel" in error
         assert client.post("locate", folder=str(tmp_path / "nowhere")).status == 400
         client.post("locate", folder=str(tmp_path / "other"))
         assert missing(client) == ["camera.mp4"]
