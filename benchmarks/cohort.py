@@ -3,11 +3,13 @@
     python -m benchmarks.cohort SCRATCH workers [NIGHTS]
     python -m benchmarks.cohort SCRATCH large [NIGHTS]
     python -m benchmarks.cohort SCRATCH coverage [COHORTS]
+    python -m benchmarks.cohort SCRATCH stages [COHORTS]
 
 `workers` times the whole command on copies of a simulated 8 h night with a PSG and a bed sensor.
 `large` runs one such night, and makes finished nights from it with the counts drawn anew. It then
 times the command, which finds no night to run, gathers the tables and writes the report.
 `coverage` counts how often the intervals of a drawn cohort hold the population's value.
+`stages` does so for epochs and for events by stage, and for one night's difference in a stage.
 """
 
 from __future__ import annotations
@@ -18,19 +20,25 @@ import shutil
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import psutil
+from scipy import special
 
 import fusion
 from benchmarks.processes import measured, sleep_fusion
-from fusion._cohort import diagnostic, inputs, night, paired, schemas
+from fusion._analysis.differences import difference_interval
+from fusion._cohort import diagnostic, inputs, lines, night, paired, schemas
 from fusion._cohort.estimates import Estimate, Subjects
+from fusion._cohort.staging import Staging
+from fusion._intervals import Intervals
 from fusion._simulation.night import simulate_night
 
-LEAST_SPEED_UP, MOST_S, MOST_MB = 1.7, 60, 1000
+LEAST_SPEED_UP, MOST_S, MOST_MB, LEAST_COVERAGE = 1.7, 60, 1000, 93
 _TIMED = """
 import json, sys, time
 from pathlib import Path
@@ -140,6 +148,7 @@ def drawn(subjects: int, nights: int, rng: np.random.Generator) -> tuple[np.ndar
 
 def estimated(x: np.ndarray, y: np.ndarray, subjects: Subjects) -> dict[str, Estimate]:
     found = paired.agreement(x, y, subjects) | diagnostic.at_cut(x, y, 15, subjects)
+    found |= {k: e for k, e in lines.lines(x, y, subjects).items() if e.interval}
     found["severity kappa"] = diagnostic.severity_kappas(x, y, subjects)["kappa"]
     return {name: value for name, value in found.items() if name not in diagnostic.COUNTS}
 
@@ -154,7 +163,7 @@ class Population(Subjects):
 def coverage(scratch: Path, count: int = 400) -> bool:
     """In % of the cohorts that have an interval; the last column ignores who is who."""
     rng = np.random.default_rng(0)
-    x, y, who = drawn(400_000, 1, rng)
+    x, y, who = drawn(200_000, 1, rng)
     truth, columns = estimated(x, y, Population(who)), {}
     for subjects, nights, known in ((40, 1, True), (40, 3, True), (40, 3, False)):
         rows = []
@@ -168,12 +177,79 @@ def coverage(scratch: Path, count: int = 400) -> bool:
         columns[f"{subjects} x {nights}" + " as if independent" * (not known)] = pd.DataFrame(
             rows
         ).mean()
-    print(pd.DataFrame(columns).reindex(truth).round(1).to_string())
-    return True
+    table = pd.DataFrame(columns).reindex(truth)
+    print(table.round(1).to_string())
+    return table.iloc[:, :2].min(axis=None) >= LEAST_COVERAGE
+
+
+def staged(count: int, rng: np.random.Generator) -> dict[str, Estimate]:
+    """People differ in their sleep, in a device's skill with them, and in their events."""
+    skill = special.expit(
+        rng.normal(0.7, 0.6, (count, 1)) + rng.normal([0, -1.5, 0.5, 0, 0], 0.5, (count, 5))
+    )
+    epochs = rng.multinomial(900, rng.dirichlet([3, 2, 12, 4, 5], count))
+    odds = (1 - skill[..., None]) * rng.dirichlet([1, 1, 2, 1, 1], (count, 5)) + skill[
+        ..., None
+    ] * np.eye(5)
+    counts = np.pad(rng.multinomial(epochs, odds).astype(float), ((0, 0), (0, 2), (0, 2)))
+    staging = Staging(list(range(count)), counts, 5)
+    found = {
+        f"{measure}: {name}, {group}": estimate
+        for measure, group, _, estimates in staging.statistics()
+        for name, estimate in estimates.items()
+        if name != "epochs"
+    }
+    events = rng.poisson(rng.gamma(1.5, 16, count) * epochs[:, 4] / 120)
+    matched = rng.binomial(events, skill[:, 4])
+    extra = rng.poisson(rng.gamma(1, 5, count))
+    of_events = diagnostic.of_events(matched, events - matched, extra, staging.subjects)
+    return found | {
+        f"events in a stage: {n}, R": of_events[n] for n in ("recall", "precision", "F1")
+    }
+
+
+def night_coverage(hours: float, per_h: float, train: float, rng: np.random.Generator) -> float:
+    """Extra events come in trains of this mean length, and missed ones at half their rate."""
+
+    def times(rate: float) -> np.ndarray:
+        firsts = rng.uniform(0, hours * 3600, rng.poisson(rate * hours / train))
+        trains = [first + 45 * np.arange(rng.geometric(1 / train)) for first in firsts]
+        return np.concatenate([[], *trains]) % (hours * 3600)
+
+    time = Intervals([(0, hours * 3600)])
+    ends = np.array(
+        [difference_interval(times(per_h), times(per_h / 2), time) for _ in range(2000)]
+    )
+    return 100 * np.mean((ends[:, 0] <= per_h / 2) & (per_h / 2 <= ends[:, 1]))
+
+
+def stages(scratch: Path, count: int = 400) -> bool:
+    """For each kind of statistic, the lowest and the highest coverage among its classes, in %."""
+    rng = np.random.default_rng(0)
+    with mock.patch("fusion._cohort.staging.Subjects", Population):
+        truth = staged(100_000, rng)
+    rows = [
+        {
+            n: 100.0 * (e.low <= truth[n].value <= e.high)
+            for n, e in staged(40, rng).items()
+            if e.interval
+        }
+        for _ in range(count)
+    ]
+    shares = pd.DataFrame(rows).mean()
+    for case in product((0.3, 1.5, 4), (4, 20), (1, 3)):
+        shares[f"one night's difference, trains of {case[2]}, {case}"] = night_coverage(*case, rng)
+    print(
+        shares.groupby(lambda name: name.rpartition(", (")[0] or name.partition(",")[0])
+        .agg(["min", "max"])
+        .round(1)
+        .to_string()
+    )
+    return shares.min() >= LEAST_COVERAGE
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (workers, large, coverage)}
+    parts = {part.__name__: part for part in (workers, large, coverage, stages)}
     if len(sys.argv) < 3 or not (part := parts.get(sys.argv[2])):
         sys.exit(__doc__)
     sys.exit(not part(Path(sys.argv[1]).absolute(), *map(int, sys.argv[3:])))

@@ -15,7 +15,8 @@ from fusion._analysis.proportions import Z
 from fusion._intervals import Intervals
 from importers import Floats
 
-_BLOCK_S = 300.0  # false and missed events come in trains, of which few last longer
+_IN_A_TRAIN_S = 60.0  # between two onsets; false and missed events come in trains
+_BLOCK_S = 300.0
 _FEWEST_BLOCKS = 3
 
 
@@ -67,14 +68,16 @@ def compared(own: Rate, pairings: Sequence[Pairing], time: Intervals) -> Compare
 def difference_interval(more_s: Floats, fewer_s: Floats, time: Intervals) -> list[float]:
     """The 95 % interval of the difference in events/h, from the events that only one side has.
 
-    Their two Poisson intervals are combined (Zou's MOVER). Where blocks of 5 minutes differ more
-    than chance allows, the interval widens by as much.
+    Their two Poisson intervals are combined (Zou's MOVER). Where events come in trains, or
+    blocks of 5 minutes differ more than chance allows, the interval widens by as much.
     """
     more, fewer = len(more_s), len(fewer_s)
     (more_low, more_high), (fewer_low, fewer_high) = _poisson(more), _poisson(fewer)
     down = math.hypot(more - more_low, fewer_high - fewer)
     up = math.hypot(more_high - more, fewer - fewer_low)
     blocks, stretch = round(time.seconds / _BLOCK_S), 1.0
+    if more + fewer:
+        stretch = math.sqrt((_squared_trains(more_s) + _squared_trains(fewer_s)) / (more + fewer))
     if blocks >= _FEWEST_BLOCKS and more + fewer:
         passed = np.cumsum(time.ends - time.starts)
 
@@ -84,8 +87,14 @@ def difference_interval(more_s: Floats, fewer_s: Floats, time: Intervals) -> lis
             return np.histogram(elapsed_s, blocks, (0, time.seconds))[0].astype(float)
 
         variance = blocks * (counts(more_s) - counts(fewer_s)).var(ddof=1)
-        stretch = max(1.0, math.sqrt(variance / (more + fewer)) * _t(blocks - 1) / Z)
+        stretch = max(stretch, math.sqrt(variance / (more + fewer)) * _t(blocks - 1) / Z)
     return [(more - fewer + stretch * reach) / time.hours for reach in (-down, up)]
+
+
+def _squared_trains(times_s: Floats) -> int:
+    """The variance of a count whose trains come by chance."""
+    begins = np.diff(np.sort(times_s), prepend=-np.inf) > _IN_A_TRAIN_S
+    return int((np.bincount(np.cumsum(begins)) ** 2).sum())
 
 
 def _poisson(count: int) -> tuple[float, float]:

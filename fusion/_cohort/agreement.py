@@ -125,6 +125,7 @@ def pairs(given: Mapping[str, pd.DataFrame], baseline: str) -> list[Pair]:
             x, y = (side[side["aligned"].ne(False)] for side in (tables[baseline], own))
             details = {t: rows[rows["scoring"] == name] for t, rows in given.items()}
             found.append(Pair(name, baseline, *x.align(y, "inner", axis=0), details))
+    found.sort(key=lambda pair: not pair.y["method"].notna().any())  # devices before people
     for name, own in tables.items():
         flat = own[own["ahi"].notna()].reset_index("night")
         labels = flat["night"].tolist()
@@ -168,7 +169,9 @@ def _statistics(pair: Pair) -> _Statistics:
     yield from pair.staging.statistics() if pair.staging else ()
     for column in ("stage", "position"):
         rows = pair.details[f"{column}s"].dropna(subset="matched")
-        for label, own in rows[rows["hours"] > 0].groupby(column, sort=False):
+        for label, own in rows[(rows["hours"] > 0) & (rows[column] != "R")].groupby(
+            column, sort=False
+        ):
             yield f"events_by_{column}", str(label), *_of_events(own)
     for group, chosen in subgroups(pair.indexed.x):
         part = replace(pair, x=pair.indexed.x[chosen], y=pair.indexed.y[chosen])

@@ -221,7 +221,7 @@ def _analysed(
     progress("Statistics and report", 1, 2)
     simulated = (source.parent / DEMO_MARKER).exists()
     cautions = ["These nights are simulated, and say nothing of clinical accuracy."] * simulated
-    methods = paragraph(found, pairs, baseline, counting, scope)
+    methods = paragraph(found, pairs, baseline, counting, [*cautions, *scope])
     write_text(folder / "methods.txt", methods + "\n")
     name = source.resolve().name
     written = report.write(folder, found, pairs, name, [*cautions, *scope], said, methods)

@@ -127,11 +127,11 @@ def of_events(
     matched: Floats, missed: Floats, extra: Floats, subjects: Subjects
 ) -> dict[str, Estimate]:
     """Pooled over the nights. F1 is a rising function of the share of all events that match."""
-    share = subjects.proportion(matched, matched + missed + extra, "there are no events")
+    share = subjects.pooled(matched, matched + missed + extra, "there are no events")
     f1 = (2 * j / (1 + j) for j in (share.value, share.low, share.high))
     return {
         **_totals(EVENT_COUNTS, matched, missed, extra),
-        "recall": subjects.proportion(matched, matched + missed, "the baseline has no events"),
-        "precision": subjects.proportion(matched, matched + extra, "the scoring has no events"),
+        "recall": subjects.pooled(matched, matched + missed, "the baseline has no events"),
+        "precision": subjects.pooled(matched, matched + extra, "the scoring has no events"),
         "F1": Estimate(next(f1), next(f1), next(f1), share.interval, share.note),
     }

@@ -64,16 +64,21 @@ def widened(value: float, textbook: Interval | None, robust: Interval | None, wh
     return replace(usual, low=low, high=high, interval=f"{usual.interval}, and {other.interval}")
 
 
-def jackknife_reach(without: Floats) -> float:
-    """Half the width of the interval, from the statistic without each subject in turn.
+def jackknife_error(without: Floats) -> tuple[float, float]:
+    """The standard error and its degrees of freedom, from the statistic without each subject.
 
     Where a few subjects make most of the variance, it is itself unsure: the degrees of freedom
     then follow Satterthwaite's.
     """
     count, squares = len(without), (without - without.mean()) ** 2
     effective = _FREEDOM * squares.sum() ** 2 / (squares**2).sum()
-    freedom = min(count - 1, effective)
-    return float(stats.t.ppf(0.975, freedom) * np.sqrt((count - 1) * squares.mean()))
+    return float(np.sqrt((count - 1) * squares.mean())), min(count - 1, effective)
+
+
+def jackknife_reach(without: Floats) -> float:
+    """Half the width of the interval."""
+    error, freedom = jackknife_error(without)
+    return float(stats.t.ppf(0.975, freedom) * error)
 
 
 def _on_logit(value: float, reach: float, lowest: float, highest: float) -> list[float]:
@@ -156,6 +161,19 @@ class Subjects:
         share = float(np.sum(hits)) / total
         name = "Wilson" if size == total else "Wilson, for the subjects' effective count"
         return Estimate(share, *wilson(share * size, size), name)
+
+    def pooled(self, hits: Floats, trials: Floats, why: str) -> Estimate:
+        """Of many trials a subject. A few subjects with most of them make Wilson's too narrow."""
+        found = self.proportion(hits, trials, why)
+        k, n = (np.bincount(self.of_night, values, self.count) for values in (hits, trials))
+        if (n > 0).sum() < FEWEST_SUBJECTS:
+            return found
+        with np.errstate(all="ignore"):
+            reach = jackknife_reach(((k.sum() - k) / (n.sum() - n))[n > 0])
+        if not (ends := _on_logit(found.value, reach, 0, 1) if math.isfinite(reach) else []):
+            return found
+        low, high = min(found.low, ends[0]), max(found.high, ends[1])
+        return replace(found, low=low, high=high, interval=f"{found.interval}, and {JACKKNIFE}")
 
     def ratio(self, top: tuple[Floats, Floats], bottom: tuple[Floats, Floats]) -> Estimate:
         """Of two proportions, each as hits and trials; the interval is on the logarithm."""

@@ -17,7 +17,6 @@ from fusion._cohort.lines import Lines
 from fusion._cohort.sections import number
 from fusion._cohort.subgroups import subgroups
 from fusion._report.page import BLUE, GREEN, GREY, INK, PALE, RED, SKY
-from importers import STAGES as ALL_STAGES
 from importers import Floats
 
 CAPTIONS = {
@@ -30,12 +29,10 @@ CAPTIONS = {
     "subgroups": "AHI in subgroups: bias (dot), its 95 % interval (bar), and limits of agreement.",
     "epochs": "Epochs by the baseline's stage: share of each row, and count.",
     "sleep-time": "Bland-Altman plot of the sleep time.",
-    "efficiency": "Bland-Altman plot of the sleep efficiency.",
     "waso": "Bland-Altman plot of wake after sleep onset.",
 }
 _SLEEP = {
     "sleep-time": ("sleep_min", "sleep time (min)"),
-    "efficiency": ("efficiency_percent", "efficiency (%)"),
     "waso": ("waso_min", "WASO (min)"),
 }
 _MOST_ROWS = 8  # of subgroups, in their figure
@@ -81,7 +78,7 @@ def figures(pair: Pair, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
         yield "epochs", _confusion(pair)
     for name, (column, words) in _SLEEP.items():
         x, y, _ = pair.values(column)
-        if len(x) and np.ptp(y - x) > 1e-9:
+        if len(x):
             yield name, _bland_altman(x, y, table.loc["measures", column], pair.names, words, True)
 
 
@@ -199,7 +196,7 @@ def _forest(groups: Mapping[str, Any], names: tuple[str, str]) -> Figure:
 
 def _events(found: Any) -> Figure:
     figure, axes = _axes(ylabel="Share of events", ylim=(0, 1.02))
-    stages = [stage for stage in (*ALL_STAGES, "NREM") if stage in found.index]
+    stages = [stage for stage in ("W", *STAGES, "sleep") if stage in found.index]
     for shift, name, label, marker in (
         (-0.12, "recall", "sensitivity", "o"),
         (0.12, "precision", "PPV", "s"),

@@ -20,6 +20,7 @@ from fusion._cohort.estimates import (
     JACKKNIFE,
     Estimate,
     Subjects,
+    jackknife_error,
     jackknife_reach,
     widened,
 )
@@ -110,10 +111,9 @@ def lines(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
         found[name] = widened(value, usual, (*ends, JACKKNIFE), "the nights do not differ")
     p = {line: float(test.pvalue) for line, test in tests.items()}
     for line in tests if subjects.repeated else ():
-        error = without[f"{line} slope"].std() * math.sqrt(groups - 1)
-        p[line] = float(
-            2 * stats.t.sf(abs(values[f"{line} slope"]) / max(error, 1e-12), groups - 1)
-        )
+        with np.errstate(all="ignore"):
+            error, freedom = jackknife_error(without[f"{line} slope"])
+        p[line] = float(2 * stats.t.sf(abs(values[f"{line} slope"]) / max(error, 1e-12), freedom))
     spreads = (
         values["spread intercept"] + values["spread slope"] * np.array([x.min(), x.max()])
     ).clip(1e-9)

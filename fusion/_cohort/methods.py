@@ -29,7 +29,7 @@ def paragraph(
     left_out = "; ".join(f"{reason}, {count}" for reason, count in reasons.items())
     doubted, people = int((kept["doubts"] > 0).sum()), kept["subject"].nunique()
     sentences = [
-        f"Of {len(outcome)} nights, {len(kept)} from {people} subjects were analysed"
+        f"{len(kept)} of {len(outcome)} nights, from {people} subjects, were analysed"
         + f" (left out: {left_out})" * bool(left_out)
         + f"; {doubted} of them had an unresolved doubt of the software's" * bool(doubted)
         + ".",
@@ -42,8 +42,8 @@ def paragraph(
         sentences.append(
             "Indices were compared by Bland-Altman analysis (Bland and Altman, Stat Methods Med "
             "Res 1999;8:135), with a sloping bias and widening limits where regression on the "
-            f"baseline called for them ({methods.MENGHINI}), and by ICC(A,1) and Lin's concordance. "
-            "Confidence intervals are 95 %, and take the subject as the unit. No correction was "
-            "made for the number of intervals."
+            f"baseline called for them ({methods.MENGHINI}), and by ICC(A,1) and Lin's "
+            "concordance. Confidence intervals are 95 %, and take the subject as the unit. No "
+            "correction was made for the number of intervals."
         )
     return " ".join(sentences)

@@ -159,7 +159,9 @@ def _robust(m: _Moments, without: _Moments, values: dict[str, float]) -> dict[st
     factor = np.exp(jackknife_reach(np.log(without.sd)))
     inner, outer = (np.hypot(bias_reach, Z * (end - sd)) for end in (sd / factor, sd * factor))
     for name, side in _LIMITS.items():
-        ends = values[name] - side * inner, values[name] + side * outer, *found[name][:2]
+        direct = (found[name][1] - values[name]) * (factor - 1) / np.log(factor)
+        far = np.fmax(outer, direct)  # MOVER ignores that a few subjects move bias and SD together
+        ends = values[name] - side * inner, values[name] + side * far, *found[name][:2]
         found[name] = min(ends), max(ends), JACKKNIFE
     if m.subjects[0] == m.n[0]:
         del found["bias"]  # it is the textbook's

@@ -15,7 +15,7 @@ from fusion._analysis.scorers import CONSENSUS
 from fusion._cohort import staging
 from fusion._cohort.agreement import ALL_PAIRS, FIRST_NIGHT, MEASURES, Pair
 from fusion._cohort.diagnostic import COUNTS, EVENT_COUNTS
-from fusion._cohort.lines import Lines
+from fusion._cohort.lines import SLOPING, WIDENING, Lines
 from fusion._report import page
 from importers import AHI_TYPES
 
@@ -66,6 +66,9 @@ def section(pair: Pair, rows: pd.DataFrame) -> dict[str, Any]:
 
     nights = {"value": f"{len(pair.indexed.x):,}", "interval": "", "mark": ""}
     limits = [shown("ahi", "all", name)["value"] for name in _BRIEF[1:3]]
+    varies = any(
+        cells.get(("ahi", "all", name), {}).get("value") == 1 for name in (SLOPING, WIDENING)
+    )
     both = " to ".join(dict.fromkeys(limits))
     return {
         "title": f"{pair.scoring}: second night against first"
@@ -74,13 +77,12 @@ def section(pair: Pair, rows: pd.DataFrame) -> dict[str, Any]:
         "about": _which_nights(pair) if repeat else _which_methods(pair),
         "names": pair.names,
         "repeat": repeat,
-        "automatic": bool(pair.y["method"].notna().any()),
         "grids": {title: grid for title, grid in grids.items() if grid["cells"]},
         "classes": _classes(pair.indexed),
         "headline": {
             "nights": nights,
             "bias": shown("ahi", "all", "bias"),
-            "limits": {"value": both, "interval": "", "mark": ""},
+            "limits": {"value": both, "interval": "", "mark": "†" * varies},
             **{name: shown("ahi", "all", name) for name in _HEADLINE[1:]},
             "severity kappa": shown("severity", "all", "kappa"),
         }

@@ -78,16 +78,14 @@ class Staging:
         for place, stage in enumerate(STAGES):
             if (every := self.counts[:, place].sum(axis=1)).any():
                 asleep = every - self.counts[:, place, STAGES.index("W")]
-                share = self.subjects.proportion(asleep, every, "")
+                share = self.subjects.pooled(asleep, every, "")
                 found = {"epochs": Estimate(float(every.sum())), "share called sleep": share}
                 yield WITHIN_STAGE, stage, self.subjects, found
 
     def _pooled(self, tables: Floats, name: str, figure: Figure) -> Estimate:
         if name in ("sensitivity", "specificity"):
             side = int(name == "specificity")
-            return self.subjects.proportion(
-                tables[:, side, side], tables[:, side].sum(axis=1), _WHY
-            )
+            return self.subjects.pooled(tables[:, side, side], tables[:, side].sum(axis=1), _WHY)
         weighed = partial(np.tensordot, b=tables, axes=1)
         return self.subjects.bootstrap(lambda w: figure(weighed(w)), _WHY, _scale(name))
 

@@ -215,8 +215,8 @@ class Search:
         usual = {group.base for group in self._groups} | twins.keys()
         for place, path in sorted(studies, key=lambda pair: pair[1].with_suffix("") not in usual):
             base = path.with_suffix("")
-            if base not in usual and not _store.may_be_study(path):
-                continue
+            if base not in usual and _store.is_hdf5(path) and not _store.may_be_study(path):
+                continue  # another program's; a damaged file must be heard of
             inner = place.inner.get(path.stem.casefold())  # b.h5, beside the folder b
             beside = self._by_place[inner] if inner else []
             group = twins.get(base) or self._by_name(place, path)

@@ -97,9 +97,8 @@ def _width(cells: Sequence[str]) -> int:
 def _is_data(cells: Sequence[str]) -> bool:
     if _is_comment(cells):
         return False
-    return any(_VALUE.fullmatch(cell.strip()) for cell in cells) or (
-        _width(cells) == 1 and meaning(cells[0], "stage") is not None
-    )
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return any(map(_VALUE.fullmatch, filled)) or all(meaning(cell, "stage") for cell in filled)
 
 
 def _headings(cells: Sequence[str]) -> list[str]:

@@ -10,7 +10,7 @@ from sklearn.metrics import cohen_kappa_score
 
 import fusion
 from fusion import _store
-from fusion._analysis.agreement import agreement, kappa, match
+from fusion._analysis.agreement import agreement, match
 from fusion._analysis.assessment import assess
 from fusion._analysis.clinical import sleep_of
 from fusion._analysis.comparison import compare_night
@@ -89,10 +89,12 @@ def test_matching_pairs_as_many_as_can_be_paired(first, second):
 
 
 def test_kappa_agrees_with_scikit_learn_and_is_undefined_for_one_class():
-    first, second = np.random.default_rng(1).integers(0, 3, (2, 200))
+    first, second = np.random.default_rng(1).choice(["W", "N2", "R"], (2, 200))
     second[:90] = first[:90]
-    assert kappa(first.tolist(), second.tolist()) == pytest.approx(cohen_kappa_score(first, second))
-    assert kappa(["W"] * 5, ["W"] * 5) is None
+    assert agreement(
+        Scoring(stages=stages(*first)), Scoring(stages=stages(*second))
+    ).stage_kappa == pytest.approx(cohen_kappa_score(first, second))
+    assert agreement(*[Scoring(stages=stages("W", "W"))] * 2).sleep_wake_kappa is None
 
 
 def test_severity_starts_at_each_cut():
