@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fusion._api.study import Study
     from fusion._cohort.command import Cohort, cohort
     from fusion._cohort.demo import demo_cohort
+    from fusion._cohort.exporting import export_nights
     from fusion._cohort.fitting import Fit, fit
     from fusion._live.command import live
     from fusion._live.session import LiveStatus
@@ -53,6 +54,7 @@ __all__ = [
     "demo_cohort",
     "desktop_shortcut",
     "draft_manifest",
+    "export_nights",
     "find_nights",
     "fit",
     "info",
@@ -72,6 +74,7 @@ _HOMES = {
     "fusion._api.study": ("Study",),
     "fusion._cohort.command": ("Cohort", "cohort"),
     "fusion._cohort.demo": ("demo_cohort",),
+    "fusion._cohort.exporting": ("export_nights",),
     "fusion._live.command": ("live",),
     "fusion._live.session": ("LiveStatus",),
     "fusion._nights.finder": ("NightFiles", "Nights", "find_nights"),

@@ -78,7 +78,7 @@ def claim_folder(folder: Path, marker: str, *, force: bool) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / marker).touch()
     except OSError as error:
-        raise _explained(folder, error) from error
+        raise explained(folder, error) from error
 
 
 @contextmanager
@@ -142,10 +142,10 @@ def locked(path: Path) -> Iterator[None]:
             path, "another sleep-fusion is writing this file", "Wait until it ends, then try again."
         ) from None
     except OSError as error:
-        raise _explained(path, error) from error
+        raise explained(path, error) from error
 
 
-def _explained(path: Path, error: OSError) -> InputError:
+def explained(path: Path, error: OSError) -> InputError:
     if error.errno in _NO_ROOM:
         return InputError(path, _NO_ROOM[error.errno], "Free some space, or write to another disk.")
     if isinstance(error, PermissionError):

@@ -8,6 +8,7 @@ from importers.model.measures import Measures
 from importers.model.recording import (
     RECORDER,
     SHARED_CLOCK,
+    SHARED_UNCERTAINTY,
     Clip,
     ColumnUse,
     Hints,
@@ -47,6 +48,7 @@ __all__ = [
     "RECORDER",
     "RULES",
     "SHARED_CLOCK",
+    "SHARED_UNCERTAINTY",
     "SLEEP_STAGES",
     "STAGES",
     "UNSURE",

@@ -10,7 +10,7 @@ import numpy as np
 
 from fusion._analysis import clinical, hours_findings, index_findings, indices, ranges
 from fusion._analysis.agreement import Pairing, of_pairings, pair_events
-from fusion._analysis.differences import ComparedRate, compared
+from fusion._analysis.differences import compared
 from fusion._analysis.indices import Rate
 from fusion._analysis.periods import Period
 from fusion._analysis.results import Counting, Disagreement, PeriodRate, Result
@@ -70,9 +70,9 @@ def assess(
             disagreements=_disagreements(pairings, stages, positions),
         )
 
-    def beside(own: Rate, time: Intervals) -> ComparedRate:
-        if shared is None:
-            return ComparedRate(own.hours, own.events, own.ahi)
+    def beside(own: Rate, time: Intervals) -> Rate:
+        if shared is None or baseline is scoring:
+            return own
         found = compared(own, pairings, time & shared)
         return replace(found, difference_interval=None) if baseline is scoring else found
 
@@ -129,7 +129,7 @@ def _broken_down(
     stages: Sequence[Span],
     positions: Sequence[Span],
     count_wake: bool,
-    beside: Callable[[Rate, Intervals], ComparedRate],
+    beside: Callable[[Rate, Intervals], Rate],
 ) -> Result:
     valid = valid_time(scoring)
     basis = stages or own_stages(scoring)
@@ -138,7 +138,7 @@ def _broken_down(
 
     def rates(
         spans: Sequence[Span], groups: Mapping[str, Sequence[str]], within: Intervals
-    ) -> dict[str, ComparedRate]:
+    ) -> dict[str, Rate]:
         times = {name: time_of(spans, labels) for name, labels in groups.items()}
         return {
             name: beside(Rate.of(int(t.contains(moments).sum()), (t & within).hours), t & within)

@@ -64,12 +64,16 @@ def hypnogram(
     """The leading scoring's if a person staged it, or else the lab's as it was last corrected.
 
     A baseline other than the lab's, which only a user can ask for, brings its own. Where nobody
-    has staged the night, a method's stages from EEG stand in.
+    has staged the night, a method's stages from EEG stand in. In an export that was merged again,
+    the lab's hypnogram may lie beside the scoring that led.
     """
     order = [
         latest(night, name) for name in (against, REFERENCE_SCORING) if name in placed and name
     ]
     if leading and placed[leading].kind != "automatic" and tells_stages(placed[leading]):
         order.insert(against not in (None, REFERENCE_SCORING), leading)
+    exported = [name for name, scoring in placed.items() if scoring.origin.get("exported")]
+    if order and order[0] in exported and not tells_stages(placed[order[0]]):
+        order = [*(name for name in exported if tells_stages(placed[name])), *order]
     order += [latest(night, n) for n, s in placed.items() if "stages" in s.origin.get("finds", ())]
     return next((name for name in order if is_staged(placed[name])), None)

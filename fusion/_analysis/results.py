@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from fusion._analysis import ranges
 from fusion._analysis.agreement import Agreement
 from fusion._analysis.clinical import EventRow, Sleep
-from fusion._analysis.differences import ComparedRate
 from fusion._analysis.findings import in_doubt
 from fusion._analysis.indices import Counted, Rate
 from fusion._analysis.periods import Period
@@ -73,15 +72,15 @@ class Result:
     rules: dict[str, ranges.RuleRate] = field(default_factory=dict)
     by_hypnogram: Rate | None = None
     excluded_h: float | None = None
-    by_stage: dict[str, ComparedRate] = field(default_factory=dict)
-    by_state: dict[str, ComparedRate] = field(default_factory=dict)
-    by_position: dict[str, ComparedRate] = field(default_factory=dict)
+    by_stage: dict[str, Rate] = field(default_factory=dict)
+    by_state: dict[str, Rate] = field(default_factory=dict)
+    by_position: dict[str, Rate] = field(default_factory=dict)
     by_period: dict[str, PeriodRate] = field(default_factory=dict)
     snores_by_stage: dict[str, SnoreRow] = field(default_factory=dict)
     agreement: Agreement | None = None
     baseline_same_time: Rate | None = None
     disagreements: tuple[Disagreement, ...] = ()
-    by_posture: dict[str, ComparedRate] = field(default_factory=dict)  # supine, and not
+    by_posture: dict[str, Rate] = field(default_factory=dict)  # supine, and not
     by_type: dict[str, EventRow] = field(default_factory=dict)
     left_out_h: float = 0.0  # of its own sleep or recording, which it could not score
     wake_h: float | None = None

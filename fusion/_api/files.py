@@ -29,6 +29,7 @@ def merge(
     report: bool = True,
     pictures: bool = True,
     anonymize: bool = False,
+    key: PathLike | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Study:
@@ -37,7 +38,8 @@ def merge(
     `hints` is by source name, or "*" for all. The report is written beside the study. A source
     that cannot be aligned raises nothing: see `Study.unaligned`. `age`, in years, overrides the
     headers; under 18, a child's rules apply. `force` replaces a study, but keeps the work done by
-    hand in it: in the new study, or else in the old under another name.
+    hand in it: in the new study, or else in the old under another name. `anonymize` gives a
+    pseudonym, which the table `key` keeps; by default that lies among the user's settings.
     """
     (paths, arrays), target = paths_and_arrays(inputs), Path(output)
     if age is not None and not 0 <= age <= _OLDEST_Y:
@@ -55,6 +57,7 @@ def merge(
         arrays=arrays,
         age=age,
         anonymize=anonymize,
+        key=Path(key) if key else None,
         force=force,
         progress=progress or no_progress,
     )

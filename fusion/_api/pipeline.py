@@ -11,7 +11,7 @@ from pathlib import Path
 import importers
 from fusion import _store
 from fusion._api import clocks, replay, scorings
-from fusion._export.anonymity import is_anonymized
+from fusion._export.pseudonyms import is_anonymized
 from fusion._files import check_target, sha256
 from fusion._nights.changes import expanded, fingerprint
 from fusion._nights.manifests import listing_of
@@ -33,6 +33,7 @@ def merged(
     arrays: Sequence[Source] = (),
     age: float | None = None,
     anonymize: bool,
+    key: Path | None = None,
     force: bool,
     sift: bool = False,
     progress: Progress,
@@ -74,7 +75,7 @@ def merged(
     night = night.logged(
         replace(asked, time=Merged().time, sources=tuple(night.recordings), warnings=batch.warnings)
     )
-    return replay.store(night, anonymize=anonymize, force=force, progress=progress)
+    return replay.store(night, anonymize=anonymize, key=key, force=force, progress=progress)
 
 
 def added(

@@ -19,7 +19,8 @@ from fusion import _store
 from fusion._analysis.audit import words
 from fusion._analysis.findings import lineage, sources_under
 from fusion._api import clocks, scorings
-from fusion._export.anonymity import anonymized, is_anonymized
+from fusion._export.anonymity import anonymized
+from fusion._export.pseudonyms import is_anonymized
 from fusion._files import locked, replacing
 from fusion._store import Night, journal
 from fusion._store.journal import Entry, Merged
@@ -129,7 +130,9 @@ def _digests(recording: Recording) -> set[bytes]:
     return found
 
 
-def store(night: Night, *, anonymize: bool, force: bool, progress: Progress) -> Night:
+def store(
+    night: Night, *, anonymize: bool, key: Path | None = None, force: bool, progress: Progress
+) -> Night:
     """Write a newly merged night, whose inputs are listed, in place of any study at its path."""
     path, findings = night.path, []
     with locked(path):  # no correction may arrive between the reading and the writing
@@ -138,7 +141,7 @@ def store(night: Night, *, anonymize: bool, force: bool, progress: Progress) -> 
             old = _store.update(path, lambda same: same)
         if old and lost:
             if anonymize and is_anonymized(old):  # its work goes by the anonymized names
-                night, anonymize = anonymized(night), False
+                night, anonymize = anonymized(night, key), False
             night, kept, lost = _Replay(old, night, progress).outcome()
             findings += [WORK_KEPT.found(f"Taken over from before: {kept}.")] * bool(kept)
             lost = f"the files under this work have changed: {lost}" if lost else ""
@@ -157,7 +160,7 @@ def store(night: Night, *, anonymize: bool, force: bool, progress: Progress) -> 
         if lost:
             _duplicate(path.resolve(), aside)
         return _store.create(
-            path, anonymized(night) if anonymize else night, force=force, progress=progress
+            path, anonymized(night, key) if anonymize else night, force=force, progress=progress
         )
 
 

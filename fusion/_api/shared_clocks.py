@@ -1,4 +1,4 @@
-"""Sources whose recorder measured their clocks against each other, as Lab Streaming Layer does."""
+"""Sources that come on one clock: from Lab Streaming Layer's recorder, or from an export."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 import sync
-from importers import RECORDER, SHARED_CLOCK, Floats, Recording
+from importers import RECORDER, SHARED_CLOCK, SHARED_UNCERTAINTY, Floats, Recording
 
 METHOD = "recorded"
 UNCERTAINTY_S = 0.1  # the offsets are good to milliseconds; a device's own delay is not in them
@@ -57,9 +57,12 @@ def _following(own: Recording, leader: Recording, lead: sync.Alignment) -> sync.
     slopes = (reference[1] - reference[0]) / (inside[1] - inside[0])
     rows = edges[:-1], edges[1:], reference[0] - slopes * inside[0], (slopes - 1) * 1e6
     clock = sync.ClockMap(tuple(sync.Segment(*row) for row in np.column_stack(rows).tolist()))
-    if lead.uncertainty_s is None:
+    stated_s = [
+        r.arrays[SHARED_UNCERTAINTY][0] for r in (own, leader) if SHARED_UNCERTAINTY in r.arrays
+    ]
+    if lead.uncertainty_s is None or np.isnan(stated_s).any():
         return sync.Alignment("manual", clock, METHOD, via=leader.name)
-    uncertainty_s = lead.uncertainty_s + UNCERTAINTY_S
+    uncertainty_s = lead.uncertainty_s + (float(sum(stated_s)) if stated_s else UNCERTAINTY_S)
     verified = ((0.0, end_s),)
     return sync.Alignment(
         "aligned", clock, METHOD, uncertainty_s, via=leader.name, verified=verified

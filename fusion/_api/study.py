@@ -430,7 +430,8 @@ class Study:
         self,
         path: PathLike,
         *,
-        content: Literal["signals", "events", "epochs", "profusion", "nsrr"] | None = None,
+        content: Literal["signals", "events", "epochs", "profusion", "nsrr", "bids", "study"]
+        | None = None,
         channels: Sequence[str] = (),
         scorings: Sequence[str] = (),
         span: Literal["reference", "all", "overlap"] = "reference",
@@ -445,12 +446,20 @@ class Study:
         traces: bool = False,
         edf_name: bool = False,
         media: PathLike | None = None,
+        subject: str | None = None,
+        night: str | None = None,
+        key: PathLike | None = None,
     ) -> exporting.Exported:
         """Write the study on the common clock, and return what its user should know of the file.
 
         The ending chooses the format: .edf, .bdf, .h5, .parquet, .csv or .xml. A channel is a
         label, a source or SOURCE/LABEL, and may hold wildcards. `rate_hz` is that of the uniform
         grid in .h5 and .parquet, by default the highest among the channels.
+
+        With the content "bids", `path` is the folder of a new or an existing data set; "study"
+        writes a copy that opens as a study. `subject` and `night` say whose night it is, and
+        which. `anonymize` gives a pseudonym, which the table `key` keeps; by default that lies
+        among the user's settings.
 
         .mp4 and .mkv are the video, .wav the sound and .vtt the subtitles. `sources` chooses the
         camera or the microphone. `traces` draws signals beneath the picture, and `events` writes
@@ -460,7 +469,7 @@ class Study:
         """
         folder = None if media is None else Path(media)
         return exporting.export(
-            self._night,
+            exporting.named(self._night, subject, night, guess=False),
             Path(path),
             content,
             rate_hz,
@@ -471,6 +480,7 @@ class Study:
             from_s=from_s,
             to_s=to_s,
             anonymize=anonymize,
+            key=Path(key) if key else None,
             force=force,
             progress=self._progress,
         )

@@ -78,6 +78,8 @@ def cohort(
     no_night_reports: Annotated[
         bool, typer.Option("--no-night-reports", help="Write no report for each night.")
     ] = False,
+    anonymize: options.Anonymize = False,
+    key: options.Key = None,
     force: Annotated[bool, typer.Option("--force", help="Use a folder with other files.")] = False,
 ) -> None:
     """Run many nights, and write the tables, figures and report of a validation study."""
@@ -110,6 +112,8 @@ def cohort(
             method=method,
             parameters_file=file,
             night_reports=not no_night_reports,
+            anonymize=anonymize,
+            key=key,
             force=force,
             progress=progress,
         )

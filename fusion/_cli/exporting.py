@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -13,24 +13,32 @@ from fusion._cli.console import progress_bars, say, warn
 from fusion._cli.summary import UNALIGNED_STATUS
 from fusion._export.media.request import USUAL_CLIPS
 
+if TYPE_CHECKING:
+    from fusion._api.exporting import Exported
+
 
 def _for_video(flag: str, metavar: str | None, words: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=words, rich_help_panel="Video and sound")
 
 
 def export(
-    path: options.StudyPath,
+    path: Annotated[
+        Path,
+        typer.Argument(
+            metavar="STUDY", help="The .h5 file that merge wrote, or a folder of nights."
+        ),
+    ],
     output: Annotated[
         Path,
         typer.Option(
             "--output",
             "-o",
             help="Ends in .edf, .bdf, .h5, .parquet, .csv or .xml; or for the video, its sound "
-            "and its subtitles in .mp4, .mkv, .wav or .vtt.",
+            "and its subtitles in .mp4, .mkv, .wav or .vtt. For BIDS or many nights, a folder.",
         ),
     ],
     content: Annotated[
-        Literal["signals", "events", "epochs", "profusion", "nsrr"] | None,
+        Literal["signals", "events", "epochs", "profusion", "nsrr", "bids", "study"] | None,
         typer.Option(help="Default: signals; for .csv events; for .xml profusion."),
     ] = None,
     channels: Annotated[
@@ -50,6 +58,13 @@ def export(
         float | None, typer.Option(help="Hz of the grid in .h5 and .parquet. Default: the highest.")
     ] = None,
     anonymize: options.Anonymize = False,
+    key: options.Key = None,
+    subject: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose night it is, for BIDS and the key.")
+    ] = None,
+    night: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Which of that person's nights it is.")
+    ] = None,
     force: options.Force = False,
     sources: Annotated[
         list[str] | None,
@@ -77,9 +92,27 @@ def export(
         Path | None, _for_video("--media", "FOLDER", "Where moved video and sound files are.")
     ] = None,
 ) -> None:
-    """Write the synchronized study, its video, a scoring or the epoch table for other programs."""
+    """Write the synchronized study, its video or a scoring for other programs, or BIDS."""
     from_s = options.seconds(start, "--from") if start else None
     to_s = options.seconds(stop, "--to") if stop else None
+    if path.is_dir() or path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+        of_one = (channels, scorings, start, stop, rate, subject, night, sources, events, media)
+        if any(of_one) or traces or edf_name or span != "reference":
+            remedy = "Give only --content, --anonymize, --key and --force, or name one study."
+            raise fusion.InputError(path, "many nights are exported whole", remedy)
+        kind: Any = content
+        with progress_bars() as progress:
+            notes = fusion.export_nights(
+                path,
+                output,
+                content=kind,
+                anonymize=anonymize,
+                key=key,
+                force=force,
+                progress=progress,
+            )
+        _tell(notes)
+        return
     with progress_bars() as progress:
         study = fusion.Study(path, progress=progress)
         notes = study.export(
@@ -99,10 +132,17 @@ def export(
             traces=traces,
             edf_name=edf_name,
             media=media,
+            subject=subject,
+            night=night,
+            key=key,
         )
+    _tell(notes)
+    if study.unaligned:
+        raise typer.Exit(UNALIGNED_STATUS)
+
+
+def _tell(notes: Exported) -> None:
     for note in notes:
         warn(note)
     for file in notes.files:
         say(f"Wrote {file}")
-    if study.unaligned:
-        raise typer.Exit(UNALIGNED_STATUS)

@@ -12,7 +12,7 @@ import typer
 import fusion
 from fusion._cli import options
 from fusion._cli.cohorts import conclude_cohort
-from fusion._cli.console import progress_bars, say
+from fusion._cli.console import progress_bars, say, warn
 from fusion._cli.summary import conclude
 
 
@@ -64,6 +64,7 @@ def merge(
     no_report: Annotated[bool, typer.Option("--no-report", help="Write the study alone.")] = False,
     no_pictures: options.NoPictures = False,
     anonymize: options.Anonymize = False,
+    key: options.Key = None,
     force: options.Force = False,
     roles: options.Roles = None,
     positions: options.Positions = None,
@@ -86,9 +87,14 @@ def merge(
             report=not no_report,
             pictures=not no_pictures,
             anonymize=anonymize,
+            key=key,
             force=force,
             progress=progress,
         )
+    if anonymize:
+        from fusion._export.pseudonyms import key_note
+
+        warn(key_note(key).line)
     conclude(study)
 
 

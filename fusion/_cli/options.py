@@ -40,7 +40,13 @@ Force = Annotated[bool, typer.Option("--force", help="Replace files that exist."
 Json = Annotated[bool, typer.Option("--json", help="Print JSON for programs.")]
 CountWake = Annotated[bool, typer.Option("--count-wake", help="Count events wholly in wake too.")]
 Anonymize = Annotated[
-    bool, typer.Option("--anonymize", help="Remove names, free text and pictures; shift the dates.")
+    bool, typer.Option("--anonymize", help="Keep only what is harmless, under a pseudonym.")
+]
+Key = Annotated[
+    Path | None,
+    typer.Option(
+        "--key", metavar="FILE", help="The table of pseudonyms. Default: one among your settings."
+    ),
 ]
 NoPictures = Annotated[
     bool, typer.Option("--no-pictures", help="Leave pictures of the patient out of the report.")

@@ -15,6 +15,7 @@ from fusion._api.files import DEMO_MARKER
 from fusion._api.study import PathLike
 from fusion._cohort import (
     agreement,
+    anonymous,
     categories,
     findings,
     flow,
@@ -28,6 +29,8 @@ from fusion._cohort import (
 from fusion._cohort.methods import paragraph
 from fusion._cohort.night import Job, Settings
 from fusion._cohort.running import run_all
+from fusion._export import pseudonyms
+from fusion._export.anonymity import PERIODS, in_own_words
 from fusion._files import claim_folder, write_text
 from fusion._nights.names import RESULTS_MARKER
 from fusion._scoring import registry
@@ -86,6 +89,8 @@ def cohort(
     method: str | None = None,
     parameters_file: PathLike | None = None,
     night_reports: bool = True,
+    anonymize: bool = False,
+    key: PathLike | None = None,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Cohort:
@@ -95,6 +100,7 @@ def cohort(
     `findings`) is included, unless `exclude_doubts`. `signed` takes the signed scorings alone,
     beside the baseline. `period` limits each night's figures to the period of that name.
     `method` scores each source that it suits as METHOD-SOURCE, beside the usual scorings.
+    `anonymize` writes the results under the pseudonyms that the table `key` keeps.
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     chosen, values = rescoring.chosen(method, Path(parameters_file) if parameters_file else None)
@@ -116,7 +122,18 @@ def cohort(
         cause = "a scoring that is made now is not one that was signed"
         remedy = "Choose either --signed or --parameters and --method."
         raise InputError(parameters_file or path, cause, remedy)
+    table, called, private = Path(key) if key else None, anonymous.Names(), list[Finding]()
+    anonymous.check_folder(folder, anonymize=anonymize)
+    if anonymize:
+        pseudonyms.check_apart(table, folder)
+        private.append(pseudonyms.key_note(table))
+        if isinstance(given, pd.DataFrame):
+            given = anonymous.paired(given, table, called, said)
+        else:
+            given = anonymous.entries(given, table, called, said)
     claim_folder(folder, RESULTS_MARKER, force=force)
+    anonymous.mark(folder, anonymize=anonymize)
+    shown = period if not anonymize or period in PERIODS else "that was asked for"
     ran, errors, unfit, listed = 0, {}, {}, dict[Any, str]()
     if isinstance(given, pd.DataFrame):
         found = {name: tables.conformed(name, pd.DataFrame()).to_pandas() for name in tables.SHORT}
@@ -137,11 +154,17 @@ def cohort(
             period or "",
             counting.rule,
             overlap,
+            called(against) if anonymize and against else "",
         )
-        baseline = settings.baseline
-        jobs = [Job(entry, folder, settings) for entry in given if not entry.excluded]
+        baseline, root = (
+            settings.baseline,
+            anonymous.working_folder(folder) if anonymize else folder,
+        )
+        jobs = [Job(entry, root, settings) for entry in given if not entry.excluded]
         records, ran = run_all(jobs, workers, scheduler, progress)
         names = tables.shared_names(jobs, records)
+        if anonymize:
+            names = list(map(called.of_night, names, records))
         found = tables.short_tables(jobs, records, names)
         known = found["nights"].dropna(subset=["ahi", "sleep_h"], how="all")["scoring"].unique()
         if len(known) and baseline not in known:
@@ -152,28 +175,39 @@ def cohort(
         if method and len(known) and method not in set(found["nights"]["method"]):
             cause = f"No night has what {method} needs: {registry.method(method).needs}."
             said.append(METHOD_UNUSED.found(cause))
-        listed = {(entry.subject, entry.night): entry.excluded for entry in given}
-        keys = [(job.entry.subject, job.entry.night) for job in jobs]
-        errors = {key: r["error"] for key, r in zip(keys, records, strict=True) if "error" in r}
-        unfit = {k: r["left_out"] for k, r in zip(keys, records, strict=True) if r.get("left_out")}
+        listed = {entry.names: entry.excluded for entry in given}
+        for job, record in zip(jobs, records, strict=True):
+            if left_out := record.get("left_out"):
+                unfit[job.entry.names] = left_out.replace(f"period {period}", f"period {shown}")
+            if error := record.get("error"):
+                errors[job.entry.names] = anonymous.FAILED if anonymize else error
+                cause = f"{job.entry.subject}, night {job.entry.night}: {error}"
+                private += [anonymous.NIGHT_FAILED.found(cause)] * anonymize
         for done, name in enumerate(schemas.LONG):
             progress("Gathering epochs and events", done, len(schemas.LONG))
             tables.write(folder, name, tables.long_table(name, jobs, records, names))
         progress("Gathering epochs and events", 1, 1)
+        if anonymize:
+            anonymous.take_over(jobs, folder)
     by_night = findings.by_night(found["findings"])
     found["flow"] = flow.flow_table(
         listed, unfit, errors, found["nights"], by_night, baseline, rules
     )
     said += [] if period else _split_nights(found)
     scope = [f"Only signed scorings are taken, and the baseline, {baseline}."] * signed
-    scope += [f"Each night's figures are those of its period {period}."] * bool(period)
+    scope += [f"Each night's figures are those of its period {shown}."] * bool(period)
     if parameters_file:
-        scope.append(
-            f"The method {chosen} ran with the parameters of {Path(parameters_file).name}."
-        )
+        origin = "a file" if anonymize else Path(parameters_file).name
+        scope.append(f"The method {chosen} ran with the parameters of {origin}.")
     scope += [f"Only the hypopneas count that meet rule {counting.rule}."] * bool(counting.rule)
-    written = _analysed(folder, found, baseline, counting, path, scope, said, progress)
-    return Cohort(folder, written, ran, tuple(finding.line for finding in said))
+    simulated = (path.parent / DEMO_MARKER).exists()
+    scope = [
+        "These nights are simulated, and say nothing of clinical accuracy."
+    ] * simulated + scope
+    title = "anonymized nights" if anonymize else path.resolve().name
+    told = list(map(in_own_words, said)) if anonymize else said
+    written = _analysed(folder, found, baseline, counting, title, scope, told, progress)
+    return Cohort(folder, written, ran, tuple(finding.line for finding in (*said, *private)))
 
 
 def _split_nights(found: dict[str, pd.DataFrame]) -> list[Finding]:
@@ -196,7 +230,7 @@ def _analysed(
     found: dict[str, pd.DataFrame],
     baseline: str,
     counting: Counting,
-    source: Path,
+    title: str,
     scope: list[str],
     said: list[Finding],
     progress: Progress,
@@ -219,11 +253,8 @@ def _analysed(
     for name, table in found.items():
         tables.write(folder, name, [tables.conformed(name, table)])
     progress("Statistics and report", 1, 2)
-    simulated = (source.parent / DEMO_MARKER).exists()
-    cautions = ["These nights are simulated, and say nothing of clinical accuracy."] * simulated
-    methods = paragraph(found, pairs, baseline, counting, [*cautions, *scope])
+    methods = paragraph(found, pairs, baseline, counting, scope)
     write_text(folder / "methods.txt", methods + "\n")
-    name = source.resolve().name
-    written = report.write(folder, found, pairs, name, [*cautions, *scope], said, methods)
+    written = report.write(folder, found, pairs, title, scope, said, methods)
     progress("Statistics and report", 2, 2)
     return written

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fusion._export.pseudonyms import Alias
 from fusion._nights.finder import NightFiles
 from fusion._nights.names import NIGHT
 
@@ -25,6 +26,14 @@ class Entry:
     excluded: str = ""  # the reason that the table gives
     found: NightFiles | None = None  # if it was found in a folder
     indices: dict[str, float | None] = field(default_factory=dict)  # AHIs that the table gives
+    alias: Alias | None = None
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The subject and the night, as the results have them."""
+        return (
+            (self.alias.pseudonym, self.alias.night) if self.alias else (self.subject, self.night)
+        )
 
 
 def covariate(heading: str) -> str:

@@ -21,6 +21,7 @@ from fusion._analysis.results import Counting
 from fusion._api import pipeline, reports
 from fusion._cohort import choosing, rescoring, rows, schemas
 from fusion._cohort.entries import Entry
+from fusion._export.anonymity import scoring_names, under_alias
 from fusion._files import replacing, write_text
 from fusion._nights.changes import changes, expanded, fingerprint
 from fusion._nights.finder import NightFiles
@@ -57,10 +58,13 @@ class Settings:
     period: str = ""
     rule: str | None = None
     overlap: float = 0.0
+    baseline_as: str = ""  # what the results call the baseline, where its name must not show
 
     @property
     def baseline(self) -> str:
-        return scorers.CONSENSUS if scorers.asks_consensus(self.against) else self.against
+        if scorers.asks_consensus(self.against):
+            return scorers.CONSENSUS
+        return self.baseline_as or self.against
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,8 @@ class Job:
     @property
     def folder(self) -> Path:
         """Readable, safe on any file system, and apart even where letter case is ignored."""
-        name = f"{self.entry.subject}_{self.entry.night}"
-        digest = hashlib.sha256(f"{self.entry.subject}\0{self.entry.night}".encode()).hexdigest()
+        name = "_".join(self.entry.names)
+        digest = hashlib.sha256("\0".join(self.entry.names).encode()).hexdigest()
         return self.root / "nights" / f"{re.sub(r'[^A-Za-z0-9_-]', '-', name)[:50]}-{digest[:6]}"
 
     @property
@@ -128,7 +132,7 @@ def run(job: Job) -> Record:
     return attempt(lambda _: finished(job) or _run(job))  # a cluster may hand a night out twice
 
 
-def _newer_files(night: _store.Night, found: NightFiles | None) -> Iterator[Finding]:
+def newer_files(night: _store.Night, found: NightFiles | None) -> Iterator[Finding]:
     differing = changes(night, found.files if found else (), found.manifest if found else Path())
     for name in (*differing.changed, *differing.gone):
         cause = (
@@ -150,7 +154,7 @@ def _run(job: Job) -> Record:
         night = _store.load(job.study)
         if job.given_study:
             files = [str(file) for file in night.files[1:]]
-            newer = _newer_files(night, job.entry.found)
+            newer = newer_files(night, job.entry.found)
             night = replace(night, findings=(*night.findings, *newer))
     else:
         night = _merged(job)
@@ -171,7 +175,7 @@ def _run(job: Job) -> Record:
         options = reports.Options(count_wake=job.settings.count_wake)
         with _DRAWING:
             path = job.folder / "night.html"
-            reports.write(night, path, options, force=True, progress=no_progress)
+            reports.write(_shown(job, night), path, options, force=True, progress=no_progress)
     settings, subject = job.settings, job.entry.subject
     baseline = rows.baseline_name(night, subject, settings.against)
     chosen = choosing.chosen(night, baseline, signed=settings.signed, period=settings.period)
@@ -184,15 +188,27 @@ def _run(job: Job) -> Record:
         against = _consensus(night, subject, settings.against)
         record["baseline"] = against and scorers.CONSENSUS
     counting = asdict(Counting(settings.count_wake, settings.rule, settings.overlap))
-    analyse = partial(compare_night, night, against=against, **counting)
+    renamed = record["renamed"] = scoring_names(night) if job.entry.alias else {}
+    if against and renamed:
+        word, _, names = against.partition(":")
+        voters = ",".join(renamed[name] for name in names.split(",") if name in renamed)
+        against = renamed.get(against) or f"{word}:{voters}"
+    analyse = partial(compare_night, _shown(job, night), against=against, **counting)
     whole = analyse()
     results = analyse(window=chosen.window) if chosen.window else whole
     for name, table in rows.long_tables(whole).items():
         with replacing(job.folder / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch)
     record |= rows.short_tables(results)
+    before_renaming = {new: old for old, new in renamed.items()}
+    record["kinds"] = {before_renaming.get(n, n): kind for n, kind in record["kinds"].items()}
     write_text(job.folder / _RECORD, text := json.dumps(record))
     return dict(json.loads(text))
+
+
+def _shown(job: Job, night: _store.Night) -> _store.Night:
+    alias = job.entry.alias
+    return under_alias(replace(night, path=job.folder / _STUDY), alias) if alias else night
 
 
 def _consensus(night: _store.Night, subject: str, against: str) -> str | None:

@@ -55,7 +55,7 @@ def short_tables(
     tables = {}
     for table in SHORT:
         rows = [
-            {**row, "subject": job.entry.subject, "night": job.entry.night}
+            {**row, "subject": job.entry.names[0], "night": job.entry.names[1]}
             | {
                 "scoring": own.get(row.get("scoring", ""), row.get("scoring")),
                 "baseline": job.settings.baseline,
@@ -68,8 +68,8 @@ def short_tables(
         ]
         tables[table] = pa.Table.from_pylist(rows, SCHEMAS[table]).to_pandas()
     covariates = pd.DataFrame([job.entry.covariates for job in jobs]).rename(columns=covariate)
-    covariates["subject"] = [job.entry.subject for job in jobs]
-    covariates["night"] = [job.entry.night for job in jobs]
+    covariates["subject"] = [job.entry.names[0] for job in jobs]
+    covariates["night"] = [job.entry.names[1] for job in jobs]
     tables["nights"] = tables["nights"].merge(covariates, "left", ["subject", "night"])
     return tables
 
@@ -92,7 +92,7 @@ def long_table(
         if "error" not in record:
             part = pq.ParquetFile(job.folder / f"{name}.parquet").read(use_threads=False)
             places = pc.index_in(part["scoring"], pa.array(own, pa.string()))
-            keys = [pa.repeat(text, len(part)) for text in (job.entry.subject, job.entry.night)]
+            keys = [pa.repeat(text, len(part)) for text in job.entry.names]
             columns = [*keys, pa.array(own.values(), pa.string()).take(places), *part.columns[3:]]
             parts.append(pa.Table.from_arrays(columns, schema=SCHEMAS[name]))
         if sum(map(len, parts)) >= _GROUP_ROWS:

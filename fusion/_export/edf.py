@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fusion._export import edf_labels, losses
-from fusion._export.edf_annotations import Annotation, all_annotations
+from fusion._export import edf_annotations, edf_labels, losses
+from fusion._export.edf_annotations import all_annotations
 from fusion._export.edf_channels import Copied, Digital, Track, track
 from fusion._export.edf_header import YEARS, SignalHeader, header, plain
 from fusion._export.edf_read_back import Checksums, checksum, problem_with
@@ -29,10 +29,12 @@ from fusion._export.edf_records import (
     record_duration,
     small_enough,
 )
+from fusion._export.pseudonyms import is_anonymized
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._store.samples import STEP_S
 from fusion._threads import in_order
+from fusion._version import __version__
 from importers import Finding, FindingKind, InputError, Progress
 from importers.formats.edf.exported import WRITER
 
@@ -79,15 +81,13 @@ class _Layout:
 
 def write_edf(selection: Selection, path: Path, progress: Progress) -> None:
     night, width = selection.night, 3 if path.suffix.lower() == ".bdf" else 2
-    own = [c.signal.rate_hz for c in selection.channels if c.source == night.reference]
-    whole_s = record_duration(own)
-    selection, duration_s = _in_whole_records(selection, whole_s)
+    selection, whole_s, duration_s = in_whole_records(selection)
     start = night.start + dt.timedelta(seconds=selection.from_s) if night.start else None
     tracks = [track(selection, channel, whole_s, 8 * width) for channel in selection.channels]
     labels = edf_labels.labels(selection)
-    names = [Annotation(0, 0, text) for text in edf_labels.originals(selection, labels)]
-    marks = sorted([*names, *all_annotations(selection, tracks)])
-    notes = AnnotationSignal(marks, duration_s, Fraction(start.microsecond if start else 0, 10**6))
+    timed, general = all_annotations(selection, tracks), edf_annotations.notes(selection, labels)
+    subsecond = Fraction(start.microsecond if start else 0, 10**6)
+    marks, notes = [*general, *timed], AnnotationSignal(timed, general, duration_s, subsecond)
 
     def laid_out(record_s: Fraction) -> _Layout:
         records = int(duration_s / record_s)
@@ -104,15 +104,17 @@ def write_edf(selection: Selection, path: Path, progress: Progress) -> None:
             raise InputError(path, f"the file failed its read-back check ({problem})", remedy)
 
 
-def _in_whole_records(selection: Selection, record_s: Fraction) -> tuple[Selection, Fraction]:
-    """The selection widened to whole records of the reference clock, and its duration."""
+def in_whole_records(selection: Selection) -> tuple[Selection, Fraction, Fraction]:
+    """The selection widened to whole records of the reference, a record's length, and its own."""
+    own = [c.signal.rate_hz for c in selection.channels if c.source == selection.night.reference]
+    record_s = record_duration(own)
     first = math.floor(selection.from_s / record_s + 1e-9)
     stop = math.ceil(selection.to_s / record_s - 1e-9)
     from_s, to_s = float(first * record_s), float(stop * record_s)
     if from_s:
         cause = f"Second 0 of the file is second {from_s:g} of the reference clock."
         selection.findings.append(losses.ZERO_MOVED.found(cause))
-    return replace(selection, from_s=from_s, to_s=to_s), (stop - first) * record_s
+    return replace(selection, from_s=from_s, to_s=to_s), record_s, (stop - first) * record_s
 
 
 def _held(tracks: Sequence[Track], record_s: Fraction) -> list[Copied]:
@@ -147,14 +149,15 @@ def _header(layout: _Layout, labels: Sequence[str], start: dt.datetime | None) -
         signals.append(
             SignalHeader(label, written.unit, written.calibration, count, transducer, prefilter)
         )
+    stated = night.recordings[night.reference].identity.get("patient", "")
     return header(
         signals,
         annotation_bytes=layout.annotation_bytes,
         records=layout.records,
         record_s=float(layout.record_s),
         start=start,
-        equipment=WRITER,
-        patient=night.recordings[night.reference].identity.get("patient", ""),
+        equipment=f"{WRITER} {__version__}",
+        patient=f"{night.subject or 'X'} X X X" if is_anonymized(night) else stated,
         sample_bytes=layout.sample_bytes,
     )
 

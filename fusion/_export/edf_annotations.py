@@ -6,15 +6,16 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from fusion._export import losses, marks
+from fusion._export import edf_labels, losses, marks, provenance
 from fusion._export.edf_channels import Track
 from fusion._export.selection import Selection
 from fusion._intervals import Intervals
-from fusion._store import REFERENCE_SCORING
 from fusion._timeline import covered, moved, valid_time
 from importers import Finding
+from importers.formats.edf import exported
+from importers.reading.roles import role_of
 
-_STAGE_WORDS = {"unscored": "?", "sleep": "asleep"}
+_FORBIDDEN = re.compile("[\x00\x14\x15]")
 _SHORTEST_GAP_S = 1e-3
 
 
@@ -25,30 +26,43 @@ class Annotation:
     text: str
 
 
+def notes(selection: Selection, labels: Sequence[str]) -> list[Annotation]:
+    """What is true of the whole file, at its second 0."""
+    night, sources = selection.night, {channel.source for channel in selection.channels}
+    said = provenance.clock_sentences(selection) if len(night.recordings) > 1 else []
+    if name := selection.plain:
+        said.append(f"Plain annotations: {name}. {provenance.stamp(selection, name)}")
+    if (age := provenance.child_age(selection)) is not None:
+        said.append(exported.AGE.format(age))
+    if len(sources) == 1 and (kind := night.recordings[sources.pop()].stated_kind):
+        said.append(exported.KIND.format(kind))
+    texts = [*(exported.NOTE + text for text in said), *edf_labels.originals(selection, labels)]
+    for channel, label in zip(selection.channels, labels, strict=True):
+        signal = channel.signal
+        role = f"{signal.role}:{signal.site}".removesuffix(":")
+        if channel.source == night.reference and role != role_of(label):
+            texts.append(exported.role_note(label, role))
+        if signal.codes:
+            texts.append(exported.codes_note(label, signal.codes))
+    return [Annotation(0, 0, _FORBIDDEN.sub(" ", text)) for text in texts]
+
+
 def all_annotations(selection: Selection, tracks: Sequence[Track]) -> list[Annotation]:
     found = [*_scored(selection), *_filled(selection, tracks)]
     return sorted(
-        Annotation(onset - selection.from_s, length, re.sub("[\x00\x14\x15]", " ", text))
+        Annotation(onset - selection.from_s, length, _FORBIDDEN.sub(" ", text))
         for onset, length, text in found
     )
 
 
 def _scored(selection: Selection) -> Iterator[tuple[float, float, str]]:
-    """The reference's marks stand plain; those of any other scoring end in its [name]."""
+    """The leading scoring's marks stand plain; those of any other end in its [name]."""
     whole, outside = Intervals([(selection.from_s, selection.to_s)]), 0
     for name, scoring in selection.scorings.items():
-        tag = "" if name == REFERENCE_SCORING else f" [{name}]"
-        for span in selection.stretches(scoring.stages):
-            stage = _STAGE_WORDS.get(span.label, span.label)
-            yield span.onset_s, span.duration_s, f"Sleep stage {stage}{tag}"
-        for span in selection.stretches(scoring.positions):
-            yield span.onset_s, span.duration_s, f"Position {span.label}{tag}"
-        for event in scoring.events:
-            yield event.onset_s, event.duration_s, marks.event_text(event) + tag
-            outside += event.end_s < selection.from_s or event.onset_s > selection.to_s
-        if marks.needs_unscorable(scoring):
-            for hole in marks.unscorable(scoring, selection.from_s, selection.to_s):
-                yield hole.onset_s, hole.duration_s, hole.text + tag
+        tag = "" if name == selection.plain else f" [{name}]"
+        for mark in marks.listed(selection, scoring):
+            yield mark.onset_s, mark.duration_s, mark.text + tag
+            outside += mark.end_s < selection.from_s or mark.onset_s > selection.to_s
         selection.findings.extend(_losses(selection, name, whole))
     if outside:
         cause = (

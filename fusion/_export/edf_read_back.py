@@ -66,12 +66,18 @@ def problem_with(
 
 
 def _annotations_differ(found: _Contents, marks: Sequence[Annotation]) -> str | None:
-    if [_label(text) for *_, text in found.annotations] != [_label(m.text.encode()) for m in marks]:
+    read = sorted(
+        (_label(text), round(onset_s, 7), length_s) for onset_s, length_s, text in found.annotations
+    )
+    meant = sorted((_label(m.text.encode()), round(m.onset_s, 7), m.duration_s) for m in marks)
+    if [row[0] for row in read] != [row[0] for row in meant]:
         return "the annotations differ"
-    times = [(onset_s, duration_s) for onset_s, duration_s, _ in found.annotations]
-    if not np.allclose(times, [(m.onset_s, m.duration_s) for m in marks], rtol=0, atol=1e-4):
-        return "the times of the annotations differ"
-    return None
+    ours, theirs = ([row[1:] for row in rows] for rows in (meant, read))
+    return (
+        None
+        if np.allclose(ours, theirs, rtol=0, atol=1e-4)
+        else "the times of the annotations differ"
+    )
 
 
 def _label(text: bytes) -> bytes:

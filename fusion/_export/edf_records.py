@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fusion._export.edf_header import exact_number
 
@@ -14,6 +18,7 @@ TICKS = 10**7  # a second in the finest unit that EDF readers keep
 _LONGEST_RECORD_S = 60
 _MOST_SAMPLES = 1 << 20  # of one channel in a record, before it is divided
 _MOST_PARTS = 5000  # into which a record is divided; 60 s then become 12 ms
+_CROWDED_BYTES = 1024  # of annotations in one record
 _STAMP_BYTES = 12  # beside the whole seconds: a sign, a point, 7 decimals and 3 separators
 
 
@@ -76,31 +81,61 @@ def _decimal(ticks: int) -> str:
 
 
 class AnnotationSignal:
-    """The bytes of the annotation signal, with room for every annotation."""
+    """The bytes of the annotation signal, with room for every annotation.
 
-    def __init__(self, marks: Sequence[Mark], duration_s: Fraction, subsecond: Fraction) -> None:
+    Each of `timed` lies in the record of its onset, as EDF+ 2.2.3 asks. Those without a record go
+    wherever there is room: the `general` ones, and what lies outside the file. So does the excess
+    of a crowded record, since all records have one size.
+    """
+
+    def __init__(
+        self,
+        timed: Sequence[Mark],
+        general: Sequence[Mark],
+        duration_s: Fraction,
+        subsecond: Fraction,
+    ) -> None:
         self._duration_s, self._zero = duration_s, round(subsecond * TICKS)
+        marks = [*general, *timed]
         self._entries = [
             f"{_decimal(round(mark.onset_s * TICKS) + self._zero)}"
             f"\x15{_decimal(round(mark.duration_s * TICKS))[1:]}\x14{mark.text}\x14\x00".encode()
             for mark in marks
         ]
-        sizes = [len(entry) for entry in self._entries]
-        self._total, self._longest = sum(sizes), max(sizes, default=0)
+        self._sizes = np.array([len(entry) for entry in self._entries], np.int64)
+        self._ticks = np.array(
+            [-1] * len(general) + [round(m.onset_s * TICKS) for m in timed], np.int64
+        )
+
+    def _homes(self, record_s: Fraction) -> NDArray[np.int64]:
+        """The record of each entry, or -1. The entries are in the order of their onsets."""
+        homes = self._ticks // int(record_s * TICKS)
+        homes[(homes < 0) | (homes >= int(self._duration_s / record_s))] = -1
+        inside = np.flatnonzero(homes >= 0)
+        before = np.cumsum(self._sizes[inside]) - self._sizes[inside]
+        earlier = before - before[np.searchsorted(homes[inside], homes[inside])]
+        homes[inside[earlier >= _CROWDED_BYTES]] = -1
+        return homes
 
     def size(self, record_s: Fraction) -> int:
-        """Bytes in each record: its time stamp, its share of all entries, and one to spare."""
-        stamp = len(str(int(self._duration_s) + 1)) + _STAMP_BYTES
-        needed = stamp + int(self._total * record_s / self._duration_s) + 1 + self._longest
+        """Bytes in each record: its time stamp, and the fullest record's entries.
+
+        A share of all entries and the longest homeless one to spare leave room for the homeless.
+        """
+        homes, stamp = self._homes(record_s), len(str(int(self._duration_s) + 1)) + _STAMP_BYTES
+        fullest = np.bincount(homes[homes >= 0], self._sizes[homes >= 0]).max(initial=0)
+        share = int(int(self._sizes.sum()) * record_s / self._duration_s) + 1
+        needed = stamp + int(max(fullest, share + self._sizes[homes < 0].max(initial=0)))
         return -(-needed // 6) * 6  # whole samples of 2 or of 3 bytes
 
     def records(self, record_s: Fraction) -> Iterator[bytes]:
-        size, step, written = self.size(record_s), int(record_s * TICKS), 0
+        size, step, own = self.size(record_s), int(record_s * TICKS), defaultdict(list)
+        for home, entry in zip(self._homes(record_s).tolist(), self._entries, strict=True):
+            own[home].append(entry)
+        homeless = deque(own[-1])
         for index in range(int(self._duration_s / record_s)):
             content = f"{_decimal(index * step + self._zero)}\x14\x14\x00".encode()
-            while written < len(self._entries):
-                if len(content) + len(self._entries[written]) > size:
-                    break
-                content += self._entries[written]
-                written += 1
+            content += b"".join(own.get(index, ()))
+            while homeless and len(content) + len(homeless[0]) <= size:
+                content += homeless.popleft()
             yield content.ljust(size, b"\0")

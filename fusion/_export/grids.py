@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from operator import itemgetter
 from pathlib import Path
@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from fusion._analysis.audit import origin_json
+from fusion._export.provenance import provenance
 from fusion._export.resampling import resampled
 from fusion._export.selection import Selection
 from fusion._export.tables import epochs
@@ -24,9 +25,11 @@ from fusion._store.hdf5 import new_hdf5
 from fusion._store.sources import signal_attributes
 from fusion._threads import in_order
 from fusion._timeline import valid_time
+from fusion._version import __version__
 from importers import Floats, InputError, Progress, Signal
+from importers.formats.exports.hdf5 import FORMAT, key_of
 
-_FORMAT = {"format": "sleep-fusion export", "format_version": 1}
+_FORMAT = {"format": FORMAT, "format_version": 1, "version": __version__}
 _CELLS_A_ROW_GROUP = 1 << 22
 _CHUNK = 1 << 16  # samples; long enough that the margins which a filter reads cost little
 
@@ -52,10 +55,6 @@ def _distinct(names: Iterable[str]) -> list[str]:
     return found
 
 
-def _key(name: str) -> str:
-    return name.replace("/", "_").strip(". ") or "unnamed"
-
-
 def columns_on_grid(selection: Selection, rate_hz: float | None) -> dict[str, Signal]:
     """`time_s`, then each channel as SOURCE/LABEL; by default at the highest of their rates."""
     if not selection.channels:
@@ -65,7 +64,7 @@ def columns_on_grid(selection: Selection, rate_hz: float | None) -> dict[str, Si
     start = float(np.ceil(selection.from_s * rate - 1e-6) / rate)  # on the reference's own samples
     length = max(1, replace(selection, from_s=start).samples_at(rate))
     columns = {"time_s": Signal("time_s", rate, _Times(start, rate, length), unit="s")}
-    names = _distinct(f"{_key(c.source)}/{_key(c.signal.label)}" for c in selection.channels)
+    names = _distinct(f"{key_of(c.source)}/{key_of(c.signal.label)}" for c in selection.channels)
     for name, channel in zip(names, selection.channels, strict=True):
         clock = selection.night.clock(channel.source)
         columns[name] = resampled(channel.signal, clock, start, rate, length)
@@ -78,27 +77,14 @@ def _about(selection: Selection, rate_hz: float) -> dict[str, Any]:
     return {**_FORMAT, "reference": night.reference, "start": start, "rate_hz": rate_hz}
 
 
-def _provenance(selection: Selection) -> dict[str, Any]:
-    night = selection.night
-    clocks = {
-        name: {
-            "status": alignment.status,
-            "uncertainty_s": alignment.uncertainty_s,
-            "segments": [asdict(s) for s in alignment.clock.segments] if alignment.clock else [],
-        }
-        for name, alignment in night.alignments.items()
-    }
-    return {"clocks": clocks, "inputs": [entry.to_json() for entry in night.inputs]}
-
-
 def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress: Progress) -> None:
     columns = columns_on_grid(selection, rate_hz)
     keyed = {name if name == "time_s" else f"signals/{name}": s for name, s in columns.items()}
     with replacing(path) as scratch, new_hdf5(scratch, progress) as (file, progress):
         file.attrs.update(_about(selection, columns["time_s"].rate_hz))
-        tables.write_json(file, "provenance", _provenance(selection))
+        tables.write_json(file, "provenance", provenance(selection))
         _write_columns(file, keyed, progress)
-        keys = _distinct(map(_key, selection.scorings))
+        keys = _distinct(map(key_of, selection.scorings))
         for key, (name, scoring) in zip(keys, selection.scorings.items(), strict=True):
             stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
             cut = replace(scoring, stages=tuple(stages), positions=tuple(positions))
@@ -142,7 +128,7 @@ def write_parquet(
 
     columns = columns_on_grid(selection, rate_hz)
     times = columns["time_s"]
-    about = _about(selection, times.rate_hz) | _provenance(selection)
+    about = provenance(selection) | _about(selection, times.rate_hz)
     fields = [
         pa.field(name, pa.from_numpy_dtype(s.samples.dtype), metadata=_described(s))
         for name, s in columns.items()

@@ -12,17 +12,18 @@ import numpy as np
 from lxml import etree
 from lxml.builder import E
 
-from fusion._export import marks
+from fusion._export import marks, provenance
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._intervals import Intervals
 from fusion._timeline import labels_at, time_of, valid_time
-from importers import EPOCH_S, Event, Floats, InputError, Scoring, Span
+from importers import EPOCH_S, POSITIONS, Event, Floats, InputError, Scoring, Span
 from importers.reading.part import NOT_SCORABLE
-from importers.sources.own_exports import stamp
 
 _UNSCORED = ("9", "Unscored")
 _STAND_IN = "N2"  # the commonest stage; "unscored" would take the epoch out of the AHI
+_OURS = (NOT_SCORABLE, *(f"Position {position}" for position in POSITIONS))
+_MOST_STEPS = 16
 _SHORTEST_S = 1e-3
 _STAGES = {
     "W": ("0", "Wake"),
@@ -62,21 +63,43 @@ def write_xml(selection: Selection, path: Path, *, nsrr: bool) -> None:
     valid = valid_time(scoring) & Intervals([(0, end_s)])
     held = replace(scoring, events=tuple(events), stages=stages, valid=tuple(valid))
     selection.findings.extend(marks.cannot_hold(name, scoring, held, lost))
-    if marks.needs_unscorable(scoring):
-        events = sorted(events + marks.unscorable(scoring, 0, end_s), key=lambda e: e.onset_s)
+    events += marks.unscorable(scoring, 0, end_s) * marks.needs_unscorable(scoring)
+    steps = {} if nsrr else _step_channels(selection)
+    if not (steps and _by_own_channel(selection)):
+        events += marks.position_marks(selection, scoring)
+    events.sort(key=lambda event: event.onset_s)
     epochs = [_STAGES.get(span.label, _UNSCORED) for span in stages]
     flows = night.recordings[night.reference].with_role("flow")
     channel = flows[0].label if flows else ""
     root = (
-        _nsrr(selection, events, epochs, channel) if nsrr else _profusion(events, epochs, channel)
+        _nsrr(selection, events, epochs, channel)
+        if nsrr
+        else _profusion(events, epochs, channel, steps)
     )
-    root.addprevious(etree.Comment(stamp(scoring.kind or "imported")))
+    for text in (provenance.stamp(selection, name), *provenance.clock_sentences(selection)):
+        root.addprevious(etree.Comment(f" {re.sub('-+', '-', _text(text))} "))
     with replacing(path) as scratch:
         scratch.write_bytes(
             etree.tostring(
                 root.getroottree(), encoding="UTF-8", xml_declaration=True, pretty_print=True
             )
         )
+
+
+def _step_channels(selection: Selection) -> dict[str, list[str]]:
+    """The words for 0, 1, 2 and so on, of each position channel that has no other codes."""
+    night = selection.night
+    return {
+        s.label: [s.codes.get(code, "unknown") for code in range(int(max(s.codes)) + 1)]
+        for s in night.recordings[night.reference].with_role("position")
+        if s.codes and {*s.codes} <= {*range(_MOST_STEPS)}
+    }
+
+
+def _by_own_channel(selection: Selection) -> bool:
+    """Whether the night's positions are those of the reference's channel."""
+    scored = any(scoring.positions for scoring in selection.night.scorings.values())
+    return not scored and selection.results.positions == selection.night.reference
 
 
 def _stages(selection: Selection, scoring: Scoring) -> tuple[tuple[Span, ...], list[str]]:
@@ -123,7 +146,7 @@ def _text(text: str) -> str:
 
 
 def _names(event: Event) -> tuple[str, str, str]:
-    plain = event.text if event.text == NOT_SCORABLE else _text(marks.event_text(event))
+    plain = event.text if event.text in _OURS else _text(marks.event_text(event))
     return _EVENTS.get(event.type, (plain, plain, "Other"))
 
 
@@ -132,8 +155,15 @@ def _times(onset_s: float, duration_s: float) -> list[etree._Element]:
 
 
 def _profusion(
-    events: Sequence[Event], epochs: Sequence[tuple[str, str]], channel: str
+    events: Sequence[Event],
+    epochs: Sequence[tuple[str, str]],
+    channel: str,
+    steps: dict[str, list[str]],
 ) -> etree._Element:
+    coded = (
+        E.StepChannel(E.Input(_text(label)), E.Labels(*map(E.Label, words)))
+        for label, words in steps.items()
+    )
     scored = []
     for event in events:
         fall = event.type == "desaturation" and event.value > 0
@@ -147,7 +177,7 @@ def _profusion(
         )
     return E.CMPStudyConfig(
         E.EpochLength("30"),
-        E.StepChannels(),
+        E.StepChannels(*coded),
         E.ScoredEventSettings(),
         E.ScoredEvents(*scored),
         E.SleepStages(*(E.SleepStage(code) for code, _ in epochs)),
@@ -171,7 +201,7 @@ def _nsrr(
         scored.append(
             E.ScoredEvent(
                 E.EventType(f"{family}|{family}"),
-                E.EventConcept(name if name == NOT_SCORABLE else f"{concept}|{name}"),
+                E.EventConcept(name if name in _OURS else f"{concept}|{name}"),
                 *_times(event.onset_s, event.duration_s),
                 E.SignalLocation(_text(event.channel or channel)),
             )

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Literal
 
 from fusion import _timeline as timeline
@@ -13,8 +14,9 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.results import Results
 from fusion._export import losses
 from fusion._export.anonymity import anonymized
-from fusion._store import Night
-from importers import Finding, InputError, Scoring, Signal, Span
+from fusion._export.pseudonyms import key_note
+from fusion._store import REFERENCE_SCORING, Night
+from importers import POSITIONS, Finding, InputError, Scoring, Signal, Span
 
 Extent = Literal["reference", "all", "overlap"]
 
@@ -52,6 +54,12 @@ class Selection:
         by_hand = leading and self.night.scorings[leading].kind != "automatic"
         return leading if by_hand else self.results.hypnogram
 
+    @property
+    def plain(self) -> str | None:
+        """The one that other programs take for the night's scoring. It is never a method's."""
+        ours = (name for name in (self.main, REFERENCE_SCORING) if name and name in self.scorings)
+        return next((name for name in ours if self.scorings[name].kind != "automatic"), None)
+
     def stretches(self, spans: Sequence[Span]) -> list[Span]:
         """Stages or positions, cut to the exported time."""
         cut = ((s, max(s.onset_s, self.from_s), min(s.end_s, self.to_s)) for s in spans)
@@ -72,13 +80,14 @@ def select(
     from_s: float | None,
     to_s: float | None,
     anonymize: bool,
+    key: Path | None = None,
 ) -> Selection:
     """A time that the user narrows leaves out the events wholly outside it; no other does."""
     chosen = _channels(night, channels)
     for name in scorings:
         night.scoring(name)
     if anonymize:  # the user chose by the old names
-        old, night = night, anonymized(night)
+        old, night = night, anonymized(night, key)
         places = dict(zip(_channels(old, ()), _channels(night, ()), strict=True))
         names = dict(zip(old.scorings, night.scorings, strict=True))
         chosen, scorings = [places[c] for c in chosen], [names[name] for name in scorings]
@@ -102,7 +111,17 @@ def select(
             )
             for name, s in found.items()
         }
-    return Selection(results, tuple(chosen), found, start, stop, _known_findings(results), narrowed)
+    told = [*_known_findings(results), *[key_note(key)] * anonymize]
+    return _with_positions(Selection(results, tuple(chosen), found, start, stop, told, narrowed))
+
+
+def _with_positions(selection: Selection) -> Selection:
+    """One scoring carries the night's body positions, wherever those came from."""
+    spans = tuple(span for span in selection.results.position_spans if span.label in POSITIONS)
+    if not (spans and (name := selection.plain or next(iter(selection.scorings), None))):
+        return selection
+    carrier = replace(selection.scorings[name], positions=spans)
+    return replace(selection, scorings={**selection.scorings, name: carrier})
 
 
 def _known_findings(results: Results) -> list[Finding]:

@@ -51,9 +51,8 @@ def write(
             raise InputError(path, "XML goes with the reference's whole recording", remedy)
         write_xml(selection, path, nsrr=content == "nsrr")
     elif content != "signals":
-        tables.write_table(
-            (tables.marks if content == "events" else tables.epochs)(selection), path
-        )
+        table = (tables.marks if content == "events" else tables.epochs)(selection)
+        tables.write_table(selection, table, path)
     elif gridded:
         (write_parquet if ending == ".parquet" else write_hdf5)(selection, path, rate_hz, progress)
     else:

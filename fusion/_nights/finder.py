@@ -18,6 +18,7 @@ from fusion._nights.grouping import Group, Place, first_conflict, grouped
 from fusion._nights.manifests import listing_of
 from fusion._store.study import input_names
 from importers import InputError
+from importers.formats.exports.bids_names import holds_no_night
 from importers.sources.folders import by_name
 
 MOVES = ".sleep-fusion-moves.json"  # by file, a file of the night that a person has put it in
@@ -152,7 +153,8 @@ class Search:
         with suppress(OSError), os.scandir(folder) as scan:
             entries = sorted(scan, key=lambda entry: entry.name)
         for entry in entries:
-            path = folder / entry.name
+            if holds_no_night(path := folder / entry.name):
+                continue
             with suppress(OSError):
                 # A Windows junction is no symbolic link, so there every folder is looked into.
                 linked = entry.is_symlink() or (os.name == "nt" and entry.is_dir())

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import json
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from fusion._files import locked, write_text
+from fusion._settings import settings_folder
 from importers import InputError
 
 _LATEST_KEPT = 12
 
 
 def _file() -> Path:
-    folder = os.environ.get("SLEEP_FUSION_SETTINGS")
-    return Path(folder or platformdirs.user_config_dir("sleep-fusion", False)) / "settings.json"
+    return settings_folder() / "settings.json"
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections import Counter
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import platformdirs
 
 from fusion._api import reports
 from fusion._api.files import DEMO_MARKER
+from fusion._cohort.entries import Entry
 from fusion._files import claim_folder
 from fusion._nights.finder import NightFiles
 from fusion._review import preferences
@@ -138,40 +139,38 @@ class Desk:
         )
         return self.jobs.add(job)
 
-    def export(self, key: str, kind: str, scoring: str, *, anonymize: bool, span: str) -> Job:
-        lab, night = self.night(key)
-        self._require_study(lab, night)
-        arguments = {
-            "root": str(lab.root),
-            "study": str(night.study),
-            "name": "anonymous" if anonymize else night.name,
-            "kind": kind,
-            "scoring": scoring,
-            "anonymize": anonymize,
-            "span": span,
-        }
-        return self.jobs.add(Job("export", arguments, lab.id, f"Export of {night.name}"))
+    def export(self, keys: Sequence[str], options: dict[str, Any]) -> Job:
+        lab = self.night(next(iter(keys), ""))[0]
+        nights = self._entries(lab, keys)
+        names = [entry.found.name for entry in nights if entry.found]
+        title = f"Export of {names[0] if len(names) == 1 else f'{len(names)} nights'}"
+        arguments = {"root": str(lab.root), "nights": nights, **options}
+        return self.jobs.add(Job("export", arguments, lab.id, title))
 
-    def cohort(self, folder: str, keys: Iterable[str], options: dict[str, Any]) -> Job:
-        lab, nights = self.lab(folder), [self.night(key)[1] for key in dict.fromkeys(keys)]
-        if not nights:
+    def cohort(self, folder: str, keys: Sequence[str], options: dict[str, Any]) -> Job:
+        lab = self.lab(folder)
+        if not (nights := self._entries(lab, keys)):
             raise Refused("A cohort needs a merged night.")
         if options["details"] not in ("", *lab.tables):
             raise Refused("That table is not in the opened folder.")
-        for night in nights:
-            self._require_study(lab, night)
-        summaries = lab.summaries(nights)
-        labels: dict[str, list[str]] = {}
-        rows, counts = [], Counter[str]()
-        for night in nights:
-            subject, label = names_of(night, summaries.get(path_id(night.study)))
-            counts[subject] += 1
-            taken = labels.setdefault(subject, [])
-            taken.append(free_name(label or str(counts[subject]), taken))
-            rows.append([subject, taken[-1], str(night.study)])
+        rows = [[entry.subject, entry.night, str(entry.inputs[0])] for entry in nights]
         arguments = {"root": str(lab.root), "nights": rows, **options}
         title = f"Cohort of {len(rows)} night{'s' * (len(rows) != 1)}"
         return self.jobs.add(Job("cohort", arguments, lab.id, title))
+
+    def _entries(self, lab: Lab, keys: Sequence[str]) -> list[Entry]:
+        """A night without a label is numbered among all its subject's, whichever are chosen."""
+        chosen = [self.night(key)[1] for key in dict.fromkeys(keys)]
+        for night in chosen:
+            self._require_study(lab, night)
+        nights = list({night.study: night for night in (*lab.nights.values(), *chosen)}.values())
+        summaries, labels, entries = lab.summaries(chosen), defaultdict[str, list[str]](list), {}
+        for night in nights:
+            subject, label = names_of(night, summaries.get(path_id(night.study)))
+            taken = labels[subject]
+            taken.append(free_name(label or str(len(taken) + 1), taken))
+            entries[night.study] = Entry(subject, taken[-1], (night.study,), found=night)
+        return [entries[night.study] for night in chosen]
 
     def result(self, number: int, name: str) -> Path:
         """The file that a job wrote; or, of a cohort, one that its report links to."""

@@ -104,9 +104,7 @@ def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASG
         "answers": save,
         "merge": lambda ask: [desk.merge(n, lab_answers=ask.lab_answers).id for n in ask.nights],
         "move": lambda ask: _move(desk, ask),
-        "export": lambda ask: _job(
-            desk.export(ask.night, ask.kind, ask.scoring, anonymize=ask.anonymize, span=ask.span)
-        ),
+        "export": lambda ask: _job(_export(desk, ask)),
         "cohort": lambda ask: _job(_cohort(desk, ask)),
         "cancel": lambda ask: desk.jobs.cancel(ask.jobs),
         "quit": lambda ask: stop.set(),
@@ -166,9 +164,15 @@ def _demo(desk: Desk) -> dict[str, Any]:
     return {"folder": lab.id, "job": job and job.id}
 
 
+def _export(desk: Desk, ask: _Ask) -> Job:
+    options = ask.model_dump(include={"kind", "scoring", "anonymize", "span"})
+    return desk.export(ask.nights or [ask.night], options)
+
+
 def _cohort(desk: Desk, ask: _Ask) -> Job:
     options = {
         "signed": ask.signed,
+        "anonymize": ask.anonymize,
         "exclude_doubts": ask.exclude_doubts,
         "details": ask.details,
         "period": ask.period or None,

@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,10 @@ from typing import Any
 import fusion
 from fusion import _store
 from fusion._api import reports
+from fusion._cohort.entries import Entry
+from fusion._cohort.exporting import export_each
 from fusion._cohort.inputs import details_by_subject
-from fusion._export.anonymity import is_anonymized
+from fusion._export.pseudonyms import is_anonymized
 from fusion._files import claim_folder, write_text
 from fusion._nights.finder import NightFiles
 from fusion._nights.names import RESULTS_MARKER as MARKER
@@ -35,6 +36,8 @@ EXPORTS = {  # the ending and the content of each
     "profusion": (".xml", "profusion"),
     "nsrr": (".xml", "nsrr"),
     "video": (".mp4", None),
+    "study": (".h5", "study"),
+    "bids": ("", "bids"),
 }
 
 Result = dict[str, Any]
@@ -74,28 +77,37 @@ def _replaces_anonymized(study: Path) -> bool:
 
 
 def export(
-    progress: Progress, root: str, study: str, name: str, kind: str, scoring: str, **options: Any
+    progress: Progress,
+    root: str,
+    nights: list[Entry],
+    kind: str,
+    scoring: str,
+    span: str,
+    anonymize: bool,
 ) -> Result:
-    ending, content = EXPORTS[kind]
-    stem = re.sub(r'[\\/:*?"<>|\x00-\x1f]+', "_", name).strip(" .") + f" {content}" * bool(content)
-    folder = _results_folder(Path(root), "exports")
-    taken = {path.stem.casefold() for path in folder.glob(f"*{ending}")}
-    count = _store.free_name(stem.casefold(), taken).removeprefix(stem.casefold())
-    target = folder / f"{stem}{count}{ending}"
-    options |= {"content": content, "scorings": [scoring] if scoring else []}
-    opened = fusion.Study(study, progress=progress)
-    for clip in (clip for r in _store.load(opened.path).recordings.values() for clip in r.clips):
-        require_within([clip.path] * (kind == "video"), Path(root))
-    notes = opened.export(target, **options)
-    return {"file": str(target), "notes": list(map(plain, notes))}
+    """Each of `nights` has its study as its input. What is anonymized gets a folder of its own."""
+    name = "anonymized " * anonymize + ("BIDS" if kind == "bids" else "exports")
+    folder = _results_folder(Path(root), name)
+    for entry in nights if kind == "video" else ():
+        recordings = _store.load(entry.inputs[0]).recordings.values()
+        require_within([clip.path for r in recordings for clip in r.clips], Path(root))
+    choice = {"scorings": [scoring] * bool(scoring), "extent": span, "key": None}
+    notes = export_each(
+        nights, folder, EXPORTS[kind], progress, existing="number", anonymize=anonymize, **choice
+    )
+    result: Result = {"notes": list(map(plain, notes))}
+    if len(nights) == 1 and kind != "bids":
+        return result | {"file": str(notes.files[0])}
+    return result | {"folder": name, "count": len(notes.files), "of": len(nights)}
 
 
 def cohort(
     progress: Progress, root: str, nights: list[list[str]], details: str, **options: Any
 ) -> Result:
     """`nights` has the subject, night and study of each; `details` is a table of subjects."""
-    folder = _results_folder(Path(root), "signed cohort" if options["signed"] else "cohort")
-    table = folder.with_name(f"{folder.name}.csv")
+    name = "signed cohort" if options["signed"] else "cohort"
+    folder = _results_folder(Path(root), "anonymized " * options["anonymize"] + name)
+    table = folder.with_name(f"{name}.csv")
     require_within([table, Path(root, details) if details else table], Path(root))
     known = details_by_subject(Path(root, details)) if details else {}
     rows = [

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +23,19 @@ LARGEST_UNPACKED = 2 << 30
 
 def read(file: File) -> list[Part]:
     part = read_table(_table(file.path), file.hints)
+    if part:
+        part.codes |= _codes(file.path)
     return [part] if part else []
+
+
+def _codes(path: Path) -> dict[str, dict[float, str]]:
+    """As sleep-fusion's export states them with each column."""
+    codes = {}
+    for field in pq.read_schema(path):
+        with suppress(ValueError, AttributeError, KeyError):
+            stated = json.loads((field.metadata or {})[b"codes"])
+            codes[field.name] = {float(code): str(word) for code, word in stated.items()}
+    return codes
 
 
 def _table(path: Path) -> Table:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from importers.formats.edf import is_edf
+from importers.formats.exports.bids_names import summary_of
 from importers.model.errors import InputError
 from importers.reading.file import OLD_OFFICE, File
 from importers.reading.part import Part
@@ -129,6 +130,8 @@ _rdann = titled(r"^\s*(\[[\d:./ ]+\]|\d+:[\d:.]+)\s+\d+\s+\S+(\s+-?\d+){3}(\s|$)
 
 # The first that claims a file and finds something in it has it, so the loosest come last.
 READERS: list[Reader] = [
+    Reader("BIDS export", lambda file: bool(summary_of(file.path)), "exports.bids"),
+    Reader("HDF5 export", begins(b"\x89HDF"), "exports.hdf5"),
     Reader("EDF", lambda file: is_edf(file.head), "edf"),
     Reader("XDF", begins(b"XDF:"), "xdf"),
     Reader("Parquet", begins(b"PAR1"), "parquet"),

@@ -50,6 +50,16 @@ def stated_patient(header: str) -> str:
     return header.strip() if _words(header) else ""
 
 
+def is_one_person(header: str, other_header: str) -> bool:
+    """Whether two patient fields leave no doubt of it. A like name alone is not enough."""
+    one, other = _person(header), _person(other_header)
+    if not one.words or one == other or one.free_text or other.free_text:
+        return bool(one.words) and one == other
+    agreed = _agreed(one, other)
+    by_code = bool(one.code) and one.code == other.code and all(agreed.values())
+    return by_code or bool(agreed.get("name") and agreed.get("date of birth"))
+
+
 def disagreements(headers: Mapping[str, str]) -> Iterator[Finding]:
     """`headers` are patient fields by file or source. No finding repeats what they say."""
     holders: dict[_Person, str] = {}

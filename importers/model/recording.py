@@ -17,6 +17,7 @@ from importers.model.signal import Floats, Role, Signal
 # Keys of `Recording.arrays`, where one recorder stamped several sources: a number that those
 # share, and rows of own from and to, and the recorder's from and to, in seconds.
 RECORDER, SHARED_CLOCK = "recorder", "shared_clock"
+SHARED_UNCERTAINTY = "shared_uncertainty_s"  # of those rows, if it is stated; NaN if set by hand
 
 # What recorded a source, which decides how its breathing is scored. A polygraph is any set of worn
 # sensors: a PSG, a home test, a CPAP machine or a belt.

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
+from importers.model.recording import Kind
 from importers.model.signal import Floats, Signal
 
 DAY_S = 86_400.0
@@ -85,6 +86,10 @@ class Part:
     session: dt.datetime | None = None
     scores_breathing: bool = False  # even if it has no respiratory event
     codes: dict[str, dict[float, str]] = field(default_factory=dict)  # by channel label
+    roles: dict[str, str] = field(default_factory=dict)  # by label, where the file states them
+    kind: Kind | None = None
+    age_y: float | None = None
+    exported: bool = False  # by sleep-fusion, where the file itself does not show it
     columns: list[tuple[str, str]] = field(default_factory=list)  # heading, and what it is
     identity: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)

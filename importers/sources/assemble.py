@@ -19,13 +19,15 @@ from importers.sense.signals import checked
 from importers.sense.unknown_labels import UNKNOWN_BREATHING, UNKNOWN_STAGE
 from importers.sources.consecutive import join_signals, onsets_s
 from importers.sources.grouping import Source, in_order
+from importers.sources.own_exports import IN_DOUBT
 from importers.sources.scorers import sort_out
 from importers.sources.time_zero import Zero, find_zero, place, shifted, with_time
 from importers.tables.headings import split_unit
 
 FASTEST_HZ = 1e6
 _OF_MARKS = [
-    kind.code for kind in (UNKNOWN_BREATHING, UNKNOWN_STAGE, OVERLAPPING, TOO_SHORT, ODD_HYPNOGRAM)
+    kind.code
+    for kind in (UNKNOWN_BREATHING, UNKNOWN_STAGE, OVERLAPPING, TOO_SHORT, ODD_HYPNOGRAM, IN_DOUBT)
 ]
 _CHECK_UNIT = "Check its dates. If its times are milliseconds, head them like 'Time (ms)'."
 
@@ -46,6 +48,9 @@ POSITIONS_UNCODED = FindingKind(
 def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Recording:
     """Join a source's parts; `media` is its video or sound, where it has any."""
     recorded = in_order(source.recorded)
+    stated = {label: role for part in recorded for label, role in part.roles.items()}
+    kind = next(filter(None, (hints.kind, *(part.kind for part in recorded))), None)
+    hints = replace(hints, roles={**stated, **hints.roles}, kind=kind)
     scorings = [part for part in source.parts if not part.recorded]
     onsets = onsets_s(recorded) if recorded else []
     if media and recorded:

@@ -95,6 +95,9 @@ def load(
     return replace(
         batch,
         recordings=recordings,
+        age_y=next(
+            (age for age in (batch.age_y, *(p.age_y for p in every)) if age is not None), None
+        ),
         findings=(*skipped, *unused(hints, recordings)),
     )
 

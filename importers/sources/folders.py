@@ -7,12 +7,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from importers.formats.exports.bids_names import holds_no_night
 from importers.formats.identify import identify
 from importers.manifest.hints import for_file
 from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints
-from importers.own.readers import read_first
+from importers.own.readers import is_claimed, read_first
 from importers.reading.losses import skipped
 from importers.reading.part import (
     AmbiguousDate,
@@ -107,6 +108,14 @@ def find(
                 continue
             seen.add(real)
             try:
+                if (
+                    real not in named
+                    and path.suffix.lower() in (".h5", ".hdf5")
+                    and not is_claimed(path)
+                ):
+                    raise NotARecording(
+                        path, "a study or an export, read only where it is named", ""
+                    )
                 found.add(path, for_file(hints, path))
             except NotARecording as error:
                 if real in named and not sift:
@@ -157,7 +166,7 @@ def _walk(folder: Path, above: frozenset[Path]) -> Iterator[Path]:
         cause = f"the folder cannot be read ({error.strerror})"
         raise InputError(folder, cause, "Check that you may open it.") from error
     for path in entries:
-        if is_hidden(path.name):
+        if is_hidden(path.name) or holds_no_night(path):
             continue
         yield from _walk(path, above | {folder.resolve()}) if path.is_dir() else [path]
 

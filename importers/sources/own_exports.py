@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from importers.model.finding import Finding, FindingKind
@@ -15,9 +16,18 @@ OWN_EXPORT = FindingKind(
     "Agreement with an automatic scoring validates nothing: merge the lab's scoring instead.",
 )
 
-_HEAD_BYTES = 512
+IN_DOUBT = FindingKind(
+    "exported-in-doubt",
+    "doubt",
+    "A scoring was in doubt when sleep-fusion exported it.",
+    "Look at the findings of the study that it came from.",
+)
+
+_HEAD_BYTES = 1024
 _COLUMNS = ("scoring", "type", "onset_s", "duration_s", "text", "channel", "confidence")
-_STAMP = re.compile(r"<!-- Written by sleep-fusion; the scoring is (\w+)\. -->")
+_STAMP = re.compile(
+    r"Written by sleep-fusion[^;]*; the scoring is (\w+)(?:, signed)?(?:, in doubt \((.*?)\))?\."
+)
 _SIGNS = re.compile(
     "|".join(
         [
@@ -33,9 +43,20 @@ _SIGNS = re.compile(
 )
 
 
-def stamp(kind: str) -> str:
-    """The comment for an XML file. `kind` is that of the scoring's origin."""
-    return f" Written by sleep-fusion; the scoring is {kind}. "
+def stamp(version: str, kind: str, doubts: Sequence[str], *, signed: bool) -> str:
+    """What a file says of its main scoring. `kind` is that of its origin; `doubts` are codes."""
+    state = ", signed" * signed + f", in doubt ({', '.join(doubts)})" * bool(doubts)
+    return f"Written by sleep-fusion {version}; the scoring is {kind}{state}."
+
+
+def stamped_doubts(text: str) -> list[Finding]:
+    return doubts_of(found[2].split(", ")) if (found := _STAMP.search(text)) and found[2] else []
+
+
+def doubts_of(codes: Sequence[str]) -> list[Finding]:
+    return [IN_DOUBT.found(f"It was in doubt when it was exported: {', '.join(codes)}.")] * bool(
+        codes
+    )
 
 
 def is_own_export(path: Path) -> bool:
@@ -49,13 +70,14 @@ def is_own_export(path: Path) -> bool:
 def as_main(path: Path, *, tagged: bool) -> list[Finding]:
     """What to say where an export is a main scoring; nothing, if it is a lab's or a person's.
 
-    `tagged` says that its marks bear a scoring's name, as in EDF all but the reference's do.
+    `tagged` says that its marks bear a scoring's name, as in EDF all but the leading one's do.
     """
     if stamped := _STAMP.search(head := _head(path)):
         cause = "It is an automatic scoring that sleep-fusion exported, and no person's."
         found = OWN_EXPORT.found(cause, file=path.name, level="doubt")
-        return [found] if stamped[1] == "automatic" else []
-    in_table = _COLUMNS[2] in head and not re.search(rb'\n"?reference"?,', path.read_bytes())
+        return [found] * (stamped[1] == "automatic") + stamped_doubts(head)
+    persons = rb'\n"?reference"?,|,true\r?\n'  # the lab's, or one that leads
+    in_table = _COLUMNS[2] in head and not re.search(persons, path.read_bytes())
     cause = "It is a scoring that sleep-fusion exported, and may be an automatic one."
     return [OWN_EXPORT.found(cause, file=path.name)] if tagged or in_table else []
 

@@ -89,13 +89,13 @@ def sort_out(placed: list[tuple[Part, list[Mark]]], hints: Hints) -> list[Sheet]
     sheets: list[Sheet] = []
     further = []
     for part, raw in placed:
-        exported = bool(raw) and is_own_export(part.path)
+        exported = part.exported or (bool(raw) and is_own_export(part.path))
         raw = [replace(m, meaning="other") if m.text == NOT_SCORABLE else m for m in raw]
         marks, findings = interpret(raw, hints, part)
         part.findings += findings
         for scorer in dict.fromkeys(mark.scorer for mark in marks if mark.scorer):
             own = [mark for mark in marks if mark.scorer == scorer]
-            further.append(Sheet(f"{part.stem}-{scorer}", [part], own, exported))
+            further.append(Sheet(f"{part.stream or part.stem}-{scorer}", [part], own, exported))
         sheet = Sheet(part.stem, [part], [mark for mark in marks if not mark.scorer], exported)
         if not sheet.marks and not part.scores_breathing:
             continue

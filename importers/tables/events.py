@@ -98,7 +98,7 @@ def read_scoring(table: Table, hints: Hints) -> Part:
     if scorer := table.first("scorer"):
         scorer.take("scorer")
         names = scorer.texts()
-        main = "reference" if "reference" in names else names[0]
+        main = _main_scorer(table, names)
         rows = [replace(r, scorer=n * (n != main)) for r, n in zip(rows, names, strict=True)]
     if not (scorer or lengths.any()) and len(table.all("label")) == 1 and _is_fast(table):
         part.marks = _sampled(table, onsets)
@@ -268,3 +268,13 @@ def _with_subtypes(table: Table, label: Column) -> list[str]:
             column.take("kind of apnea")
             return [typed.get(row, text) for row, text in enumerate(texts)]
     return texts
+
+
+def _main_scorer(table: Table, names: list[str]) -> str:
+    """The one that the table says is leading, else the reference, else the first."""
+    if leading := table.first("leading"):
+        leading.take("which scorer leads")
+        for name, text in zip(names, leading.texts(), strict=True):
+            if text.casefold() in ("true", "1", "1.0"):
+                return name
+    return "reference" if "reference" in names else names[0]

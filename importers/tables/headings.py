@@ -48,6 +48,7 @@ _KINDS = by_spelling(
         "value": "value",
         "confidence": "confidence",
         "scorer": "scoring|scorer",
+        "leading": "leading",
         "beat": "beat|beats|beat time|beat times|heartbeat|heartbeats|r peak|r peaks|r time"
         "|r peak time",
     }

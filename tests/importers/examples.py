@@ -7,7 +7,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 
-from tests.importers import research
+from tests.importers import exports, research
 from tests.importers.making import channel, edf, edf_bytes, profusion, write
 
 EXAMPLES = {}
@@ -95,6 +95,8 @@ def _physio(folder):
 
 
 EXAMPLES |= {
+    "BIDS export": exports.bids,
+    "HDF5 export": exports.hdf5,
     "WFDB": research.wfdb_record,
     "BrainVision": research.brainvision,
     "Nihon Kohden": research.nihon_kohden,

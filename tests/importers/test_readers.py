@@ -29,7 +29,7 @@ def test_a_clean_file_is_its_readers_own_and_raises_no_concern(reader, tmp_path)
     before = path.read_bytes()
     file = File.at(path, importers.Hints())
     assert next(r for r in registry.READERS if r.claims(file) and r.parts(file)) is reader
-    recordings = importers.read([path.parent])
+    recordings = importers.read([path if path.suffix == ".h5" else path.parent])  # only if named
     assert recordings and path.read_bytes() == before
     for recording in recordings:
         assert recording.duration_s > 0 and path in recording.files

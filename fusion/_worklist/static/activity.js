@@ -20,12 +20,13 @@ function underWay(id, title, cancel) {
   return element("div", { className: "job", id }, element("b", {}, title), element("progress"), element("span"), cancel);
 }
 
-function ended({ id, task, title, error, result: { file, notes = [] } }) {
+function ended({ id, task, title, error, result: { file, folder, count, of, notes = [] } }) {
   const dismiss = () => {
     remember({ dismissed: [...lab.dismissed, id] });
     draw();
   };
-  const parts = [element("span", {}, error || `Saved as ${file.split(/[\\/]/).at(-1)}, under “sleep-fusion results” in the opened folder.`)];
+  const saved = folder ? `Saved ${count} of ${counted(of, "night")} in “${folder}”` : `Saved as ${file?.split(/[\\/]/).at(-1)}`;
+  const parts = [element("span", {}, error || `${saved}, under “sleep-fusion results” in the opened folder.`)];
   if (notes.length) {
     const lines = notes.map((note) => element("p", {}, note));
     parts[0].append(element("details", {}, element("summary", {}, `${counted(notes.length, "thing")} to know`), ...lines));

@@ -126,7 +126,7 @@ function drawToolbar() {
   Object.assign($("merge-all"), { hidden: !fresh, textContent: `Merge ${counted(fresh, "new night")}` });
   const fitting = offered().length;
   Object.assign($("use-answers"), { hidden: !fitting, textContent: `Use the lab's answers, and merge ${counted(fitting, "night")} again` });
-  $("open-cohort").disabled = !shownRows().some((row) => row.scorings);
+  $("open-cohort").disabled = $("open-export").disabled = !shownRows().some((row) => row.scorings);
 }
 
 function drawRemarks() {

@@ -6,20 +6,40 @@ import { shownRows } from "./list.js";
 import { send } from "./requests.js";
 
 const OF_ONE_SCORING = ["profusion", "nsrr"];
-let exported = null;
+let exported = [];
 let cohort = [];
 
 function offerScorings() {
-  const names = (exported.scorings ?? []).map(({ name }) => [name, name]);
-  choices($("export-scoring"), OF_ONE_SCORING.includes($("export-kind").value) ? names : [["", "all"], ...names]);
+  const kind = $("export-kind").value;
+  const names = [...new Set(exported.flatMap((row) => row.scorings ?? []).map(({ name }) => name))].map((name) => [name, name]);
+  choices($("export-scoring"), OF_ONE_SCORING.includes(kind) ? names : [["", "all"], ...names]);
+  if (kind === "study") $("export-scoring").value = "";
+  if (kind === "study") $("export-span").value = "reference";
+  if (kind === "video") $("export-anonymize").checked = false;
+  $("export-scoring").disabled = $("export-span").disabled = kind === "study";
+  $("export-anonymize").disabled = kind === "video";
+  const replaces = kind === "bids" ? "A night that the data set has already is written anew." : "It replaces nothing.";
+  $("export-where").textContent = `It goes into “sleep-fusion results” in the opened folder. ${replaces}`;
 }
 
-export function askToExport(row) {
-  exported = row;
-  $("export-title").textContent = `Export ${row.name}`;
+function offerExport(rows, title, which = "") {
+  exported = rows;
+  $("export-title").textContent = title;
+  Object.assign($("export-nights"), { textContent: which, hidden: !which });
   $("export-scoring").replaceChildren();
   offerScorings();
   $("export").showModal();
+}
+
+export const askToExport = (row) => offerExport([row], `Export ${row.name}`);
+
+/** The merged nights that the list shows, and a sentence that says so. */
+function mergedRows() {
+  const shown = shownRows().filter((row) => !row.replaced);
+  const merged = shown.filter((row) => row.scorings);
+  const left = shown.length - merged.length;
+  const rest = left ? ` ${left} more ${left === 1 ? "is" : "are"} not merged, or not read yet.` : "";
+  return [merged, `Of the ${counted(merged.length, "merged night")} that the list shows.${rest}`];
 }
 
 /** `night` is where the files are now, if anywhere. */
@@ -36,11 +56,7 @@ export function askToMove(files, night = "", after = refresh) {
 }
 
 function askForCohort() {
-  const shown = shownRows().filter((row) => !row.replaced);
-  cohort = shown.filter((row) => row.scorings);
-  const left = shown.length - cohort.length;
-  const rest = left ? ` ${left} more ${left === 1 ? "is" : "are"} not merged, or not read yet.` : "";
-  $("cohort-nights").textContent = `Of the ${counted(cohort.length, "merged night")} that the list shows.${rest}`;
+  [cohort, $("cohort-nights").textContent] = mergedRows();
   $("cohort-signed-count").textContent = `(${counted(cohort.filter((row) => row.signed).length, "night")} signed)`;
   $("cohort-doubts-count").textContent = `(${counted(cohort.filter((row) => row.levels.doubt).length, "night")})`;
   const names = new Set(cohort.flatMap((row) => row.scorings.map(({ name }) => name)));
@@ -60,12 +76,16 @@ const submits = (name, content) => told(async (event) => {
 export function startOutputs() {
   $("export-kind").onchange = offerScorings;
   $("export-form").onsubmit = submits("export", () => ({
-    night: exported.id,
+    nights: exported.map(({ id }) => id),
     kind: $("export-kind").value,
     scoring: $("export-scoring").value,
     anonymize: $("export-anonymize").checked,
     span: $("export-span").value,
   }));
+  $("open-export").onclick = () => {
+    const [rows, which] = mergedRows();
+    offerExport(rows, "Export", which);
+  };
   $("open-cohort").onclick = askForCohort;
   $("cohort-form").onsubmit = submits("cohort", () => ({
     folder: lab.folder,
@@ -74,6 +94,7 @@ export function startOutputs() {
     period: $("cohort-period").value,
     details: $("cohort-details").value,
     signed: $("cohort-signed").checked,
+    anonymize: $("cohort-anonymize").checked,
     exclude_doubts: $("cohort-doubts").checked,
   }));
 }

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from importers.model.recording import KINDS
 from importers.model.signal import Samples, Signal
 from importers.reading.losses import (
     NOT_USED,
 )
 from importers.reading.part import Mark, Part
+from importers.reading.roles import ROLES
+from importers.sources.own_exports import stamped_doubts
 
 WRITER = "sleep-fusion"
+NOTE = f"{WRITER}: "  # begins an annotation that is about the file, and no event
+KIND, AGE = "The device is a {}", "The patient's age is {}"
+_OF_CHANNEL = re.compile(r'Channel "(.{1,16}?)" has the (role|codes) (.*)', re.DOTALL)
+_CODE = re.compile(r"(-?\d+(?:\.\d+)?)=([^;]*)")
 _NO_DATA = "No data: "
 _TAGGED = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
 _ORIGINAL = re.compile(r'Channel "(.{1,16}?)" is ([^/]+)/(.*)', re.DOTALL)
@@ -55,6 +63,34 @@ def original_name(label: str, name: str) -> str:
     return f'Channel "{label}" is {name}'
 
 
+def role_note(label: str, role: str) -> str:
+    return f'{NOTE}Channel "{label}" has the role {role}'
+
+
+def codes_note(label: str, codes: Mapping[float, str]) -> str:
+    listed = "; ".join(f"{code:g}={word}" for code, word in codes.items())
+    return f'{NOTE}Channel "{label}" has the codes {listed}'
+
+
+def _restore_notes(part: Part) -> dict[int, str]:
+    """Take in what the notes say. Returns the roles, by the signal's place."""
+    notes = [mark.text.removeprefix(NOTE) for mark in part.marks if mark.text.startswith(NOTE)]
+    part.marks = [mark for mark in part.marks if not mark.text.startswith(NOTE)]
+    places, roles = {signal.label: k for k, signal in enumerate(part.signals)}, {}
+    for note in notes:
+        part.findings += stamped_doubts(note)
+        part.kind = next((kind for kind in KINDS if note == KIND.format(kind)), part.kind)
+        if age := re.fullmatch(AGE.format(r"(\d\d?)"), note):
+            part.age_y = float(age[1])
+        if (found := _OF_CHANNEL.fullmatch(note)) and (place := places.get(found[1])) is not None:
+            if found[2] == "codes":
+                codes = {float(code): word for code, word in _CODE.findall(found[3])}
+                part.signals[place] = replace(part.signals[place], codes=codes)
+            elif found[3].partition(":")[0] in ROLES:
+                roles[place] = found[3]
+    return roles
+
+
 def _restore_names(part: Part) -> None:
     found = [_ORIGINAL.fullmatch(mark.text) for mark in part.marks]
     part.marks = [mark for mark, match in zip(part.marks, found, strict=True) if not match]
@@ -70,7 +106,9 @@ def _restore_names(part: Part) -> None:
 
 def restore(part: Part) -> None:
     """Turn filled time back into gaps, and give each scoring its own marks."""
+    roles = _restore_notes(part)
     _restore_names(part)
+    part.roles = {part.signals[place].label: role for place, role in roles.items()}
     gaps = [mark for mark in part.marks if mark.text.startswith(_NO_DATA)]
     part.marks = [_untagged(mark) for mark in part.marks if not mark.text.startswith(_NO_DATA)]
     others = {source for signal in part.signals if (source := _source(signal))}

@@ -51,7 +51,7 @@ def test_mne_finds_every_event_in_place_after_a_subsecond_start(tmp_path):
     exported(tmp_path, night)[0].close()
     found = mne.io.read_raw_edf(tmp_path / "out.edf", verbose="error").annotations
     onsets = dict(zip(found.description, found.onset, strict=True))
-    assert onsets["Hypopnée"] == pytest.approx(70.5, abs=1e-5)
+    assert onsets["Hypopnea"] == pytest.approx(70.5, abs=1e-5)
     assert onsets["Obstructive apnea"] == pytest.approx(140, abs=1e-5)
     assert onsets["Hypopnea [belt]"] == pytest.approx(72.37, abs=1e-5)
     assert list(found.description).count("Sleep stage N2") == 6
@@ -65,7 +65,7 @@ def test_no_annotation_is_dropped_or_cut(tmp_path):
     reader, notes = exported(tmp_path, replace(night, scorings={"reference": scoring}))
     with reader:
         assert {event.text for event in crowd} <= {text for _, _, text in marks(reader)}
-        assert marks(reader)[0] == (-20, 10, "Hypopnea")
+        assert min(marks(reader)) == (-20, 10, "Hypopnea")
     assert any("--span all" in note for note in notes)
 
 

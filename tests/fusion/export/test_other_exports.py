@@ -138,9 +138,9 @@ def test_a_channel_among_the_parameters_is_anonymized_like_its_label(tmp_path):
     origin = {"kind": "automatic", "parameters": {"channel": "Flow Quixote", "shortest_s": 10.0}}
     scoring = replace(night.scorings["reference"], origin=origin)
     plain = anonymized(replace(night, scorings={"reference": scoring}))
-    assert plain.recordings[plain.reference].signals[0].label == "Flow X"
+    assert plain.recordings[plain.reference].signals[0].label == "Flow"
     parameters = plain.scorings["reference"].origin["parameters"]
-    assert parameters == {"channel": "Flow X", "shortest_s": 10.0}
+    assert parameters == {"channel": "Flow", "shortest_s": 10.0}
 
 
 def test_anonymizing_shifts_all_dates_together(tmp_path):

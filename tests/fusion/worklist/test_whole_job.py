@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import fusion
+from tests.fusion.export.sharing import found_in, worked_on
 from tests.fusion.review.browsing import watched, window
 from tests.fusion.worklist.making import opened, write_lab
 
@@ -173,3 +174,29 @@ def test_a_table_is_said_to_be_a_beds(tmp_path):
         user.sees_row("dana", "AHI")
     (study,) = tmp_path.rglob("*.h5")
     assert fusion.Study(study).info()["scorings"]["mat"]["origin"]["method"] == "bed"
+
+
+def test_many_nights_are_anonymized_at_once(tmp_path):
+    for seed, name in enumerate(("quixote", "panza")):
+        worked_on(tmp_path / name, seed, devices=(), patient=f"X X X {name}")
+    results, faults = tmp_path / "sleep-fusion results", []
+    with opened(tmp_path) as worklist, window(1366, 768) as context:
+        page = watched(context.new_page(), worklist.client.address, faults)
+        page.goto(worklist.client.address)
+        page.wait_for_selector("text=Signed 2")
+        for kind, folder in (("study", "exports"), ("bids", "BIDS")):
+            page.click("#open-export")
+            page.select_option("#export-kind", kind)
+            page.check("#export-anonymize")
+            page.click("#export .primary")
+            page.wait_for_selector(f"text=Saved 2 of 2 nights in “anonymized {folder}”")
+        page.click("#open-cohort")
+        page.check("#cohort-anonymize")
+        page.click("#cohort .primary")
+        page.wait_for_selector("text=Open the report")
+    assert faults == []
+    folders = list(results.glob("anonymized *"))
+    assert [found_in(folder, ["quixote", "panza", "dulcinea"]) for folder in folders] == [[]] * 3
+    subjects = set(pd.read_parquet(results / "anonymized cohort" / "flow.parquet")["subject"])
+    assert {path.name[4:] for path in results.glob("anonymized BIDS/sub-*")} == subjects
+    assert {path.name[:8] for path in results.glob("anonymized exports/*.h5")} == subjects

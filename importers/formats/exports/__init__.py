@@ -1,0 +1,1 @@
+"""Our own exports that keep a night's sources apart: BIDS and HDF5."""
