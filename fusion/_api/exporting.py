@@ -11,7 +11,7 @@ from fusion import _store
 from fusion._api import replay
 from fusion._export.anonymity import anonymized
 from fusion._export.media import request
-from fusion._export.pseudonyms import check_apart, is_anonymized, key_note
+from fusion._export.pseudonyms import check_key, is_anonymized, key_note, own_alias
 from fusion._files import check_target
 from fusion._nights import names
 from fusion._store import Night
@@ -45,8 +45,14 @@ def export(
         replay.refuse_to_replace(path)
 
     channels, anonymize = choice["channels"], choice["anonymize"]
-    if anonymize:
-        check_apart(choice["key"], target)
+    check_key(choice["key"], target, anonymize=anonymize)
+    if (
+        is_anonymized(night)
+        and target.suffix.lower() in request.ENDINGS
+        and target.suffix != ".vtt"
+    ):
+        cause = "an anonymized study has no link to its video or sound"
+        raise InputError(night.path, cause, "Export them from the study that it was made from.")
     if content in ("study", "bids"):
         asked.check(target, anonymize=False, channels=False, tabular=True)
         if rate_hz is not None:
@@ -82,6 +88,9 @@ def named(night: Night, subject: str | None, label: str | None, *, guess: bool) 
 
     Only with `guess` does any name of a folder or a file pass for the subject's.
     """
+    if own_alias(night) and (subject or label):
+        cause = f"the study is anonymized, and its subject is {night.subject}"
+        raise InputError(night.path, cause, "Leave out --subject and --night.")
     folders = [name for name in night.path.absolute().parent.parts[1:][-2:] if name]
     parts = [*folders, *filter(None, [names.stem_of(night.path.name)])]
     by_place = names.subject_and_night(parts) if parts else ("", "")
@@ -108,7 +117,7 @@ def _as_study(
     _store.create(
         target, anonymized(night, key) if anonymize else night, force=True, progress=progress
     )
-    return Exported([key_note(key).line] * anonymize, [target])
+    return Exported([key_note(key).line] * (anonymize and not own_alias(night)), [target])
 
 
 def _as_bids(
@@ -118,7 +127,7 @@ def _as_bids(
     from fusion._export.selection import select
 
     check_root(root, anonymized=choice["anonymize"] or is_anonymized(night))
-    if is_anonymized(night) and not night.subject:  # as version 0.1 left it
+    if is_anonymized(night) and not own_alias(night):  # as version 0.1 left it
         choice = choice | {"anonymize": True}
     if choice["extent"] == "all":  # every other source is written whole anyway
         choice = choice | {"extent": "reference"}

@@ -11,6 +11,7 @@ from fusion import _store
 from fusion._api import pipeline, replay, reports, scorings
 from fusion._api.describing import describe_batch
 from fusion._api.study import PathLike, Study, as_paths, paths_and_arrays
+from fusion._export.pseudonyms import check_key
 from fusion._files import check_document, check_target, claim_folder, write_text
 from importers import Hints, Progress, no_progress
 from importers.own.arrays import Source
@@ -44,6 +45,7 @@ def merge(
     (paths, arrays), target = paths_and_arrays(inputs), Path(output)
     if age is not None and not 0 <= age <= _OLDEST_Y:
         raise importers.InputError(target, f"an age of {age:g} cannot be", "Give it in years.")
+    check_key(Path(key) if key else None, target, anonymize=anonymize)
     if not force:
         replay.refuse_to_replace(target, merging=True)
     check_target(target, force=force, inputs=paths)

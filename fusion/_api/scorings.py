@@ -18,6 +18,7 @@ from importers import Event, InputError, Progress, Recording, Scoring, Span
 
 P = TypeVar("P")
 FUSED = "fused"
+_LARGEST_PARAMETERS = 1 << 20  # bytes
 
 
 def automatic_name(source: str) -> str:
@@ -229,7 +230,10 @@ def read_parameters(path: Path) -> tuple[str, dict[str, Any]]:
     """The method and the parameters in a file that `fit` wrote."""
     remedy = "Give a file that `sleep-fusion fit` wrote."
     try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        with path.open("rb") as file:
+            if len(text := file.read(_LARGEST_PARAMETERS + 1)) > _LARGEST_PARAMETERS:
+                raise InputError(path, "it is larger than 1 MB, which no parameters are", remedy)
+        content = tomllib.loads(text.decode("utf-8-sig"))
         return str(content["method"]), dict(content["parameters"])
     except OSError as error:
         raise InputError(path, f"it cannot be read ({error.strerror})", remedy) from error

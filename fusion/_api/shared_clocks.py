@@ -10,6 +10,7 @@ import numpy as np
 
 import sync
 from importers import RECORDER, SHARED_CLOCK, SHARED_UNCERTAINTY, Floats, Recording
+from importers.model.recording import SHARED_VERIFIED
 
 METHOD = "recorded"
 UNCERTAINTY_S = 0.1  # the offsets are good to milliseconds; a device's own delay is not in them
@@ -63,7 +64,7 @@ def _following(own: Recording, leader: Recording, lead: sync.Alignment) -> sync.
     if lead.uncertainty_s is None or np.isnan(stated_s).any():
         return sync.Alignment("manual", clock, METHOD, via=leader.name)
     uncertainty_s = lead.uncertainty_s + (float(sum(stated_s)) if stated_s else UNCERTAINTY_S)
-    verified = ((0.0, end_s),)
+    verified = tuple(map(tuple, own.arrays.get(SHARED_VERIFIED, np.array([[0, end_s]])).tolist()))
     return sync.Alignment(
         "aligned", clock, METHOD, uncertainty_s, via=leader.name, verified=verified
     )

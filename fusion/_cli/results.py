@@ -171,7 +171,7 @@ def _show_rates(by: str, tables: dict[str, dict[str, Any]]) -> None:
 
 
 def _compared(rate: dict[str, Any]) -> list[str | None]:
-    if not rate["difference_interval"]:
+    if not rate.get("difference_interval"):
         return [number(rate["ahi"]), None, None, None]
     low, high = map(number, rate["difference_interval"])
     shares = (number(rate[key], 2) for key in ("sensitivity", "ppv"))

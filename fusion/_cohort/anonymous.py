@@ -100,23 +100,31 @@ def take_over(jobs: Iterable[Job], folder: Path) -> None:
 
 
 def with_aliases(entries: Sequence[Entry], key: Path | None) -> list[Entry]:
-    known = list(map(_identified, entries))
+    known = [_identified(entry, key) for entry in entries]
     new = iter(pseudonyms.aliases([who for who in known if isinstance(who, Who)], key))
     found = (next(new) if isinstance(who, Who) else who for who in known)
     return [replace(entry, alias=alias) for entry, alias in zip(entries, found, strict=True)]
 
 
-def _identified(entry: Entry) -> Who | Alias:
+def complete_key(jobs: Sequence[Job], records: Sequence[Record], key: Path | None) -> None:
+    """With each night's file, by which a later export of that night alone is known."""
+    merged = [(job.entry, r["who"]) for job, r in zip(jobs, records, strict=True) if "who" in r]
+    files = (Who(e.subject, e.night, file=who["file"], sha256=who["sha256"]) for e, who in merged)
+    pseudonyms.aliases(list(files), key)
+
+
+def _identified(entry: Entry, key: Path | None) -> Who | Alias:
     """By its study, or else by its first EDF header. Running it tells what cannot be read."""
     with suppress(InputError, OSError):
         if entry.inputs and entry.inputs[0].suffix.lower() in STUDY_SUFFIXES:
             night = _store.load(entry.inputs[0])
             who = replace(pseudonyms.who_is(night), subject=entry.subject, label=entry.night)
             return pseudonyms.own_alias(night) or who
-        for file in entry.found.files if entry.found else expanded(entry.inputs):
-            if stated := headers.stated(file):
-                date = pseudonyms.true_date(stated.start)
-                return Who(entry.subject, entry.night, stated.patient, date, file.name)
+        files = list(entry.found.files if entry.found else expanded(entry.inputs))
+        who = Who(entry.subject, entry.night)
+        if stated := next(filter(None, map(headers.stated, files)), None):
+            who = replace(who, patient=stated.patient, date=pseudonyms.true_date(stated.start))
+        return pseudonyms.with_digest(who, files, key)
     return Who(entry.subject, entry.night)
 
 

@@ -124,8 +124,8 @@ def cohort(
         raise InputError(parameters_file or path, cause, remedy)
     table, called, private = Path(key) if key else None, anonymous.Names(), list[Finding]()
     anonymous.check_folder(folder, anonymize=anonymize)
+    pseudonyms.check_key(table, folder, anonymize=anonymize)
     if anonymize:
-        pseudonyms.check_apart(table, folder)
         private.append(pseudonyms.key_note(table))
         if isinstance(given, pd.DataFrame):
             given = anonymous.paired(given, table, called, said)
@@ -188,6 +188,7 @@ def cohort(
             tables.write(folder, name, tables.long_table(name, jobs, records, names))
         progress("Gathering epochs and events", 1, 1)
         if anonymize:
+            anonymous.complete_key(jobs, records, table)
             anonymous.take_over(jobs, folder)
     by_night = findings.by_night(found["findings"])
     found["flow"] = flow.flow_table(

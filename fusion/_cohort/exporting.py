@@ -81,8 +81,7 @@ def export_each(
     **choice: Any,
 ) -> Exported:
     """`kind` is an ending and a content, and `choice` holds arguments of `select`."""
-    if choice["anonymize"]:
-        pseudonyms.check_apart(choice["key"], folder)
+    pseudonyms.check_key(choice["key"], folder, anonymize=choice["anonymize"])
     if kind[1] == "bids" and choice["anonymize"]:
         check_root(folder, anonymized=True)
     try:

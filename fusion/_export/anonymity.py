@@ -39,8 +39,10 @@ from importers import (
     Signal,
     Span,
 )
+from importers.model.recording import SHARED_VERIFIED
 from importers.reading.marks import mark_of
 from importers.reading.part import NOT_SCORABLE
+from importers.reading.roles import spoiled_role
 from sync import Alignment, Lag, Remark
 
 PERIODS = (LIGHTS_OFF, DIAGNOSTIC, THERAPY)
@@ -48,7 +50,7 @@ _BY_KIND = {"imported": "scorer", "corrected": "corrected", "consensus": "consen
 _OWN_TEXTS = (*STAGES, NOT_SCORABLE, periodic.TEXT)
 _OF_ORIGIN = ("kind", "exported", "finds", "shift_s", "events_shift_s")
 _OF_ENTRY = ("shift_s", "events_only", "from_s", "to_s", "seen", "figures", "removed")
-_ARRAYS = ("motion_maps", "picture_onsets_s", RECORDER, SHARED_UNCERTAINTY)
+_ARRAYS = ("motion_maps", "picture_onsets_s", RECORDER, SHARED_UNCERTAINTY, SHARED_VERIFIED)
 _QUOTING_NOTHING = ("scoring-does-not-fit",)  # findings whose cause is safe, and needed
 _SETTING = re.compile(r"-?\d{1,5}(?:\.\d+)?|true|false|yes|no|", re.IGNORECASE)
 _SAME_NIGHT = dt.timedelta(hours=36)
@@ -62,11 +64,16 @@ def anonymized(night: Night, key: Path | None = None) -> Night:
 def under_alias(night: Night, alias: Alias) -> Night:
     """Sources, signals and scorings keep their order. Video is looked for beside `night.path`."""
     new = _Anew(night)
+    scorings = {name: new.scoring(name) for name in night.scorings}
+    recordings = (
+        new.recording(recording, alias, scorings.get(night.imported(name) or ""))
+        for name, recording in night.recordings.items()
+    )
     return Night(
         reference=new.sources[night.reference],
-        recordings={new.sources[n]: new.recording(r, alias) for n, r in night.recordings.items()},
+        recordings={recording.name: recording for recording in recordings},
         alignments={new.sources[n]: new.alignment(a) for n, a in night.alignments.items()},
-        scorings={new.scorings[name]: new.scoring(name) for name in night.scorings},
+        scorings={new.scorings[name]: scoring for name, scoring in scorings.items()},
         inputs=tuple(
             InputFile(new.sources[e.source], new.files[e.source, e.name], e.size, e.sha256)
             for e in night.inputs
@@ -174,7 +181,7 @@ class _Anew:
             told.code, told.level, about, told.cause, told.remedy, file, told.from_s, told.to_s
         )
 
-    def recording(self, old: Recording, alias: Alias) -> Recording:
+    def recording(self, old: Recording, alias: Alias, scoring: Scoring | None) -> Recording:
         name = self.sources[old.name]
         arrays = {key: old.arrays[key] for key in _ARRAYS if key in old.arrays}
         if SHARED_CLOCK in old.arrays:  # a recorder's seconds may count from 1970
@@ -197,6 +204,7 @@ class _Anew:
             start=self._start(old.start, alias),
             duration_s=old.duration_s,
             signals=tuple(map(_signal, old.signals, self.labels[old.name])),
+            scoring=scoring,
             beats_s=old.beats_s,
             stated_kind=None if old.kind == "other" else old.kind,
             clips=tuple(clips),
@@ -239,6 +247,7 @@ class _Anew:
 
     def _event(self, old: Event, source: str) -> Event:
         text = old.text if old.text in _OWN_TEXTS else mark_of(old.text) or ""
+        text = f"{role} artifact" if (role := spoiled_role(old)) else text
         support = tuple(filter(None, (self.channel(name, source) for name in old.support)))
         channel = self.channel(old.channel, source) if old.channel else ""
         return Event(

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from fusion._analysis.age import age_of
+from fusion._analysis.clock_findings import clock_findings
 from fusion._export.pseudonyms import is_anonymized
 from fusion._export.selection import Selection
 from fusion._version import __version__
@@ -22,6 +23,7 @@ def provenance(selection: Selection) -> dict[str, Any]:
         "anonymized": is_anonymized(night),
         "age_y": child_age(selection),
         "clocks": {name: clock(alignment) for name, alignment in night.alignments.items()},
+        "cautions": {name: _cautions(selection, name) for name in sources},
         "kinds": {name: r.kind for name, r in sources.items() if r.kind != "other"},
         "codes": {c.name: dict(c.signal.codes) for c in selection.channels if c.signal.codes},
         "main": selection.plain,
@@ -30,17 +32,32 @@ def provenance(selection: Selection) -> dict[str, Any]:
     }
 
 
+def _cautions(selection: Selection, source: str) -> list[dict[str, str]]:
+    """Of a source's clock and of reading its signals, which a later merge could not find again."""
+    night = selection.night
+    scored = {
+        file for scoring in night.scorings.values() for file in scoring.origin.get("files", ())
+    }
+    read = (found for found in night.recordings[source].findings if found.file not in scored)
+    found = (*read, *(found for found in clock_findings(night) if found.about == source))
+    keys = ("code", "level", "cause", "remedy")
+    return [{key: getattr(f, key) for key in keys} for f in found if f.level != "note"]
+
+
 def child_age(selection: Selection) -> int | None:
     """In years. It decides the rules, which an adult's does not."""
     return int(age_of(selection.night) or 0) if selection.results.child else None
 
 
 def clock(alignment: Alignment) -> dict[str, Any]:
+    """`verified_s` is the reference's time in which the signals bear the clock out."""
     segments = alignment.clock.segments if alignment.clock else ()
+    spans = alignment.clock.spans if alignment.clock else lambda low, high: []
     return {
         "status": alignment.status,
         "method": alignment.method,
         "uncertainty_s": alignment.uncertainty_s,
+        "verified_s": [span for low, high in alignment.verified for span in spans(low, high)],
         "segments": list(map(asdict, segments)),
     }
 

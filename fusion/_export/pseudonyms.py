@@ -10,13 +10,13 @@ import datetime as dt
 import io
 import re
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import count
 from pathlib import Path
 
-from fusion._files import is_within, locked, replacing
+from fusion._files import is_within, locked, replacing, sha256
 from fusion._settings import settings_folder
 from fusion._store import Night
 from fusion._store.journal import Merged
@@ -81,8 +81,10 @@ def key_file(key: Path | None) -> Path:
     return (key or settings_folder() / "pseudonyms.csv").absolute()
 
 
-def check_apart(key: Path | None, output: Path) -> None:
-    if is_within(key_file(key), output.resolve()):
+def check_key(key: Path | None, output: Path, *, anonymize: bool) -> None:
+    if key and not anonymize:
+        raise InputError(key, "a key is only for pseudonyms", "Add --anonymize, or drop --key.")
+    if anonymize and is_within(key_file(key), output.resolve()):
         cause = "the key would be a part of what is handed on"
         raise InputError(key_file(key), cause, f"Choose a --key outside {output.name}.")
 
@@ -106,6 +108,15 @@ def aliases(nights: Sequence[Who], key: Path | None) -> list[Alias]:
         if rows != before:
             _write(path, rows)
     return found
+
+
+def with_digest(who: Who, files: Iterable[Path], key: Path | None) -> Who:
+    """For a night that is not merged yet. Only a file whose name the key knows is hashed."""
+    unnamed = {(k.file, k.sha256) for _, k in _read(key_file(key)) if not k.subject}
+    for file in (file for file in files if any(file.name == name for name, _ in unnamed)):
+        if (file.name, digest := sha256(file)) in unnamed:
+            return replace(who, file=file.name, sha256=digest)
+    return who
 
 
 def own_alias(night: Night) -> Alias | None:
@@ -132,21 +143,27 @@ def _entered(who: Who, rows: _Rows) -> Alias:
     days = next((d for k in own if (d := rows[k][0].days) is not None), None)
     if days is None and who.date:
         days = (FIRST_DAY - dt.date.fromisoformat(who.date)).days
-    by_label = (k for k in own if who.label and rows[k][1].label == who.label)
-    by_file = (
-        k for k in own if _same_file(who, rows[k][1]) and not (who.label and rows[k][1].label)
-    )
-    if (place := next(by_label, next(by_file, None))) is None:
-        wanted = [who.label] if re.fullmatch(r"[1-9]\d?", who.label) else []
-        taken = {rows[k][0].night for k in own}
+    taken = {rows[k][0].night for k in own}
+    wanted = who.label if re.fullmatch(r"[1-9]\d?", who.label) and who.label not in taken else ""
+    if (place := next((k for k in own if _same_night(who, rows[k][1])), None)) is None:
         free = next(str(number) for number in count(1) if str(number) not in taken)
-        night = next((number for number in wanted if number not in taken), free)
-        rows.append((Alias(pseudonym, night), who))
+        rows.append((Alias(pseudonym, wanted or free), who))
         place = len(rows) - 1
+    elif wanted and not rows[place][1].label:  # it was only numbered as it came
+        rows[place] = Alias(pseudonym, wanted), rows[place][1]
     alias, known = rows[place]
     news = {name: text for name, text in asdict(who).items() if text}
     rows[place] = replace(alias, days=days), replace(known, **news)
     return replace(alias, days=days if who.date else None)
+
+
+def _same_night(one: Who, other: Who) -> bool:
+    """Of one person. A label is not enough, since each folder's only night is called 1."""
+    if not (one.label and other.label):
+        return _same_file(one, other)
+    dated, hashed = one.date and other.date, one.sha256 and other.sha256
+    apart = one.date != other.date if dated else hashed and not _same_file(one, other)
+    return one.label == other.label and not apart
 
 
 def _same_file(one: Who, other: Who) -> bool:

@@ -14,7 +14,7 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.results import Results
 from fusion._export import losses
 from fusion._export.anonymity import anonymized
-from fusion._export.pseudonyms import key_note
+from fusion._export.pseudonyms import key_note, own_alias
 from fusion._store import REFERENCE_SCORING, Night
 from importers import POSITIONS, Finding, InputError, Scoring, Signal, Span
 
@@ -86,6 +86,7 @@ def select(
     chosen = _channels(night, channels)
     for name in scorings:
         night.scoring(name)
+    keyed = anonymize and not own_alias(night)
     if anonymize:  # the user chose by the old names
         old, night = night, anonymized(night, key)
         places = dict(zip(_channels(old, ()), _channels(night, ()), strict=True))
@@ -111,7 +112,7 @@ def select(
             )
             for name, s in found.items()
         }
-    told = [*_known_findings(results), *[key_note(key)] * anonymize]
+    told = [*_known_findings(results), *[key_note(key)] * keyed]
     return _with_positions(Selection(results, tuple(chosen), found, start, stop, told, narrowed))
 
 

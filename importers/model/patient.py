@@ -57,7 +57,8 @@ def is_one_person(header: str, other_header: str) -> bool:
         return bool(one.words) and one == other
     agreed = _agreed(one, other)
     by_code = bool(one.code) and one.code == other.code and all(agreed.values())
-    return by_code or bool(agreed.get("name") and agreed.get("date of birth"))
+    by_name = bool(one.name) and {*one.name} == {*other.name} and agreed.get("sex", True)
+    return by_code or bool(by_name and agreed.get("date of birth"))
 
 
 def disagreements(headers: Mapping[str, str]) -> Iterator[Finding]:

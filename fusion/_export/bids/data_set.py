@@ -116,7 +116,7 @@ def _check_session(night: Night, folder: Path, *, force: bool) -> None:
         digests = {entry["sha256"] for entry in json.loads(summary.read_bytes())[KEY]["inputs"]}
         digests = digests or {""}
     if digests.isdisjoint([entry.sha256 for entry in night.inputs] or [""]):
-        remedy = "Say whose night this is, and which, with --subject and --night."
+        remedy = "Say whose night it is, and which: by --subject and --night, or as in p07/night2."
         raise InputError(folder, "this session holds another night", remedy)
     if not force:
         raise SessionExists(folder, "this night is there already", "Replace it with --force.")

@@ -12,7 +12,14 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, Field
 
-from importers.model.recording import RECORDER, SHARED_CLOCK, SHARED_UNCERTAINTY, Kind
+from importers.model.finding import Finding, Level
+from importers.model.recording import (
+    RECORDER,
+    SHARED_CLOCK,
+    SHARED_UNCERTAINTY,
+    SHARED_VERIFIED,
+    Kind,
+)
 from importers.model.signal import Signal
 from importers.reading.part import Mark, Part
 from importers.reading.roles import role_of
@@ -22,6 +29,14 @@ from importers.sources.own_exports import doubts_of
 class Clock(BaseModel):
     status: str
     uncertainty_s: float | None = Field(None, ge=0)
+    verified_s: list[tuple[float, float]] = []
+
+
+class Caution(BaseModel):
+    code: str
+    level: Level
+    cause: str
+    remedy: str
 
 
 class Scored(BaseModel):
@@ -39,6 +54,7 @@ class Provenance(BaseModel):
     age_y: float | None = None
     main: str | None = None
     kinds: dict[str, Kind] = {}
+    cautions: dict[str, list[Caution]] = {}
     clocks: dict[str, Clock]
     scorings: dict[str, Scored] = {}
 
@@ -85,6 +101,7 @@ class Provenance(BaseModel):
             if not place:
                 part.scores_breathing = self.scorings[name].scores_breathing
                 part.findings += doubts_of(self.scorings[name].doubts)
+        part.findings += (Finding(about="", **dict(one)) for one in self.cautions.get(source, ()))
         clock, end_s = self.clocks[source], max(part.duration_s, 1.0)
         digest = hashlib.sha256(self.model_dump_json().encode()).digest()
         unknown = clock.status == "manual" or clock.uncertainty_s is None
@@ -93,4 +110,8 @@ class Provenance(BaseModel):
             SHARED_CLOCK: np.array([[0.0, end_s, first_s, first_s + end_s * pace]]),
             SHARED_UNCERTAINTY: np.array([math.nan if unknown else clock.uncertainty_s]),
         }
+        if clock.verified_s:
+            part.arrays[SHARED_VERIFIED] = ((np.array(clock.verified_s) - first_s) / pace).clip(
+                0, end_s
+            )
         return part

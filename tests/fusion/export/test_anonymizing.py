@@ -22,6 +22,7 @@ from fusion._simulation.night import simulate_night
 from importers import EARLIER_WARNING, Event, Signal, Span
 from importers.formats import registry
 from tests.fusion.export.sharing import found_in, indices, unpacked, worked_on
+from tests.fusion.findings.making import name_patient
 from tests.importers.examples import EXAMPLES
 from tests.importers.making import channel, edf_bytes, write
 from tests.support import START, recorded, run, two_device_night
@@ -282,3 +283,43 @@ def test_a_table_of_ahis_is_anonymized_too(tmp_path):
     found = fusion.cohort(table, tmp_path / "out", anonymize=True)
     assert found_in(Path(found.folder), ["panza", "toboso", "note3"]) == []
     assert set(found.table("nights")["scoring"]) == {"psg_ahi", "scoring"}
+
+
+def test_twins_are_two_people_and_two_folders_first_nights_are_two_nights():
+    twins = (
+        "E1 M 02-MAY-1991 Daniel_Smith",
+        "E2 F 02-MAY-1991 Daniela_Smith",
+        "E3 M 02-MAY-1991 David_Smith",
+    )
+    assert len({anonymized(night_of(twin)).subject for twin in twins}) == 3
+    nights = [anonymized(night_of("X", days, subject="p01", label="1")) for days in (0, 30, 0, 30)]
+    assert [night.label for night in nights] == ["1", "2", "1", "2"]
+
+
+@pytest.mark.parametrize("cohort_first", [False, True])
+def test_a_night_has_one_pseudonym_merged_or_not(tmp_path, cohort_first):
+    files = simulate_night(tmp_path / "lab" / "p01", minutes=10, devices=()).files
+    name_patient(files[0], "X X X X")
+    steps = [
+        lambda: (
+            _store.load(
+                fusion.merge(files, tmp_path / "a.h5", anonymize=True, report=False).path
+            ).subject
+        ),
+        lambda: fusion.cohort(
+            tmp_path / "lab", tmp_path / "out", anonymize=True, night_reports=False
+        ).table("flow")["subject"][0],
+    ]
+    assert len({step() for step in steps[:: -1 if cohort_first else 1]}) == 1
+
+
+def test_no_name_gets_into_an_anonymized_study_by_an_option(signed, tmp_path):
+    signed.export(copy := tmp_path / "a.h5", content="study", anonymize=True)
+    bids = ("-o", tmp_path / "set", "--content", "bids")
+    assert "is anonymized" in run("export", copy, *bids, "--subject", "Smith", status=1).stderr
+    assert (
+        "--anonymize"
+        in run("export", signed.path, *bids, "--key", tmp_path / "k.csv", status=1).stderr
+    )
+    assert "no link" in run("export", copy, "-o", tmp_path / "a.mp4", status=1).stderr
+    assert not (tmp_path / "set").exists()

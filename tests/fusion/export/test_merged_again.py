@@ -14,6 +14,7 @@ from fusion import _store
 from importers import Event, Signal
 from importers.formats.edf.annotations import _entries
 from importers.formats.edf.header import read_header
+from sync import Code, Remark
 from tests.fusion.export.sharing import indices
 from tests.fusion.findings.making import codes, edited
 from tests.importers.making import edf
@@ -91,6 +92,8 @@ def test_devices_come_back_apart_on_their_clocks_and_are_scored_alike(signed, tm
     was, now = (_store.load(study.path) for study in (signed, again))
     for source in ("hsat", "bed"):
         assert now.alignments[source].uncertainty_s == was.alignments[source].uncertainty_s
+        seen = [sum(b - a for a, b in night.alignments[source].verified) for night in (was, now)]
+        assert seen[1] == pytest.approx(seen[0], abs=1)
         assert now.recordings[source].kind == was.recordings[source].kind
         if name == "set":  # a grid changes the samples, and so may a borderline event
             assert indices(again, source) == indices(signed, source)
@@ -177,3 +180,11 @@ def test_a_crowded_record_does_not_swell_all_the_others(tmp_path):
     stored(tmp_path, night).export(tmp_path / "a.edf")
     assert (tmp_path / "a.edf").stat().st_size < 600_000
     assert len(importers.read([tmp_path / "a.edf"])[0].scoring.events) == 2000
+
+
+@pytest.mark.parametrize("name", ["a.h5", "set"])
+def test_a_caution_on_a_clock_comes_back(tmp_path, name):
+    night = two_device_night()
+    rough = replace(night.alignments["belt"], remarks=(Remark(Code.ROUGH, "Its cues are slow."),))
+    study = stored(tmp_path, replace(night, alignments={**night.alignments, "belt": rough}))
+    assert "clock-rough" in codes(merged_again(study, tmp_path, name, anonymize=True).info())
