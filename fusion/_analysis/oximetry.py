@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from fusion._analysis import indices
 from fusion._intervals import Intervals
-from fusion._scoring.oximetry import LATEST_NADIR_S, SLACK, Oxygen
+from fusion._scoring.oximetry import LATEST_NADIR_S, SLACK, Oxygen, marked_artefacts
 from fusion._scoring.preprocessing.traces import filled
 from fusion._store import Night
 from fusion._timeline import sleep_time, valid_time
@@ -20,15 +20,18 @@ from importers.model.measures import OximetryBasis
 from sync import ClockMap
 
 _BURDEN_BASELINE_S = 100
-_known: WeakKeyDictionary[Signal, Oxygen | None] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Signal, dict[object, Oxygen | None]] = WeakKeyDictionary()
 
 
 def oxygen_of(night: Night, source: str) -> Oxygen | None:
     """It is read once, however often the night is corrected."""
-    signals = night.recordings[source].with_role("spo2")
-    if signals and signals[0] not in _known:
-        _known[signals[0]] = Oxygen.of(night.recordings[source])
-    return _known[signals[0]] if signals else None
+    recording = night.recordings[source]
+    if not (signals := recording.with_role("spo2")):
+        return None
+    known, marked = _known.setdefault(signals[0], {}), tuple(marked_artefacts(recording))
+    if marked not in known:
+        known[marked] = Oxygen.of(recording)
+    return known[marked]
 
 
 def fullest_oximeter(night: Night, sources: Iterable[str]) -> str | None:
@@ -56,13 +59,17 @@ def oximetry(
         return scoring.measures
     values, hours = oxygen.spo2[inside], inside.sum() / 3600
     figures = {"oximetry_h": hours, "mean_spo2": values.mean(), "lowest_spo2": values.min()}
-    for points in (3, 4):
+    for points in (3, 4) if oxygen.shows_dips else ():
         onsets = [int(event.onset_s) for event in oxygen.desaturations(points)]
         figures[f"odi_{points}"] = inside[onsets].sum() / hours
     figures["under_90_min"] = (values < 90 - SLACK).sum() / 60
     figures["under_90_percent"] = 100 * (values < 90 - SLACK).mean()
     scored = valid_time(scoring) & time
-    if scoring.scores_breathing and (scored_s := (inside & scored.contains(seconds)).sum()):
+    if (
+        oxygen.shows_dips
+        and scoring.scores_breathing
+        and (scored_s := (inside & scored.contains(seconds)).sum())
+    ):
         ends = clock.to_own([c.event.end_s for c in indices.counted(scoring.events, (), scored)])
         inner = ends[(ends >= 0) & (ends <= len(seconds))].round().astype(np.int64)
         figures["hypoxic_burden"] = _area(oxygen.spo2, inner) * 60 / scored_s if len(inner) else 0

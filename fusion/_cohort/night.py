@@ -22,6 +22,7 @@ from fusion._api import pipeline, reports
 from fusion._cohort import choosing, rescoring, rows, schemas
 from fusion._cohort.entries import Entry
 from fusion._export.anonymity import scoring_names, under_alias
+from fusion._export.pseudonyms import who_is
 from fusion._files import replacing, write_text
 from fusion._nights.changes import changes, expanded, fingerprint
 from fusion._nights.finder import NightFiles
@@ -188,6 +189,8 @@ def _run(job: Job) -> Record:
         against = _consensus(night, subject, settings.against)
         record["baseline"] = against and scorers.CONSENSUS
     counting = asdict(Counting(settings.count_wake, settings.rule, settings.overlap))
+    if job.entry.alias and not job.given_study:
+        record["who"] = asdict(who_is(night))
     renamed = record["renamed"] = scoring_names(night) if job.entry.alias else {}
     if against and renamed:
         word, _, names = against.partition(":")

@@ -29,7 +29,7 @@ from fusion._export.edf_records import (
     record_duration,
     small_enough,
 )
-from fusion._export.pseudonyms import is_anonymized
+from fusion._export.pseudonyms import own_alias
 from fusion._export.selection import Selection
 from fusion._files import replacing
 from fusion._store.samples import STEP_S
@@ -157,7 +157,7 @@ def _header(layout: _Layout, labels: Sequence[str], start: dt.datetime | None) -
         record_s=float(layout.record_s),
         start=start,
         equipment=f"{WRITER} {__version__}",
-        patient=f"{night.subject or 'X'} X X X" if is_anonymized(night) else stated,
+        patient=f"{night.subject} X X X" if own_alias(night) else stated,
         sample_bytes=layout.sample_bytes,
     )
 

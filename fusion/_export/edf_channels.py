@@ -22,6 +22,9 @@ from importers import Calibration, Signal
 _BLOCK = 1 << 20
 _SLACK = 1e-6  # of a sample in a record; a count that is this near a whole number is one
 _HEADROOM = 0.1  # for an interpolated waveform's peaks between samples
+_IN_BURSTS = ("movement", "posture_change", "sound", "snore", "feature", "other")
+_PROBES = 100  # seconds from all over a signal, which show its usual range
+_FEWEST_STEPS, _SPARE_RANGES = 100, 16
 _MOST_MICROVOLTS = 1e5
 _SMALLER_UNITS = {"V": ("uV", 1e6), "mV": ("uV", 1e3)}
 
@@ -113,12 +116,39 @@ def track(selection: Selection, channel: Channel, record_s: Fraction, bits: int)
 def _computed(selection: Selection, channel: Channel, bits: int) -> Computed:
     signal, clock = channel.signal, selection.night.clock(channel.source)
     low, high, whole_numbers, known = _survey(signal)
+    steady = not (signal.coded or signal.role in _IN_BURSTS)
+    if steady and (usual := _without_outliers(signal, low, high, bits)):
+        cause = (
+            f"{channel.name} runs from {low:.3g} to {high:.3g} for moments, which would flatten "
+            f"the rest. It is clipped to {usual[0]:.3g} and {usual[1]:.3g}."
+        )
+        selection.findings.append(losses.CLIPPED.found(cause))
+        low, high, whole_numbers = *usual, False
     unit, factor = _SMALLER_UNITS.get(signal.unit, (signal.unit, 1.0))
     if max(-low, high) * factor > _MOST_MICROVOLTS:
         unit, factor = signal.unit, 1.0
     exactly = whole_numbers and (signal.coded or channel.source == selection.night.reference)
     scale, filler = _scale(signal, low * factor, high * factor, exactly, bits)
     return Computed(channel, unit, scale, moved(known, clock), factor, filler)
+
+
+def _without_outliers(
+    signal: Signal, low: float, high: float, bits: int
+) -> tuple[float, float] | None:
+    """A narrower range, if the whole one leaves its usual seconds only a few steps."""
+    size, values = max(2, round(signal.rate_hz)), signal.values
+    firsts = np.unique(np.linspace(0, max(0, len(values) - size), _PROBES).astype(int))
+    probes = [probe for k in firsts if np.isfinite(probe := values[k : k + size]).all()]
+    if len(probes) < _PROBES / 10:
+        return None
+    bottom, top = (
+        np.quantile([p.min() for p in probes], 0.05),
+        np.quantile([p.max() for p in probes], 0.95),
+    )
+    if not 0 < (top - bottom) * (1 << bits) < _FEWEST_STEPS * (high - low):
+        return None
+    spare = (top - bottom) * _SPARE_RANGES
+    return float(max(low, bottom - spare)), float(min(high, top + spare))
 
 
 def _outward(value: float, direction: Callable[[float], int]) -> float:

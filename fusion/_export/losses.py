@@ -26,3 +26,9 @@ CANNOT_HOLD = FindingKind(
     "The format cannot hold a part of a scoring, so the file may read back with another index.",
     "A .csv or .h5 file holds all of it.",
 )
+CLIPPED = FindingKind(
+    "export-clipped",
+    "caution",
+    "A channel is far off its usual scale for moments. Those are clipped, to keep the rest.",
+    "A .bdf file has more room, and .h5 holds every value.",
+)

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from pathlib import Path
 
+from importers.formats.edf.devices import CPAP_FILE
 from importers.formats.identify import HEADER_SUFFIXES, RECORDING_SUFFIXES
 from importers.own.readers import is_claimed
 
@@ -22,6 +23,7 @@ _NAMED = re.compile(rf"(?:(.*?){_GAP}+)??{NIGHT}(?:{_GAP}.*)?", re.IGNORECASE)
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
 _DEVICE = (
     "(?:psg|pg|hsat|hst|video|cam|camera|bed|mat|belt|audio|sound|snore|mic|oximeter|spo2|cpap|"
+    "datalog|"
     "ring|watch|nsrr|profusion|hypnogram|stage|respevt|event|scoring|annotation|edf|xml|eeg|beh)s?"
 )
 _DEVICES = re.compile(rf"(?:(?:^|{_GAP}+){_DEVICE})+$|^(?:{_DEVICE}{_GAP}+)+(?=\w{{2}})", re.I)
@@ -39,6 +41,8 @@ _SET_ASIDE = re.compile(r".+\.earlier-\d+\.(h5|hdf5)(\.edits)?", re.IGNORECASE)
 
 
 def _suffix(path: Path) -> str:
+    if path.name.casefold() == "str.edf":  # a CPAP's summary of all its nights
+        return ""
     return "." + path.name.lower().removesuffix(".gz").rpartition(".")[2]
 
 
@@ -75,6 +79,8 @@ def without_devices(name: str) -> str:
 @lru_cache(maxsize=1 << 16)
 def stem_of(file_name: str) -> str:
     """Whose a file is by its name: s01_psg.edf.xml is of s01. Empty for psg.edf or night.h5."""
+    if CPAP_FILE.match(file_name):  # named by its session, of which a night has several
+        return ""
     stem = without_devices(_PIECE.sub("", _SUFFIXES.sub("", file_name)))
     return "" if stem.casefold() == USUAL_STEM else stem
 

@@ -12,9 +12,11 @@ from scipy import ndimage
 from fusion._intervals import Intervals
 from fusion._scoring.preprocessing.traces import resampled
 from importers import Event, Floats, Recording
+from importers.reading.roles import spoiled_role
 
 _LEAP = 8  # points in one second; blood cannot, a slipping probe can
 _TURN = 2  # points of recovery that end a desaturation
+_LONGEST_STEP_S = 15  # between two values; a whole desaturation fits into a longer one
 _LONGEST_FALL_S = 120
 LATEST_NADIR_S = 45  # after the end of the event that caused it
 _SOONEST_NADIR_S = 10  # after its onset
@@ -29,11 +31,12 @@ class Oxygen:
     spo2: Floats
     channel: str
     parts: tuple[tuple[str, Intervals], ...] = ()  # if it is joined from several
+    shows_dips: bool = True
 
     @classmethod
     def of(cls, recording: Recording) -> Oxygen | None:
         """From the channel with the most valid time; None if none has a minute."""
-        best = None
+        best, artefacts = None, marked_artefacts(recording)
         for signal in recording.with_role("spo2"):
             hours = np.array_split(np.arange(signal.duration_s), int(signal.duration_s // 3600) + 1)
             values = np.concatenate([signal.at(times) for times in hours])
@@ -41,8 +44,9 @@ class Oxygen:
                 values = resampled(signal, rate_hz=1)
             leaps = np.abs(np.diff(values, prepend=values[:1])) >= _LEAP
             values[ndimage.maximum_filter1d(leaps, 5)] = np.nan
+            values[artefacts.contains(np.arange(len(values)) + 0.5)] = np.nan
             if np.isfinite(values).sum() > (np.isfinite(best.spo2).sum() if best else 60):
-                best = cls(values, signal.label)
+                best = cls(values, signal.label, (), 1 / signal.rate_hz <= _LONGEST_STEP_S)
         return best
 
     @cached_property
@@ -52,7 +56,9 @@ class Oxygen:
     def works(self, onset_s: float, end_s: float) -> bool:
         """Whether it would have shown the desaturation of an event."""
         after = self.spo2[max(0, int(onset_s)) : max(0, int(end_s) + LATEST_NADIR_S)]
-        return bool(np.isfinite(after).sum() > 0.7 * (end_s - onset_s + LATEST_NADIR_S))
+        return self.shows_dips and bool(
+            np.isfinite(after).sum() > 0.7 * (end_s - onset_s + LATEST_NADIR_S)
+        )
 
     def name_at(self, time_s: float) -> str:
         """The channel, or of several joined oximeters the one that had a value then."""
@@ -62,7 +68,7 @@ class Oxygen:
     def _all_dips(self) -> Floats:
         """A row of peak, nadir and fall for each; the peak is the last moment at its level."""
         found = []
-        for start, end in self.valid.at_least(10):
+        for start, end in self.valid.at_least(10) if self.shows_dips else ():
             values = ndimage.median_filter(self.spo2[int(start) : int(end)], 3, mode="nearest")
             for peak, nadir in _dips(values.tolist()):
                 earliest = max(peak, nadir - _LONGEST_FALL_S)
@@ -83,6 +89,12 @@ class Oxygen:
         """The deepest that is under way when an event's blood arrives. A run may share one."""
         peaks, nadirs, falls = self._all_dips.T
         return float(falls[follows(peaks, nadirs, onset_s, end_s)].max(initial=0))
+
+
+def marked_artefacts(recording: Recording) -> Intervals:
+    """The time in which the recording's scorer did not trust its SpO2."""
+    events = recording.scoring.events if recording.scoring else ()
+    return Intervals((e.onset_s, e.end_s) for e in events if spoiled_role(e) == "spo2")
 
 
 def follows(peaks_s: Floats, nadirs_s: Floats, onset_s: float, end_s: float) -> NDArray[np.bool_]:

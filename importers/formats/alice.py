@@ -19,6 +19,7 @@ from importers.reading.text import number
 from importers.reading.vocabulary import meaning
 
 MACHINE = "machine"
+_NO_BREATHING = ("Cardiac", "Limb", "Neuro", "SpO2", "Snore")  # families of events
 
 MACHINE_SCORED = FindingKind(
     "scored-by-device",
@@ -47,7 +48,9 @@ def read(file: File) -> list[Part]:
         times = seconds(event, "Start", path), seconds(event, "Duration", path, 0.0)
         fall = number(words(event, "O2Before")) - number(words(event, "O2Min"))
         channel = channels.get(words(event, "EdfSignal"), "")
-        part.marks.append(Mark(words(event, "Type"), *times, channel=channel, value=fall))
+        text, harmless = words(event, "Type"), words(event, "Family") in _NO_BREATHING
+        sense = meaning(text) or "other" * harmless
+        part.marks.append(Mark(text, *times, "", sense, channel, fall))
     breathing = [event for event in events if meaning(words(event, "Type")) in AHI_TYPES]
     if breathing and all(words(event, "Machine") == "true" for event in breathing):
         part.report(

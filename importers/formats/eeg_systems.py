@@ -1,10 +1,11 @@
-"""BrainVision, Nihon Kohden, EEGLAB, FIF, Persyst and Nicolet, through MNE."""
+"""BrainVision, Nihon Kohden, EEGLAB, FIF and Nicolet, through MNE."""
 
 from __future__ import annotations
 
 import datetime as dt
 import re
 import warnings
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,17 +18,20 @@ from importers.model.errors import InputError
 from importers.model.finding import FindingKind
 from importers.model.signal import Samples, Signal
 from importers.reading.file import File
-from importers.reading.libraries import Frames, damage_named, refuse_larger
+from importers.reading.gaps import without
+from importers.reading.libraries import Frames, damage_named, data_file, refuse_larger
 from importers.reading.losses import CUT_SHORT
 from importers.reading.part import Mark, NotARecording, Part
-from importers.reading.roles import role_of, with_role
+from importers.reading.roles import LEVEL_ROLES, role_of, with_role
 
 LARGEST_WHOLE_BYTES = 2 << 30  # of a file that cannot be read in blocks
 PROBED_FRAMES = 20_000
 LARGEST_VOLTS = 0.01  # a pulse or a position that is less was scaled as if it were microvolts
 _VOLT = 107  # FIFF's code
 _PAUSE = re.compile(r"new segment|(?:bad |edge )?boundary|bad_acq_skip", re.IGNORECASE)
-_LOSS = re.compile(r"omitted \d+ annot|invalid tag|truncated|file size", re.IGNORECASE)
+_LOSS = re.compile(
+    r"omitted \d+ annot|invalid tag|truncated|(?<!from the data )file size", re.IGNORECASE
+)
 _TYPES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "resp": "effort"}  # "eeg" is only the default
 
 PAUSES_CLOSED = FindingKind(
@@ -49,7 +53,6 @@ class _System:
 _BRAINVISION = _System("BrainVision", "read_raw_brainvision", ".vhdr", (".vmrk", ".eeg", ".dat"))
 _NIHON = _System("Nihon Kohden", "read_raw_nihon", ".eeg", (".21e", ".pnt", ".log"))
 _EEGLAB = _System("EEGLAB", "read_raw_eeglab", ".set", (".fdt",))
-_PERSYST = _System("Persyst", "read_raw_persyst", ".lay", (".dat",))
 _NICOLET = _System("Nicolet", "read_raw_nicolet", ".data", (".head",))
 _FIF = _System("FIF", "read_raw_fif", ".fif")
 
@@ -64,10 +67,6 @@ def read_nihon(file: File) -> list[Part]:
 
 def read_eeglab(file: File) -> list[Part]:
     return _read(file, _EEGLAB)
-
-
-def read_persyst(file: File) -> list[Part]:
-    return _read(file, _PERSYST)
 
 
 def read_nicolet(file: File) -> list[Part]:
@@ -88,8 +87,9 @@ def _read(file: File, system: _System, **options: str) -> list[Part]:
         raise NotARecording(file.path, cause, "Put that file beside it, under the same name.")
     with damage_named(path, system.name), warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always")
-        raw = _open(path, system, options)
-        part = Part(path, system.name, _start(raw), signals=_signals(raw, path, system))
+        part = Part(path, system.name)
+        raw = _open(path, system, options | _own_files(part) if system is _BRAINVISION else options)
+        part.start, part.signals = _start(raw), _signals(raw, path, system)
         _annotate(raw, part)
     if losses := [text for warning in warned if _LOSS.search(text := str(warning.message))]:
         reason = losses[0].replace(str(path.absolute()), path.name)
@@ -105,11 +105,20 @@ def _read(file: File, system: _System, **options: str) -> list[Part]:
     return [part]
 
 
-def _open(path: Path, system: _System, options: dict[str, str]) -> Any:
+def _own_files(part: Part) -> dict[str, Any]:
+    """The data file of a BrainVision set, as an option for MNE. It finds the markers itself."""
+    named = re.search(rb"(?im)^DataFile=(.*?)\s*$", part.path.read_bytes())
+    name = named[1].decode(errors="replace") if named else ""
+    if not name.isascii():  # only MNE knows its code page
+        return {}
+    return {"overrides": {"data_fname": data_file(part, name, ".eeg", ".dat").absolute()}}
+
+
+def _open(path: Path, system: _System, options: dict[str, Any]) -> Any:
     import mne
 
     reader = getattr(mne.io, system.reader)
-    with mne.utils.catch_logging():  # it would print its warnings too
+    with mne.utils.catch_logging(), redirect_stdout(None):  # it logs, and it prints
         if system is _EEGLAB or (system is _FIF and path.suffix != system.main):
             refuse_larger(path, LARGEST_WHOLE_BYTES, "Export it as EDF.")
         if system is not _FIF or path.suffix == system.main:
@@ -127,11 +136,7 @@ def _start(raw: Any) -> dt.datetime | None:
 def _signals(raw: Any, path: Path, system: _System) -> list[Signal]:
     if not raw.n_times:
         raise InputError(path, f"the {system.name} recording has no samples", "Copy it again.")
-    middle = raw.n_times // 2
-    probe = raw.get_data(start=middle, stop=middle + PROBED_FRAMES, verbose="error")
-    scales = [
-        _scale(channel, values) for channel, values in zip(raw.info["chs"], probe, strict=True)
-    ]
+    scales = [_scale(raw, place, system) for place in range(len(raw.ch_names))]
     load = partial(_load, raw, np.array([factor for factor, _ in scales]))
     frames = Frames(path, system.name, int(raw.n_times), [1] * len(scales), load)
     described = zip(raw.ch_names, raw.get_channel_types(), scales, frames.channels(), strict=True)
@@ -139,10 +144,18 @@ def _signals(raw: Any, path: Path, system: _System) -> list[Signal]:
     return [_signal(label, kind, unit, rate_hz, s) for label, kind, (_, unit), s in described]
 
 
-def _scale(channel: Any, values: NDArray[Any]) -> tuple[float, str]:
+def _scale(raw: Any, place: int, system: _System) -> tuple[float, str]:
     """Most of MNE's readers take every channel for microvolts, and give it in volts."""
-    if role_of(channel["ch_name"]) in ("spo2", "pulse", "position", "cpap_pressure"):
-        return (1e6 if np.nan_to_num(np.abs(values)).max() < LARGEST_VOLTS else 1.0), ""
+    channel = raw.info["chs"][place]
+    if role_of(channel["ch_name"]) in LEVEL_ROLES:
+        if system is _BRAINVISION:
+            return 1 / channel["range"], ""
+        starts = sorted(
+            range(0, raw.n_times, PROBED_FRAMES), key=lambda k: abs(k - raw.n_times / 2)
+        )
+        probes = (raw.get_data([place], k, k + PROBED_FRAMES, verbose="error") for k in starts)
+        largest = next(filter(None, (np.nan_to_num(np.abs(p)).max() for p in probes)), 1)
+        return (1e6 if largest < LARGEST_VOLTS else 1.0), ""
     is_stimulus = channel["ch_name"].startswith("STI")
     return (1e6, "uV") if channel["unit"] == _VOLT and not is_stimulus else (1.0, "")
 
@@ -159,14 +172,18 @@ def _signal(label: str, kind: str, unit: str, rate_hz: float, samples: Samples) 
 
 
 def _annotate(raw: Any, part: Part) -> None:
-    pauses, sample_s = [], 1 / raw.info["sfreq"]
+    pauses, skips, sample_s = [], [], 1 / raw.info["sfreq"]
     for note in raw.annotations:
         onset, text = round(note["onset"] - raw.first_time, 6), str(note["description"])
         if not _PAUSE.match(text):
             length = note["duration"] if note["duration"] > 1.5 * sample_s else 0.0
             part.marks.append(Mark(text.removeprefix("Comment/"), float(onset), float(length)))
+        elif text.casefold() == "bad_acq_skip" and note["duration"] > 0:  # filled with zeros
+            skips.append(Mark(text, float(onset), float(note["duration"])))
         elif onset > sample_s:
             pauses.append(onset)
+    if skips:
+        part.signals = [without(signal, skips) for signal in part.signals]
     if pauses:
         cause = f"It has {len(set(pauses))} pause(s) or cut(s), the first at {pauses[0]:,.0f} s."
         part.report(PAUSES_CLOSED, cause)

@@ -37,7 +37,7 @@ def read(file: File) -> list[Part]:
     for line, content in enumerate(map(str.strip, text.lines()), 1):
         if match := _ROW.fullmatch(content):
             rows.append((line, channel, match))
-        elif re.match(r"\w+:\s*\d+:\d\d.*;", content):
+        elif re.match(r"\w+:\s*\d\w*:\w\w.*;", content):
             cause = f"line {line}, '{content[:40]}', is cut short or damaged"
             raise InputError(text.path, cause, "Export the events again.")
         elif content:

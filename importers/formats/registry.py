@@ -139,7 +139,7 @@ READERS: list[Reader] = [
     Reader("BrainVision", _brainvision, "eeg_systems:read_brainvision", extra="mne"),
     Reader("Nihon Kohden", _nihon, "eeg_systems:read_nihon", extra="mne"),
     Reader("EEGLAB", _eeglab, "eeg_systems:read_eeglab", extra="mne"),
-    Reader("Persyst", _persyst, "eeg_systems:read_persyst", extra="mne"),
+    Reader("Persyst", _persyst, "persyst"),
     Reader("Nicolet", _nicolet, "eeg_systems:read_nicolet", extra="mne"),
     Reader("FIF", _fif, "eeg_systems:read_fif", extra="mne"),
     Reader("accelerometer", _accelerometer, "wearables.accelerometers"),

@@ -13,6 +13,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from logging.handlers import BufferingHandler
 from typing import Any
 
@@ -44,21 +45,27 @@ RATE_DIFFERS = FindingKind(
     "but lengths in its own time are off by as much.",
     "Do not make it the reference, and check the sender for lost samples.",
 )
+STEPS_BACK = FindingKind(
+    "stream-stamps-step-back",
+    "doubt",
+    "A stream's clock was set back. If the other streams' was too, they are off by as much.",
+    "Check a later marker against the signals, or align the streams by hand.",
+)
 
 
 def read(file: File) -> list[Part]:
     refuse_larger(file.path, LARGEST_BYTES, "Export the streams that you need as EDF.")
     with damage_named(file.path, FORMAT), _errors() as errors, file.path.open("rb") as source:
-        streams, header = pyxdf.load_xdf(
-            source,
-            jitter_break_threshold_seconds=PAUSE_S,
-            jitter_break_threshold_samples=PAUSE_SAMPLES,
-        )
+        streams, header = pyxdf.load_xdf(source, dejitter_timestamps=False)
         filled = [stream for stream in streams if len(stream["time_stamps"])]
         if not filled:
             raise InputError(file.path, "none of its streams has a sample", "Copy it again.")
+        stepping = [stream for stream in filled if _steady(stream)]
         first_s = min(float(stream["time_stamps"].min()) for stream in filled)
         parts = [_part(file, stream, first_s, _start(header)) for stream in filled]
+    for stream in stepping:
+        cause = f"The stamps of '{_field(stream['info'], 'name')}' step back; its samples run on."
+        parts[next(k for k, s in enumerate(filled) if s is stream)].report(STEPS_BACK, cause)
     parts.sort(key=lambda part: not part.signals)  # the first may become the reference
     _name_apart(parts)
     for part in parts:
@@ -98,12 +105,41 @@ def _start(header: Any) -> dt.datetime | None:
         return None
 
 
+def _rate_hz(stream: Any) -> float:
+    """0 where every stamp counts: of markers, and of a stream that may drop samples."""
+    info, steps = stream["info"], np.diff(stream["time_stamps"])
+    drops = _field(info, "desc", "synchronization", "can_drop_samples").casefold() == "true"
+    uneven = not len(steps) or np.ptp(steps) > np.median(steps)
+    marks = _field(info, "channel_format") == "string" or (_is_marker_type(info) and uneven)
+    return 0.0 if drops or marks else max(0.0, float(_field(info, "nominal_srate") or 0))
+
+
+def _is_marker_type(info: Any) -> bool:
+    return "marker" in _field(info, "type").casefold()
+
+
+def _steady(stream: Any) -> bool:
+    """Take the jitter out of each unbroken stretch. Says whether the stamps stepped back."""
+    if not (rate_hz := _rate_hz(stream)):
+        return False
+    steps, limit_s = np.diff(stream["time_stamps"]), max(PAUSE_S, PAUSE_SAMPLES / rate_hz)
+    back = np.where(steps < -limit_s, 1 / rate_hz - steps, 0)
+    stamps = stream["time_stamps"] = stream["time_stamps"] + np.append(0, back.cumsum())
+    edges = [0, *(np.flatnonzero(steps > limit_s) + 1).tolist(), len(stamps)]
+    stream["info"]["segments"] = [(low, high - 1) for low, high in pairwise(edges)]
+    for low, high in pairwise(edges):
+        if high - low > 1:
+            places = np.arange(high - low)
+            stamps[low:high] = np.polynomial.Polynomial.fit(places, stamps[low:high], 1)(places)
+    return bool(back.any())
+
+
 def _part(file: File, stream: Any, first_s: float, start: dt.datetime | None) -> Part:
     info, stamps = stream["info"], stream["time_stamps"] - first_s
     name = re.sub(r"[^\w.]+", "-", _field(info, "name")).strip("-.") or "stream"
     part = Part(file.path, FORMAT, stream=name)
     part.start = start and start + dt.timedelta(seconds=float(stamps.min()))
-    rate_hz, own = float(_field(info, "nominal_srate") or 0), stamps - stamps.min()
+    rate_hz, own = _rate_hz(stream), stamps - stamps.min()
     pieces = [(0.0, own.max() + 1, stamps.min(), stamps.max() + 1)]
     if _holds_markers(stream, rate_hz):
         part.marks = _marks(stream["time_series"], own)
@@ -119,8 +155,7 @@ def _part(file: File, stream: Any, first_s: float, start: dt.datetime | None) ->
 
 def _holds_markers(stream: Any, rate_hz: float) -> bool:
     info = stream["info"]
-    sparse = "marker" in _field(info, "type").casefold()
-    sparse = sparse or len(stream["time_stamps"]) < FEWEST_IRREGULAR
+    sparse = _is_marker_type(info) or len(stream["time_stamps"]) < FEWEST_IRREGULAR
     return _field(info, "channel_format") == "string" or (sparse and not rate_hz > 0)
 
 
@@ -155,7 +190,7 @@ def _irregular(stream: Any, own: Floats, part: Part) -> None:
     columns = [line.samples(c[rows].astype(float), coded=True) for c in stream["time_series"].T]
     part.signals = _signals(stream, columns, line.rate_hz, line.runs)
     part.report(
-        READ_AS, f"'{part.stream}' has no rate; its values are held at {line.rate_hz:g} Hz."
+        READ_AS, f"'{part.stream}' has no steady rate; its values are held at {line.rate_hz:g} Hz."
     )
 
 

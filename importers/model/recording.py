@@ -18,6 +18,7 @@ from importers.model.signal import Floats, Role, Signal
 # share, and rows of own from and to, and the recorder's from and to, in seconds.
 RECORDER, SHARED_CLOCK = "recorder", "shared_clock"
 SHARED_UNCERTAINTY = "shared_uncertainty_s"  # of those rows, if it is stated; NaN if set by hand
+SHARED_VERIFIED = "shared_verified_s"  # the own time in which signals bore them out, if not all
 
 # What recorded a source, which decides how its breathing is scored. A polygraph is any set of worn
 # sensors: a PSG, a home test, a CPAP machine or a belt.

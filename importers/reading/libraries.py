@@ -7,13 +7,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from importers.model.errors import InputError
+from importers.reading.losses import READ_AS
+from importers.reading.part import Part
 
 BLOCK_VALUES = 1 << 21  # of all channels together
 CACHED_BLOCKS = 4
@@ -32,6 +34,17 @@ def damage_named(path: Path, format: str) -> Iterator[None]:
         reason = " ".join(str(error).split())[:LONGEST_REASON] or type(error).__name__
         cause = f"the {format} file is cut short, damaged or of a kind that is not read ({reason})"
         raise InputError(path, cause, "Copy or export it again, or export it as EDF.") from error
+
+
+def data_file(part: Part, named: str, *suffixes: str) -> Path:
+    """The file that a header names; or, of a set that was renamed, the one of the header's stem."""
+    header, name = part.path, PureWindowsPath(named).name
+    own = [header.with_suffix(s) for suffix in suffixes for s in (suffix, suffix.upper())]
+    if not (found := next((p for p in (header.parent / name, *own) if p.is_file()), None)):
+        raise InputError(header, f"its data file {name} is missing", "Put that file beside it.")
+    if found.name != name:
+        part.report(READ_AS, f"It names a file that is not there; {found.name} is read instead.")
+    return found
 
 
 def refuse_larger(path: Path, limit_bytes: int, remedy: str) -> None:

@@ -1,4 +1,4 @@
-"""A technician's marks that divide a night: the lights, and positive airway pressure."""
+"""A technician's marks that divide a night: the lights, the analysis, and airway pressure."""
 
 from __future__ import annotations
 
@@ -7,7 +7,15 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-Mark = Literal["lights off", "lights on", "therapy start", "therapy end"]
+Mark = Literal[
+    "lights off",
+    "lights on",
+    "therapy start",
+    "therapy end",
+    "analysis start",
+    "analysis end",
+    "excluded",
+]
 
 _LIGHTS = r"(?:lights?|licht|lumieres?|luces|luz|luci|luce)"
 _DARK = r"(?:off|out|aus|uit|eteintes?|apagadas?|spent[ae])"
@@ -23,10 +31,16 @@ _ENDS = r"(?:off|aus|stop(?:s|ped)?|end(?:s|ed)?|ende|removed|discontinued|fin|f
 _OF = r"(?:of |de |de la |della |der )?"
 _LINK = r"(?:(?:pressure|press|druck|set|increased|decreased|to|at|auf) )*"
 _SETTING = rf"{_LINK}0?(?:[3-9]|[12]\d|30)(?: ?cm ?h2o|\b).*"  # no machine gives under 3 cmH2O
+_ANALYSIS = r"(?:(?:l )?anal[yi][sz]\w+|evaluation|auswertungs?|scoring)(?: period| time)?"
 _WHO = r"(?:(?:pt|patient) )?"
 _RULES: tuple[tuple[Mark, str], ...] = (
     ("lights off", rf"{_LIGHTS} ?{_DARK}(?: .*)?|extinction des lumieres"),
     ("lights on", rf"{_LIGHTS} ?{_LIT}(?: .*)?|allumage des lumieres"),
+    ("lights off", r"beginning of time in bed(?: .*)?"),
+    ("lights on", r"end of time in bed(?: .*)?"),
+    ("analysis start", rf"{_ANALYSIS} ?{_BEGINS}|{_BEGINS} {_OF}{_ANALYSIS}"),
+    ("analysis end", rf"{_ANALYSIS} ?{_ENDS}|{_ENDS} {_OF}{_ANALYSIS}"),
+    ("excluded", rf"(?:{_ANALYSIS} )?exclu(?:ded?|sion)(?: time| period| from {_ANALYSIS})?"),
     ("therapy end", rf"{_THERAPY} ?{_ENDS}|{_ENDS} {_OF}{_THERAPY}"),
     ("therapy start", rf"{_THERAPY} ?{_BEGINS}(?: {_SETTING})?"),
     ("therapy start", rf"{_WHO}(?:{_BEGINS}(?: on)?|placed on) {_OF}{_THERAPY}(?: {_SETTING})?"),

@@ -74,6 +74,7 @@ class Part:
     wall_clock: bool = False
     signals: list[Signal] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
+    clocked: list[Mark] = field(default_factory=list)  # by time of day, unlike its other marks
     beats_s: Floats | None = None
     first_s: float = 0.0  # time zero in the seconds of the file's own time column
     length_s: float = 0.0  # where the file states it

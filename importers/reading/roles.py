@@ -10,7 +10,7 @@ from typing import cast, get_args
 
 from importers.model.errors import InputError
 from importers.model.recording import Hints
-from importers.model.scoring import POSITIONS
+from importers.model.scoring import POSITIONS, Event
 from importers.model.signal import Role, Signal
 from importers.reading.part import listing
 from importers.reading.vocabulary import fold, meaning
@@ -19,6 +19,8 @@ ROLES: tuple[str, ...] = get_args(Role)
 WAVEFORM_HZ = 25.0  # slower than this, a channel cannot hold a snore or a pulse wave
 SPO2_RANGE = (25.0, 100.5)  # devices write 0, -1, 127 or 255 when the probe is off
 PULSE_RANGE = (20.0, 254.0)  # and here 0, -1, 255 or 511
+
+LEVEL_ROLES = ("spo2", "pulse", "position", "cpap_pressure")  # whatever a file says, no volts
 
 _PROBE_S = 60
 _ELECTRODE = r"(?:fp|af|fc|cp|po|[fcpot])(?:\d{1,2}|z)"
@@ -30,16 +32,21 @@ _RULES = [
     for pattern, role in (
         (
             r"\bimp(?:ed\w*)?\b|^inductance|batter|voltage|\bstat(?:us)?\b|remind|exclude|\bphase"
-            r"|flow ?lim|flatten|resp\w* ?(?:rate|freq)|breath\w* rate|leak|\bptt\b|\bpwa\b"
+            r"|\boff(?:set)?$|[o0]2 ?sta|(?:puls\w*|pleth|ppg|hr|flow|\brd|signal) ?qual|likelihood"
+            r"|confidence|visibility|valid(?:ity)?$|^eeg (?:press|spare)"
+            r"|flow ?lim|flatten|(?:resp|breath)\w* ?(?:rate|freq)|leak|\bptt\b|\bpwa\b"
             r"|pat amp|transit|\bhrv\b|co2|desat|alarm|alert|\bflag|interval|напоминан|тревог"
             r"|(?:resp|breath)\w* (?:per min|bpm|rpm)|atemfreq|frequen\w* resp|дыхания в мин"
             r"|частота дыхания|呼吸[率频]|inclinometer|\bgyr",
             "other",
         ),
-        (rf"\b(?:{_PAP}|c|mask) ?(?:pt )?{_FLOW}|{_FLOW} ?{_PAP}\b|^flow 40ms$", "flow:cpap"),
+        (
+            rf"\b(?:{_PAP}|c|mask) ?(?:pt )?{_FLOW}|{_FLOW} ?{_PAP}\b|^(?:flow 40ms|c ?flo)$",
+            "flow:cpap",
+        ),
         (
             rf"\b(?:{_PAP}|c|mask\w*?|epr|therapy) ?{_PRESSURE}|{_PRESSURE} (?:{_PAP}|mas[kq])"
-            rf"|^{_PAP}$|^press (?:40ms|2s)$",
+            rf"|^(?:{_PAP} )?{_PAP}$|^press (?:40ms|2s)$",
             "cpap_pressure",
         ),
         (r"posture change", "posture_change"),
@@ -48,27 +55,30 @@ _RULES = [
         (r"^live detection$", "stimulation:detection"),
         (r"^stim schedule$", "stimulation:schedule"),
         (r"\bstimulat", "stimulation"),
-        (r"pleth|\bppg\b|\bbvp\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
+        (r"ple?th|\bppg\b|\bbvp\b|pulse ?wave|\bpat\b|pulswelle", "pleth"),
         (
             r"(?:sp|sa) ?[o0]2|\bo?sat\b|satura|sattigung|oxygen|\bo2 ?sat|sauerstoff"
-            r"|ox[yi]gen|ossigeno|^so2$|кислород|сатурац|血氧|酸素",
+            r"|ox[yi]gen|ossigeno|^so2$|^(?:o2 )?(?:masimo|nonin|nellcor)(?: o2)?$"
+            r"|кислород|сатурац|血氧|酸素",
             "spo2",
         ),
         (
-            r"\b(?:puls\w*|pouls|hr|h r|pr|hrate|bpm|herzfrequenz)\b|heart ?rate|cardia[cq]"
+            r"\b(?:puls\w*|pouls|d?hr|h r|pr|hrate|bpm|herzfrequenz)\b|heart ?rate|cardia[cq]"
             r"|hartslag|пульс|\bчсс\b|脉率|心率|脈拍|心拍",
             "pulse",
         ),
         (r"\be[ck]g|^(?:mlii|mcl\d|v[1-6]|i{2,3}|av[rlf])$|экг|心电", "ecg"),
-        (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])\b|(?:left|right) ?eye", "eog"),
+        (r"\beog|\b[lr]eog|\b(?:[lr]oc|e[12])(?:\b|[am][12])|(?:left|right) ?eye", "eog"),
         (
             r"emg|chin|\b(?:[lr]|left|right)?leg|\bbein|jambe|pierna|gamba|tibial"
-            r"|menton|\bkinn|^[12] [f2]$",
+            r"|^[lr] ?at\d?\b|\b(?:[lr] ?)?arm(?:s|\b|[lr12]\b)|masset|menton|\bkinn|^[12] [f2]$",
             "emg",
         ),
-        (r"\beeg|ээг|脑电", "eeg"),
         (r"pos\w* ?angle", "position:angle"),
-        (r"\b(?:h|body)?pos(?:ition|icion|izione|ture|sensor)?\b|^body$|lage\b|体位", "position"),
+        (
+            r"\b(?:h|b|body|man)?pos(?:ition|icion|izione|ture|sensor)?\b|^body$|lage\b|体位",
+            "position",
+        ),
         (r"\bacc(?:el\w*)? ?[xyz]?\b(?! ?counts?)|\b[xyz] axis|gravity", "acceleration"),
         (
             r"activi|aktivit|attivit|actigra|mo[u]?vement|movim|motion|bewegung|\bhmov"
@@ -83,17 +93,19 @@ _RULES = [
             "snore",
         ),
         (r"\b(?:rip|x) ?flow", "flow"),
-        (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|new ?air|^resp n$", "flow:thermal"),
+        (r"\bther(?:m\w*)?\b|oro ?nasal|\bflow th\b|\bt ?flow|new ?air|^resp n$", "flow:thermal"),
+        (r"^(?:n(?:as)? ?press?|pres)$|\bcan ?flow", "flow:pressure"),
         (r"nasal|can+ul|\bnasale?\b|\bptaf\b|\bn?pres\w* flow|\bp ?flow|lunette", "flow:pressure"),
-        (r"flow|\bdebit\b|\bflux\b|flusso|flujo|fluss|поток|气流", "flow"),
+        (r"flow|^naf\b|\bdebit\b|\bflux\b|flusso|flujo|fluss|поток|气流", "flow"),
         (
             r"\btho(?:r\w*)?\b|chest|\brib ?cage|\btora[xc]|brust|\bthx\b|^resp c$|груд|胸",
             "effort:thorax",
         ),
         (r"\babd|\baddom|bauch|belly|^resp a$|живот|брюш|腹", "effort:abdomen"),
-        (r"effort|\bsum(?:me)?\b|breath|\bresp(?:irat\w*)?\b|atmung|\brip\b", "effort"),
+        (r"effort|\brsp\b|\bsum(?:me)?\b|breath|\bresp(?:irat\w*)?\b|atmung|\brip\b", "effort"),
         (r"\bpbs ?\d*\b|\bbcg\b|\bbed\b|\bmat ?\d+\b|mattress", "bed"),
-        (rf"(?:^|\s){_ELECTRODE}(?:\b|[am][12])", "eeg"),
+        (rf"(?:^|\s){_ELECTRODE}(?:\b|[am][12])|^[am][12](?: ?(?:[am][12]|ref))?$", "eeg"),
+        (r"\beeg|ээг|脑电", "eeg"),  # last, since some write it before every label
     )
 ]
 
@@ -102,6 +114,13 @@ def role_of(label: str) -> str:
     """The "role" or "role:site" that a label suggests."""
     words = fold(label)
     return next((role for pattern, role in _RULES if pattern.search(words)), "other")
+
+
+def spoiled_role(event: Event) -> str:
+    """The role of the signal that an artefact was marked on, by its words or its channel."""
+    roles = (role_of(text).partition(":")[0] for text in (event.text, event.channel))
+    known = (role for role in roles if role in ("spo2", "flow"))
+    return next(known, "") if event.type == "artifact" else ""
 
 
 def with_role(signal: Signal, text: str) -> Signal:

@@ -118,7 +118,7 @@ _EVENTS = by_spelling(
         "|plm-lm|plms|leg movement|limb movement|periodic leg movement|beinbewegung"
         "|движение|腿动",
         "other": "other|lights off|lights on|lights out|recording starts|recording ends"
-        "|record start|analysis start|analysis stop|début de l'analyse|fin de l'analyse"
+        "|record start|start recording|stop recording|end recording"
         "|notification|avertissement|warning|comment|licht aus|licht an|body event|pb event"
         "|periodic breathing|cheyne stokes respiration|csr start|csr end|heart rate rise"
         "|periodic respiration|flow limitation|cheyne stokes|cheyne stokes breathing|csr"
@@ -126,13 +126,16 @@ _EVENTS = by_spelling(
         "|tachycardia|bradycardia|large leak|normal|normal breathing|no event|none|in bed",
     }
 )
-_ARTIFACT = re.compile(r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$")
+_ARTIFACT = re.compile(
+    r"\b(?:art[ie]fa[ck]t[os]?|artefatto)\b|^channel ?fail$|^(?:bad|invalid) (?:s[ap]o2|flow)$"
+)
 _AROUSAL = re.compile(r"^arousal\b|^(?:\w+ ){1,2}arousal$")
 _SNORE = re.compile(r"\b(?:snor(?:e|es|ing)|ronflements?|schnarch\w*|ronquidos?|russamento)\b")
 _LIMB = re.compile(r"^(?:plms?|lm|(?:periodic |isolated )?(?:leg|limb) movements?)(?: \w+)?$")
 _NEGATION = re.compile(r"\b(?:no|not|non|without|possible|index|alarm|sensor)\b")
 _UNSPACED = re.compile(r"(?<=[性型])|(?<=睡眠)")  # where a word ends in Chinese and Japanese
-_WITH_DURATION = re.compile(r"(.+?) - Dur: [^-]*(?:- ([^-]*)|$)")  # Natus: a family, then the event
+# Natus writes a family, a length and then the event.
+_WITH_DURATION = re.compile(r"(.+?) - Dur: ([^-]*)(?:- ([^-]*)|$)", re.IGNORECASE)
 _QUALIFIER = re.compile(
     r"\((?:left|right|auto|manual|aasm|asda|\d+ ?%|)\)|\b[34] ?%", re.IGNORECASE
 )
@@ -150,6 +153,12 @@ def meaning(text: str, kind: str = "") -> str | None:
     if kind == "position":
         return _position(text, known=True)
     return _stage(text) or _event(text) or _position(text, known=False)
+
+
+def length_in(text: str) -> float:
+    """The seconds that a label states of itself; 0 if none."""
+    stated = re.search(r"\bdur(?:ation)?\b\W*(\d+(?:[.,]\d+)?) ?s(?:ec\w*)?\b", text, re.IGNORECASE)
+    return float(stated[1].replace(",", ".")) if stated else 0.0
 
 
 def _stage(text: str) -> str | None:
@@ -173,7 +182,7 @@ def _event(text: str) -> str | None:
     if not text.isascii() and len(squeeze(text)) < len(text) / 3:
         return None  # garbled, with a letter or two left by chance
     if natus := _WITH_DURATION.match(text):
-        return _event(natus[1]) or _event(natus[2] or "")
+        return _event(natus[1]) or _event(natus[3] or "")
     words = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _QUALIFIER.sub("", text)))
     if found := _EVENTS.get(words.replace(" ", "")) or _breathing(words):
         return found

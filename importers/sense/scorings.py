@@ -29,7 +29,8 @@ MOST_REM_SHARE, LEAST_N2_SHARE = 0.55, 0.05
 REM_LEAD_SHARE = 0.2  # of the night; more than a sleep cycle
 # Sleepers reach N3 through N2, and REM from lighter sleep or a brief awakening.
 _ODD_CHANGES = {("W", "N3"), ("N1", "N3"), ("R", "N3"), ("N3", "R")}
-_WITHOUT_LENGTHS = ("ResMed CPAP", "OSCAR")  # these devices give their hypopneas none
+# These devices give their hypopneas no length.
+_WITHOUT_LENGTHS = ("ResMed CPAP", "OSCAR", "BIDS", "sleep-fusion export")  # or their exports
 
 OVERLAPPING = FindingKind(
     "marks-overlap",

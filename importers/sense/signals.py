@@ -22,6 +22,7 @@ PROBE_OFF = (127, 255, 511, 65_535)  # and anything up to 1
 LONGEST_WAVEFORM_STEP_S = 4.0  # 250 Hz, if the times are in fact milliseconds
 EPOCH_STEPS_S = (15, 30, 60)  # rows this far apart are summaries, whatever their headings
 MILLISECOND_STEPS = (250, 500, 1000, 2000, 4000)  # those of oximeters
+SLOW_OXIMETER_S = 5.0
 _BREATHING = ("flow", "effort")
 _ELECTRODES = ("eeg", "eog", "ecg")
 _WAVEFORMS = (*_BREATHING, *_ELECTRODES, "pleth", "acceleration")
@@ -39,6 +40,12 @@ NO_ROLE = FindingKind(
     "note",
     "Columns of a table are stored, but their headings do not say what they measure.",
     "To have one scored, give its role with --role or in a manifest.",
+)
+SLOW_OXIMETER = FindingKind(
+    "oximeter-too-slow",
+    "caution",
+    "SpO2 is stored too seldom to show every desaturation. Beyond 15 s there is no ODI.",
+    "Export it with a value every 4 s or oftener.",
 )
 MILLISECONDS = FindingKind(
     "time-unit-doubtful",
@@ -70,6 +77,11 @@ def checked(
         covered = any(other.role == signal.role for other in kept) or signal.role in _ELECTRODES
         cause = f"'{signal.label}' is not taken as {signal.role}: {why}."
         findings.append(WRONG_ROLE.found(cause, level="note" if covered else "caution"))
+    if oximeters := [s for s in kept if s.role == "spo2"]:
+        best = max(oximeters, key=lambda signal: signal.rate_hz)
+        if 1 / best.rate_hz > SLOW_OXIMETER_S:
+            cause = f"'{best.label}' has a value only every {1 / best.rate_hz:.3g} s."
+            findings.append(SLOW_OXIMETER.found(cause))
     if unknown := [f"'{s.label}'" for s in own if s.role == "other" and s.label in tabled]:
         findings.append(NO_ROLE.found(f"Stored without a role: {', '.join(unknown)}."))
     return kept, findings

@@ -41,11 +41,13 @@ _LIKE_BREATHING = re.compile(
     r"pn[eo]|pno|[aа]пно|пноэ|\b[hi]+[yi]?po?\b|obstr|\b[ocmu][ah]\w?\b|\bah\b"
     r"|\bresp\w* ?ev|呼吸|通气|호흡"
 )
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _SOMETHING_ELSE = re.compile(
     r"alarm|index|tachy|brady|cardi|heart|\bhr\b|puls|\be[ck]g\b|\bm?cap\b|spindle|complex|brux"
     r"|\bleg\b|limb|\bplm|snor|light|imped|calib|\bcal\b|montage|video|photic|\beyes?\b|leak"
     r"|\bco2\b|batter|posit|activ|signal|sensor|probe|seizure|spike|\bstim|pressure|\bcpap\b"
     r"|oxim|\b(?:pwa|ptt|spo2|sao2|eeg|emg|eog)\b|desat|arous|move|cough|talk|swallow|bathroom"
+    r"|\bptt|\bpwa|\bgain\b|filter|sensitivity|\brecording\b"
 )
 
 
@@ -65,7 +67,7 @@ def judge(unknown: Sequence[Mark], every: Sequence[Mark], *, listed: bool) -> li
 
 def _likeness(marks: list[Mark], *, listed: bool) -> str:
     """Whether one label's marks are "breathing", "perhaps" so, or "harmless"."""
-    words = fold(marks[0].text)
+    words = f"{fold(marks[0].text)} {fold(_HUMP.sub(' ', marks[0].text))}"
     if _SOMETHING_ELSE.search(words) and "pn" not in words:
         return "harmless"
     shortest_s, longest_s = BREATHING_EVENT_S

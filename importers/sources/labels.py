@@ -13,8 +13,9 @@ from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints
 from importers.model.scoring import EPOCH_S, POSITIONS, STAGES, Event, Scoring, Span
+from importers.reading.marks import mark_of
 from importers.reading.part import Mark, Part, listing
-from importers.reading.vocabulary import MEANINGS, meaning
+from importers.reading.vocabulary import MEANINGS, length_in, meaning
 from importers.sense.unknown_labels import judge
 
 TOUCHING_S = 0.002
@@ -33,6 +34,10 @@ def interpret(marks: Sequence[Mark], hints: Hints, part: Part) -> tuple[list[Mar
     # A word such as Light or Core is a stage where others of the list are.
     staged = len({mark.meaning or meaning(mark.text, mark.kind) for mark in marks} & {*STAGES}) > 1
     for mark in marks:
+        if mark.kind and not (mark.duration_s or mark.meaning) and mark_of(mark.text):
+            mark = replace(mark, kind="")  # such as the lights, filed among the stages
+        if not mark.duration_s and (length_s := length_in(mark.text)):
+            mark = replace(mark, duration_s=length_s)
         key = mark.text.casefold()
         key = f"{float(key):g}" if mark.kind and _NUMBER.fullmatch(key) else key
         found = codes[mark.kind].get(key) or labels.get(key) or mark.meaning

@@ -15,6 +15,7 @@ from importers.model.recording import Hints, Progress, Recording, no_progress
 from importers.reading.daylight import step_in_pause_s
 from importers.reading.part import HOUR_S
 from importers.sources.grouping import Source, natural, pattern, shared_name
+from importers.timing.starts import SPELLED_OUT
 
 Medium = Literal["video", "sound"]
 LONGEST_PAUSE = dt.timedelta(hours=6)  # between two clips of one night
@@ -63,11 +64,16 @@ def _series(path: Path) -> object:
     folder, name = pattern(path)
     while _DATED_FOLDER.fullmatch(folder.name):
         folder = folder.parent
+    name = re.sub(r"(?<=#)[\s_-]?[ap]m\b", "", name).replace(
+        "gopr#", "gp#"
+    )  # GoPro's first chapter
     return folder, name, tuple(_DEVICE_NUMBER.findall(path.stem.casefold()))
 
 
 def _name(paths: list[Path], medium: Medium) -> str:
     name = shared_name([path.stem for path in paths])
+    if len(paths) > 1 and (stamp := SPELLED_OUT.search(paths[0].stem)):
+        name = name[: stamp.start()].rstrip(" _-,")
     return name if len(paths) == 1 or re.search(r"[^\W\d_]{2}", name) else medium
 
 

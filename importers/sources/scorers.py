@@ -8,7 +8,9 @@ from itertools import accumulate, takewhile
 
 from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES, STAGES, Origin, Scoring, Span
+from importers.reading.marks import mark_of
 from importers.reading.part import NOT_SCORABLE, Mark, Part
+from importers.reading.roles import spoiled_role
 from importers.sources.labels import interpret, to_scoring
 from importers.sources.own_exports import as_main, is_own_export
 
@@ -59,6 +61,7 @@ class Sheet:
     def scoring(self, source: str, end_s: float) -> Scoring:
         holes = [mark for mark in self.marks if mark.text == NOT_SCORABLE]
         scoring = to_scoring([mark for mark in self.marks if mark.text != NOT_SCORABLE], end_s)
+        holes += _left_out(scoring, end_s)
         own = not any(mark.scorer for mark in self.marks)
         looked = own and any(part.scores_breathing for part in self.parts)
         files = list(dict.fromkeys(part.path.name for part in self.parts))
@@ -70,6 +73,29 @@ class Sheet:
             scores_breathing=looked or any(event.type in AHI_TYPES for event in scoring.events),
             origin=origin | {"exported": True} if self.exported else origin,
         )
+
+
+def _left_out(scoring: Scoring, end_s: float) -> list[Mark]:
+    """What the scorer's marks take out of the hours.
+
+    Without stages that includes the artefacts of the airflow, unless breathing was scored in them.
+    """
+    marks = [(mark_of(event.text), event) for event in scoring.events if event.type == "other"]
+    holes = [(event.onset_s, event.end_s) for mark, event in marks if mark == "excluded"]
+    edges = [(mark, event) for mark, event in marks if mark and mark.startswith("analysis")]
+    since: float | None = 0.0 if edges and edges[0][0] == "analysis start" else None
+    for mark, event in edges:
+        if mark == "analysis start" and since is not None:
+            holes.append((since, event.onset_s))
+        since = None if mark == "analysis start" else event.onset_s if since is None else since
+    holes += [(since, end_s)] if since is not None else []
+    breathing = [event.onset_s for event in scoring.events if event.type in AHI_TYPES]
+    for event in () if scoring.stages else scoring.events:
+        if spoiled_role(event) == "flow" and not any(
+            event.onset_s <= at < event.end_s for at in breathing
+        ):
+            holes.append((event.onset_s, event.end_s))
+    return [Mark(NOT_SCORABLE, low, high - low) for low, high in holes if high > low]
 
 
 def _outside(

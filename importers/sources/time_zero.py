@@ -93,8 +93,18 @@ def place(part: Part, zero: Zero, length_s: float, hints: Hints) -> list[Mark]:
     part.findings += findings
     _doubt_clock_times(part, offset, length_s or DAY_S / 2)
     marks = shifted(part.marks, offset)
+    for mark in part.clocked:
+        if zero.time_of_day_s is None:
+            cause = "it mixes clock times with seconds, and the recording's start is unknown"
+            raise InputError(
+                part.path, cause, "Give it with its recording, or a start in a manifest."
+            )
+        clocked = Part(part.path, "", time_of_day_s=mark.onset_s % DAY_S)
+        marks.append(replace(mark, onset_s=round(_offset_s(clocked, zero, length_s)[0], 6)))
     if not part.wall_clock or zero.time_of_day_s is None:
         return marks
+    if np.diff([mark.onset_s for mark in marks]).min(initial=0) < -HOUR_S:
+        marks.sort(key=lambda mark: mark.onset_s)  # listed by kind: their order tells of no clock
     origin = daylight.to_wall(zero.start) if zero.start else zero.time_of_day_s
     wall = np.array([0.0, *(mark.onset_s for mark in marks)]) + origin
     steady, findings = daylight.elapsed(wall, dated=bool(zero.start), zone=hints.timezone)

@@ -11,21 +11,23 @@ from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES, EPOCH_S, EVENT_TYPES, STAGES
 from importers.model.signal import Floats
 from importers.reading.losses import (
-    CUT_SHORT,
     NOT_USED,
     READ_AS,
+    ROWS_LEFT_OUT,
+    lost,
 )
-from importers.reading.part import DAY_S, HOUR_S, Mark, Part, listing
+from importers.reading.part import Mark, Part, listing
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import MEANINGS, meaning, squeeze
 from importers.tables import remlogic
 from importers.tables.epochs import epoch_times
 from importers.tables.inference import KNOWN_SHARE, share_of
+from importers.tables.lengths import lengths_s
 from importers.tables.samples import is_position, runs_of
-from importers.tables.stage_codes import stage_columns, stage_marks
+from importers.tables.stage_codes import by_family, sidecar, stage_columns, stage_marks
 from importers.tables.stamps import Stamps
-from importers.tables.table import MISSING, Column, Table
-from importers.tables.times import durations, read_times, set_zero, timed_rows
+from importers.tables.table import Column, Table
+from importers.tables.times import read_times, set_zero, timed_rows
 
 EVEN_STEP_S, UNEVEN_STEP_S = 5.0, 1.5  # the longest between two samples with labels
 _APNEA_SUBTYPES = ("obstructive_apnea", "central_apnea", "mixed_apnea")
@@ -104,9 +106,9 @@ def read_scoring(table: Table, hints: Hints) -> Part:
         part.marks = _sampled(table, onsets)
         part.report(READ_AS, "It has a row for every moment: each run of one label is one event.")
         return part
-    events = _events(table, rows)
-    staged = any((mark.meaning or meaning(mark.text)) in STAGES for mark in events)
-    by_epoch = not table.first("onset", "time")
+    events = by_family(table, _events(table, rows))
+    staged = any(m.kind == "stage" or (m.meaning or meaning(m.text)) in STAGES for m in events)
+    by_epoch = not _time_columns(table)
     free = [
         (meaning(mark.text) in STAGES)
         if staged
@@ -117,7 +119,9 @@ def read_scoring(table: Table, hints: Hints) -> Part:
     if by_epoch:
         _doubt_events_by_epoch(part)
     if not table.first("stage") and not _position_column(table):
-        _report_unlabelled(table, events)
+        _report_unlabelled(
+            table, events, regular=by_epoch or not np.ptp(np.append(np.diff(onsets), lengths[0]))
+        )
     for place, column in enumerate([] if staged else stage_columns(table)):
         stages = stage_marks(table, column, rows, free, column.heading if place else "")
         part.marks += _taken(column, "stage", stages)
@@ -125,6 +129,8 @@ def read_scoring(table: Table, hints: Hints) -> Part:
         cells = zip(rows, positions.texts(), free, strict=True)
         found = [replace(r, text=t, kind="position") for r, t, own in cells if t and own]
         part.marks += _taken(positions, "position", found)
+    if part.format == "BIDS events":
+        sidecar(table)
     if part.format == "RemLogic":
         remlogic.take_header(table, hints, part)
     return part
@@ -143,10 +149,12 @@ def _doubt_events_by_epoch(part: Part) -> None:
         part.report(EVENTS_BY_EPOCH, cause)
 
 
-def _report_unlabelled(table: Table, events: list[Mark]) -> None:
-    lines = [str(line) for line, mark in zip(table.lines, events, strict=True) if not mark.text]
-    if lines:
-        table.report(NOT_USED, f"Left out line(s) {listing(lines)}, which have no label.")
+def _report_unlabelled(table: Table, events: list[Mark], *, regular: bool) -> None:
+    """Among `regular` rows, such as epochs, one without a label is one without an event."""
+    if lines := [str(n) for n, mark in zip(table.lines, events, strict=True) if not mark.text]:
+        cause = f"Left out line(s) {listing(lines)}, which have no label."
+        loss = lost(ROWS_LEFT_OUT, cause, len(lines) / len(events))
+        table.findings.append(NOT_USED.found(cause) if regular else loss)
 
 
 def _sampled(table: Table, times: Floats) -> list[Mark]:
@@ -173,13 +181,18 @@ def _format(table: Table) -> str:
     return "event table" if table.first("label", "text") else "hypnogram"
 
 
+def _time_columns(table: Table) -> list[Column]:
+    """Epochs' numbers go before times that only some rows have."""
+    return [c for c in table.all("onset", "time") if not (table.first("epoch") and c.is_sparse())]
+
+
 def _times(table: Table, hints: Hints, part: Part) -> tuple[Floats, Floats]:
     """Each row's onset and duration; a duration that is not given is 0."""
-    if not (columns := table.all("onset", "time")):
+    if not (columns := _time_columns(table)):
         return epoch_times(table, hints)
     times = timed_rows(table, max(columns, key=lambda c: c.heading == "onset_s"), hints)
     onsets = times.wall if isinstance(times, Stamps) else times
-    lengths = _lengths(table, onsets, hints, clock=isinstance(times, Stamps))
+    lengths = lengths_s(table, onsets, hints, clock=isinstance(times, Stamps))
     if not isinstance(times, Stamps):
         return onsets, lengths
     if not times.has_seconds and table.first("duration", "end", "stage"):
@@ -188,29 +201,6 @@ def _times(table: Table, hints: Hints, part: Part) -> tuple[Floats, Floats]:
     part.wall_clock = not times.steady
     set_zero(part, float(onsets.min()), dated=times.dated)
     return np.round(onsets - onsets.min(), 6), lengths
-
-
-def _lengths(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floats:
-    if column := table.first("duration"):
-        lengths = durations(table, column)
-    elif column := table.first("end"):
-        ends = read_times(table, column, hints)
-        lengths = (ends.wall if isinstance(ends, Stamps) else ends) - onsets
-        if clock:
-            lengths = (lengths + HOUR_S) % DAY_S - HOUR_S
-            lengths[lengths < -HOUR_S / 2] += HOUR_S  # the clock went back during the event
-    else:
-        return np.zeros(len(onsets))
-    column.take(column.kind)
-    texts = column.texts()
-    for row in np.flatnonzero(~(lengths >= 0)).tolist():
-        if texts[row].casefold() not in MISSING:
-            cause = f"'{texts[row]}' under '{column.heading}' gives no duration of 0 s or more"
-            raise table.error(row, cause, "Correct it, or leave the cell empty.")
-    if not texts[-1] and all(texts[:-1]) and len(texts) > 1:
-        cause = f"Line {table.lines[-1]}, the last, is incomplete: is the file cut?"
-        table.findings.append(CUT_SHORT.found(cause, level="caution"))
-    return np.asarray(np.round(np.nan_to_num(lengths), 6), np.float64)
 
 
 def _events(table: Table, rows: list[Mark]) -> list[Mark]:

@@ -12,8 +12,8 @@ SECONDS = {
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
     **dict.fromkeys(("us", "μs"), 1e-6),
     "ns": 1e-9,
-    **dict.fromkeys(("min", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std"), 3600.0),
 }
 _KINDS = by_spelling(
     {
@@ -43,12 +43,14 @@ _KINDS = by_spelling(
         "|stage hum|stage ai|sleep or awake?|стадия|стадия сна|睡眠分期|睡眠阶段|睡眠段階"
         "|수면 단계|slaapstadium",
         "epoch": "epoch|epoch number|epoch no|époque|epoche|época|epoca|эпоха",
-        "index": "index|row|frame|frame number|frame index|sample|no|nr|line|unnamed 0",
+        "index": "index|row|frame|frame number|frame index|frame idx|frame no|sample"
+        "|sample index|sample number|counter|no|nr|line|unnamed 0",
         "channel": "channel|location|signal|input|canal|kanal|canale",
         "value": "value",
         "confidence": "confidence",
         "scorer": "scoring|scorer",
         "leading": "leading",
+        "zone": "time zone|tz|utc offset|zeitzone",
         "beat": "beat|beats|beat time|beat times|heartbeat|heartbeats|r peak|r peaks|r time"
         "|r peak time",
     }

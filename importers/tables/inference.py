@@ -20,6 +20,7 @@ from importers.tables.times import is_unix_time
 KNOWN_SHARE = 0.8
 LABEL_SHARE = 0.4  # labs add labels of their own to the usual ones
 FEWEST_CODED_EPOCHS = 10
+FEWEST_GROWING = 6  # lengths rise so often in a row once in 5,040 lists
 CODED_SHARE = 0.98
 _STAGE_CODE = re.compile(r"(?:-[12]|1[0-5]|\d)(?:[.,]0+)?")
 _MINUTES_SECONDS = re.compile(r"\d\d?:\d\d(?:[.,]\d+)?|0?0:0\d:\d\d(?:[.,]\d+)?")
@@ -136,6 +137,7 @@ def _onset(table: Table, hints: Hints) -> Kinds:
     unknown = [column for column in table.all("") if column.examples()]
     named = [c for c in unknown if mentioned(c.heading) in ("onset", "time") and _rises(table, c)]
     stamps = [c for c in table.columns if c.kind in ("", "date") and c.holds_stamps()]
+    stamps = [c for c in stamps if not (c.is_sparse() or (table.first("epoch") and _is_worded(c)))]
     stamps.sort(
         key=lambda c: (c.kind == "date" and _is_one_moment(c), mentioned(c.heading) == "end")
     )
@@ -151,6 +153,12 @@ def _onset(table: Table, hints: Hints) -> Kinds:
         return {rising[0]: "epoch"} if table.first("stage") else {}
     time = rising[1 if counts else 0]
     return {time: "time" if table.has_headings or _is_dense(table, time) else "onset"}
+
+
+def _is_worded(column: Column) -> bool:
+    """Whether words follow its times, as in a remark."""
+    examples = column.examples()
+    return sum(bool(re.search(r":\d\d\b.*[^\W\d]{4}", t)) for t in examples) > len(examples) / 2
 
 
 def _is_one_moment(column: Column) -> bool:
@@ -172,6 +180,13 @@ def _rises(table: Table, column: Column) -> bool:
     values = table.numbers(column)
     steps = np.diff(values[~np.isnan(values)])
     return not len(steps) or ((steps >= 0).mean() >= KNOWN_SHARE and (steps > 0).mean() > 1 / 2)
+
+
+def grows(table: Table, column: Column) -> bool:
+    """Whether its numbers grow with the row, as no lengths do."""
+    values = table.numbers(column)
+    steps = np.diff(values[~np.isnan(values)])
+    return bool((steps > 0).sum() >= FEWEST_GROWING and (steps >= 0).mean() >= 0.95)
 
 
 def _length(table: Table, hints: Hints) -> Kinds:
@@ -206,6 +221,10 @@ def _alike(column: Column, onset: Column) -> bool:
 
 
 def _unheaded_length(table: Table, onset: Column, numeric: list[Column]) -> Kinds:
+    if counting := [c for c in numeric if grows(table, c) and not _are_ends(table, onset, c)]:
+        return {counting[0]: "epoch"} | _unheaded_length(
+            table, onset, [c for c in numeric if c not in counting]
+        )
     if len(numeric) > 1 or not table.first("label"):
         numeric = [column for column in numeric if _may_be_length(table, onset, column)]
     if not numeric:

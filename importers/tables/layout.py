@@ -11,33 +11,39 @@ from pathlib import Path
 
 from importers.model.errors import InputError
 from importers.reading.losses import unread_lines
+from importers.reading.part import NotARecording
 from importers.reading.roles import role_of
 from importers.reading.text import OPENING_LINES, Text
 from importers.reading.vocabulary import meaning
 from importers.tables.headings import describe
-from importers.tables.stamps import CLOCK
-from importers.tables.table import Row, Table, from_rows
+from importers.tables.stamps import CLOCK, DATE
+from importers.tables.table import NEGATIVE, Row, Table, from_rows
 
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
 COMMENT = ("#", "%", "//", "*Duration", "*Datafile")  # the last two are Visbrain's
 _VALUE = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?(?: ?s)?|.*\d[:/.-]\d\d?[:/.-]\d.*|\d\d?:\d\d")
-_UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|")
+UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|")
 _SPACED = re.compile(r'"[^"]*"|\d+[/.-]\d+[/.-]\d+ \d+:\S+(?: [AP]M)?|\S+')
 _ERROR_CELL = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _TOTAL = ("total", "totals", "sum", "summe", "totale")
 _FOLLOWING = 30  # rows that show whether a row of headings fits the table below it
 _MANY_CELLS = 5  # more than a few decimal commas make
+_MOST_STACKED = 3  # further rows of headings
 _WIDEST = 2_000
 
 
 def from_text(text: Text) -> Table | None:
     """The table in a text file, if it has one."""
+    width = max((line.count(sign) + 1 for line in text.opening for sign in "\t;,"), default=0)
+    if width > _WIDEST:
+        cause = f"a table of {width:,} columns, where the limit is {_WIDEST:,}"
+        raise NotARecording(text.path, cause, "Save it with a row for each sample or event.")
     ranked: list[tuple[tuple[float, float, int], int, str]] = []
     for delimiter in DELIMITERS:
         if delimiter.startswith(" ") and any(_is_convincing(score) for score, _, _ in ranked):
             break  # spaces are then part of the cells
         try:
-            rows = [cells for _, cells in _filled(_split(text.opening, delimiter))]
+            rows = [cells for _, cells in _filled(split(text.opening, delimiter))]
         except csv.Error:
             continue
         ranked.append((_find_headings(rows)[1], -len(ranked), delimiter))
@@ -61,7 +67,7 @@ def separator(text: Text) -> str:
 def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
     """The rows that are not blank."""
     try:
-        yield from _filled(_split(text.lines(), delimiter))
+        yield from _filled(split(text.lines(), delimiter))
     except csv.Error as error:
         cause = f"the table is damaged ({error})"
         raise InputError(
@@ -69,13 +75,29 @@ def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
         ) from error
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+def split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
     if delimiter == "  ":
         return enumerate((re.split(r"\s{2,}", line.strip()) for line in lines), 1)
     if delimiter == " ":
         return enumerate(([c.strip('"') for c in _SPACED.findall(line)] for line in lines), 1)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    return ((reader.line_num, cells) for cells in reader)
+    reader = csv.reader(map("{}\n".format, lines), delimiter=delimiter, skipinitialspace=True)
+    return _unswallowed(((reader.line_num, cells) for cells in reader), delimiter)
+
+
+def _unswallowed(rows: Iterable[Row], delimiter: str) -> Iterator[Row]:
+    """A quotation mark that is never closed takes the following rows into its cell."""
+    before = 0
+    for line, cells in rows:
+        if line > before + 1 and (own := delimiter.join(cells).splitlines()):
+            parted = [text.split(delimiter) for text in own]
+            if all(
+                len(row) >= len(parted[0]) > 1 and _is_data(row) for row in parted[1:] if any(row)
+            ):
+                yield from enumerate(parted, before + 1)
+                cells = []
+            cells = [cell.replace("\n", " ") for cell in cells]
+        before = line
+        yield line, cells
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -98,7 +120,8 @@ def _is_data(cells: Sequence[str]) -> bool:
     if _is_comment(cells):
         return False
     filled = [cell.strip() for cell in cells if cell.strip()]
-    return any(map(_VALUE.fullmatch, filled)) or all(meaning(cell, "stage") for cell in filled)
+    valued = any(_VALUE.fullmatch(cell) or NEGATIVE.fullmatch(cell) for cell in filled)
+    return valued or all(meaning(cell, "stage") for cell in filled)
 
 
 def _headings(cells: Sequence[str]) -> list[str]:
@@ -163,8 +186,9 @@ def from_cells(path: Path, rows: Iterable[Row], delimiter: str = "") -> Table | 
         top = _first_row([cells for _, cells in opening], width)
         headings, body = [""] * max(_width(cells) for _, cells in opening[top:]), opening[top:]
     else:
-        top, headings, body = place, _headings(opening[place][1]), opening[place + 1 :]
-        if body and all(_UNIT.fullmatch(cell.strip()) for cell in body[0][1]):
+        top, last, headings = _stacked([cells for _, cells in opening], place)
+        body = opening[last + 1 :]
+        if body and all(UNIT.fullmatch(cell.strip()) for cell in body[0][1]):
             units = [*(cell.strip(" []()") for cell in body.pop(0)[1]), *[""] * width]
             headings = [f"{h} [{u}]" if u else h for h, u in zip(headings, units, strict=False)]
     again = opening[place][1] if place is not None else None
@@ -183,10 +207,37 @@ def from_cells(path: Path, rows: Iterable[Row], delimiter: str = "") -> Table | 
     return table
 
 
+def _stacked(rows: list[Sequence[str]], place: int) -> tuple[int, int, list[str]]:
+    """The first and last row of headings, and the names. Rows join where one repeats its names."""
+    own, top, last = _headings(rows[place]), place, place
+
+    def heads(row: int) -> bool:
+        wide = 0 <= row < len(rows) and _width(rows[row]) > max(2, len(own) / 2)
+        return wide and not (_is_data(rows[row]) or all(map(UNIT.fullmatch, rows[row])))
+
+    if len({*own} - {""}) < sum(map(bool, own)) or heads(last + 1):
+        while heads(last + 1) and last < place + _MOST_STACKED:
+            last += 1
+        while heads(top - 1) and top > place - _MOST_STACKED:
+            top -= 1
+    if top == last or not (last + 1 < len(rows) and _is_data(rows[last + 1])):
+        return place, place, own
+    levels = [_headings(row) for row in rows[top : last + 1]]
+    width = max(map(len, levels))
+    *above, lowest = ([*row, *[""] * width][:width] for row in levels)
+    for row in above:  # a merged cell has its text only in its first column
+        for k in range(1, width):
+            row[k] = row[k] or row[k - 1]
+    filled = [*(row for row in above if len({*row[1:]}) > 1), lowest]
+    names = [" ".join(filter(None, words)) for words in zip(*filled, strict=True)]
+    names[0] = "frame" if levels[-1][0] == "coords" else names[0]  # DeepLabCut's
+    return top, last, names
+
+
 def _first_row(rows: list[Sequence[str]], width: int) -> int:
     """Where a table without headings begins. A dated title is no row of a single column."""
     alike = [n for n, cells in enumerate(rows) if _is_data(cells) and _width(cells) == width]
-    undated = [n for n in alike if not CLOCK.search(rows[n][0])]
+    undated = [n for n in alike if not (CLOCK.search(rows[n][0]) or DATE.search(rows[n][0]))]
     return undated[0] if width == 1 and len(undated) > len(alike) / 2 else alike[0]
 
 

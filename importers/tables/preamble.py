@@ -24,6 +24,7 @@ _RATE = re.compile(r"(?:sampl\w+ ?(?:rate|freq\w*)|fs|sfreq|srate|abtastrate)(?:
 _EPOCH = re.compile(r"epoch(?: ?(?:length|duration|size))(?: s| sec\w*)?|epochenlange")
 _LENGTH = re.compile(r"duration sec")
 _FIELD = re.compile(r"\W*([^\d:=,;]*[^\W\d][)\]]?)[\s:=,;]+(.*\d.*)")
+_COMPACT = re.compile(r"(?<![\d.])((?:19|20)\d\d)([01]\d)([0-3]\d)(?!\d)")
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?) ?(?:hz|s|secs?|seconds)?", re.IGNORECASE)
 _STAMP = re.compile(rf"({DATE.pattern})[ T,;]+(\d\d?:\d\d:\d\d(?: ?[AP]M)?)", re.IGNORECASE)
 
@@ -57,7 +58,11 @@ class Preamble:
             fields = {span[0]: " ".join(span[1][0])}
         clock = next(filter(None, map(CLOCK.search, fields.values())), None)
         stated_s = time_of_day(clock[0], part.path) if clock else None
-        days = [date for date, _ in span[1]] if span else DATE.findall(" ".join(fields.values()))
+        days = (
+            [date for date, _ in span[1]]
+            if span
+            else DATE.findall(_COMPACT.sub(r"\1-\2-\3", " ".join(fields.values())))
+        )
         midnight_s = self._midnight_s(days)
         if part.time_of_day_s is None and stated_s is not None:
             part.time_of_day_s, part.first_s = stated_s + part.first_s, 0.0
@@ -66,7 +71,7 @@ class Preamble:
         if not math.isnan(midnight_s):
             since_s = (part.time_of_day_s - stated_s + HOUR_S) % DAY_S - HOUR_S
             part.start, part.time_of_day_s = from_wall(midnight_s + stated_s + since_s), None
-        for line in fields:
+        for line in (n for n in fields if part.start or CLOCK.search(fields[n])):
             del self.table.above[line]
 
     def _midnight_s(self, dates: list[str]) -> float:

@@ -13,6 +13,7 @@ from importers.model.errors import InputError
 from importers.reading.file import HEAD_BYTES, OLD_OFFICE
 from importers.reading.text import number, open_text
 from importers.reading.vocabulary import fold
+from importers.tables.layout import split
 from importers.tables.table import Row, Table, from_rows
 
 _DELIMITERS = ("\t", ";", ",", "|")
@@ -23,6 +24,10 @@ _STATISTIC = (
     r"|mittel(?:wert)?|durchschnitt|standardabweichung|summe|gesamt|spannweite|gemiddelde?|totaal"
     r"|moyenne|mediane|ecart type|somme|etendue|medi[ao]|mediana|promedio|suma|somma|totale"
     r"|desviacion (?:estandar|tipica)|среднее|медиана|итого|всего|平均值?|中位数|标准差|合计|合計"
+)
+_UNIT = re.compile(
+    r"(?i)\[.*\]|\(.*\)|-?|%|units?|y|yrs?|years?|kg(?:/m\^?[2²])?|cm|m/f|min|h|hours"
+    r"|\w* ?(?:/|per) ?h\w*"
 )
 _SUMMARY = re.compile(rf"(?:(?:grand|group) )?(?:{_STATISTIC})(?: (?:{_STATISTIC}|n|de|\d+))*")
 
@@ -50,7 +55,9 @@ def read_listing(path: Path) -> Table:
     if not tables:
         raise InputError(path, "it is no table with headings and rows", _REMEDY)
     rows, (line, headings), delimiter = max(tables, key=lambda table: len(table[1][1]))
-    table = from_rows(path, headings, (row for row in rows if row[0] > line and any(row[1])))
+    body = [row for row in rows if row[0] > line and any(row[1])]
+    of_units = all(map(_UNIT.fullmatch, body[0][1]))
+    table = from_rows(path, headings, body[of_units:])
     table.delimiter = delimiter
     return table
 
@@ -63,8 +70,7 @@ def _sheet(path: Path) -> Iterator[tuple[list[Row], str]]:
 def _texts(path: Path, head: bytes) -> Iterator[tuple[list[Row], str]]:
     if head and (text := open_text(path, head)):
         for delimiter in _DELIMITERS:
-            reader = csv.reader(text.lines(), delimiter=delimiter, skipinitialspace=True)
-            rows: list[Row] = [(reader.line_num, [c.strip() for c in cells]) for cells in reader]
+            rows: list[Row] = [(n, [*map(str.strip, c)]) for n, c in split(text.lines(), delimiter)]
             yield [row for row in rows if not "".join(row[1]).startswith("#")], delimiter
 
 

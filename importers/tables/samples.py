@@ -7,6 +7,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from importers.model.errors import InputError
 from importers.model.finding import FindingKind
@@ -27,7 +28,7 @@ from importers.tables.headings import split_unit
 from importers.tables.preamble import Preamble
 from importers.tables.stamps import Stamps
 from importers.tables.table import MISSING, STRINGS, Column, Table
-from importers.tables.timeline import Timeline, spread, timeline
+from importers.tables.timeline import Timeline, counted, spread, timeline
 from importers.tables.times import is_unix_time, set_zero, timed_rows
 
 SHARED_STAMPS = 0.2  # with more repeats than this, stamps are coarser than the rows
@@ -50,6 +51,12 @@ _SHORTEST_EVENT_S = 10.0
 _HEADER_ROWS, _FAR_ABOVE = 3, 100
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
 _UNSET = ("false", "no", "faux", "falsch", "falso")
+_SET = ("1", "1.0", "true", "yes", "vrai", "wahr", "verdadero", "vero")
+_VALIDITY = re.compile(
+    r"(.*?)(valid(?:ity)?|invalid|art[ie]fact|(?:probe|sensor|finger) ?(?:off|out))(?: flag)?"
+)
+_OF_ALL = ("", "is", "data", "signal", "sample")
+_NEVER_FLAGGED = ("other", "position", "movement", "acceleration")
 
 DATE_AS_SAMPLE = FindingKind(
     "date-read-as-sample",
@@ -75,7 +82,7 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
         times = _rising(table, seconds_since_zero(table, time, hints, part), part)
         line = timeline(times, table.path)
     elif rate_hz := hints.rate_hz or Preamble(table, hints).take_rate_hz():
-        times, line = np.arange(len(table.lines)) / rate_hz, Timeline(rate_hz)
+        times, line = counted(_places(table), rate_hz, table.path)
     else:
         raise NotARecording(
             table.path,
@@ -101,6 +108,29 @@ def read_samples(table: Table, hints: Hints) -> Part | None:
     if label := table.first("label"):
         part.marks += runs_of(label, times, 1 / line.rate_hz, "")
     return part
+
+
+def _places(table: Table) -> Floats:
+    """Of each row among the samples, by a counter that rises; rows may have been dropped."""
+    for column in filter(Column.is_numeric, table.all("index")):
+        steps = np.diff(table.numbers(column))
+        if len(steps) and (steps > 0).all() and not (steps % steps.min()).any():
+            column.take("count of samples")
+            return np.append(0, steps.cumsum() / steps.min())
+    return np.arange(len(table.lines), dtype=float)
+
+
+def _invalid(table: Table, role: str) -> NDArray[np.bool_]:
+    """The rows in which a flag says that there is no reading: of this role, or of any."""
+    rows = np.zeros(len(table.lines), bool)
+    for column in table.all("") if role not in _NEVER_FLAGGED else ():
+        found = _VALIDITY.fullmatch(fold(split_unit(column.heading)[0]))
+        if found and (role_of(found[1]) == role or found[1].strip() in _OF_ALL):
+            texts = np.strings.lower(np.array(column.texts(), STRINGS))
+            unset, raised = np.isin(texts, ("0", "0.0", *_UNSET)), np.isin(texts, _SET)
+            if (unset | raised | (texts == "")).all():
+                rows |= unset if found[2].startswith("valid") else raised
+    return rows
 
 
 def _flags_events(table: Table, column: Column, maker: str) -> bool:
@@ -192,12 +222,7 @@ def _signal(
     label, unit = split_unit(column.heading)
     codes: dict[float, str] = {}
     if column.is_numeric():
-        values = table.numbers(column)
-        absent = [] if column.typed else np.unique(column.cells[np.isnan(values)]).tolist()
-        if odd := [f"'{text}'" for text in absent if text.casefold() not in MISSING]:
-            part.report(
-                READ_AS, f"In '{label}', {listing(odd)} is no number and counts as missing."
-            )
+        values = table.readings(column, label)
         if np.isnan(values).all():
             part.report(NOT_USED, f"The column '{column.heading}' has no values.")
     elif is_position(column):
@@ -209,6 +234,10 @@ def _signal(
     if _begins_with_date(values):
         cause = f"The first value under '{column.heading}', {values[0]:.0f}, looks like a date."
         part.report(DATE_AS_SAMPLE, cause)
+    if (invalid_rows := _invalid(table, role.partition(":")[0])).any():
+        values = np.where(invalid_rows, np.nan, values)
+        cause = f"Its own flags say that {invalid_rows.mean():.1%} of '{label}' is not valid."
+        part.report(ASSUMED if invalid_rows.mean() > 1 / 2 else READ_AS, cause)
     if role == "spo2" and np.nanmax(values, initial=0) <= 1 and (values % 1 > 0).any():
         values, unit = values * 100, "%"
     samples = line.samples(values, coded=role.startswith(("position", "spo2", "pulse", "stim")))

@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.signal import Floats
-from importers.reading.losses import NOT_USED
+from importers.reading.losses import NOT_USED, READ_AS, ROWS_LEFT_OUT, lost
 from importers.reading.part import listing
 from importers.reading.text import number
 from importers.tables.headings import describe
 
 STRINGS = np.dtypes.StringDType()
 MISSING = ("", "-", "--", "---", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none")
+NEGATIVE = re.compile(r"\(([\d.,]*\d) ?\)|([\d.,]*\d)-|\u2212([\d.,]*\d)")
 CHUNK_ROWS = 20_000
 _GROUPED = {sign: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{sign}\d{{3}})+") for sign in ".,"}
 _DECIMAL = {
@@ -67,6 +68,10 @@ class Column:
         examples = [] if self.typed else self.examples()
         stamps = sum(bool(re.search(r"\d:\d\d:\d\d", text)) for text in examples)
         return stamps > len(examples) / 2
+
+    def is_sparse(self) -> bool:
+        """Whether most rows leave it empty."""
+        return bool(np.mean(np.isnan(self.cells) if self.typed else self.cells == "") > 1 / 2)
 
     def is_numeric(self) -> bool:
         examples = [re.sub(r"[ ',.%]|s$", "", text) for text in self.examples()]
@@ -114,6 +119,17 @@ class Table:
         signs = [sign for sign in ".," if (np.strings.find(column.cells, sign) >= 0).any()]
         return _floats(column.cells, self._decimal_sign(column, signs) if signs else ".")
 
+    def readings(self, column: Column, label: str) -> Floats:
+        """Its numbers, as a signal's. A word such as ERR is no reading, and so no loss."""
+        values = self.numbers(column)
+        absent = [] if column.typed else np.unique(column.cells[np.isnan(values)]).tolist()
+        if odd := [text for text in absent if text.casefold() not in MISSING]:
+            cause = f"In '{label}', {listing(map(repr, odd))} is no number and counts as missing."
+            spoiled = np.isin(column.cells, [t for t in odd if any(map(str.isdigit, t))] or [" "])
+            loss = lost(ROWS_LEFT_OUT, cause, float(spoiled.mean()))
+            self.findings.append(loss if spoiled.any() else READ_AS.found(cause))
+        return values
+
     def _decimal_sign(self, column: Column, signs: list[str]) -> str:
         if len(proven := _proven_signs(column)) == 1:
             return proven[0]
@@ -158,6 +174,15 @@ def _floats(cells: NDArray[Any], decimal: str) -> Floats:
     return values
 
 
+def _with_minus(cells: NDArray[Any]) -> NDArray[Any]:
+    """Accountants write -5 as (5) or 5-, and typesetters with a sign of their own."""
+    odd = np.strings.endswith(cells, ")") | np.strings.endswith(cells, "-")
+    for row in np.flatnonzero(odd | np.strings.startswith(cells, "\u2212")).tolist():
+        if found := NEGATIVE.fullmatch(cells[row]):
+            cells[row] = f"-{''.join(found.groups(''))}"
+    return cells
+
+
 def from_rows(
     path: Path, headings: Sequence[str], rows: Iterable[Row], *, split: bool = True
 ) -> Table:
@@ -182,7 +207,7 @@ def from_rows(
                 raise InputError(path, cause, remedy)
         columns = zip_longest(headings, *(cells for _, cells in chunk), fillvalue="")
         for pieces, column in zip(chunks, columns, strict=False):
-            pieces.append(np.strings.strip(np.array(column[1:], STRINGS)))
+            pieces.append(_with_minus(np.strings.strip(np.array(column[1:], STRINGS))))
     made = [Column(h, np.concatenate(pieces)) for h, pieces in zip(headings, chunks, strict=True)]
     table = Table(path, made, np.array(lines, np.int64))
     if noted:

@@ -68,6 +68,16 @@ def timeline(times: Floats, path: Path) -> Timeline:
     return Timeline(rounded[0], ((0, float(times[0])),), times)
 
 
+def counted(places: Floats, rate_hz: float, path: Path) -> tuple[Floats, Timeline]:
+    """The times and the runs of rows whose places among the samples are known."""
+    times, firsts = places / rate_hz, np.flatnonzero(np.diff(places, prepend=-2) > 1)
+    if len(firsts) > MOST_RUNS:
+        return times, timeline(times, path)
+    return times, Timeline(
+        rate_hz, tuple(zip(firsts.tolist(), times[firsts].tolist(), strict=True))
+    )
+
+
 def spread(times: Floats) -> Floats:
     """Space out the rows that share a stamp, as when a fast device prints whole seconds."""
     ticks, firsts, counts = np.unique(times, return_index=True, return_counts=True)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from importers.model.recording import Hints
-from importers.model.scoring import AHI_TYPES
+from importers.model.scoring import AHI_TYPES, EPOCH_S
 from importers.model.signal import Floats
 from importers.reading.daylight import IN_UTC, ahead_of_utc_s, from_wall
 from importers.reading.losses import (
@@ -27,6 +28,7 @@ UNIX_FROM_S, UNIX_TO_S = 6e8, 4e9  # 1989 to 2096
 SPREADSHEET_DAYS = (32_000, 73_000)  # 1987 to 2099
 _UNIX_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?")
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([+-]?)(0?\d|1[0-4])(?::?(00|30|45))?")
 _USES = {"onset": "start", "beat": "beats"}
 _DATE_LIKE = re.compile(r"\d[/-]\w+[/-]\d|\d{4}")
 _ONLY_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}")  # how some write midnight
@@ -39,12 +41,31 @@ def read_times(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     named_utc = "utc" in fold(column.heading).split()
     if not isinstance(times, Stamps) or not times.dated or np.isnan(times.wall).all():
         return times
+    if 0 <= np.nanmin(times.wall) < DAY_S:  # how programs write seconds that have no date
+        return times.wall
     if not (times.utc or (named_utc and not times.steady)):
         return times
-    if not hints.timezone:
+    first_s = float(np.nanmin(times.wall))
+    ahead_s = ahead_of_utc_s(first_s, hints.timezone) if hints.timezone else _zone_s(table, first_s)
+    if ahead_s is None:
         table.report(IN_UTC, "Its times are in UTC, and may be hours off the local clock.")
-    ahead_s = ahead_of_utc_s(float(np.nanmin(times.wall)), hints.timezone)
+        ahead_s = 0.0
     return replace(times, wall=times.wall + ahead_s, steady=True)
+
+
+def _zone_s(table: Table, utc_s: float) -> float | None:
+    """How far ahead of UTC a column says that the clock was, as `-05:00` or by a zone's name."""
+    if not ((column := table.first("zone")) and column.examples()):
+        return None
+    text = column.examples()[0]
+    if found := _OFFSET.fullmatch(text):
+        column.take("time zone")
+        return (-1 if found[1] == "-" else 1) * (int(found[2]) * 3600.0 + int(found[3] or 0) * 60)
+    with suppress(LookupError, ValueError, OSError):
+        ahead_s = ahead_of_utc_s(utc_s, text)
+        column.take("time zone")
+        return ahead_s
+    return None
 
 
 def _as_written(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
@@ -110,7 +131,12 @@ def durations(table: Table, column: Column) -> Floats:
     """Seconds, from a number in the heading's unit, from `12 s`, or from `0:00:12`."""
     if not column.typed and (np.strings.find(column.cells, ":") >= 0).any():
         return np.array([sexagesimal(text) for text in column.texts()])
-    return table.numbers(column) * SECONDS.get(time_unit(column.heading), 1.0)
+    return table.numbers(column) * unit_s(column)
+
+
+def unit_s(lengths: Column) -> float:
+    in_epochs = fold(lengths.heading).endswith(("epoch", "epochs"))
+    return EPOCH_S if in_epochs else SECONDS.get(time_unit(lengths.heading), 1.0)
 
 
 def sexagesimal(text: str) -> float:
@@ -138,7 +164,8 @@ def timed_rows(table: Table, column: Column, hints: Hints) -> Stamps | Floats:
     lines = listing(map(str, table.lines[lacking].tolist()))
     cause = f"Left out line(s) {lines}, which have no time."
     labels = [text for c in table.all("label") for text in c.cells[lacking].tolist()]
-    if lacking[:last].any() or any(meaning(str(text)) in AHI_TYPES for text in labels):
+    spoiled = any(text[:1].isdigit() for text in texts[last + 1 :])
+    if spoiled or lacking[:last].any() or any(meaning(str(text)) in AHI_TYPES for text in labels):
         table.findings.append(lost(ROWS_LEFT_OUT, cause, float(lacking.mean())))
     else:  # remarks below the table
         table.report(NOT_USED, cause)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -13,6 +14,7 @@ from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Clip, Hints
 from importers.model.signal import Floats
 from importers.reading.daylight import ahead_of_utc_s, is_change_night, step_in_pause_s, to_wall
+from importers.sources.grouping import natural
 from importers.sources.time_zero import with_time
 from importers.timing.restarts import LONGEST_PAUSE_S
 from importers.timing.starts import Start
@@ -23,6 +25,7 @@ SEAMLESS_S = 1.5  # starts are stated to the second, so clips this close may fol
 LONGEST_REPEAT_S = 30.0  # of what a camera writes again at the start of its next clip
 LONGEST_NIGHT = dt.timedelta(days=14)
 _MOST_DRIFT = 200e-6  # between a device's calendar clock and its samples
+_CHAPTER = re.compile(r"G[HXLSP]\d{6}|GOPR\d{4}", re.IGNORECASE)
 _ROUNDING_S = 1.0
 _RUNS_ON_S = 0.5  # a clip's first stamp may lie this far before the end of the last
 
@@ -68,7 +71,7 @@ def lay_out(
     Of time that two clips hold, the later one's is used: it begins with a key frame.
     """
     known = [start for start in starts if start]
-    moments = [start.moment for start in known]
+    moments = _with_chapters(clips, known) if len(known) == len(clips) else []
     first: dt.datetime | None
     if len(set(moments)) == len(clips) and max(moments) - min(moments) < LONGEST_NIGHT:
         dated = list(zip(clips, moments, strict=True))
@@ -84,6 +87,22 @@ def lay_out(
             cause = "Its start is stated in UTC, and may be hours off the local clock."
             findings.append(CLIPS_IN_UTC.found(cause))
     return placed, hints.start or with_time(first, hints.start_time), findings
+
+
+def _with_chapters(clips: Sequence[Clip], starts: Sequence[Start]) -> list[dt.datetime]:
+    """A camera that cuts a recording into chapters gives each the recording's start.
+
+    One start for all may be that of a program which copied them, unless they are named as chapters.
+    """
+    moments = [start.moment for start in starts]
+    named = all(_CHAPTER.fullmatch(clip.path.stem) for clip in clips)
+    if not all(start.tagged for start in starts) or not (named or len({*moments}) > 1):
+        return moments
+    reached, result = dict[dt.datetime, dt.datetime](), list(moments)
+    for place in sorted(range(len(clips)), key=lambda k: natural(clips[k].path)):
+        result[place] = reached.get(moments[place], moments[place])
+        reached[moments[place]] = result[place] + dt.timedelta(seconds=clips[place].duration_s)
+    return result
 
 
 def _from_ends_if_closer(dated: list[Dated]) -> list[Dated]:

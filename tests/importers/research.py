@@ -23,12 +23,13 @@ def _chunk(tag, content):
     return struct.pack("<BIH", 4, len(content) + 2, tag) + content
 
 
-def xdf_stream(number, name, kind, rate, stamps, values, offset_s=0.0):
+def xdf_stream(number, name, kind, rate, stamps, values, offset_s=0.0, drops=False):
     """One channel, of texts or of floats."""
     texts = isinstance(values[0], str)
     header = (
         f"<info><name>{name}</name><type>{kind}</type><channel_count>1</channel_count>"
-        f"<nominal_srate>{rate}</nominal_srate>"
+        f"<nominal_srate>{rate}</nominal_srate><desc><synchronization><can_drop_samples>"
+        f"{str(drops).lower()}</can_drop_samples></synchronization></desc>"
         f"<channel_format>{'string' if texts else 'float32'}</channel_format></info>"
     )
     cells = [bytes([1, len(v)]) + v.encode() if texts else struct.pack("<f", v) for v in values]

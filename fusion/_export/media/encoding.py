@@ -35,7 +35,7 @@ def encoded(
     output: OutputContainer, clips: Sequence[Clip], header: Header, retiming: Retiming
 ) -> Iterator[Timed]:
     """Every frame at its own time, upright and at the size of the first clip."""
-    width, height = _upright_size(header, clips[0].turns)
+    width, height = _upright_size(header, clips[0].turns, header.pixel_shape)
     stream = _added(output, width - width % 2, height - height % 2, 1 / header.period_s)
 
     def frames() -> Iterator[tuple[float, av.VideoFrame]]:
@@ -67,7 +67,7 @@ def with_traces(
         for time_s in (np.arange(ceil(retiming.duration_s * fps)) / fps).tolist():
             while coming and coming[0] <= time_s + 0.5 / fps:
                 shown_s, frame, turns = coming
-                _fit_into(above, converter, frame, turns)
+                _fit_into(above, converter, frame, turns, header.pixel_shape)
                 coming = next(shown, None)
             if time_s - shown_s > stale_s:
                 above[:] = 0
@@ -89,8 +89,12 @@ def _shown(clips: Sequence[Clip], retiming: Retiming) -> Iterator[Shown]:
                     yield stretch.in_file(own_s), frame, clip.turns
 
 
-def _upright_size(picture: Header | av.VideoFrame, turns: int) -> tuple[int, int]:
-    return (picture.height, picture.width) if turns % 2 else (picture.width, picture.height)
+def _upright_size(
+    picture: Header | av.VideoFrame, turns: int, pixel_shape: float
+) -> tuple[int, int]:
+    """In square pixels."""
+    width = round(picture.width * pixel_shape)
+    return (picture.height, width) if turns % 2 else (width, picture.height)
 
 
 def _upright(
@@ -103,10 +107,14 @@ def _upright(
 
 
 def _fit_into(
-    field: NDArray[np.uint8], converter: VideoReformatter, frame: av.VideoFrame, turns: int
+    field: NDArray[np.uint8],
+    converter: VideoReformatter,
+    frame: av.VideoFrame,
+    turns: int,
+    pixel_shape: float,
 ) -> None:
     """As large as fits, in the middle, on black."""
-    width, height = _upright_size(frame, turns)
+    width, height = _upright_size(frame, turns, pixel_shape)
     scale = min(WIDTH / width, len(field) / height)
     width, height = max(1, int(width * scale)), max(1, int(height * scale))
     top, left = (len(field) - height) // 2, (WIDTH - width) // 2

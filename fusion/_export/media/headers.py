@@ -18,6 +18,7 @@ class Header:
     settings: bytes = b""  # the decoder's
     period_s: float = 0.0
     reorder_depth: int = 0
+    pixel_shape: float = 1.0  # width to height
     sound_codec: str = ""
     sound_profile: str = ""
     rate_hz: int = 0
@@ -39,6 +40,7 @@ def header_of(clip: Clip) -> Header:
                 picture.extradata or b"",
                 Stamps(container, stream).period_s * pace,
                 picture.reorder_depth,
+                float(stream.sample_aspect_ratio or 1),
             )
         if clip.has_sound and (sound := container.streams.audio[0].codec_context):
             return replace(

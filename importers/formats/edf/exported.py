@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from dataclasses import replace
 
 from importers.model.recording import KINDS
-from importers.model.signal import Samples, Signal
+from importers.model.signal import Signal
+from importers.reading.gaps import without
 from importers.reading.losses import (
     NOT_USED,
 )
@@ -28,34 +25,6 @@ _NO_DATA = "No data: "
 _TAGGED = re.compile(r"(.*) \[([^\[\]]+)\]", re.DOTALL)
 _ORIGINAL = re.compile(r'Channel "(.{1,16}?)" is ([^/]+)/(.*)', re.DOTALL)
 _RENAMED = re.compile(r"([^/]+)/.")  # the transducer field then begins with source/label
-
-
-@dataclass(frozen=True, eq=False)
-class Kept:
-    """Some stretches of other samples, each from and to an index, end to end."""
-
-    samples: Samples
-    stretches: tuple[tuple[int, int], ...]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.samples.dtype
-
-    def __len__(self) -> int:
-        return sum(high - low for low, high in self.stretches)
-
-    def __getitem__(self, part: slice, /) -> NDArray[Any]:
-        start, stop, step = part.indices(len(self))
-        if step < 0:
-            return self[:][part]
-        blocks, first = [np.empty(0, self.dtype)], 0
-        for low, high in self.stretches:
-            if first < stop and start < first + high - low:
-                blocks.append(
-                    self.samples[low + max(0, start - first) : min(high, low + stop - first)]
-                )
-            first += high - low
-        return np.concatenate(blocks)[::step]
 
 
 def original_name(label: str, name: str) -> str:
@@ -115,7 +84,7 @@ def restore(part: Part) -> None:
     signals = []
     for signal in part.signals:
         own = [gap for gap in gaps if _concerns(gap.text.removeprefix(_NO_DATA), signal, others)]
-        signals.append(_without(signal, own) if own and len(signal.runs) == 1 else signal)
+        signals.append(without(signal, own) if own and len(signal.runs) == 1 else signal)
         if not len(signals[-1].samples):
             part.report(NOT_USED, f"Left out '{signals.pop().label}', which has no data.")
     part.signals = signals
@@ -140,17 +109,3 @@ def _concerns(name: str, signal: Signal, others: set[str]) -> bool:
     if own := _source(signal):
         return not label and source == own
     return source not in others and label in ("", signal.label)
-
-
-def _without(signal: Signal, gaps: list[Mark]) -> Signal:
-    stretches, runs, place, kept = [], [], 0, 0
-    edges = sorted((gap.onset_s, gap.onset_s + gap.duration_s) for gap in gaps)
-    indices = np.ceil(np.array(edges) * signal.rate_hz - 1e-3).astype(int)
-    count = len(signal.samples)
-    for low, high in [*indices.clip(0, count).tolist(), (count, count)]:
-        if low > place:
-            stretches.append((place, low))
-            runs.append((kept, place / signal.rate_hz))
-            kept += low - place
-        place = max(place, high) if high > low else max(place, low)
-    return replace(signal, samples=Kept(signal.samples, tuple(stretches)), runs=tuple(runs))

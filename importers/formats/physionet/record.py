@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
 import datetime as dt
+import re
+import shutil
+import tempfile
 import warnings
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +19,8 @@ from numpy.typing import NDArray
 from importers.model.errors import InputError
 from importers.model.signal import Calibration, Samples, Signal
 from importers.reading.file import File
-from importers.reading.libraries import Frames, damage_named, refuse_larger
-from importers.reading.losses import cut_short, unread_lines
+from importers.reading.libraries import Frames, damage_named, data_file, refuse_larger
+from importers.reading.losses import ROWS_LEFT_OUT, cut_short, lost, unread_lines
 from importers.reading.part import NotARecording, Part, seconds_of_day
 
 FORMAT = "WFDB"
@@ -35,6 +40,14 @@ def read(file: File) -> list[Part]:
     refuse_larger(path, LARGEST_HEADER_BYTES, "Check that it is a WFDB header.")
     lines = path.read_text("latin-1").splitlines()
     names = [line.split()[0] for line in lines if line.strip() and line.lstrip()[0] != "#"]
+    if (
+        len(files := {*names[1:]}) == 1
+        and re.fullmatch(r"[\w-]+\.\w+", names[1])
+        and not (path.parent / names[1]).exists()
+    ):
+        own = path.with_suffix(Path(files.pop()).suffix)
+        if own != path and own.is_file() and file.path in (path, own):
+            return [_renamed(file, own, names[1])]
     if file.path != path and file.path.name not in names:
         return []
     _refuse_without_signals(path, names)
@@ -47,6 +60,18 @@ def read(file: File) -> list[Part]:
         part.time_of_day_s = seconds_of_day(header.base_time)
     part.findings += unread_lines({n: "" for n, line in enumerate(lines, 1) if line[:1] == "#"})
     return [part]
+
+
+def _renamed(file: File, data: Path, named: str) -> Part:
+    """The library follows only the header, so the set is given to it under its old names."""
+    path, scratch = data.with_suffix(".hea"), tempfile.mkdtemp(prefix="sleep-fusion-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    old = Path(scratch, Path(named).name)
+    shutil.copyfile(data, old)
+    (part,) = read(replace(file, path=shutil.copyfile(path, Path(scratch, path.name))))
+    part.path = path
+    part.companions = [data_file(part, named, data.suffix)]
+    return part
 
 
 @cache
@@ -83,6 +108,9 @@ def _single(path: Path, header: Any) -> Part:
     if count < (header.sig_len or 0):
         part.findings.append(cut_short(count, header.sig_len, 1 / header.fs))
         count -= max(skew or 0 for skew in header.skew)
+    elif held > count + header.fs:
+        cause = f"Its header states {count:,} frames; the other {held - count:,} are not read."
+        part.findings.append(lost(ROWS_LEFT_OUT, cause, 1 - count / held))
     load = partial(_digital, path, [_STORAGE[code][1] for code in header.fmt])
     if not header.sig_len or "8" in header.fmt:  # the library can only read these whole
         load = partial(_sliced, load(0, None), per_frame)
@@ -133,17 +161,19 @@ def _signal(header: Any, place: int, per_frame: int, samples: Samples) -> Signal
 def _segmented(path: Path, header: Any) -> Part:
     """Segments may differ in their scales, so these are physical values."""
 
+    def record(first: int, last: int) -> Any:
+        return _wfdb().rdrecord(str(path.with_suffix("")), first, last, smooth_frames=False)
+
     def load(first: int, last: int) -> list[NDArray[Any]]:
-        return list(
-            _wfdb().rdrecord(str(path.with_suffix("")), first, last).p_signal.T.astype("f4")
-        )
+        return [values.astype("f4") for values in record(first, last).e_p_signal]
 
     part = Part(path, FORMAT, family=path.stem)
     for name in dict.fromkeys(name for name in header.seg_name if name != "~"):
         files = _wfdb().rdheader(str(path.parent / name)).file_name
         part.companions += [path.parent / n for n in {f"{name}.hea", *files} - {"~"}]
-    opening = _wfdb().rdrecord(str(path.with_suffix("")), 0, 1)
-    frames = Frames(path, FORMAT, header.sig_len, [1] * opening.n_sig, load)
-    described = zip(opening.sig_name, opening.units, frames.channels(), strict=True)
-    part.signals = [Signal(n, float(header.fs), s, unit=unit or "") for n, unit, s in described]
+    opening = record(0, 1)
+    per_frame = list(map(len, opening.e_p_signal))
+    channels = Frames(path, FORMAT, header.sig_len, per_frame, load).channels()
+    described = zip(opening.sig_name, per_frame, channels, opening.units, strict=True)
+    part.signals = [Signal(n, float(header.fs * k), s, unit=u or "") for n, k, s, u in described]
     return part

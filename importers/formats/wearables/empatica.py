@@ -47,6 +47,7 @@ def read(file: File) -> list[Part]:
         part.signals = _signals(table, rate_hz, part)
     else:
         return []
+    part.findings += dict.fromkeys(table.findings)
     return [part]
 
 
@@ -56,12 +57,11 @@ def _moments(table: Table, rows: int, file: File, part: Part) -> Floats:
     if not isinstance(stamps, Stamps) or np.isnan(stamps.wall).any():
         raise InputError(file.path, "its first row is no date", "Download the session again.")
     set_zero(part, float(stamps.wall[0]), dated=True)
-    part.findings += table.findings
     return np.asarray(stamps.wall - stamps.wall[0])
 
 
 def _values(table: Table, column: Column, first: int) -> Floats:
-    return table.numbers(replace(column, cells=column.cells[first:]))
+    return table.readings(replace(column, cells=column.cells[first:]), table.path.stem)
 
 
 def _rate_hz(table: Table) -> float | None:

@@ -18,7 +18,9 @@ _OF_EPOCHS = ["SVM", *(f"Deviation {axis} (g)" for axis in "XYZ"), "Peak light"]
 
 def read(file: File) -> list[Part]:
     rows = rows_of(file.text, separator(file.text))
-    first = next((row for row in rows if re.match(r"\d{4}-\d\d-\d\d \d", row[1][0])), None)
+    first = next(
+        (row for row in rows if re.search(r"\d:\d\d:\d\d", row[1][0]) and row[1][3:]), None
+    )
     if first is None:
         raise InputError(file.path, "the GENEActiv export has no rows", "Export it again.")
     table = from_rows(file.path, [*_RAW, *_OF_EPOCHS][: len(first[1])], chain([first], rows))

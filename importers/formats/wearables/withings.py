@@ -70,7 +70,9 @@ def _rows(table: Table) -> tuple[list[tuple[float, float]], list[Floats], list[F
     )
     lengths, values = ([_list(text) for text in c.texts()] for c in (duration, value))
     for row, own in enumerate(lengths):
-        sound = len(own) == len(values[row]) and ((own >= 0) & (own <= LONGEST_VALUE_S)).all()
+        numbers = re.findall(r"[^][,]*\d[^][,]*", value.cells[row])
+        whole = len(own) == len(values[row]) and len(numbers) == np.isfinite(values[row]).sum()
+        sound = whole and ((own >= 0) & (own <= LONGEST_VALUE_S)).all()
         if not sound or np.isnan(steady[row] + wall[row]):
             raise table.error(row, "its start, durations and values do not fit", "Export it again.")
     return list(zip(wall.tolist(), steady.tolist(), strict=True)), lengths, values
