@@ -18,6 +18,7 @@ LARGEST_BYTES = 1 << 30
 OPENING_LINES = 400
 LONGEST_LINE = 1 << 20
 STRAY_CONTROLS = 2
+_POINTS = str.maketrans(",\uff0e\uff0d", "..-")  # the last two are of full width
 LENIENT = "sleep-fusion-cp1252"
 _CHUNK = 1 << 20
 _MARKS = (
@@ -118,7 +119,7 @@ def _declared(start: bytes) -> str:
 def number(text: str | None) -> float:
     """A finite number with a decimal point or comma; NaN if the text is none."""
     try:
-        value = float((text or "").replace(",", "."))
+        value = float((text or "").translate(_POINTS))
     except ValueError:
         return math.nan
     return value if math.isfinite(value) else math.nan

@@ -22,7 +22,7 @@ from importers.tables.table import NEGATIVE, Row, Table, from_rows
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
 COMMENT = ("#", "%", "//", "*Duration", "*Datafile")  # the last two are Visbrain's
 _VALUE = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?(?: ?s)?|.*\d[:/.-]\d\d?[:/.-]\d.*|\d\d?:\d\d")
-UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|")
+UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|-?")
 _SPACED = re.compile(r'"[^"]*"|\d+[/.-]\d+[/.-]\d+ \d+:\S+(?: [AP]M)?|\S+')
 _ERROR_CELL = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _TOTAL = ("total", "totals", "sum", "summe", "totale")
@@ -189,7 +189,10 @@ def from_cells(path: Path, rows: Iterable[Row], delimiter: str = "") -> Table | 
         top, last, headings = _stacked([cells for _, cells in opening], place)
         body = opening[last + 1 :]
         if body and all(UNIT.fullmatch(cell.strip()) for cell in body[0][1]):
-            units = [*(cell.strip(" []()") for cell in body.pop(0)[1]), *[""] * width]
+            units = [
+                *(cell.strip(" []()").removesuffix("-") for cell in body.pop(0)[1]),
+                *[""] * width,
+            ]
             headings = [f"{h} [{u}]" if u else h for h, u in zip(headings, units, strict=False)]
     again = opening[place][1] if place is not None else None
     remarks: dict[int, str] = {}

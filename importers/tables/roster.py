@@ -25,6 +25,7 @@ _STATISTIC = (
     r"|moyenne|mediane|ecart type|somme|etendue|medi[ao]|mediana|promedio|suma|somma|totale"
     r"|desviacion (?:estandar|tipica)|среднее|медиана|итого|всего|平均值?|中位数|标准差|合计|合計"
 )
+_REMARKS = ("#", "```")
 _UNIT = re.compile(
     r"(?i)\[.*\]|\(.*\)|-?|%|units?|y|yrs?|years?|kg(?:/m\^?[2²])?|cm|m/f|min|h|hours"
     r"|\w* ?(?:/|per) ?h\w*"
@@ -71,7 +72,7 @@ def _texts(path: Path, head: bytes) -> Iterator[tuple[list[Row], str]]:
     if head and (text := open_text(path, head)):
         for delimiter in _DELIMITERS:
             rows: list[Row] = [(n, [*map(str.strip, c)]) for n, c in split(text.lines(), delimiter)]
-            yield [row for row in rows if not "".join(row[1]).startswith("#")], delimiter
+            yield [row for row in rows if not "".join(row[1]).startswith(_REMARKS)], delimiter
 
 
 def _headings(rows: list[Row]) -> tuple[int, list[str]] | None:

@@ -186,3 +186,18 @@ def test_a_subject_table_may_have_a_row_of_units(tmp_path, units):
         )
     )
     assert table.columns[0].texts() == ["h", "b"]
+
+
+def test_a_subject_table_pasted_in_a_code_fence_gains_no_subject(tmp_path):
+    pasted = lines("```csv", "subject,psg_ahi,video_ahi", "h,1,2", "b,3,4", "```")
+    assert read_listing(write(tmp_path / "a.csv", pasted)).columns[0].texts() == ["h", "b"]
+
+
+@pytest.mark.parametrize(
+    "rows", [("-,-,", "100.5,12,Hypopnea"), ("\uff11\uff10\uff10\uff0e\uff15,12,Hypopnea",)]
+)
+def test_dashes_for_units_and_wide_digits_lose_no_row(tmp_path, rows):
+    table = lines("onset,duration,event", *rows, "200.5,14,Hypopnea", "300.5,11,Hypopnea")
+    found = one(write(tmp_path / "a.csv", table))
+    assert [event.onset_s for event in found.scoring.events] == [100.5, 200.5, 300.5]
+    assert not concerns(found)
