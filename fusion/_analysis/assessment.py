@@ -73,8 +73,7 @@ def assess(
     def beside(own: Rate, time: Intervals) -> Rate:
         if shared is None or baseline is scoring:
             return own
-        found = compared(own, pairings, time & shared)
-        return replace(found, difference_interval=None) if baseline is scoring else found
+        return compared(own, pairings, time & shared)
 
     if scoring.scores_breathing:
         result = replace(result, by_type=clinical.events_by_type(scoring, count_wake=count_wake))

@@ -72,10 +72,10 @@ def test_nsrr(tmp_path):
 
 
 def test_unknown_labels_are_kept_listed_and_mappable(tmp_path):
-    path = profusion(tmp_path / "a.xml", events=[("Unsure", 5, 10)])
-    assert events(one(path)) == [("other", 5, 10)] and warned(one(path), "'Unsure' (1)")
-    mapped = one(path, labels={"unsure": "hypopnea"})
-    assert (mapped.scoring.events[0].text, counts(mapped.scoring)) == ("Unsure", {"hypopnea": 1})
+    path = profusion(tmp_path / "a.xml", events=[("Type B", 5, 10)])
+    assert events(one(path)) == [("other", 5, 10)] and warned(one(path), "'Type B' (1)")
+    mapped = one(path, labels={"type b": "hypopnea"})
+    assert (mapped.scoring.events[0].text, counts(mapped.scoring)) == ("Type B", {"hypopnea": 1})
     assert mapped.scoring.scores_breathing and not mapped.warnings
 
 

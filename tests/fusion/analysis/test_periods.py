@@ -56,7 +56,8 @@ def split(tmp_path):
         ("therapy start", "CPAP start|Start of CPAP|CPAP: 5.0 cmH2O|BiPAP 12/8|Début PPC"),
         ("therapy start", "Begin titration|Pt placed on CPAP at 5|CPAP on|therapy start"),
         ("therapy end", "CPAP off|Stop CPAP|therapy end"),
-        (None, "No CPAP|CPAP 0|CPAP mask fitting|CPAP refused|Light sleep|Analysis start"),
+        ("analysis start", "Analysis start|Début de l'analyse"),
+        (None, "No CPAP|CPAP 0|CPAP mask fitting|CPAP refused|Light sleep|Analysis"),
     ],
 )
 def test_marks_are_known_by_their_words(mark, texts):

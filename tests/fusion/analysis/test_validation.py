@@ -57,6 +57,14 @@ def result(study, name, **options):
     return content["scorings"][name]
 
 
+def test_the_report_compares_epochs_where_only_one_scoring_has_breathing(tmp_path):
+    write_edf(tmp_path / "psg.edf", [("SpO2", np.arange(3600.0) % 2 + 95, 1, "%")])
+    frame(NIGHT).to_csv(tmp_path / "psg.csv", index=False)
+    study = fusion.merge(tmp_path, tmp_path / "n.h5", report=False)
+    study.add_scoring(frame(NIGHT, [("hypopnea", 610, 20)]), "psg", name="other")
+    assert "other against reference" in study.report().read_text("utf-8")
+
+
 def test_events_by_stage_and_by_type(study):
     events = [("hypopnea", 612 + 100 * k, 20) for k in range(8)] + [("hypopnea", 1700, 15)]
     events += [("hypopnea", 2427 + 100 * k, 20) for k in range(3)]
