@@ -91,7 +91,8 @@ def _desaturations(
 
     own = sources_under(night, name)
     groups = (own, [night.reference], aligned_sources(night)) if aligned else (own,)
-    source = next(filter(None, (fullest_oximeter(night, group) for group in groups)), None)
+    quick = ([n for n in group if (o := oxygen_of(night, n)) and o.shows_dips] for group in groups)
+    source = next(filter(None, (fullest_oximeter(night, group) for group in quick)), None)
     if not (source and (oxygen := oxygen_of(night, source))):
         return whose, marked
     dips = Scoring(tuple(oxygen.desaturations(min(RULES.values()))))

@@ -49,6 +49,11 @@ class Oxygen:
                 best = cls(values, signal.label, (), 1 / signal.rate_hz <= _LONGEST_STEP_S)
         return best
 
+    @classmethod
+    def for_events(cls, recording: Recording) -> Oxygen | None:
+        """None also where it is too slow to confirm or refute one."""
+        return oxygen if (oxygen := cls.of(recording)) and oxygen.shows_dips else None
+
     @cached_property
     def valid(self) -> Intervals:
         return Intervals.from_mask(np.isfinite(self.spo2), 1)
@@ -56,9 +61,7 @@ class Oxygen:
     def works(self, onset_s: float, end_s: float) -> bool:
         """Whether it would have shown the desaturation of an event."""
         after = self.spo2[max(0, int(onset_s)) : max(0, int(end_s) + LATEST_NADIR_S)]
-        return self.shows_dips and bool(
-            np.isfinite(after).sum() > 0.7 * (end_s - onset_s + LATEST_NADIR_S)
-        )
+        return bool(np.isfinite(after).sum() > 0.7 * (end_s - onset_s + LATEST_NADIR_S))
 
     def name_at(self, time_s: float) -> str:
         """The channel, or of several joined oximeters the one that had a value then."""

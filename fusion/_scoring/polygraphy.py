@@ -46,7 +46,7 @@ class Polygraphy:
         return cls(
             tuple(sensors),
             body,
-            Oxygen.of(recording),
+            Oxygen.for_events(recording),
             pulse,
             np.array(arousals),
             recording,

@@ -171,7 +171,7 @@ def _joined_oximeters(night: Night, sources: Sequence[str], times_s: Floats) -> 
     moved = {
         source: replace(own, spo2=_at(own.spo2, night.clock(source).to_own(times_s), 1))
         for source in sources
-        if (own := Oxygen.of(night.recordings[source]))
+        if (own := Oxygen.for_events(night.recordings[source]))
     }
     ordered = sorted(moved, key=lambda source: -moved[source].valid.seconds)
     if not ordered:

@@ -176,6 +176,15 @@ def test_a_rule_that_cannot_be_applied_says_so(tmp_path):
     assert "rule-not-applied" in {finding["code"] for finding in found["findings"]}
 
 
+@pytest.mark.parametrize("step_s", [20, 30, 60])
+def test_an_oximeter_that_is_too_slow_refutes_no_hypopnea(tmp_path, step_s):
+    write_edf(tmp_path / "psg.edf", [("SpO2", np.arange(3600 / step_s) % 2 + 95, 1 / step_s, "%")])
+    frame(NIGHT, [("hypopnea", 700, 20)]).to_csv(tmp_path / "psg.csv", index=False)
+    found = result(fusion.merge(tmp_path, tmp_path / "n.h5", report=False), "reference", rule="1A")
+    assert (found["events"], found["rule"]) == (1, "as scored")
+    assert "rule-not-applied" in {finding["code"] for finding in found["findings"]}
+
+
 def test_nsrrs_falls_in_flow_by_each_rule(shared, tmp_path):
     file = shutil.copy(shared / "formats/compumedics_xml/learn-nsrr01.xml", tmp_path)
     study = fusion.merge(file, tmp_path / "n.h5", report=False)

@@ -202,6 +202,20 @@ def test_fusion_bridges_sensors_that_fail_in_turn_and_never_reads_the_reference(
     assert any("psg" in event.support for event in told.events)
 
 
+@pytest.mark.parametrize("name", ["hsat", "fused"])
+def test_an_oximeter_that_is_too_slow_scores_as_none(devices, name):
+    def scoring(*oximeter):
+        hsat = devices[1]["hsat"]
+        signals = (*(s for s in hsat.signals if s.role != "spo2"), *oximeter)
+        recordings = devices[1] | {"hsat": replace(hsat, signals=signals)}
+        clocks = dict.fromkeys(recordings, Alignment("manual", ClockMap.straight(2400)))
+        night = _store.Night("psg", recordings, clocks)
+        found = with_default_scorings(night, ["bed", "hsat"], importers.no_progress).scorings[name]
+        return repr((found.events, found.estimate))
+
+    assert scoring(Signal("SpO2", 1 / 60, np.arange(40.0) % 2 + 95, "spo2")) == scoring()
+
+
 def test_a_doubt_follows_its_sensor_into_the_fusion(devices):
     recordings = devices[1] | {"bed": with_derived(devices[1]["bed"])}
     clocks = dict.fromkeys(recordings, Alignment("manual", ClockMap.straight(2400)))
