@@ -100,7 +100,8 @@ def take_over(jobs: Iterable[Job], folder: Path) -> None:
 
 
 def with_aliases(entries: Sequence[Entry], key: Path | None) -> list[Entry]:
-    known = [_identified(entry, key) for entry in entries]
+    unnamed = pseudonyms.unnamed_files(key)
+    known = [_identified(entry, unnamed) for entry in entries]
     new = iter(pseudonyms.aliases([who for who in known if isinstance(who, Who)], key))
     found = (next(new) if isinstance(who, Who) else who for who in known)
     return [replace(entry, alias=alias) for entry, alias in zip(entries, found, strict=True)]
@@ -113,7 +114,7 @@ def complete_key(jobs: Sequence[Job], records: Sequence[Record], key: Path | Non
     pseudonyms.aliases(list(files), key)
 
 
-def _identified(entry: Entry, key: Path | None) -> Who | Alias:
+def _identified(entry: Entry, unnamed: set[tuple[str, str]]) -> Who | Alias:
     """By its study, or else by its first EDF header. Running it tells what cannot be read."""
     with suppress(InputError, OSError):
         if entry.inputs and entry.inputs[0].suffix.lower() in STUDY_SUFFIXES:
@@ -124,7 +125,7 @@ def _identified(entry: Entry, key: Path | None) -> Who | Alias:
         who = Who(entry.subject, entry.night)
         if stated := next(filter(None, map(headers.stated, files)), None):
             who = replace(who, patient=stated.patient, date=pseudonyms.true_date(stated.start))
-        return pseudonyms.with_digest(who, files, key)
+        return pseudonyms.with_digest(who, files, unnamed)
     return Who(entry.subject, entry.night)
 
 

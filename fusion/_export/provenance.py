@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +10,7 @@ from fusion._analysis.age import age_of
 from fusion._analysis.clock_findings import clock_findings
 from fusion._export.pseudonyms import is_anonymized
 from fusion._export.selection import Selection
+from fusion._store import Night
 from fusion._version import __version__
 from importers.sources import own_exports
 from sync import Alignment
@@ -23,7 +25,7 @@ def provenance(selection: Selection) -> dict[str, Any]:
         "anonymized": is_anonymized(night),
         "age_y": child_age(selection),
         "clocks": {name: clock(alignment) for name, alignment in night.alignments.items()},
-        "cautions": {name: _cautions(selection, name) for name in sources},
+        "cautions": _cautions(selection.night, sources),
         "kinds": {name: r.kind for name, r in sources.items() if r.kind != "other"},
         "codes": {c.name: dict(c.signal.codes) for c in selection.channels if c.signal.codes},
         "main": selection.plain,
@@ -32,16 +34,19 @@ def provenance(selection: Selection) -> dict[str, Any]:
     }
 
 
-def _cautions(selection: Selection, source: str) -> list[dict[str, str]]:
-    """Of a source's clock and of reading its signals, which a later merge could not find again."""
-    night = selection.night
+def _cautions(night: Night, sources: Iterable[str]) -> dict[str, list[dict[str, str]]]:
+    """Of each source's clock and of reading its signals, which a later merge could not find."""
     scored = {
         file for scoring in night.scorings.values() for file in scoring.origin.get("files", ())
     }
-    read = (found for found in night.recordings[source].findings if found.file not in scored)
-    found = (*read, *(found for found in clock_findings(night) if found.about == source))
-    keys = ("code", "level", "cause", "remedy")
-    return [{key: getattr(f, key) for key in keys} for f in found if f.level != "note"]
+    of_clocks, keys = list(clock_findings(night)), ("code", "level", "cause", "remedy")
+
+    def own(source: str) -> list[dict[str, str]]:
+        read = (found for found in night.recordings[source].findings if found.file not in scored)
+        found = (*read, *(found for found in of_clocks if found.about == source))
+        return [{key: getattr(f, key) for key in keys} for f in found if f.level != "note"]
+
+    return {source: own(source) for source in sources}
 
 
 def child_age(selection: Selection) -> int | None:

@@ -110,9 +110,13 @@ def aliases(nights: Sequence[Who], key: Path | None) -> list[Alias]:
     return found
 
 
-def with_digest(who: Who, files: Iterable[Path], key: Path | None) -> Who:
+def unnamed_files(key: Path | None) -> set[tuple[str, str]]:
+    """The name and digest of each file by which alone the key knows a night."""
+    return {(who.file, who.sha256) for _, who in _read(key_file(key)) if not who.subject}
+
+
+def with_digest(who: Who, files: Iterable[Path], unnamed: set[tuple[str, str]]) -> Who:
     """For a night that is not merged yet. Only a file whose name the key knows is hashed."""
-    unnamed = {(k.file, k.sha256) for _, k in _read(key_file(key)) if not k.subject}
     for file in (file for file in files if any(file.name == name for name, _ in unnamed)):
         if (file.name, digest := sha256(file)) in unnamed:
             return replace(who, file=file.name, sha256=digest)

@@ -23,8 +23,8 @@ _NAMED = re.compile(rf"(?:(.*?){_GAP}+)??{NIGHT}(?:{_GAP}.*)?", re.IGNORECASE)
 _SUFFIXES = re.compile(r"(?:\.(?!(?:n|night|ses|visit)\d)[a-z][a-z0-9]{1,6})+$", re.IGNORECASE)
 _DEVICE = (
     "(?:psg|pg|hsat|hst|video|cam|camera|bed|mat|belt|audio|sound|snore|mic|oximeter|spo2|cpap|"
-    "datalog|"
-    "ring|watch|nsrr|profusion|hypnogram|stage|respevt|event|scoring|annotation|edf|xml|eeg|beh)s?"
+    "datalog|ring|watch|nsrr|profusion|hypnogram|stage|respevt|event|scoring|annotation|edf|xml|"
+    "eeg|beh)s?"
 )
 _DEVICES = re.compile(rf"(?:(?:^|{_GAP}+){_DEVICE})+$|^(?:{_DEVICE}{_GAP}+)+(?=\w{{2}})", re.I)
 _PIECE = re.compile(r"\s*\[\d+\]$|[ _-](?:part|seg|clip)[ _-]?\d+$", re.IGNORECASE)

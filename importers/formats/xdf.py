@@ -13,7 +13,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import compress, pairwise
 from logging.handlers import BufferingHandler
 from typing import Any
 
@@ -60,12 +60,12 @@ def read(file: File) -> list[Part]:
         filled = [stream for stream in streams if len(stream["time_stamps"])]
         if not filled:
             raise InputError(file.path, "none of its streams has a sample", "Copy it again.")
-        stepping = [stream for stream in filled if _steady(stream)]
+        stepped = list(map(_steady, filled))
         first_s = min(float(stream["time_stamps"].min()) for stream in filled)
         parts = [_part(file, stream, first_s, _start(header)) for stream in filled]
-    for stream in stepping:
+    for stream, part in compress(zip(filled, parts, strict=True), stepped):
         cause = f"The stamps of '{_field(stream['info'], 'name')}' step back; its samples run on."
-        parts[next(k for k, s in enumerate(filled) if s is stream)].report(STEPS_BACK, cause)
+        part.report(STEPS_BACK, cause)
     parts.sort(key=lambda part: not part.signals)  # the first may become the reference
     _name_apart(parts)
     for part in parts:

@@ -64,9 +64,8 @@ def _series(path: Path) -> object:
     folder, name = pattern(path)
     while _DATED_FOLDER.fullmatch(folder.name):
         folder = folder.parent
-    name = re.sub(r"(?<=#)[\s_-]?[ap]m\b", "", name).replace(
-        "gopr#", "gp#"
-    )  # GoPro's first chapter
+    name = re.sub(r"(?<=#)[\s_-]?[ap]m\b", "", name)
+    name = name.replace("gopr#", "gp#")  # GoPro's first chapter
     return folder, name, tuple(_DEVICE_NUMBER.findall(path.stem.casefold()))
 
 

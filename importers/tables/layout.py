@@ -22,7 +22,7 @@ from importers.tables.table import NEGATIVE, Row, Table, from_rows
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
 COMMENT = ("#", "%", "//", "*Duration", "*Datafile")  # the last two are Visbrain's
 _VALUE = re.compile(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)?(?: ?s)?|.*\d[:/.-]\d\d?[:/.-]\d.*|\d\d?:\d\d")
-UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|-?")
+_UNIT = re.compile(r"\[.*\]|\(.*\)|s|ms|sec|%|bpm|g|hh:mm:ss|-?")
 _SPACED = re.compile(r'"[^"]*"|\d+[/.-]\d+[/.-]\d+ \d+:\S+(?: [AP]M)?|\S+')
 _ERROR_CELL = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _TOTAL = ("total", "totals", "sum", "summe", "totale")
@@ -188,7 +188,7 @@ def from_cells(path: Path, rows: Iterable[Row], delimiter: str = "") -> Table | 
     else:
         top, last, headings = _stacked([cells for _, cells in opening], place)
         body = opening[last + 1 :]
-        if body and all(UNIT.fullmatch(cell.strip()) for cell in body[0][1]):
+        if body and all(_UNIT.fullmatch(cell.strip()) for cell in body[0][1]):
             units = [
                 *(cell.strip(" []()").removesuffix("-") for cell in body.pop(0)[1]),
                 *[""] * width,
@@ -216,7 +216,7 @@ def _stacked(rows: list[Sequence[str]], place: int) -> tuple[int, int, list[str]
 
     def heads(row: int) -> bool:
         wide = 0 <= row < len(rows) and _width(rows[row]) > max(2, len(own) / 2)
-        return wide and not (_is_data(rows[row]) or all(map(UNIT.fullmatch, rows[row])))
+        return wide and not (_is_data(rows[row]) or all(map(_UNIT.fullmatch, rows[row])))
 
     if len({*own} - {""}) < sum(map(bool, own)) or heads(last + 1):
         while heads(last + 1) and last < place + _MOST_STACKED:
