@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import subprocess
 import sys
 import time
@@ -16,13 +17,23 @@ def sleep_fusion(*arguments: object) -> list[str]:
 
 def measured(command: list[str]) -> tuple[float, float]:
     """Seconds of wall time, and the most megabytes that it and its children held at once."""
-    began, peak = time.perf_counter(), 0
+    seconds, megabytes = watched(command)
+    return seconds, max(megabytes)
+
+
+def watched(command: list[str], limit_s: float = math.inf) -> tuple[float, list[float]]:
+    """Seconds of wall time, and the megabytes held as it went. At the limit it is killed."""
+    began, megabytes = time.perf_counter(), []
     child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while child.poll() is None:
         with suppress(psutil.NoSuchProcess):
             family = [child, *child.children(recursive=True)]
-            peak = max(peak, sum(process.memory_info().rss for process in family))
-        time.sleep(0.1)
+            megabytes.append(sum(process.memory_info().rss for process in family) / 1e6)
+        if time.perf_counter() - began > limit_s:
+            child.kill()
+            return limit_s, megabytes
+        with suppress(psutil.TimeoutExpired):
+            child.wait(0.25)
     if child.returncode not in (0, 3):
         raise subprocess.CalledProcessError(child.returncode, command)
-    return time.perf_counter() - began, peak / 1e6
+    return time.perf_counter() - began, megabytes

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
+
+from importers.workers import cores
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_THREADS = 4  # each holds a block of samples, and a disk keeps up with no more
 _AHEAD_A_THREAD = 2  # results that may wait, so that no thread idles while one is written
-
-
-def cores() -> int:
-    """On a shared node, only those that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def in_order(work: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

@@ -32,6 +32,7 @@ def merge(
     anonymize: bool = False,
     key: PathLike | None = None,
     force: bool = False,
+    fresh: bool = False,
     progress: Progress | None = None,
 ) -> Study:
     """Import files, folders, a manifest or arrays into a new study, align it and score it.
@@ -61,6 +62,7 @@ def merge(
         anonymize=anonymize,
         key=Path(key) if key else None,
         force=force,
+        fresh=fresh,
         progress=progress or no_progress,
     )
     study = Study(target, progress=progress)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import importers
 from fusion import _store
-from fusion._api import clocks, replay, scorings
+from fusion._api import clocks, replay, reuse, scorings
 from fusion._export.pseudonyms import is_anonymized
 from fusion._files import check_target, sha256
 from fusion._nights.changes import expanded, fingerprint
@@ -22,6 +23,7 @@ from fusion._timeline import is_staged
 from importers import Hints, InputError, Progress, Recording, Scoring
 from importers.model.patient import disagreements
 from importers.own.arrays import Source
+from importers.sources.extraction import Earlier
 
 
 def merged(
@@ -35,6 +37,7 @@ def merged(
     anonymize: bool,
     key: Path | None = None,
     force: bool,
+    fresh: bool = False,
     sift: bool = False,
     progress: Progress,
 ) -> Night:
@@ -55,13 +58,17 @@ def merged(
         fingerprint(given),
         [listing_of(p) for p in inputs if importers.is_manifest(p)],
     )
-    batch = load(progress=progress)
+    reused, spans = reuse.OldStudy(None if fresh else old), reuse.spans_beside(output)
+    if fresh:
+        shutil.rmtree(spans, ignore_errors=True)
+    # Spans hold pictures of the patient, which a kill would leave beside an anonymized study.
+    batch = load(progress=progress, earlier=Earlier(reused.recording, None if anonymize else spans))
     name = choose_reference(batch.recordings, asked.reference or batch.reference, first)
     night = Night(name, {}, {}, subject=batch.subject or "", label=batch.night or "", path=output)
     night = replace(night, age_y=batch.age_y if age is None else age, findings=batch.findings)
     files = [(r.name, file) for r in batch.recordings for file in r.files]
     with ThreadPoolExecutor(1) as hashing:  # aligning and scoring leave a core idle
-        described = hashing.submit(lambda: tuple(_store.describe_input(*pair) for pair in files))
+        described = hashing.submit(lambda: tuple(reused.describe_input(*pair) for pair in files))
         night = _placed(night, batch.recordings, progress)
         if old and old.age_y is not None and night.age_y is None:
             same = replay.unchanged_sources(old, replace(night, inputs=described.result()))
@@ -75,7 +82,9 @@ def merged(
     night = night.logged(
         replace(asked, time=Merged().time, sources=tuple(night.recordings), warnings=batch.warnings)
     )
-    return replay.store(night, anonymize=anonymize, key=key, force=force, progress=progress)
+    night = replay.store(night, anonymize=anonymize, key=key, force=force, progress=progress)
+    shutil.rmtree(spans, ignore_errors=True)
+    return night
 
 
 def added(
@@ -88,7 +97,7 @@ def added(
     """Bring late devices into a study; what it holds is neither imported nor aligned again."""
     load = partial(importers.load, inputs, hints, arrays=arrays)
     _refuse_known(_store.load(path), load(decode=False).recordings)
-    batch = load(progress=progress)
+    batch = load(progress=progress, earlier=Earlier(spans=reuse.spans_beside(path)))
 
     def change(night: Night) -> Night:
         _refuse_known(night, batch.recordings)
@@ -98,7 +107,9 @@ def added(
         night = scorings.with_default_scorings(night, names, progress)
         return night.logged(Added(sources=tuple(names), warnings=tuple(batch.warnings)))
 
-    return _store.update(path, change, progress=progress)
+    night = _store.update(path, change, progress=progress)
+    shutil.rmtree(reuse.spans_beside(path), ignore_errors=True)
+    return night
 
 
 def with_scoring_file(

@@ -86,7 +86,7 @@ def progress_bars() -> Iterator[Callable[[str, float, float], None]]:
     console, tasks = Console(stderr=True), dict[str, TaskID]()
     text = TextColumn("{task.description}", markup=False)
     bars = Progress(
-        *(text, BarColumn(), TaskProgressColumn(), TimeRemainingColumn()),
+        *(text, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left"),
         console=console,
         transient=True,
         refresh_per_second=4,
@@ -95,7 +95,7 @@ def progress_bars() -> Iterator[Callable[[str, float, float], None]]:
 
     def report(task: str, done: float, total: float) -> None:
         if task not in tasks:
-            tasks[task] = bars.add_task(task)
+            tasks[task] = bars.add_task(task, completed=int(done))  # it may go on from halfway
             if not console.is_terminal:
                 print(f"{task} ...", file=sys.stderr)
         bars.update(tasks[task], completed=done, total=total or None)

@@ -66,6 +66,9 @@ def merge(
     anonymize: options.Anonymize = False,
     key: options.Key = None,
     force: options.Force = False,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Decode video and sound again, even if unchanged.")
+    ] = False,
     roles: options.Roles = None,
     positions: options.Positions = None,
     stages: options.Stages = None,
@@ -89,6 +92,7 @@ def merge(
             anonymize=anonymize,
             key=key,
             force=force,
+            fresh=fresh,
             progress=progress,
         )
     if anonymize:

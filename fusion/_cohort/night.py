@@ -29,9 +29,9 @@ from fusion._nights.finder import NightFiles
 from fusion._scoring import registry
 from fusion._timeline import aligned_scorings
 from fusion._version import __version__
-from fusion._workers import attempt
 from importers import Finding, FindingKind, InputError, no_progress
 from importers.own.readers import fingerprints
+from importers.workers import attempt
 
 Record = dict[str, Any]
 _RECORD = "rows.json"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from functools import partial
 from pathlib import Path
@@ -13,9 +14,8 @@ from fusion._api.extras import require
 from fusion._cohort import night
 from fusion._cohort.night import Job, Record
 from fusion._cohort.plug_ins import night_runner
-from fusion._threads import cores
-from fusion._workers import Worker
 from importers import InputError, Progress
+from importers.workers import CORES_VARIABLE, Worker, cores
 
 _DIED: Record = {
     "error": "Its worker died, perhaps for lack of memory. Run again with --workers 1."
@@ -51,7 +51,7 @@ def _in_processes(jobs: dict[int, Job], count: int) -> Iterator[tuple[int, Recor
         try:
             worker = idle.get_nowait()
         except Empty:
-            started.append(worker := Worker(paths))
+            started.append(worker := Worker(paths, count))
         if (record := worker.run(partial(run, job))) is not None:
             idle.put(worker)
         return record or _DIED
@@ -81,7 +81,7 @@ def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Rec
         raise InputError(scheduler, "no Dask scheduler answers there", remedy) from error
     with client:
         run = night_runner(jobs.values())
-        sent = {client.submit(run, job, pure=False): k for k, job in jobs.items()}
+        sent = {client.submit(_on_a_node, run, job, pure=False): k for k, job in jobs.items()}
         for done in distributed.as_completed(sent, loop=client.loop):  # type: ignore[no-untyped-call]
             try:
                 record = done.result()
@@ -89,3 +89,9 @@ def _on_cluster(jobs: dict[int, Job], scheduler: str) -> Iterator[tuple[int, Rec
                 record = {"error": f"The cluster could not run it ({error})."}
             yield sent.pop(done), record
             done.release()  # or the scheduler would run it again when its worker dies
+
+
+def _on_a_node(run: Callable[[Job], Record], job: Job) -> Record:
+    """The scheduler fills a node's cores with nights, so a video takes no more of them."""
+    os.environ.setdefault(CORES_VARIABLE, "1")
+    return run(job)

@@ -24,7 +24,7 @@ from fusion._store.tables import (
     write_rows,
 )
 from importers import Calibration, Clip, ColumnUse, Progress, Recording, Signal
-from importers.model.recording import Timing
+from importers.model.recording import Extraction, Timing
 
 
 class _StoredArrays(Mapping[str, NDArray[Any]]):
@@ -57,12 +57,14 @@ def write_source(group: h5py.Group, recording: Recording, study: Path, progress:
         duration_s=float(recording.duration_s),
     )
     clips = [asdict(clip) | {"path": _relative(clip.path, study)} for clip in recording.clips]
+    made = recording.extraction
     details = {
         "files": [_relative(path, study) for path in recording.files],
         "clips": clips,
         "identity": dict(recording.identity),
         "columns": recording.columns,
         "kind": recording.stated_kind,
+        "extraction": made and [*made[:-1], made.start and made.start.isoformat()],
     }
     write_json(group, "details", details)
     write_findings(group, recording.findings)
@@ -131,8 +133,13 @@ def read_source(group: h5py.Group, study: Path) -> Recording:
         identity=details["identity"],
         columns=tuple(ColumnUse(*column) for column in details.get("columns", ())),
         stated_kind=details.get("kind"),
+        extraction=_extraction(*made) if (made := details.get("extraction")) else None,
         findings=read_findings(group),
     )
+
+
+def _extraction(key: str, signals: int, findings: int, start: str | None) -> Extraction:
+    return Extraction(key, signals, findings, dt.datetime.fromisoformat(start) if start else None)
 
 
 def _clip(fields: dict[str, Any], path: Path) -> Clip:

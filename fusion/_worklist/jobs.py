@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,10 +13,11 @@ from typing import Any, Literal
 
 from fusion._files import discard_scratch
 from fusion._review.wording import plain
-from fusion._workers import Worker
 from fusion._worklist import tasks
+from importers.workers import Worker
 
 _DIED = "The work stopped unexpectedly, perhaps for lack of memory. Nothing was changed."
+_TELLING_S = 5  # of a step, before its pace is believed
 _IDS = count(1)
 
 
@@ -33,15 +35,24 @@ class Job:
     state: Literal["waiting", "running", "done", "failed", "cancelled"] = "waiting"
     step: str = ""
     share: float | None = None
+    left_s: float | None = None
     error: str = ""
     result: dict[str, Any] = field(default_factory=dict)
+    _began: tuple[float, float] = (0.0, 0.0)  # when the step was first heard of, and its share then
 
     @property
     def active(self) -> bool:
         return self.state in ("waiting", "running")
 
     def note(self, step: str, done: float, total: float) -> None:
-        self.step, self.share = step, done / total if total else None
+        """The time left goes by the pace since the step began, which may be halfway."""
+        now_s, share = time.monotonic(), done / total if total else None
+        if step != self.step or share is None:
+            self._began = now_s, share or 0.0
+        spent_s, gained = now_s - self._began[0], (share or 0.0) - self._began[1]
+        known = share and gained > 0 and spent_s >= _TELLING_S
+        self.left_s = (1 - (share or 0)) * spent_s / gained if known else None
+        self.step, self.share = step, share
 
 
 class Jobs:

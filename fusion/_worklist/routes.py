@@ -187,5 +187,5 @@ def _is_told(job: Job) -> bool:
 
 
 def _job(job: Job) -> dict[str, Any]:
-    told = ("id", "task", "about", "title", "state", "step", "share", "error", "result")
+    told = ("id", "task", "about", "title", "state", "step", "share", "left_s", "error", "result")
     return {key: getattr(job, key) for key in told}

@@ -22,9 +22,9 @@ from fusion._nights.finder import NightFiles
 from fusion._review.preferences import read_json
 from fusion._review.wording import plain
 from fusion._version import __version__
-from fusion._workers import attempt
 from fusion._worklist import answers, manifests
 from importers import InputError
+from importers.workers import attempt
 
 Summary = dict[str, Any]
 

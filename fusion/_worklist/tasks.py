@@ -11,7 +11,7 @@ from typing import Any
 
 import fusion
 from fusion import _store
-from fusion._api import reports
+from fusion._api import reports, reuse
 from fusion._cohort.entries import Entry
 from fusion._cohort.exporting import export_each
 from fusion._cohort.inputs import details_by_subject
@@ -49,7 +49,8 @@ def merge(
     """From the night's manifest, which first takes in the files that it does not know."""
     report = reports.beside(night.study)
     progress("Reading the files", 0, 0)
-    require_within([night.study, _store.edits_beside(night.study), report, *links], root)
+    beside = _store.edits_beside(night.study), reuse.spans_beside(night.study), report
+    require_within([night.study, *beside, *links], root)
     seen = manifests.revision(night.manifest)
     draft = answers.drafted(night, root, lab_answers=lab_answers)
     for fault in draft.faults:  # unasked, nothing is left out: the night would look whole

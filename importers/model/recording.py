@@ -83,6 +83,18 @@ class ColumnUse(NamedTuple):
     use: str
 
 
+class Extraction(NamedTuple):
+    """What a recording owes to decoding its clips: its first signals and findings, and a start.
+
+    `key` stands for the clips, the hints and the version of the decoding.
+    """
+
+    key: str
+    signals: int
+    findings: int
+    start: dt.datetime | None
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """All of one device, in seconds since its first sample.
@@ -108,6 +120,7 @@ class Recording:
     other_scorings: Mapping[str, Scoring] = field(default_factory=dict)
     columns: tuple[ColumnUse, ...] = ()
     stated_kind: Kind | None = None
+    extraction: Extraction | None = None
 
     @property
     def kind(self) -> Kind | Literal["other"]:

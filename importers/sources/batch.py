@@ -16,12 +16,14 @@ from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording, no_progress
 from importers.own import arrays as own_arrays
 from importers.sources.assemble import assemble
+from importers.sources.extraction import Earlier, extracted
 from importers.sources.folders import Found, find
 from importers.sources.grouping import Source
 from importers.sources.media import read_media
 from importers.sources.nights import of_this_night
 
 NO_HINTS: Mapping[str, Hints] = MappingProxyType({})
+_NOTHING_EARLIER = Earlier()
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ def load(
     decode: bool = True,
     arrays: Sequence[own_arrays.Source] = (),
     sift: bool = False,
+    earlier: Earlier = _NOTHING_EARLIER,
 ) -> Batch:
     """Read files, folders and a manifest, all of which are checked before any is decoded.
 
@@ -85,12 +88,13 @@ def load(
         hints |= {source.name: hints[name] for source in streams}
         sources += streams
     sources += loose.sources({source.name for source in sources})
-    recordings = [_recording(source, hints, no_progress, decode=False) for source in sources]
+    recordings = [_undecoded(source, for_source(hints, source)) for source in sources]
     for given in arrays:
         recordings.append(own_arrays.as_recording(given, hints, [r.name for r in recordings]))
     for place, source in enumerate(sources):
         if decode and source.medium:
-            recordings[place] = _recording(source, hints, progress, decode=True)
+            own = for_source(hints, source)
+            recordings[place] = assemble(source, own, extracted(source, own, progress, earlier))
     skipped = [finding for found in groups for finding in found.findings]
     return replace(
         batch,
@@ -102,12 +106,9 @@ def load(
     )
 
 
-def _recording(
-    source: Source, hints: Mapping[str, Hints], progress: Progress, *, decode: bool
-) -> Recording:
-    own = for_source(hints, source)
-    media = read_media(source, own, progress, decode=decode) if source.medium else None
-    return assemble(source, own, media)
+def _undecoded(source: Source, hints: Hints) -> Recording:
+    media = read_media(source, hints, no_progress, decode=False) if source.medium else None
+    return assemble(source, hints, media)
 
 
 def _from_manifest(

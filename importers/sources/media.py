@@ -37,11 +37,23 @@ def medium_of(path: Path, hints: Hints) -> Medium | None:
     return "sound" if is_sound(path) else None
 
 
-def read_media(source: Source, hints: Hints, progress: Progress, *, decode: bool) -> Recording:
+def read_media(
+    source: Source,
+    hints: Hints,
+    progress: Progress,
+    *,
+    decode: bool,
+    spans: tuple[Path | None, str] = (None, ""),
+) -> Recording:
+    """`spans` has the folder for a long video's finished spans, and their key."""
     if source.medium == "video":
+        from importers.video.checkpoints import Checkpoints
         from importers.video.reader import read_video
 
-        return read_video(source.clips, source.name, hints, progress, decode=decode)
+        kept = Checkpoints(*spans)
+        return read_video(
+            source.clips, source.name, hints, progress, decode=decode, checkpoints=kept
+        )
     from importers.sound import read_sound
 
     return read_sound(source.clips, source.name, hints, progress, decode=decode)

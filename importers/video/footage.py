@@ -119,7 +119,7 @@ def frames(
         if end_s <= from_s or clip.onset_s >= to_s:
             continue
         played.append(seen := Played(index, clip.onset_s))
-        first_s, stop_s = max(from_s, clip.onset_s - _SLACK_S), min(to_s, end_s - _SLACK_S)
+        first_s, stop_s = max(from_s, clip.onset_s) - _SLACK_S, min(to_s, end_s - _SLACK_S)
         timed = timed_frames(clip, from_s, seen.damage, thinned=thinned, threads=threads)
         for time_s, frame in timed:
             step_s = time_s - seen.last_s

@@ -105,14 +105,19 @@ class Reducer:
     def _one_a_tick(
         self, frames: Iterable[tuple[float, av.VideoFrame]]
     ) -> Iterator[tuple[float, bool, Picture]]:
-        """Time, whether a key frame has come since the last, and brightness."""
-        last_s, key = -1.0, False
+        """Time, whether a key frame has come since the last, and brightness.
+
+        The last frame always counts, since the next span goes on from it.
+        """
+        last_s, key, time_s = -1.0, False, -1.0
         for time_s, frame in frames:
             key = key or frame.key_frame
             tick_s = 2 * _TICK_S if self._large or self.thrift == 2 else _TICK_S
             if time_s - last_s >= _SHORT_STEP * tick_s or time_s // tick_s != last_s // tick_s:
                 yield time_s, key, _luma(frame)
                 last_s, key = time_s, False
+        if time_s > last_s:
+            yield time_s, key, _luma(frame)
 
     def _begun(self) -> Picture:
         tile = self._tile // 2 if self.thrift else self._tile

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -31,15 +32,32 @@ class Mover:
     opposed: Table  # steps of one half less the other, halved
     unrest: Table
     hidden: Mask
-    area: Table  # for each tile, the share of its motion that is this mover's
+    region: MovingRegion
     judgement: Judgement
     clockwork: bool
     unevenness: float
-    follows: int | None
+    follows: int | None = None
 
     @property
     def good(self) -> bool:
         return self.judgement.good
+
+    @property
+    def area(self) -> Table:
+        return self.region.area
+
+    def following(self, number: int | None, gain: float) -> Mover:
+        """As the sequel of an earlier mover, whose waveform is `gain` times its own."""
+        factor, region = np.float32(gain), self.region
+        right, down = (part * math.copysign(1, gain) for part in self.judgement.motion)
+        return replace(
+            self,
+            whole=self.whole * factor,
+            opposed=self.opposed * factor,
+            region=replace(region, weights=region.weights * factor, shape=region.shape / factor),
+            judgement=replace(self.judgement, motion=(right, down)),
+            follows=number,
+        )
 
 
 @dataclass(frozen=True)
@@ -77,16 +95,12 @@ def piece(
     earlier = {number: region.relit(scene.texture) for number, region in earlier.items()}
     found = scene.search(list(earlier.values())[:_MOST_CARRIED])
     found.sort(key=lambda one: (not one.judgement.good, -one.judgement.above_noise_db))
-    movers, kept = list[Mover](), dict[int, MovingRegion]()
-    for one in filter(_worth_keeping, found):
-        mover, region = _mover(one, len(movers), scene, ticks, earlier)
-        movers.append(mover)
-        if mover.good or mover.follows is not None:
-            kept[mover.number] = region
+    kept = enumerate(filter(_worth_keeping, found))
+    movers = tuple(_mover(one, number, scene, ticks, earlier) for number, one in kept)
     made = Piece(
         ticks.first,
         turn,
-        tuple(movers),
+        movers,
         ticks.levels(scene.follower.unrest()),
         ticks.flags(shifts.missing),
         changes.measured(shifts, ticks, grid),
@@ -95,7 +109,7 @@ def piece(
         float(shifts.brightness.mean()),
         float(1 / np.median(shifts.periods_s)),
     )
-    return made, kept
+    return made, {m.number: m.region for m in movers if m.good or m.follows is not None}
 
 
 def _worth_keeping(found: Found) -> bool:
@@ -106,29 +120,21 @@ def _worth_keeping(found: Found) -> bool:
 
 def _mover(
     found: Found, number: int, scene: Scene, ticks: Ticks, earlier: Mapping[int, MovingRegion]
-) -> tuple[Mover, MovingRegion]:
-    """Also its region, scaled to carry on the earlier one that it follows."""
-    region, judgement, follows = found.region, found.judgement, None
-    for known, before in earlier.items():
-        wave = before.wave(scene.band)
-        likeness = waves.correlation(wave, found.wave)
-        if abs(likeness) > _SAME_WAVE and before.area @ region.area > 0:
-            gain = np.float32(wave @ found.wave / (found.wave @ found.wave + TINY))
-            region = replace(region, weights=region.weights * gain, shape=region.shape / gain)
-            right, down = np.array(judgement.motion) * np.sign(gain)
-            judgement, follows = replace(judgement, motion=(right, down)), known
-            break
-    followed = scene.follower.follow(region)
+) -> Mover:
+    region, followed = found.region, scene.follower.follow(found.region)
     mover = Mover(
         number,
         ticks.steps(followed.whole),
         ticks.steps(followed.opposed),
         ticks.levels(followed.unrest),
         ticks.flags(followed.hidden),
-        region.area,
-        judgement,
+        region,
+        found.judgement,
         waves.is_clockwork(region.wave(scene.unbroken), found.wave),
         waves.unevenness(found.wave),
-        follows,
     )
-    return mover, region
+    for known, before in earlier.items():
+        wave = before.wave(scene.band)
+        if abs(waves.correlation(wave, found.wave)) > _SAME_WAVE and before.area @ region.area > 0:
+            return mover.following(known, wave @ found.wave / (found.wave @ found.wave + TINY))
+    return mover

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,18 @@ from numpy.typing import NDArray
 from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording
 from importers.model.signal import Role, Signal
-from importers.video import advice, decoding, footage, sleepers, stills
+from importers.video import advice, decoding, footage, sleepers, spans, stills
+from importers.video.checkpoints import Checkpoints
 from importers.video.ticks import RATE_HZ
+
+_NONE = Checkpoints()
 
 
 @dataclass(frozen=True)
 class Seen:
     """What the pictures of a video show."""
 
-    watched: decoding.Watched
+    watched: spans.Measured
     cast: sleepers.Cast
     canvas: stills.Canvas
     signals: tuple[Signal, ...]
@@ -49,11 +53,18 @@ class Seen:
 
 
 def read_video(
-    paths: Sequence[Path], name: str, hints: Hints, progress: Progress, *, decode: bool = True
+    paths: Sequence[Path],
+    name: str,
+    hints: Hints,
+    progress: Progress,
+    *,
+    decode: bool = True,
+    checkpoints: Checkpoints = _NONE,
 ) -> Recording:
     """One camera's clips as a recording; without `decode` its signals are empty."""
     filmed = footage.laid_out(paths, hints)
-    found = seen(filmed, hints, progress, f"Reading the frames of {name}") if decode else None
+    task = f"Reading the frames of {name}"
+    found = seen(filmed, hints, progress, task, checkpoints=checkpoints) if decode else None
     from importers.video import signals
 
     return footage.as_recording(
@@ -69,15 +80,16 @@ def read_video(
 
 
 def seen(
-    filmed: footage.Footage, hints: Hints, progress: Progress, task: str, to_s: float = inf
+    filmed: footage.Footage,
+    hints: Hints,
+    progress: Progress,
+    task: str,
+    to_s: float = inf,
+    checkpoints: Checkpoints = _NONE,
 ) -> Seen:
-    total_s = min(to_s, filmed.clips[-1].onset_s + filmed.clips[-1].duration_s)
     region = footage.as_stored(hints.region, filmed.turns)
-    progress(task, 0, total_s)
-    watched = decoding.watched(
-        filmed.clips, region, lambda done: progress(task, min(done, 1) * total_s, total_s), to_s
-    )
-    progress(task, total_s, total_s)
+    todo = spans.cut(filmed.clips, region, to_s)
+    watched = decoding.measured(todo, checkpoints, partial(progress, task))
     from importers.video import signals  # loads scipy, which need not take memory while decoding
 
     size = next(iter(watched.stills.values())).shape

@@ -107,8 +107,9 @@ def as_signals(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> tuple
 
 
 def _joined(pieces: Sequence[Piece], parts: Iterable[Any], fill: float = 0.0) -> Table:
+    """Of a tick that two spans share, only the earlier has the step."""
     values = np.full(pieces[-1].first + len(pieces[-1]), fill, np.float32)
-    for piece, part in zip(pieces, parts, strict=True):
+    for piece, part in reversed([*zip(pieces, parts, strict=True)]):
         values[piece.first : piece.first + len(piece)] = part
     return values
 

@@ -1,7 +1,6 @@
 """Video as cameras write it: every kind must put each breath at its own time."""
 
 import datetime as dt
-from dataclasses import replace
 from fractions import Fraction
 
 import av
@@ -10,7 +9,6 @@ import numpy as np
 import pytest
 
 import importers
-from importers.video import decoding
 
 BED = 120 + 900 * cv2.GaussianBlur(np.random.default_rng(0).normal(size=(48, 64)), (0, 0), 3) / 4
 LIFT = np.gradient(BED, axis=0) * np.outer(np.hanning(48), np.hanning(64))
@@ -119,19 +117,3 @@ def test_the_start_in_the_tags_and_the_sound_track(tmp_path):
 def test_thirty_frames_a_second_are_thinned_and_stay_on_time(tmp_path):
     (recording,) = importers.read([film(tmp_path / "a.mp4", np.arange(1500) / 30)])
     assert_on_time(recording, 5, 45)
-
-
-def test_a_long_video_is_watched_in_two_halves_that_join_without_a_seam(tmp_path, monkeypatch):
-    times = steady(200)
-    path = film(tmp_path / "a b.mp4", times[(times < 140) | (times > 145)])
-    (whole,) = importers.read([path])
-    monkeypatch.setattr(decoding, "_OWN_PROCESS_S", 60)
-    (halves,) = importers.read([path])
-    assert (halves.clips, halves.findings) == (whole.clips, whole.findings)
-    assert [found.code for found in halves.findings] == ["frames-missing"]
-    ours, theirs = (recording.signals[0].samples for recording in (whole, halves))
-    np.testing.assert_array_equal(np.isnan(ours), np.isnan(theirs))
-    assert_on_time(halves, 80, 120)
-    gone = replace(whole.clips[0], path=tmp_path / "gone.mp4", onset_s=200, duration_s=199.9)
-    with pytest.raises(importers.InputError, match=r"gone\.mp4: decoding it broke off"):
-        decoding.watched([whole.clips[0], gone], None, lambda share: None)

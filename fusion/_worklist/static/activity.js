@@ -40,10 +40,11 @@ function ended({ id, task, title, error, result: { file, folder, count, of, note
   return element("div", { className: error ? "job failed" : "job" }, element("b", {}, title), ...parts, close);
 }
 
-function showProgress(node, { state, step, share }, before = "", after = "") {
+function showProgress(node, { state, step, share, left_s }, before = "", after = "") {
+  const left = left_s ? `, ${left_s < 60 ? "under a minute" : `about ${Math.round(left_s / 60)} min`} left` : "";
   if (share === null) node.children[1].removeAttribute("value");
   else node.children[1].value = share;
-  node.children[2].textContent = `${before}${state === "waiting" ? "Waiting" : step}${after}`;
+  node.children[2].textContent = `${before}${state === "waiting" ? "Waiting" : step}${left}${after}`;
 }
 
 function draw() {

@@ -16,12 +16,23 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from importers import InputError, Progress, no_progress
+from importers.model.errors import InputError
+from importers.model.recording import Progress, no_progress
 
 Outcome = dict[str, Any]  # it has `error` if the work failed
 Work = Callable[[Progress], Outcome]
 _HEARTBEAT_S = 0.25
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+CORES_VARIABLE = "SLEEP_FUSION_CORES"
+
+
+def cores() -> int:
+    """Those that this process may use: on a shared node, or by CORES_VARIABLE, not all."""
+    if (allowed := os.environ.get(CORES_VARIABLE, "")).isdecimal():
+        return max(1, int(allowed))
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def attempt(work: Work, progress: Progress = no_progress) -> Outcome:
@@ -39,17 +50,19 @@ def attempt(work: Work, progress: Progress = no_progress) -> Outcome:
 class Worker:
     """It does one piece of work after another, so that the libraries are loaded once.
 
-    It finds modules only in `paths`: the current folder may be one of recordings.
+    It finds modules only in `paths`: the current folder may be one of recordings. It takes
+    its share of the cores, as one `among` so many workers.
     """
 
-    def __init__(self, paths: Sequence[str] = ()) -> None:
+    def __init__(self, paths: Sequence[str] = (), among: int = 1) -> None:
         home = str(Path(__file__).resolve().parents[1])
         search = os.pathsep.join(filter(None, (*paths, os.environ.get("PYTHONPATH"), home)))
+        own = {"PYTHONPATH": search, CORES_VARIABLE: str(cores() // among)}
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, "PYTHONPATH": search},
+            env={**dict.fromkeys(_THREAD_LIMITS, "1"), **os.environ, **own},
         )
 
     def run(self, work: Work, progress: Progress = no_progress) -> Outcome | None:
