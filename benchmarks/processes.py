@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 import math
+import os
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
+
+# With compiled modules, as after an installation.
+_CACHE = str(Path(tempfile.gettempdir(), "sleep-fusion-benchmarks"))
+_INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _CACHE}
 
 
 def sleep_fusion(*arguments: object) -> list[str]:
     return [sys.executable, "-m", "fusion", *map(str, arguments)]
+
+
+def seconds_of(command: list[str]) -> float:
+    began = time.perf_counter()
+    subprocess.run(command, env=_INSTALLED, capture_output=True, check=True)
+    return time.perf_counter() - began
 
 
 def measured(command: list[str]) -> tuple[float, float]:
@@ -24,7 +37,9 @@ def measured(command: list[str]) -> tuple[float, float]:
 def watched(command: list[str], limit_s: float = math.inf) -> tuple[float, list[float]]:
     """Seconds of wall time, and the megabytes held as it went. At the limit it is killed."""
     began, megabytes = time.perf_counter(), []
-    child = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    child = psutil.Popen(
+        command, env=_INSTALLED, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     while child.poll() is None:
         with suppress(psutil.NoSuchProcess):
             family = [child, *child.children(recursive=True)]

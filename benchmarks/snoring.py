@@ -28,7 +28,8 @@ from fusion._scoring import models, training
 from fusion._scoring.models import CONSTANT, Weights
 from fusion._scoring.sensors import snore
 from importers import Event, Floats, Recording
-from importers.sound import streams, waveform_signals
+from importers.sound import streams
+from importers.sound.features import waveform_signals
 
 RATE_HZ = 5000
 LEVEL = 0.05  # of full scale

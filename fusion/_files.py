@@ -10,8 +10,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from importers import InputError
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -127,6 +125,8 @@ def write_text(path: Path, text: str) -> None:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Keep other writers of `path` out. A thread that holds the lock may take it again."""
+    from filelock import FileLock, Timeout
+
     marker = path.resolve().with_name(f".{path.resolve().name}.lock")
     lock = FileLock(marker, timeout=_WAIT_S, is_singleton=True)
     try:

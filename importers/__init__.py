@@ -1,7 +1,8 @@
 """Files become recordings. Private to sleep-fusion: `import fusion` is the public API."""
 
-from importers.formats.identify import is_manifest
-from importers.manifest.draft import draft_manifest
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from importers.model.errors import InputError
 from importers.model.finding import EARLIER_WARNING, LEVELS, Finding, FindingKind, gravest_first
 from importers.model.measures import Measures
@@ -34,7 +35,11 @@ from importers.model.scoring import (
     Span,
 )
 from importers.model.signal import Calibration, Floats, Role, Samples, Signal
-from importers.sources.batch import Batch, load, read
+
+if TYPE_CHECKING:
+    from importers.formats.identify import is_manifest
+    from importers.manifest.draft import draft_manifest
+    from importers.sources.batch import Batch, load, read
 
 __all__ = [
     "AHI_TYPES",
@@ -79,3 +84,16 @@ __all__ = [
     "no_progress",
     "read",
 ]
+
+_READING = {
+    "is_manifest": "formats.identify",
+    "draft_manifest": "manifest.draft",
+    **dict.fromkeys(("Batch", "load", "read"), "sources.batch"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """The readers load on first use, since work on a stored study needs none."""
+    if name in _READING:
+        return getattr(import_module(f"importers.{_READING[name]}"), name)
+    raise AttributeError(f"module 'importers' has no attribute {name!r}")

@@ -7,11 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from fusion._analysis import indices
 from fusion._intervals import Intervals
-from fusion._scoring.oximetry import LATEST_NADIR_S, SLACK, Oxygen, marked_artefacts
+from fusion._scoring.oximetry import LATEST_NADIR_S, SLACK, Oxygen, around, marked_artefacts
 from fusion._scoring.preprocessing.traces import filled
 from fusion._store import Night
 from fusion._timeline import sleep_time, valid_time
@@ -84,12 +83,12 @@ def _area(spo2: Floats, ends: NDArray[np.int64]) -> float:
     """
     reach = _BURDEN_BASELINE_S
     padded = np.pad(filled(spo2), reach, "edge")
-    around = padded[ends[:, None] + np.arange(2 * reach)]
-    mean = ndimage.uniform_filter1d(around.mean(axis=0), 5)
+    responses = padded[ends[:, None] + np.arange(2 * reach)]
+    mean = around(responses.mean(axis=0), 5).mean(axis=0)
     nadir = reach - 10 + int(np.argmin(mean[reach - 10 : reach + LATEST_NADIR_S]))
     first = nadir - int(np.argmax(mean[nadir - 60 : nadir + 1][::-1].round(1)))
     last = nadir + int(np.argmax(mean[nadir : nadir + 45].round(1)))
     deficit = np.zeros(len(padded))
-    for end, values in zip(ends.tolist(), around, strict=True):
+    for end, values in zip(ends.tolist(), responses, strict=True):
         deficit[end + first : end + last] = values[:reach].max() - values[first:last]
     return float(deficit[reach:-reach][np.isfinite(spo2)].clip(0).sum())

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fusion._analysis.audit import audit_trail, origin_json
 from fusion._analysis.comparison import compare_night
@@ -16,9 +16,12 @@ from fusion._api.scorings import with_imported
 from fusion._intervals import Intervals
 from fusion._store import FORMAT_VERSION, Night, journal
 from fusion._timeline import covered, time_of
-from importers import EPOCH_S, STAGES, Batch, Finding, Recording, Scoring, Signal, gravest_first
+from importers import EPOCH_S, STAGES, Finding, Recording, Scoring, Signal, gravest_first
 from importers.model.patient import disagreements, stated_patient
 from sync import Alignment, ClockMap
+
+if TYPE_CHECKING:
+    from importers import Batch
 
 
 def describe_night(night: Night) -> dict[str, Any]:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import importers
 from fusion import _store
-from fusion._api import pipeline, replay, reports, scorings
+from fusion._api import reports, scorings
 from fusion._api.describing import describe_batch
 from fusion._api.study import PathLike, Study, as_paths, paths_and_arrays
-from fusion._export.pseudonyms import check_key
 from fusion._files import check_document, check_target, claim_folder, write_text
 from importers import Hints, Progress, no_progress
-from importers.own.arrays import Source
+
+if TYPE_CHECKING:
+    from importers.own.arrays import Source
 
 DEMO_MARKER = ".sleep-fusion-demo"
 _OLDEST_Y = 120
@@ -43,6 +44,9 @@ def merge(
     hand in it: in the new study, or else in the old under another name. `anonymize` gives a
     pseudonym, which the table `key` keeps; by default that lies among the user's settings.
     """
+    from fusion._api import pipeline, replay
+    from fusion._export.pseudonyms import check_key
+
     (paths, arrays), target = paths_and_arrays(inputs), Path(output)
     if age is not None and not 0 <= age <= _OLDEST_Y:
         raise importers.InputError(target, f"an age of {age:g} cannot be", "Give it in years.")
@@ -77,6 +81,8 @@ def info(path: PathLike, *, hints: Mapping[str, Hints] | None = None) -> dict[st
     """Describe a study, or any file, folder or manifest that `merge` takes. No video is decoded."""
     if _store.is_hdf5(Path(path)):
         return Study(path).info()
+    from fusion._api import pipeline
+
     batch = importers.load([Path(path)], hints or {}, decode=False)
     reference = pipeline.choose_reference(batch.recordings, batch.reference, Path(path))
     return describe_batch(batch, reference)

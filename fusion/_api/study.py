@@ -19,29 +19,23 @@ from fusion._analysis.epochs import confidence_at, epoch_table
 from fusion._analysis.periods import Period, night_periods
 from fusion._analysis.ranges import estimated_stages
 from fusion._analysis.sign_offs import signatures
-from fusion._api import (
-    clocks,
-    deciding,
-    exporting,
-    own,
-    pipeline,
-    reports,
-    scorings,
-)
+from fusion._api import clocks, deciding, reports, scorings
 from fusion._api.comparison import Comparison, checked_counting
 from fusion._api.deciding import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
 from fusion._export.media import request
-from fusion._export.selection import Selection, select
 from fusion._store import journal
 from importers import Event, Floats, Hints, InputError, Progress, Scoring, Span, no_progress
-from importers.own.arrays import Source
 
 if TYPE_CHECKING:
     import mne
     import pandas as pd
     from matplotlib.figure import Figure
+
+    from fusion._api.exporting import Exported
+    from fusion._export.selection import Selection
+    from importers.own.arrays import Source
 
 PathLike = str | os.PathLike[str]
 
@@ -56,6 +50,8 @@ def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[Path]:
 def paths_and_arrays(
     inputs: PathLike | Source | Iterable[PathLike | Source],
 ) -> tuple[list[Path], list[Source]]:
+    from importers.own.arrays import Source
+
     given = [inputs] if isinstance(inputs, str | os.PathLike | Source) else list(inputs)
     arrays = [item for item in given if isinstance(item, Source)]
     files = [item for item in given if not isinstance(item, Source)]
@@ -291,6 +287,8 @@ class Study:
         hints: Mapping[str, Hints] | None = None,
     ) -> None:
         """Import, align and score further devices, from files or from arrays."""
+        from fusion._api import pipeline
+
         paths, arrays = paths_and_arrays(inputs)
         self._night = pipeline.added(self.path, paths, hints or {}, self._progress, arrays)
         reports.refresh(self._night, self._progress)
@@ -311,6 +309,8 @@ class Study:
         and duration_s, on the reference clock unless `own_clock`; with `force` it replaces an
         earlier frame of that name.
         """
+        from fusion._api import own, pipeline
+
         stated = hints or {}
         if isinstance(file, str | os.PathLike):
             self._change(lambda n: pipeline.with_scoring_file(n, source, Path(file), name, stated))
@@ -449,7 +449,7 @@ class Study:
         subject: str | None = None,
         night: str | None = None,
         key: PathLike | None = None,
-    ) -> exporting.Exported:
+    ) -> Exported:
         """Write the study on the common clock, and return what its user should know of the file.
 
         The ending chooses the format: .edf, .bdf, .h5, .parquet, .csv or .xml. A channel is a
@@ -467,6 +467,8 @@ class Study:
         start to the name, by the EDF+ convention. `media` is the folder of moved files. The
         result's `files` lists what was written.
         """
+        from fusion._api import exporting
+
         folder = None if media is None else Path(media)
         return exporting.export(
             exporting.named(self._night, subject, night, guess=False),
@@ -492,6 +494,8 @@ class Study:
         from_s: float | None = None,
         to_s: float | None = None,
     ) -> Selection:
+        from fusion._export.selection import select
+
         return select(
             self._night,
             channels=[channels] if isinstance(channels, str) else channels,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
@@ -28,6 +29,8 @@ from fusion._cli import (
     tuning,
 )
 from fusion._cli.console import complain, warn
+
+_OBJECTS_TO_COLLECT = 100_000  # at Python's 700, a tenth of a start goes to finding no garbage
 
 app = typer.Typer(
     name="sleep-fusion",
@@ -79,6 +82,7 @@ def _options(
 def main() -> None:
     # The matrices are small, and BLAS threads that spin idly take a core from the video decoder.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_TO_COLLECT)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot hold every label

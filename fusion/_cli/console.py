@@ -11,14 +11,6 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskID,
-    TaskProgressColumn,
-    TextColumn,
-    TimeRemainingColumn,
-)
 from rich.table import Table
 
 NOT_DEFINED = "-"
@@ -83,10 +75,18 @@ def show_table(
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, float, float], None]]:
     """Bars on a terminal; elsewhere one line as each task begins."""
-    console, tasks = Console(stderr=True), dict[str, TaskID]()
-    text = TextColumn("{task.description}", markup=False)
-    bars = Progress(
-        *(text, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left"),
+    from rich import progress
+
+    console, tasks = Console(stderr=True), dict[str, progress.TaskID]()
+    text = progress.TextColumn("{task.description}", markup=False)
+    bars = progress.Progress(
+        *(
+            text,
+            progress.BarColumn(),
+            progress.TaskProgressColumn(),
+            progress.TimeRemainingColumn(),
+            "left",
+        ),
         console=console,
         transient=True,
         refresh_per_second=4,

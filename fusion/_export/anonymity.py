@@ -21,7 +21,7 @@ from fusion._analysis.findings import patient_findings
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY
 from fusion._export import harmless
 from fusion._export.pseudonyms import FIRST_DAY, Alias, alias_of
-from fusion._scoring import periodic, registry
+from fusion._scoring import registry
 from fusion._store import REFERENCE_SCORING, InputFile, Night, free_name, journal
 from fusion._store.journal import Entry
 from importers import (
@@ -40,6 +40,7 @@ from importers import (
     Span,
 )
 from importers.model.recording import SHARED_VERIFIED
+from importers.model.scoring import PERIODIC_TEXT
 from importers.reading.marks import mark_of
 from importers.reading.part import NOT_SCORABLE
 from importers.reading.roles import spoiled_role
@@ -47,7 +48,7 @@ from sync import Alignment, Lag, Remark
 
 PERIODS = (LIGHTS_OFF, DIAGNOSTIC, THERAPY)
 _BY_KIND = {"imported": "scorer", "corrected": "corrected", "consensus": "consensus"}
-_OWN_TEXTS = (*STAGES, NOT_SCORABLE, periodic.TEXT)
+_OWN_TEXTS = (*STAGES, NOT_SCORABLE, PERIODIC_TEXT)
 _OF_ORIGIN = ("kind", "exported", "finds", "shift_s", "events_shift_s")
 _OF_ENTRY = ("shift_s", "events_only", "from_s", "to_s", "seen", "figures", "removed")
 _ARRAYS = ("motion_maps", "picture_onsets_s", RECORDER, SHARED_UNCERTAINTY, SHARED_VERIFIED)

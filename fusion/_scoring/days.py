@@ -10,7 +10,6 @@ from itertools import pairwise
 import numpy as np
 
 from fusion._intervals import Intervals
-from fusion._scoring.periodic import TEXT as PERIODIC
 from fusion._timeline import cropped, move_scoring
 from importers import (
     EPOCH_S,
@@ -23,6 +22,7 @@ from importers import (
     Scoring,
     Signal,
 )
+from importers.model.scoring import PERIODIC_TEXT
 from sync import ClockMap
 
 _LONGEST_S = 14 * 3600  # any one night is scored whole
@@ -122,7 +122,7 @@ def _joined(pieces: list[Scoring]) -> Scoring:
 
 def _measures(pieces: list[Scoring], events: tuple[Event, ...]) -> Measures:
     rates = [rate for piece in pieces if (rate := piece.measures.breathing_rate_per_min)]
-    periodic_s = sum(event.duration_s for event in events if event.text == PERIODIC)
+    periodic_s = sum(event.duration_s for event in events if event.text == PERIODIC_TEXT)
     return Measures(
         breathing_rate_per_min=float(np.median(rates)) if rates else None,
         periodic_breathing_min=round(periodic_s / 60, 1) or None,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from fusion._intervals import Intervals
 from fusion._scoring.preprocessing.traces import resampled
@@ -43,7 +43,7 @@ class Oxygen:
             if signal.rate_hz < 1:
                 values = resampled(signal, rate_hz=1)
             leaps = np.abs(np.diff(values, prepend=values[:1])) >= _LEAP
-            values[ndimage.maximum_filter1d(leaps, 5)] = np.nan
+            values[around(leaps, 5).any(axis=0)] = np.nan
             values[artefacts.contains(np.arange(len(values)) + 0.5)] = np.nan
             if np.isfinite(values).sum() > (np.isfinite(best.spo2).sum() if best else 60):
                 best = cls(values, signal.label, (), 1 / signal.rate_hz <= _LONGEST_STEP_S)
@@ -72,7 +72,7 @@ class Oxygen:
         """A row of peak, nadir and fall for each; the peak is the last moment at its level."""
         found = []
         for start, end in self.valid.at_least(10) if self.shows_dips else ():
-            values = ndimage.median_filter(self.spo2[int(start) : int(end)], 3, mode="nearest")
+            values = np.sort(around(self.spo2[int(start) : int(end)], 3), axis=0)[1]
             for peak, nadir in _dips(values.tolist()):
                 earliest = max(peak, nadir - _LONGEST_FALL_S)
                 peak = nadir - int(np.argmax(values[earliest : nadir + 1][::-1]))
@@ -92,6 +92,12 @@ class Oxygen:
         """The deepest that is under way when an event's blood arrives. A run may share one."""
         peaks, nadirs, falls = self._all_dips.T
         return float(falls[follows(peaks, nadirs, onset_s, end_s)].max(initial=0))
+
+
+def around(values: NDArray[Any], count: int) -> NDArray[Any]:
+    """A column of each value's neighbours. Loading SciPy's filters would double `info`'s time."""
+    places = np.arange(len(values)) + np.arange(count)[:, None] - count // 2
+    return values.take(places, mode="clip")
 
 
 def marked_artefacts(recording: Recording) -> Intervals:

@@ -14,8 +14,8 @@ import numpy as np
 from fusion._scoring.preprocessing.depth import Breathing
 from fusion._scoring.preprocessing.traces import RATE_HZ, filled, stretches
 from importers import AHI_TYPES, Event, Finding, FindingKind
+from importers.model.scoring import PERIODIC_TEXT
 
-TEXT = "Periodic breathing"
 _CYCLE_S = (40, 120)
 _FEWEST_EVENTS = 3
 _SHORTEST_PHASE_S = 15  # of breathing, that can show a crescendo and a decrescendo
@@ -38,7 +38,11 @@ def periodic_runs(body: Breathing, events: Sequence[Event]) -> list[Event]:
     linked = np.array([_is_cycle(body, *pair) for pair in pairwise(counted)], bool)
     return [
         Event(
-            "other", onset := counted[first].onset_s, counted[last].end_s - onset, TEXT, value=count
+            "other",
+            onset := counted[first].onset_s,
+            counted[last].end_s - onset,
+            PERIODIC_TEXT,
+            value=count,
         )
         for first, last in stretches(linked).tolist()
         if (count := last - first + 1) >= _FEWEST_EVENTS

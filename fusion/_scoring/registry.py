@@ -8,7 +8,6 @@ from dataclasses import asdict, fields, replace
 from importlib import import_module
 from typing import Any, TypeVar
 
-from fusion._scoring import own
 from fusion._scoring.method import Method
 from importers import Origin, Recording, Scoring
 
@@ -40,12 +39,16 @@ _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0"
 
 def plug_ins() -> list[str]:
     """The names of users' methods. None can take the place of one of ours."""
+    from fusion._scoring import own  # and with it the readers of tables
+
     return [name for name in own.METHODS.names if name not in (*NAMES, "fused")]
 
 
 def method(name: str) -> Method[Any]:
     if name not in NAMES:
         if name in plug_ins():
+            from fusion._scoring import own
+
             return own.adapted(name)
         known = ", ".join((*NAMES, *plug_ins()))
         raise ValueError(f"there is no method {name!r}; the methods are {known}")

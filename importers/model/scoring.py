@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict
 from importers.model.finding import Finding
 from importers.model.measures import Measures
 
+PERIODIC_TEXT = "Periodic breathing"  # of such an event
 EPOCH_S = 30.0
 FIRM = 0.75  # confidence; an event with less is borderline
 UNSURE = "unsure"  # the text of estimated sleep or wake that may be the other

@@ -32,7 +32,7 @@ def medium_of(path: Path, hints: Hints) -> Medium | None:
 
     if is_video(path):
         return "video"
-    from importers.sound import is_sound
+    from importers.sound.streams import is_sound
 
     return "sound" if is_sound(path) else None
 
@@ -54,7 +54,7 @@ def read_media(
         return read_video(
             source.clips, source.name, hints, progress, decode=decode, checkpoints=kept
         )
-    from importers.sound import read_sound
+    from importers.sound.reader import read_sound
 
     return read_sound(source.clips, source.name, hints, progress, decode=decode)
 

@@ -22,7 +22,7 @@ from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Clip, Hints, Progress, Recording
 from importers.model.signal import Signal
-from importers.sound import sound_signals
+from importers.sound.reader import sound_signals
 from importers.timing import faults
 from importers.timing.placing import lay_out
 from importers.timing.stamps import Damage

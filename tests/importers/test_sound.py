@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import importers
-from importers.sound import BAND_EDGES_HZ, waveform_signals
+from importers.sound.features import BAND_EDGES_HZ, waveform_signals
 from tests.importers.making import START, events, one, refusal, warned, write
 
 LEVEL = 0.25  # of full scale

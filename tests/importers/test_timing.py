@@ -9,7 +9,7 @@ import pytest
 
 import importers
 from importers import Clip, Hints, no_progress
-from importers.sound import sound_signals
+from importers.sound.reader import sound_signals
 from importers.sound.streams import timed_sound
 from importers.timing import restarts
 from importers.timing.placing import lay_out

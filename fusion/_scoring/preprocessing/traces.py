@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts on first use: `compare` needs none of them
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from importers import Floats, Signal
 
@@ -60,17 +60,19 @@ def samples(seconds: float, rate_hz: float = RATE_HZ) -> int:
 def smooth(values: NDArray[Any], seconds: float, rate_hz: float = RATE_HZ) -> Floats:
     """The running mean along the last axis."""
     size = samples(seconds, rate_hz)
-    return np.asarray(ndimage.uniform_filter1d(values, size, output=np.float64, mode="nearest"))
+    return np.asarray(
+        scipy.ndimage.uniform_filter1d(values, size, output=np.float64, mode="nearest")
+    )
 
 
 def widened(mask: Mask, seconds: float) -> Mask:
     """So much longer on either side."""
-    return np.asarray(ndimage.maximum_filter1d(mask, samples(2 * seconds)))
+    return np.asarray(scipy.ndimage.maximum_filter1d(mask, samples(2 * seconds)))
 
 
 def running_quantile(values: Floats, share: float, seconds: float) -> Floats:
     """Over a centred window, taken from one value a second."""
-    slow = ndimage.percentile_filter(values[::RATE_HZ], 100 * share, samples(seconds, 1))
+    slow = scipy.ndimage.percentile_filter(values[::RATE_HZ], 100 * share, samples(seconds, 1))
     return np.asarray(np.repeat(slow, RATE_HZ)[: len(values)])
 
 
@@ -107,7 +109,7 @@ def breath_period(values: Floats) -> float | None:
         return None
     windows = wave[: len(wave) // length * length].reshape(-1, length)
     windows = windows[:: 1 + len(windows) // 400]
-    likeness = fft.irfft(np.abs(fft.rfft(windows, 2 * length)) ** 2)[:, :high]
+    likeness = scipy.fft.irfft(np.abs(scipy.fft.rfft(windows, 2 * length)) ** 2)[:, :high]
     likeness /= likeness[:, :1] + 1e-30
     likeness *= np.logical_or.accumulate(likeness < 0, axis=1) * (np.arange(high) >= low)
     best = likeness.argmax(axis=1).clip(1, high - 2)
@@ -123,7 +125,7 @@ def rhythmicity(wave: Floats, period_s: float, seconds: float) -> Floats:
     for factor in _RATES:
         half = round(factor * period_s * RATE_HZ) // 2
         repeats = np.roll(signs, half) * (np.roll(signs, -half) - signs) / 2
-        best = np.maximum(best, ndimage.uniform_filter1d(repeats, samples(seconds)))
+        best = np.maximum(best, scipy.ndimage.uniform_filter1d(repeats, samples(seconds)))
     return best
 
 
@@ -134,12 +136,12 @@ def regularity(wave: Floats, period_s: float) -> Floats:
     """
     even = (wave / (smooth(np.abs(wave), period_s) + 0.05)).astype(np.float32)
     window = samples(1.5 * period_s)
-    size = np.sqrt(ndimage.uniform_filter1d(even**2, window).clip(0) + 1e-3)
+    size = np.sqrt(scipy.ndimage.uniform_filter1d(even**2, window).clip(0) + 1e-3)
     best = np.full(len(wave), -1, np.float32)
     for factor in _NEXT_BREATH:
         lag = round(factor * period_s * RATE_HZ)
         early, late = lag // 2, lag // 2 - lag
-        both = ndimage.uniform_filter1d(np.roll(even, early) * np.roll(even, late), window)
+        both = scipy.ndimage.uniform_filter1d(np.roll(even, early) * np.roll(even, late), window)
         best = np.maximum(best, both / (np.roll(size, early) * np.roll(size, late)))
     return np.asarray(best, float)
 
@@ -151,9 +153,9 @@ def excursion(wave: Floats, period_s: float, periods: float = 1.3) -> Floats:
     stretch shorter, and the minimum restores its length.
     """
     size = samples(periods * period_s)
-    span = ndimage.maximum_filter1d(wave, size) - ndimage.minimum_filter1d(wave, size)
+    span = scipy.ndimage.maximum_filter1d(wave, size) - scipy.ndimage.minimum_filter1d(wave, size)
     return smooth(
-        ndimage.minimum_filter1d(span, samples((periods - 0.45) * period_s)), period_s / 4
+        scipy.ndimage.minimum_filter1d(span, samples((periods - 0.45) * period_s)), period_s / 4
     )
 
 
@@ -161,5 +163,5 @@ def either_side(values: Floats, share: float, count: int) -> tuple[Floats, Float
     """A quantile of the `count` values before each, and of those after."""
     half = count // 2
     padded = np.pad(values, half, "reflect")
-    centred = ndimage.percentile_filter(padded, 100 * share, 2 * half + 1, mode="mirror")
+    centred = scipy.ndimage.percentile_filter(padded, 100 * share, 2 * half + 1, mode="mirror")
     return centred[: len(values)], centred[2 * half :]

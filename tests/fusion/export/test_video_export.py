@@ -12,7 +12,7 @@ import fusion
 from fusion import _store
 from fusion._export.media.retiming import Retiming
 from importers import Event, Hints, InputError, Scoring, Signal, Span, no_progress
-from importers.sound import read_sound
+from importers.sound.reader import read_sound
 from importers.video.reader import read_video
 from sync import Alignment, ClockMap, Segment
 from tests.filming import FPS, SOUND_HZ, beeps_s, onsets_s, recorded_s, shoot, turn

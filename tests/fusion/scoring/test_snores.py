@@ -4,7 +4,7 @@ from scipy import signal
 
 from fusion._scoring.sensors import snore
 from importers import Recording
-from importers.sound import waveform_signals
+from importers.sound.features import waveform_signals
 
 RATE_HZ, ONSETS_S = 5000, range(10, 50, 4)
 TIMES = np.arange(RATE_HZ) / RATE_HZ
