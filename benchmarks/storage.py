@@ -6,7 +6,7 @@ Each step is timed as a whole process, from its start to its end, with compiled 
 an installation. The steps take turns, and each one's best time counts. Memory needs Linux.
 
 Most of edfio's time can go into getting 2 GB from the system, as on a virtual machine that hands
-idle memory back to its host. So it also runs a second time at once, and both ratios are shown.
+idle memory back to its host. So it runs a second time at once, warm, and that is the peer.
 """
 
 from __future__ import annotations
@@ -123,8 +123,8 @@ def judge(edf: Path, hours: float) -> bool:
         if step.target:
             met &= megabytes < (MOST_MB if one_night else MOST_MB_FOR_DAYS)
         if step.target and one_night:
-            ratio, to_again = min(seconds) / runs[:, :2, 0].min(axis=0)
-            line += f", {ratio:.2f} times edfio (target {step.target:g}), {to_again:.2f} its second"
+            cold, ratio = min(seconds) / runs[:, :2, 0].min(axis=0)
+            line += f", {ratio:.2f} times edfio, warm (target {step.target:g}); {cold:.2f} cold"
             met &= ratio <= step.target
         print(line, flush=True)
     return bool(met)

@@ -28,6 +28,7 @@ class Variant:
     sways_per_min: float = 17
     shift_px: float = 0
     parallax: float = 0  # by this share the bottom of the picture shifts more, and the top less
+    stepped: bool = False  # the parallax lies in one step, as at the edge of a bed
     roll_px: float = 0  # 200 pixels from the middle
     mirrored: bool = False
     margin: float = 0  # cut from each side
@@ -43,6 +44,11 @@ VARIANTS = {
     "slow-parallax": Variant(11, shift_px=0.5, parallax=0.4),
     "quick-roll": Variant(30, shift_px=0.2, roll_px=0.3),
     "steep-parallax": Variant(13, shift_px=0.4, parallax=1),
+    "stepped-parallax": Variant(10, shift_px=0.5, parallax=0.7, stepped=True),
+    "inverse-parallax": Variant(28, shift_px=0.6, parallax=-0.9),
+    "slow-roll": Variant(9, shift_px=0.1, roll_px=0.6),
+    "deep-parallax": Variant(24, shift_px=0.3, parallax=1.3),
+    "stepped-roll": Variant(12, shift_px=0.8, parallax=-0.5, stepped=True, roll_px=0.2),
     "mirrored": Variant(mirrored=True),
     "cropped": Variant(margin=0.15),
     "keyed": Variant(keys_s=2),
@@ -55,7 +61,8 @@ def swayed(picture: np.ndarray, at_s: float, how: Variant) -> np.ndarray:
     height, width = picture.shape
     y, x = np.indices(picture.shape, np.float32)
     swing = float(np.sin(2 * np.pi * at_s * how.sways_per_min / 60 + 0.5 * np.sin(at_s / 3)))
-    shift = swing * how.shift_px * (1 + how.parallax * (2 * y / height - 1))
+    nearness = np.sign(y - 0.6 * height) if how.stepped else 2 * y / height - 1
+    shift = swing * how.shift_px * (1 + how.parallax * nearness)
     angle = swing * how.roll_px / 200
     from_x, from_y = x + shift - angle * (y - height / 2), y + 0.4 * shift + angle * (x - width / 2)
     return cv2.remap(picture, from_x, from_y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)

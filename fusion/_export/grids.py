@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import product
 from operator import itemgetter
@@ -83,7 +84,9 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
     with replacing(path) as scratch, new_hdf5(scratch, progress) as (file, progress):
         file.attrs.update(_about(selection, columns["time_s"].rate_hz))
         tables.write_json(file, "provenance", provenance(selection))
-        _write_columns(file, keyed, progress)
+        with ThreadPoolExecutor(1) as meanwhile:  # loading pandas takes as long as many channels
+            listing = meanwhile.submit(epochs, selection)
+            _write_columns(file, keyed, progress)
         keys = _distinct(map(key_of, selection.scorings))
         for key, (name, scoring) in zip(keys, selection.scorings.items(), strict=True):
             stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
@@ -94,7 +97,7 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
             tables.write_scoring(
                 group, replace(cut, valid=tuple(valid_time(scoring)), origin=origin)
             )
-        table = epochs(selection)
+        table = listing.result()
         kinds = [
             (str(name), "float" if table[name].dtype.kind in "if" else "str") for name in table
         ]

@@ -59,6 +59,12 @@ CAMERA_SWAYS = FindingKind(
     "The whole picture of a video sways. That motion is taken out, but it adds noise.",
     _FIRMLY,
 )
+CAMERA_OR_CHEST = FindingKind(
+    "camera-or-chest",
+    "caution",
+    "The whole picture of a video moves unevenly, so the camera's sway may be taken for breathing.",
+    f"{_FIRMLY} Leave some of the bed or the wall in the picture.",
+)
 
 FAINT_DB = 14.0  # below it, the noise in an apnea is a fifth of a breath
 _CLEAR_OF_SWAY_DB = 25.0  # what a codec left of a sway reached 22 dB on real clips
@@ -98,6 +104,8 @@ def findings(
     frame_rate = np.average([piece.frames_per_s for piece in pieces], weights=ticks)
     if frame_rate < _FEWEST_FPS:
         yield FEW_FRAMES.found(f"The video has only {frame_rate:.1f} frames a second.")
+    if height_db is not None and ticks @ [p.may_be_camera for p in pieces] > _MUCH * ticks.sum():
+        yield CAMERA_OR_CHEST.found("The whole picture moves, so this may be the camera's pace.")
     swaying = [piece for piece in pieces if piece.sway]
     if sum(map(len, swaying)) > _MUCH * ticks.sum():
         size = np.median([piece.sway for piece in swaying])

@@ -71,6 +71,7 @@ class Piece:
     missing: Mask
     changes: changes.Changes
     sway: float  # of the camera, in widths of the picture
+    may_be_camera: bool  # what is taken for breathing
     flaw: Flaw  # of the likeliest region
     brightness: float  # grey levels
     frames_per_s: float
@@ -105,6 +106,7 @@ def piece(
         ticks.flags(shifts.missing),
         changes.measured(shifts, ticks, grid),
         scene.sway.size if scene.sway else 0.0,
+        scene.may_be_camera,
         found[0].judgement.flaw if found else "noise",
         float(shifts.brightness.mean()),
         float(1 / np.median(shifts.periods_s)),

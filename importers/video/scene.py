@@ -21,6 +21,7 @@ _OTHER_PACE, _SWAY_PACE = 0.4, 0.7  # likeness of two spectra
 _LEFT_OVER_DB = 18  # above the noise, that what is left of a sway can reach
 _WIDE_SWAY_RHYTHM = 0.52  # and the rhythm that it can show
 _IN_STEP = 0.7  # correlation with a sway; what a codec left of one showed over 0.8, a chest 0.5
+_RIVAL = 0.1  # of the picture
 _APART = 0.25  # of the picture; a larger region is no thing of its own within a close-up
 
 
@@ -43,6 +44,7 @@ class Scene:
         self.texture: Table = np.sort(shifts.texture[resting], axis=0)[len(resting) // 2]
         self._slant = shifts.slant[resting[len(resting) // 2]]
         self.sway: sway.Sway | None = None
+        self.may_be_camera = False  # what is taken for breathing
         self.follower = Follower(shifts, tame, calm, None, grid)
 
     def search(self, earlier: Sequence[MovingRegion]) -> list[Found]:
@@ -51,15 +53,27 @@ class Scene:
         waves.subdue(whole := self.band)
         self.sway = sway.find(whole, self.texture, self._slant, self._grid)
         if not self.sway:
-            return self._regions(earlier)
+            found = self._regions(earlier)
+            self.may_be_camera = any(
+                np.mean(one.region.area > 0) > _APART
+                and sway.moves_as_one(whole, one.wave, self.texture)
+                for one in found
+            )
+            return found
         unsteadied, self.band = self.follower, self.sway.removed(whole)
         self.follower = Follower(self._shifts, self._tame, self._calm, self.sway, self._grid)
         swaying = whole @ self.sway.weights[:, 0]
         found = [_unless_sway(one, swaying, self.sway.size) for one in self._regions(earlier)]
-        if not self.sway.bends or any(_is_apart(one, swaying) for one in found):
+        if not self.sway.bends:
+            return found
+        as_one = sway.moves_as_one(whole, swaying, self.texture)
+        if any(_is_apart(one, swaying, as_one) for one in found):
+            self.may_be_camera = True
             return found
         self.band, self.follower, self.sway = whole, unsteadied, None  # a body fills the picture
-        return self._regions(earlier)
+        found = sorted(self._regions(earlier), key=lambda one: -one.judgement.above_noise_db)
+        self.may_be_camera = as_one or any(_is_rival(one, found[0]) for one in found[1:])
+        return found[:1]
 
     def _regions(self, earlier: Sequence[MovingRegion]) -> list[Found]:
         found: list[Found] = []
@@ -88,11 +102,22 @@ def _unless_sway(found: Found, swaying: Table, sway_size: float) -> Found:
     return replace(found, judgement=judged)
 
 
-def _is_apart(found: Found, swaying: Table) -> bool:
-    """Whether a region breathes at a pace of its own, while the whole picture moves."""
+def _is_apart(found: Found, swaying: Table, as_one: bool) -> bool:
+    """Whether a region breathes at a pace of its own, while the whole picture moves.
+
+    If all else moves `as_one`, the camera is the likelier cause, and a faint region will do.
+    """
     small = np.mean(found.region.area > 0) < _APART
     own_pace = waves.same_pace(found.wave, swaying) < _OTHER_PACE
-    return bool(found.judgement.sure and small and own_pace)
+    judged = found.judgement
+    return bool((judged.sure or (as_one and judged.good)) and small and own_pace)
+
+
+def _is_rival(found: Found, body: Found) -> bool:
+    """Whether much of a close-up moves at a second pace. One of the two is then the camera's."""
+    large = np.mean(found.region.area > 0) > _RIVAL
+    own_pace = waves.same_pace(found.wave, body.wave) < _SWAY_PACE
+    return bool(found.judgement.good and large and own_pace)
 
 
 def _in_step(one: Table, other: Table) -> float:

@@ -18,6 +18,8 @@ _EVEN = 0.25  # the lower quartile of the zones' motion over the upper
 _NEAR_BODY = 1e-3  # of the picture's width: a body that fills the picture moves by more
 _BENDS = 0.22  # by this share of its motion, the middle zone of a body departs from a rigid one
 _UNEVEN_SWAY = 0.7  # a codec and parallax make a sway depart by less
+_AS_ONE = 0.87  # share of the middle tile's motion; real close-ups showed 0.76, a sway 0.96
+_OF_NOISE = 0.1  # that counts as a tile's own motion in any case, so that a still tile says no
 _LEFT_OVER = 0.07  # of a sway
 _SURELY_OVERTONE, _CHANCE_S = 0.6, 8.0  # share of a channel; chance gives seconds over the length
 _TREND = 5 * waves.SEARCH_HZ
@@ -72,6 +74,18 @@ def find(band: Table, texture: Table, slant: Table, grid: Grid) -> Sway | None:
     response = np.linalg.pinv(traces) @ band
     doubt = _left_over(band - traces @ response, traces[:, 0], texture)
     return Sway(filters, response, doubt, sizes[0], bends[0])
+
+
+def moves_as_one(band: Table, wave: Table, texture: Table) -> bool:
+    """Whether all the picture keeps step with a waveform, as it does when the camera moves.
+
+    That holds whatever is near or far, while the parts of a body go somewhat their own ways.
+    """
+    explained = (wave @ band) ** 2 / (len(wave) * (wave @ wave) + TINY)
+    rest = waves.powers(band) - explained
+    noise = np.quantile(rest, 0.25) + TINY
+    share = explained / (explained + np.maximum(rest - noise, _OF_NOISE * noise))
+    return bool(np.median(share[texture >= np.median(texture)]) > _AS_ONE)
 
 
 def _left_over(rest: Table, trace: Table, texture: Table) -> Table:

@@ -143,3 +143,9 @@ def test_next_to_nothing_is_read_and_shows_no_breathing(tmp_path, seconds, optio
     recording = read(film(tmp_path / "a.mp4", seconds, **options), region=region)
     assert not recording.with_role("quality")[0].samples.any()
     assert "breathing-not-seen" in codes(recording)
+
+
+@pytest.mark.parametrize("nearness", [rooms.Y / 40, 0.2 + 1.5 * (rooms.Y > 40), 2 - rooms.X / 70])
+def test_a_sway_that_moves_near_things_more_never_passes_for_sure_breathing(tmp_path, nearness):
+    path = film(tmp_path / "a.mp4", 30, sway=lambda time_s: 0.4 * nearness * SWAY(time_s))
+    assert {"camera-or-chest", "breathing-not-seen"} & set(codes(read(path)))
