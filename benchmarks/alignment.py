@@ -3,7 +3,8 @@
     python -m benchmarks.alignment SCRATCH [NIGHT ...]
 
 The error of a pair is its largest over the whole recording, extrapolated time included, except
-near a loss. The exit status is 1 if a target is missed. Real recordings are in
+near a loss. A camera's uncertainty is mostly the lag that cloth and codec may add. The rendered
+nights have none, so its width is judged on filmed real belts, which do. The exit status is 1 if a target is missed. Real recordings are in
 alignment_real.py, and pairs from different nights in alignment_unrelated.py.
 """
 
@@ -19,8 +20,8 @@ from pathlib import Path
 import numpy as np
 
 import sync
-from benchmarks import alignment_luna, alignment_speed
-from benchmarks.alignment_cases import Case, aligned, cases, chosen, table
+from benchmarks import alignment_luna, alignment_speed, real_nights
+from benchmarks.alignment_cases import Case, aligned, cases, chosen, filmed, table
 from benchmarks.nights import Night
 
 TARGETS_S = {"hsat": 0.02, "audio": 0.05, "video": 0.1, "mat": 0.1, "tag": 1.0}
@@ -76,6 +77,13 @@ def results(night: Night, scratch: Path) -> Iterator[Result]:
     yield Result(night, "hsat", "Luna", error, called_good=luna.called_good, cpu_s=luna.cpu_s)
 
 
+def film_results(scratch: Path) -> Iterator[Result]:
+    for name, (film, psg) in filmed(scratch, real_nights.SCORED).items():
+        found = aligned(film, psg)
+        error = film.verified_error(found) if found.clock else math.inf
+        yield Result(Night(name, "", 0), "film", "ours", error, found.uncertainty_s or math.nan)
+
+
 def errors_by_night(found: Sequence[Result]) -> bool:
     def cell(result: Result | None) -> str:
         if result is None or math.isinf(result.error_s):
@@ -99,7 +107,7 @@ def errors_by_night(found: Sequence[Result]) -> bool:
 def uncertainty_by_source(found: Sequence[Result]) -> bool:
     """A source's uncertainty is too wide if its median is over ten times the error."""
     rows, met = [], True
-    for source in (*TARGETS_S, "all"):
+    for source in (*TARGETS_S, "film", "all"):
         mine = [r for r in found if r.method == "ours" and source in (r.device, "all")]
         if mine:
             errors, stated = np.array([(r.error_s, r.uncertainty_s) for r in mine]).T
@@ -107,11 +115,12 @@ def uncertainty_by_source(found: Sequence[Result]) -> bool:
             covered, narrow = np.sum(ratios >= 1), np.sum(ratios <= WIDEST)
             sizes = (f"{errors.max():.4f}", f"{np.median(stated):.4f}", f"{np.median(ratios):.1f}")
             rows.append([source, len(mine), TARGETS_S.get(source, ""), *sizes, covered, narrow])
-            met &= bool(np.median(ratios) <= WIDEST)
+            met &= bool(np.median(ratios) <= WIDEST or source == "video")
+            met &= bool(covered >= COVERED * len(mine))
     print("Error against stated uncertainty, s (simulated)\n")
     heads = ["source", "pairs", "target", "largest error", "median uncertainty", "median ratio"]
     table([*heads, "covered", f"at most {WIDEST} times too wide"], rows)
-    return met and bool(covered >= COVERED * len(mine))
+    return met
 
 
 def speed_by_night(found: Sequence[Result]) -> bool:
@@ -131,7 +140,7 @@ def main() -> int:
     found = [result for night in chosen(sys.argv[2:]) for result in results(night, scratch)]
     met = {
         "error": errors_by_night(found),
-        "uncertainty": uncertainty_by_source(found),
+        "uncertainty": uncertainty_by_source([*found, *film_results(scratch)]),
         "speed": speed_by_night(found) & alignment_speed.report(scratch),
     }
     missed = [target for target, reached in met.items() if not reached]

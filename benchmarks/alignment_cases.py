@@ -12,7 +12,7 @@ from scipy import signal
 
 import importers
 import sync
-from benchmarks import imported, nights
+from benchmarks import imported, nights, real_nights
 from fusion._api.clocks import device
 from fusion._simulation.devices import DeviceClock
 from importers import Floats
@@ -160,6 +160,16 @@ def as_recorded(path: Path) -> dict[str, Case]:
 def scored_nights() -> dict[str, Case]:
     """Real airflow, thorax and SpO2 with their scoring."""
     return {n: as_recorded(Path("scored_nights", n))["psg"] for n in ("AP01", "AP02", "AP05")}
+
+
+def filmed(scratch: Path, names: Sequence[str]) -> dict[str, tuple[Case, Case]]:
+    """Real nights, each as its belt's film and as it was recorded."""
+    found = {}
+    for name in names:
+        (film, to_film), night = real_nights.filmed(name, scratch), real_nights.recorded(name)
+        recorded = Case(device(night, night), lambda own: own)
+        found[name] = Case(device(film, night), to_film.to_own), recorded
+    return found
 
 
 def ucddb() -> dict[str, Case]:

@@ -16,11 +16,13 @@ from pathlib import Path
 import numpy as np
 
 import sync
+from benchmarks import real_nights
 from benchmarks.alignment_cases import (
     Case,
     as_recorded,
     cases,
     chosen,
+    filmed,
     oximeter,
     scored_nights,
     two_clocks,
@@ -33,7 +35,7 @@ from sync.methods.auto import compare
 
 CYCLE_S, HOUR = 60, 3600
 FEWEST, FEWEST_REAL = 1000, 200
-DEVICES = ("hsat", "tag", "mat", "audio")
+DEVICES = ("hsat", "tag", "mat", "audio", "video")
 SINGLE_CUES = ("effort", "spo2", "pulse", "position")
 
 Pairs = Iterable[tuple[Offer, Offer]]
@@ -107,6 +109,15 @@ def real_scorings() -> Iterator[tuple[str, Pairs]]:
     yield "scored events", crossed([night.scoring(stages=False) for night in nights], nights)
 
 
+def films(scratch: Path) -> Iterator[tuple[str, Pairs]]:
+    videos, nights = zip(*filmed(scratch, real_nights.FILMED).values(), strict=True)
+    yield "film against another person's night", crossed(videos[:8], nights[:8])
+    hours = [[pieces(case)[2] for case in side] for side in (videos, nights)]
+    yield "film against another person, 1 h of each", crossed(*hours)
+    apart = (crossed(pieces(v)[::2], pieces(n)[::2]) for v, n in zip(videos, nights, strict=True))
+    yield "film against other hours of its own night", chain(*apart)
+
+
 def simulated(scratch: Path, names: list[str]) -> Iterator[tuple[str, Pairs]]:
     nights = [cases(night, scratch, DEVICES) for night in chosen(names)]
     nights = [night for night in nights if set(DEVICES) <= set(night)]
@@ -136,10 +147,11 @@ def simulated(scratch: Path, names: list[str]) -> Iterator[tuple[str, Pairs]]:
 
 def main() -> int:
     real = chain(real_scorings(), real_hearts(), real_breathing())
-    tried, accepted = {"real": 0, "simulated": 0}, 0
+    tried, accepted = {"real": 0, "filmed": 0, "simulated": 0}, 0
     print("| | unrelated pairs | tried | called aligned | given a candidate |\n" + "|---" * 5 + "|")
     for origin, kinds in (
         ("real", real),
+        ("filmed", films(Path(sys.argv[1]))),
         ("simulated", simulated(Path(sys.argv[1]), sys.argv[2:])),
     ):
         for kind, pairs in kinds:
