@@ -4,8 +4,9 @@
 
 The error of a pair is its largest over the whole recording, extrapolated time included, except
 near a loss. A camera's uncertainty is mostly the lag that cloth and codec may add. The rendered
-nights have none, so its width is judged on filmed real belts, which do. The exit status is 1 if a target is missed. Real recordings are in
-alignment_real.py, and pairs from different nights in alignment_unrelated.py.
+nights have none, so its width is judged on filmed real belts, which do. The exit status is 1 if a
+target is missed. Real recordings are in alignment_real.py, and pairs from different nights in
+alignment_unrelated.py.
 """
 
 from __future__ import annotations

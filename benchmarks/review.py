@@ -77,7 +77,8 @@ def measure(page: Page) -> None:
     timed(page, "pan or zoom, all 32 channels", KEYS, "traces", redrawn)
     timed(page, "from an edit to the new index", ["w", "s"] * 3, "results", {"childList": True})
     filter_the_eeg(page)
-    timed(page, "pan or zoom, all 32 channels, the 25 EEGs filtered", KEYS, "traces", redrawn)
+    timed(page, "pan by 5 min, the 25 EEGs filtered", KEYS[:10], "traces", redrawn)
+    timed(page, "zoom, the 25 EEGs filtered", KEYS[10:], "traces", redrawn)
 
 
 def eight_hours(folder: Path) -> Path:

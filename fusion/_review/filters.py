@@ -45,6 +45,7 @@ def filtered(signal: Signal, filters: Filters, from_s: float, to_s: float) -> Si
         if not known.all():  # bridged, since one missing sample would spread over all
             values = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
         values = _both_ways(_sections(filters, signal.rate_hz), values, bool(filters.high_pass_hz))
+        values = values.astype(np.float32)
         values[~known] = np.nan
     plain = Signal(signal.label, signal.rate_hz, values, signal.role, unit=signal.unit)
     return replace(plain, runs=((0, first / signal.rate_hz),))
@@ -55,8 +56,10 @@ def _both_ways(sections: Floats, values: Floats, high_pass: bool) -> Floats:
     from scipy.signal import sosfilt
 
     for _ in range(2):
-        level = values[0]
-        values = (sosfilt(sections, values - level) + (0.0 if high_pass else level))[::-1]
+        values -= (level := values[0])
+        values = sosfilt(sections, values)[::-1]
+        if not high_pass:
+            values += level
     return values
 
 

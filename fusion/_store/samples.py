@@ -187,7 +187,8 @@ def extremes(signal: Signal, block: NDArray[Any], starts: NDArray[np.int64]) -> 
     """The lowest and highest valid physical value in a block, from each start to the next."""
     masked = bool(signal.valid_range or signal.invalid_values)
     values = signal.physical(block) if masked else block
-    low, high = (np.minimum, np.maximum) if values.dtype.kind in "iu" else (np.fmin, np.fmax)
+    whole = values.dtype.kind in "iu" or not np.isnan(values).any()  # which is quicker
+    low, high = (np.minimum, np.maximum) if whole else (np.fmin, np.fmax)
     ends = np.stack([low.reduceat(values, starts), high.reduceat(values, starts)], axis=1)
     return np.sort(ends if masked else signal.physical(ends), axis=1).astype(np.float32)
 

@@ -166,8 +166,10 @@ class Grid:
 
     def __getitem__(self, part: slice, /) -> Floats:
         start, stop, step = part.indices(len(self))
-        values = np.full(max(0, stop - start), np.nan)
         ends = self._starts + self._counts
+        if len(ends) == 1 and self._starts[0] == 0:
+            return self._signal.physical(self._signal.samples[start : max(start, stop)])[::step]
+        values = np.full(max(0, stop - start), np.nan)
         for run in np.flatnonzero((self._starts < stop) & (ends > start)):
             low, high = max(start, int(self._starts[run])), min(stop, int(ends[run]))
             shift = int(self._first[run] - self._starts[run])
