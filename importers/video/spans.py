@@ -21,7 +21,7 @@ from importers.video import shifts
 from importers.video.footage import Played, Region, frames
 from importers.video.pictures import Picture, Reducer
 from importers.video.pieces import Piece
-from importers.video.shifts import Grid
+from importers.video.shifts import Grid, Shifts
 from importers.video.ticks import RATE_HZ
 from importers.video.tracking import Tracker
 
@@ -90,10 +90,17 @@ def measured(span: Span, progress: Progress) -> Measured:
         return found
     reducer = Reducer(_model_frame(span) or first[1], span.region, long=not span.alone)
     tracker, since = Tracker(reducer.grid), 0
+    opening: list[Shifts] | None = None if span.alone or not reducer.most_thrift else []
     for batch in reducer.batches(itertools.chain([first], timed)):
         known, reached_s = len(tracker.pieces), float(batch.times_s[-1])
-        tracker.feed(shifts.measured(batch))
-        if len(tracker.pieces) > known:
+        tracker.feed(moved := shifts.measured(batch))
+        if opening is not None:
+            opening.append(moved)
+            if reached_s - opening[0].times_s[0] >= _TELLING_S:
+                if trial := _if_ample(opening, reducer.grid):
+                    tracker, since, reducer.thrift = trial, len(trial.pieces), reducer.most_thrift
+                opening = None
+        elif len(tracker.pieces) > known:
             thrift = reducer.thrift + _spare(tracker.pieces[since:][-_LATEST:])
             if 0 <= thrift <= reducer.most_thrift and thrift != reducer.thrift:
                 tracker.flush()
@@ -111,6 +118,20 @@ def _model_frame(span: Span) -> av.VideoFrame | None:
     if span.from_s == -inf:
         return None
     return next((frame for _, frame in frames(span.clips, threads=1)), None)
+
+
+def _if_ample(opening: Sequence[Shifts], grid: Grid) -> Tracker | None:
+    """A tracker that has worked a span's first minute, if the rest can do with the least detail.
+
+    So short a time cannot tell a fan, so only a region counts that is too large for one.
+    """
+    trial = Tracker(grid)
+    for moved in opening:
+        trial.feed(moved)
+    trial.flush()
+    movers = (mover for piece in trial.pieces[-1:] for mover in piece.movers if mover.good)
+    heights = [m.judgement.above_noise_db for m in movers if np.mean(m.area > 0) > _LARGEST_FAN]
+    return trial if max(heights, default=0) >= _AMPLE_DB else None
 
 
 def _spare(pieces: Sequence[Piece]) -> int:
