@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from fusion._analysis.catalogue import declared
 from importers import LEVELS
+from importers.model.finding import kinds_of_finding
 
 PAGE = Path(__file__).with_name("findings.md")
 _MARK = "<!-- `python -m docs.generate` writes all that follows, from the source. -->\n"
 
 
 def page() -> str:
-    lines, kinds = [], sorted(declared(), key=lambda kind: kind.code)
+    lines, kinds = [], sorted(kinds_of_finding().values(), key=lambda kind: kind.code)
     for level in LEVELS:
         lines += [
             "",

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fusion._api.checking import CameraCheck, check
     from fusion._api.comparison import Comparison
     from fusion._api.files import demo, draft_manifest, info, merge, methods
-    from fusion._api.own import register
+    from fusion._api.plug_ins import register
     from fusion._api.study import Study
     from fusion._cohort.command import Cohort, cohort
     from fusion._cohort.demo import demo_cohort
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
     from fusion._live.session import LiveStatus
     from fusion._nights.finder import NightFiles, Nights, find_nights
     from fusion._review.server import review
-    from fusion._scoring.own import Method
+    from fusion._scoring.plug_ins import Method
     from fusion._worklist.command import desktop_shortcut, worklist
     from importers import Hints, InputError
-    from importers.own.arrays import Signal, Source
-    from importers.own.readers import Reader
+    from importers.extensions.arrays import Signal, Source
+    from importers.extensions.readers import Reader
 
 _claim_names()
 
@@ -79,12 +79,12 @@ _HOMES = {
     "fusion._live.session": ("LiveStatus",),
     "fusion._nights.finder": ("NightFiles", "Nights", "find_nights"),
     "fusion._review.server": ("review",),
-    "fusion._api.own": ("register",),
-    "fusion._scoring.own": ("Method",),
+    "fusion._api.plug_ins": ("register",),
+    "fusion._scoring.plug_ins": ("Method",),
     "fusion._worklist.command": ("desktop_shortcut", "worklist"),
     "importers": ("Hints", "InputError"),
-    "importers.own.arrays": ("Signal", "Source"),
-    "importers.own.readers": ("Reader",),
+    "importers.extensions.arrays": ("Signal", "Source"),
+    "importers.extensions.readers": ("Reader",),
 }
 
 

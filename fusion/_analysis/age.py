@@ -3,24 +3,17 @@
 from __future__ import annotations
 
 import datetime as dt
-import re
 from collections.abc import Iterator
 
 from fusion._store import Night
 from importers import Finding, FindingKind, Recording
-from importers.model.months import MONTHS
+from importers.model.patient import birth_date
 
 ADULT_Y = 18
 _YEAR = dt.timedelta(days=365.25)
-_BIRTH_DATE = re.compile(rf"\S+ \S+ (\d\d)-({'|'.join(MONTHS)})-(\d{{4}})\b", re.IGNORECASE)
 _ANONYMOUS_DAY = dt.date(1985, 1, 1)  # the start that EDF writes where the true one is removed
 
-CHILD = FindingKind(
-    "child",
-    "note",
-    "The patient is under 18, so a child's rules and the cut-offs 1, 5 and 10 apply.",
-    "If the age is wrong, merge again with --age.",
-)
+CHILD = FindingKind("child")
 
 
 def age_of(night: Night) -> float | None:
@@ -47,12 +40,8 @@ def age_findings(night: Night) -> Iterator[Finding]:
 
 def _by_header(recording: Recording) -> float | None:
     """A birth on or after the day of the recording is a program's default, not a date."""
-    stated = _BIRTH_DATE.match(recording.identity.get("patient", ""))
-    if not stated or not recording.start or recording.start.date() == _ANONYMOUS_DAY:
-        return None
-    try:
-        born = dt.date(int(stated[3]), MONTHS.index(stated[2].upper()) + 1, int(stated[1]))
-    except ValueError:
+    born = birth_date(recording.identity.get("patient", ""))
+    if not born or not recording.start or recording.start.date() == _ANONYMOUS_DAY:
         return None
     lived = recording.start.date() - born
     return lived / _YEAR if lived.days > 1 else None

@@ -8,14 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion._analysis import clinical, hours_findings, index_findings, indices, ranges
+from fusion._analysis import clinical, hours_findings, index_findings, indices, uncertainty
 from fusion._analysis.agreement import Pairing, of_pairings, pair_events
 from fusion._analysis.differences import compared
 from fusion._analysis.indices import Rate
-from fusion._analysis.periods import Period
+from fusion._analysis.periods import Period, narrowed
 from fusion._analysis.results import Counting, Disagreement, PeriodRate, Result
 from fusion._analysis.snoring import scores_snoring, snores_by_stage
-from fusion._analysis.windows import narrowed
 from fusion._intervals import Intervals
 from fusion._timeline import (
     index_time,
@@ -87,12 +86,14 @@ def own_figures(scoring: Scoring, count_wake: bool, child: bool) -> Result:
     findings = list(scoring.findings)
     if scoring.scores_breathing:
         findings += hours_findings.of_index(index, own)
-    span = None if ahi is None else ranges.index_range(scoring, count_wake=count_wake)
+    span = None if ahi is None else uncertainty.index_range(scoring, count_wake=count_wake)
     severity = _severity(own, child) if ahi is not None else None
     estimated = None
-    if stages := ranges.estimated_stages(scoring):
+    if stages := uncertainty.estimated_stages(scoring):
         rate = indices.rate(scoring, stages, count_wake=count_wake)
-        estimated = ranges.EstimatedRate(rate.hours, rate.events, rate.ahi, _severity(rate, child))
+        estimated = uncertainty.EstimatedRate(
+            rate.hours, rate.events, rate.ahi, _severity(rate, child)
+        )
     asleep = own if index == "AHI" else estimated
     return Result(
         source=scoring.source,
@@ -203,14 +204,14 @@ def with_rules(
     A method with airflow has applied the rules as written; `confirmed` is any other scoring with
     only the hypopneas that meet each.
     """
-    rules, written, count_wake = {}, ranges.by_rules(scoring), counting.count_wake
-    asked = counting.rule or ranges.USUAL_RULE * bool(written)
+    rules, written, count_wake = {}, uncertainty.by_rules(scoring), counting.count_wake
+    asked = counting.rule or uncertainty.USUAL_RULE * bool(written)
     oximetry = not written or bool(scoring.estimate and scoring.estimate.oximetry)
     for rule, ruled in (written or confirmed).items():
         rate = indices.rate(ruled, count_wake=count_wake)
         staged = indices.rate(ruled, stages, count_wake=count_wake).ahi if stages else None
         severity = _severity(rate, child) if oximetry else None
-        rules[rule] = ranges.RuleRate(
+        rules[rule] = uncertainty.RuleRate(
             rate.hours, rate.events, rate.ahi, rule, severity, staged, oximetry
         )
     findings = list(result.findings)

@@ -26,11 +26,11 @@ from fusion._analysis.periods import (
     THERAPY,
     Period,
     is_split,
+    narrowed,
     night_periods,
 )
 from fusion._analysis.results import Counting, Result, Results
 from fusion._analysis.sign_offs import signatures
-from fusion._analysis.windows import narrowed
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night, free_name
 from fusion._timeline import (

@@ -13,14 +13,7 @@ _FAR_ABOVE = 1.5  # times the highest index of the range
 _LEAST_EXCESS_PER_H = 5.0
 _LEAST_HOURS = 0.25  # of oximetry
 
-ODI_ABOVE_INDEX = FindingKind(
-    "odi-above-index",
-    "caution",
-    "Oxygen falls far more often than a scoring has events. It is a doubt where the two are two "
-    "severity classes apart.",
-    "Look at the desaturations in `sleep-fusion review`: either events were missed, or the "
-    "oximeter is unsteady.",
-)
+ODI_ABOVE_INDEX = FindingKind("odi-above-index")
 
 
 def contradictions(name: str, results: Mapping[str, Result], *, child: bool) -> Iterator[Finding]:

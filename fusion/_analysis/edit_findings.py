@@ -11,18 +11,8 @@ from importers import AHI_TYPES, Finding, FindingKind
 RULE_S = 10.0  # the least length of an adult's apnea or hypopnea
 _DRIFT_S = 0.09  # by which 10 s on the reference clock may be less on a device's
 _ASSUMED = "Its sleep was not measured: all time that is not marked as wake counts as sleep."
-SLEEP_ASSUMED = FindingKind(
-    "sleep-assumed",
-    "caution",
-    "Stages were marked in a scoring that had none, so all its other time counts as sleep.",
-    "Mark all the time awake.",
-)
-TOO_SHORT = FindingKind(
-    "event-too-short",
-    "caution",
-    "An apnea or hypopnea that was marked by hand lasts under 10 s, and counts in the index.",
-    "Delete or lengthen it, unless the children's rule of two breaths applies.",
-)
+SLEEP_ASSUMED = FindingKind("sleep-assumed")
+TOO_SHORT = FindingKind("event-too-short")
 
 
 def edit_findings(night: Night, name: str) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fusion._analysis.ranges import estimated_stages
+from fusion._analysis.uncertainty import estimated_stages
 from fusion._timeline import epoch_onsets, tells_stages, time_of, valid_time
 from importers import EPOCH_S, SLEEP_STAGES, STAGES, Floats, Scoring
 

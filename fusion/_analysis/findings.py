@@ -13,7 +13,7 @@ from fusion._store import Night
 from fusion._timeline import is_staged
 from importers import Finding, Recording, Scoring, gravest_first
 from importers.model.patient import DIFFERENT_PATIENTS, disagreements
-from importers.sense.scorings import OUTSIDE
+from importers.plausibility.scorings import OUTSIDE
 
 
 def patient_findings(night: Night) -> Iterator[Finding]:

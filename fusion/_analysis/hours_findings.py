@@ -10,28 +10,10 @@ from importers import Finding, FindingKind, Recording, Scoring
 MUCH_EXCLUDED = 0.1  # share of the hypnogram's sleep
 _FEW_HOURS = 4.0  # the published video studies leave out shorter nights
 
-NO_HOURS = FindingKind(
-    "no-hours",
-    "caution",
-    "A scoring has no valid sleep or monitoring time, and so no index.",
-    "Look at its signals and stages in `sleep-fusion review`.",
-)
-FEW_HOURS = FindingKind(
-    "few-hours",
-    "note",
-    "An index rests on under 4 h, so it may not stand for a whole night.",
-)
-HOURS_UNKNOWN = FindingKind(
-    "hours-unknown",
-    "doubt",
-    "A scoring came without signals or stages, so its hours are not known.",
-    "Merge it with its recording or its hypnogram.",
-)
-SLEEP_NOT_SCORED = FindingKind(
-    "sleep-not-scored",
-    "caution",
-    "A scoring leaves out over a tenth of the hypnogram's sleep, which may differ from the rest.",
-)
+NO_HOURS = FindingKind("no-hours")
+FEW_HOURS = FindingKind("few-hours")
+HOURS_UNKNOWN = FindingKind("hours-unknown")
+SLEEP_NOT_SCORED = FindingKind("sleep-not-scored")
 
 
 def of_index(index: str, own: Rate) -> Iterator[Finding]:

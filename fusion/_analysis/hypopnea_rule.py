@@ -14,16 +14,8 @@ from importers import RULES, Event, Finding, FindingKind, Scoring
 
 _AROUSAL_S = 5  # after the end of an event, by which its arousal has begun
 
-RULE_APPLIED = FindingKind(
-    "rule-applied", "note", "Hypopneas that do not meet the chosen rule are not counted."
-)
-RULE_NOT_APPLIED = FindingKind(
-    "rule-not-applied",
-    "caution",
-    "A rule was chosen, but the night has neither an oximeter nor scored desaturations. The "
-    "hypopneas count as they were scored.",
-    "Add the oximeter's recording, or export the scoring with its desaturations.",
-)
+RULE_APPLIED = FindingKind("rule-applied")
+RULE_NOT_APPLIED = FindingKind("rule-not-applied")
 _Evidence = tuple[str, list[Event]]  # whose it is, and the events on the reference clock
 
 

@@ -4,34 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from fusion._analysis import indices, ranges
+from fusion._analysis import indices, uncertainty
 from fusion._timeline import time_of, valid_time
 from importers import Finding, FindingKind, Scoring
 
 _LEAST_H = 0.25
 _NEARLY_ALL = 0.8  # of the time: so much wake is more often a fault of the movement signal
 
-NORMAL_OR_NOT = FindingKind(
-    "normal-or-not",
-    "caution",
-    "The range of an automatic index reaches from normal into illness, so it cannot tell which.",
-    "Without an oximeter, one would decide, best with a nasal cannula. With one, a PSG with EEG.",
-)
-SLEEP_OR_WAKE = FindingKind(
-    "sleep-or-wake",
-    "caution",
-    "Over a third of a night is estimated to be wake. Breathing and movement cannot tell that "
-    "from restless sleep, or from sleep without events, so the range holds both. From four "
-    "fifths it is a doubt.",
-    "EEG would decide. Where the night has a hypnogram, use the AHI by hypnogram.",
-)
-RULE_DIFFERS = FindingKind(
-    "rule-differs",
-    "caution",
-    "The model and the AASM's rule as written give different severities. The model follows scorers "
-    "who also mark smaller falls.",
-    "If your lab scores by the rule, report its index, or use `sleep-fusion fit`.",
-)
+NORMAL_OR_NOT = FindingKind("normal-or-not")
+SLEEP_OR_WAKE = FindingKind("sleep-or-wake")
+RULE_DIFFERS = FindingKind("rule-differs")
 
 
 def of_range(scoring: Scoring, span: tuple[float, float], *, child: bool) -> Iterator[Finding]:
@@ -54,7 +36,7 @@ def of_range(scoring: Scoring, span: tuple[float, float], *, child: bool) -> Ite
 def of_sleep(scoring: Scoring) -> Iterator[Finding]:
     """A few minutes are all beginning and end, and so tell nothing."""
     valid = valid_time(scoring)
-    if scoring.estimate and ranges.has_much_wake(scoring) and valid.hours >= _LEAST_H:
+    if scoring.estimate and uncertainty.has_much_wake(scoring) and valid.hours >= _LEAST_H:
         share = (time_of(scoring.estimate.sleep, ["W"]) & valid).seconds / valid.seconds
         yield SLEEP_OR_WAKE.found(
             f"{share:.0%} of its time is estimated to be wake. Breathing and movement cannot tell "
@@ -63,7 +45,9 @@ def of_sleep(scoring: Scoring) -> Iterator[Finding]:
         )
 
 
-def of_rule(index: float, by_rule: ranges.RuleRate | None, *, child: bool) -> Iterator[Finding]:
+def of_rule(
+    index: float, by_rule: uncertainty.RuleRate | None, *, child: bool
+) -> Iterator[Finding]:
     """Without an oximeter the rule counts hardly a hypopnea, so a difference says nothing."""
     if by_rule and by_rule.oximetry and by_rule.severity and by_rule.ahi is not None:
         own = indices.severity(index, child=child)

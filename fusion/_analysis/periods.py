@@ -6,39 +6,27 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Literal
+
+import numpy as np
 
 from fusion import _timeline as timeline
 from fusion._analysis.pressure import under_pressure
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night
 from fusion._store.journal import PeriodSet
-from importers import Finding, FindingKind
+from fusion._timeline import cropped, is_staged, sleep_time, valid_time
+from importers import Event, Finding, FindingKind, Measures, Scoring, Span
 from importers.reading.marks import Mark, mark_of
 
 LIGHTS_OFF, DIAGNOSTIC, THERAPY = "lights_off", "diagnostic", "therapy"
 _SHORTEST_DIAGNOSTIC_S = 600.0  # less than this before therapy is the hook-up, not a study
 _MARK_TOLERANCE_S = 600.0  # a mask takes some minutes to fit
 
-SPLIT_NIGHT = FindingKind(
-    "split-night",
-    "caution",
-    "Therapy began during the night, so an index of the whole night is neither the untreated nor "
-    "the treated one.",
-    "Use the indices of the diagnostic and the therapy period. `sleep-fusion periods` moves them.",
-)
-UNDER_THERAPY = FindingKind(
-    "under-therapy",
-    "note",
-    "The night was recorded under positive airway pressure, so its indices are the treated ones.",
-    "If that is wrong, remove the therapy period with `sleep-fusion periods`.",
-)
-THERAPY_START_UNCLEAR = FindingKind(
-    "therapy-start-unclear",
-    "caution",
-    "The marks and the pressure channel disagree on when therapy began. The marks were used.",
-    "Look at both moments, and set the right one with `sleep-fusion periods --therapy-from`.",
-)
+SPLIT_NIGHT = FindingKind("split-night")
+UNDER_THERAPY = FindingKind("under-therapy")
+THERAPY_START_UNCLEAR = FindingKind("therapy-start-unclear")
 
 Origin = Literal["marks", "pressure", "hand"]
 Edges = tuple[float | None, float | None]
@@ -231,3 +219,30 @@ def _sleep(night: Night) -> Intervals:
     reference = night.scorings.get(REFERENCE_SCORING)
     known = reference and reference.source == night.reference
     return timeline.sleep_time(reference.stages if reference and known else ())
+
+
+def narrowed(scoring: Scoring, from_s: float, to_s: float, stages: Sequence[Span] = ()) -> Scoring:
+    """A scoring within a part of the night. An event lies where it first touches sleep
+    (of `stages`, or its own), or else begins.
+
+    So one that crosses the edge between two parts counts in exactly one of them.
+    """
+    window = Intervals([(from_s, to_s)])
+    asleep = sleep_time(stages or scoring.stages)
+
+    def inside(events: tuple[Event, ...]) -> tuple[Event, ...]:
+        onsets = np.array([event.onset_s for event in events])
+        touches = asleep.first_touch(onsets, np.array([event.end_s for event in events]))
+        kept = window.contains(np.where(np.isnan(touches), onsets, touches))
+        return tuple(compress(events, kept))
+
+    part = replace(
+        scoring,
+        events=inside(scoring.events),
+        estimate=scoring.estimate and scoring.estimate.with_events(inside),
+        stages=cropped(scoring.stages, from_s, to_s),
+        valid=tuple(valid_time(scoring) & window),
+        measures=Measures(),
+    )
+    # Outside its hypnogram a staged scoring has no sleep; it must not turn into one without stages.
+    return part if is_staged(part) else replace(part, stages=scoring.stages)

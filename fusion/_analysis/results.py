@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from fusion._analysis import ranges
+from fusion._analysis import uncertainty
 from fusion._analysis.agreement import Agreement
 from fusion._analysis.clinical import EventRow, Sleep
 from fusion._analysis.findings import in_doubt
@@ -67,9 +67,9 @@ class Result:
     rule: str = "as scored"  # or the one that all its counted hypopneas meet
     rdi: float | None = None
     sleep_estimated: bool = False  # from breathing and movement, rather than staged from EEG
-    by_estimated_sleep: ranges.EstimatedRate | None = None
-    by_rule: ranges.RuleRate | None = None  # the one that was asked for, of `rules`
-    rules: dict[str, ranges.RuleRate] = field(default_factory=dict)
+    by_estimated_sleep: uncertainty.EstimatedRate | None = None
+    by_rule: uncertainty.RuleRate | None = None  # the one that was asked for, of `rules`
+    rules: dict[str, uncertainty.RuleRate] = field(default_factory=dict)
     by_hypnogram: Rate | None = None
     excluded_h: float | None = None
     by_stage: dict[str, Rate] = field(default_factory=dict)

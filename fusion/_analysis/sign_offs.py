@@ -13,24 +13,9 @@ from fusion._store import Night
 from fusion._store.journal import Edited, Signed, Withdrawn, stacks
 from importers import Finding, FindingKind
 
-CHANGED_SINCE_SIGNED = FindingKind(
-    "changed-since-signed",
-    "caution",
-    "A scoring, its clock or the night's periods changed after someone signed it.",
-    "Review it and sign it again, or take the change back.",
-)
-CORRECTED_SINCE_SIGNED = FindingKind(
-    "corrected-since-signed",
-    "note",
-    "A signed scoring stands, but corrections to it were made later and are not signed.",
-    "Sign the corrected scoring if it is to replace the signed one.",
-)
-UNFINISHED = FindingKind(
-    "scoring-unfinished",
-    "doubt",
-    "A scoring was begun empty and is not signed, so it may cover only part of the night.",
-    "Go through the whole night, and sign it.",
-)
+CHANGED_SINCE_SIGNED = FindingKind("changed-since-signed")
+CORRECTED_SINCE_SIGNED = FindingKind("corrected-since-signed")
+UNFINISHED = FindingKind("scoring-unfinished")
 _CLOCK_DIGITS = 1  # a clock that moves by under a tenth of a second changes no figure
 
 

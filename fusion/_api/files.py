@@ -15,7 +15,7 @@ from fusion._files import check_document, check_target, claim_folder, write_text
 from importers import Hints, Progress, no_progress
 
 if TYPE_CHECKING:
-    from importers.own.arrays import Source
+    from importers.extensions.arrays import Source
 
 DEMO_MARKER = ".sleep-fusion-demo"
 _OLDEST_Y = 120

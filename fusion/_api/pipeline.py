@@ -21,8 +21,8 @@ from fusion._store import Night
 from fusion._store.journal import Added, Merged
 from fusion._timeline import is_staged
 from importers import Hints, InputError, Progress, Recording, Scoring
+from importers.extensions.arrays import Source
 from importers.model.patient import disagreements
-from importers.own.arrays import Source
 from importers.sources.extraction import Earlier
 
 

@@ -36,16 +36,8 @@ from importers import (
 )
 from importers.manifest.hints import combine
 
-WORK_KEPT = FindingKind(
-    "work-kept", "note", "The study was merged again, and what people had done was taken over."
-)
-WORK_SET_ASIDE = FindingKind(
-    "work-set-aside",
-    "caution",
-    "The study was merged again, and work done by hand did not fit the new one. The old study is "
-    "kept beside it, with .earlier- and a number in its name.",
-    "Open the old study to see that work, and make it again where it still holds.",
-)
+WORK_KEPT = FindingKind("work-kept")
+WORK_SET_ASIDE = FindingKind("work-set-aside")
 _UNREAD = "perhaps: it cannot be read"
 _BLOCK = 1 << 20  # samples
 

@@ -17,11 +17,11 @@ from fusion import _timeline as timeline
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.epochs import confidence_at, epoch_table
 from fusion._analysis.periods import Period, night_periods
-from fusion._analysis.ranges import estimated_stages
 from fusion._analysis.sign_offs import signatures
-from fusion._api import clocks, deciding, reports, scorings
+from fusion._analysis.uncertainty import estimated_stages
+from fusion._api import clocks, decisions, reports, scorings
 from fusion._api.comparison import Comparison, checked_counting
-from fusion._api.deciding import Moment
+from fusion._api.decisions import Moment
 from fusion._api.describing import describe_night
 from fusion._api.extras import require
 from fusion._export.media import request
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
     from fusion._api.exporting import Exported
     from fusion._export.selection import Selection
-    from importers.own.arrays import Source
+    from importers.extensions.arrays import Source
 
 PathLike = str | os.PathLike[str]
 
@@ -50,7 +50,7 @@ def as_paths(inputs: PathLike | Iterable[PathLike]) -> list[Path]:
 def paths_and_arrays(
     inputs: PathLike | Source | Iterable[PathLike | Source],
 ) -> tuple[list[Path], list[Source]]:
-    from importers.own.arrays import Source
+    from importers.extensions.arrays import Source
 
     given = [inputs] if isinstance(inputs, str | os.PathLike | Source) else list(inputs)
     arrays = [item for item in given if isinstance(item, Source)]
@@ -217,7 +217,7 @@ class Study:
         """
         night, window, rule = self._night, None, checked_counting(self.path, rule, overlap)
         if from_s is not None or to_s is not None:
-            window = Period(*deciding.stretch(night, from_s, to_s), "hand").dated(night)
+            window = Period(*decisions.stretch(night, from_s, to_s), "hand").dated(night)
         return Comparison(
             compare_night(
                 night,
@@ -242,11 +242,11 @@ class Study:
 
         An edge not given stays, or follows the lights. Setting `therapy` splits the night.
         """
-        self._decide(lambda night: deciding.period(night, name, from_s, to_s))
+        self._decide(lambda night: decisions.period(night, name, from_s, to_s))
 
     def remove_period(self, name: str) -> None:
         """Remove a period, also one that the files show."""
-        self._decide(lambda night: deciding.period_removed(night, name))
+        self._decide(lambda night: decisions.period_removed(night, name))
 
     def reset_periods(self) -> None:
         """Go back to the periods that the files' marks or pressure channel show."""
@@ -260,19 +260,19 @@ class Study:
     def sign_off(self, scoring: str, *, by: str, comment: str = "") -> None:
         """Record that `by` has reviewed a scoring as this object holds it, corrected or not."""
         seen = journal.position(self._night.journal)
-        self._decide(lambda night: deciding.signed(night, seen, scoring, by, comment))
+        self._decide(lambda night: decisions.signature(night, seen, scoring, by, comment))
 
     def withdraw_sign_off(self, scoring: str, *, by: str | None = None) -> None:
         """Take back one person's sign-off of a scoring, or everyone's."""
-        self._decide(lambda night: deciding.withdrawn(night, scoring, by))
+        self._decide(lambda night: decisions.withdrawn(night, scoring, by))
 
     def lead_with(self, scoring: str | None) -> None:
         """Choose the scoring that heads the report and the worklist; None is the usual order."""
-        self._decide(lambda night: deciding.chosen(night, scoring))
+        self._decide(lambda night: decisions.chosen(night, scoring))
 
     def delete_scoring(self, scoring: str) -> None:
         """Delete an unsigned scoring that was begun, corrected, added or scored by name."""
-        self._decide(lambda night: deciding.deleted(night, scoring))
+        self._decide(lambda night: decisions.deleted(night, scoring))
 
     def stimulation(self) -> dict[str, Any]:
         """What `sleep-fusion stimulation --json` prints."""
@@ -309,14 +309,14 @@ class Study:
         and duration_s, on the reference clock unless `own_clock`; with `force` it replaces an
         earlier frame of that name.
         """
-        from fusion._api import own, pipeline
+        from fusion._api import pipeline, plug_ins
 
         stated = hints or {}
         if isinstance(file, str | os.PathLike):
             self._change(lambda n: pipeline.with_scoring_file(n, source, Path(file), name, stated))
         else:
             options = {"own_clock": own_clock, "force": force}
-            self._change(lambda n: own.with_table(n, source, file, name, stated, **options))
+            self._change(lambda n: plug_ins.with_table(n, source, file, name, stated, **options))
 
     def sync(self, source: str | None = None, *, method: str = "auto") -> None:
         """Align one source again from its signals, or all that were not set by hand."""

@@ -18,7 +18,6 @@ import fusion
 from fusion._cli import (
     checking,
     cohorts,
-    deciding,
     exporting,
     helptext,
     importing,
@@ -26,6 +25,7 @@ from fusion._cli import (
     results,
     reviewing,
     revising,
+    signing,
     tuning,
 )
 from fusion._cli.console import complain, warn
@@ -49,9 +49,9 @@ _TASKS: dict[str, tuple[Callable[..., None], ...]] = {
     "Review and correct it": (
         reviewing.review,
         revising.sync,
-        deciding.periods,
-        deciding.scorings,
-        deciding.sign,
+        signing.periods,
+        signing.scorings,
+        signing.sign,
     ),
     "Get its results": (results.compare, results.events, results.report, exporting.export),
     "Score it another way": (revising.score, tuning.methods, tuning.fit),

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import fusion
-from fusion._cli import deciding, options, summary
+from fusion._cli import options, signing, summary
 from fusion._cli.console import number, progress_bars, say, show_json, show_table, warn
 from fusion._times import clock_time
 
@@ -40,7 +40,7 @@ def info(
         _show_source(name + " (reference)" * (name == found["reference"]), source)
     if "scorings" in found:
         summary.show_clocks(found)
-        deciding.show_scorings(found)
+        signing.show_scorings(found)
 
 
 def _show_source(title: str, source: dict[str, Any]) -> None:
@@ -107,8 +107,8 @@ def compare(
     disagreements: Annotated[
         bool, typer.Option("--disagreements", help="List each missed, extra or retyped event.")
     ] = False,
-    begin: deciding.From = None,
-    end: deciding.To = None,
+    begin: signing.From = None,
+    end: signing.To = None,
     rule: options.HypopneaRule = None,
     overlap: options.Overlap = 0.0,
     methods: Annotated[
@@ -119,7 +119,7 @@ def compare(
 ) -> None:
     """Compare scorings: AHI by stage and position, event agreement, sleep/wake agreement."""
     study = fusion.Study(path)
-    from_s, to_s = deciding.moment(begin, "--from"), deciding.moment(end, "--to")
+    from_s, to_s = signing.moment(begin, "--from"), signing.moment(end, "--to")
     comparison = study.compare(
         *scorings or (),
         against=against,
@@ -139,7 +139,7 @@ def compare(
         return
     summary.show_indices(found)
     say()
-    deciding.show_periods(found)
+    signing.show_periods(found)
     results = found["scorings"]
     _show_rates("stage", {n: r["by_stage"] | r["by_state"] for n, r in results.items()})
     _show_rates("position", {n: r["by_position"] for n, r in results.items()})

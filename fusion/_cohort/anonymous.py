@@ -40,13 +40,8 @@ _UNITS = {"y", "years", "yr", "kg", "m", "cm", "lb", "in", "score", "circumferen
 _VALUES = ("m", "f", "w", "male", "female", "man", "woman", "other", "yes", "no", "true", "false")
 _OLDEST_Y, _LARGEST = 90, 500
 
-DETAILS_DROPPED = FindingKind(
-    "cohort-details-dropped",
-    "note",
-    "An anonymized cohort takes only the columns of a table that are known to be harmless.",
-    "docs/sharing.md lists their headings.",
-)
-NIGHT_FAILED = FindingKind("cohort-night-failed", "caution", "A night could not be run.")
+DETAILS_DROPPED = FindingKind("cohort-details-dropped")
+NIGHT_FAILED = FindingKind("cohort-night-failed")
 
 
 @dataclass

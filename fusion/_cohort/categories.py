@@ -86,7 +86,7 @@ def _log_chances(tables: Counts, rows: Counts, columns: Counts) -> NDArray[np.fl
 
 
 def _all_tables(rows: Counts, columns: Counts) -> Counts | None:
-    """Every table with these margins, or None if there are too many."""
+    """Every table with these margins, or None if too many. SciPy only draws those beyond 2 by 2."""
     limits = np.minimum.outer(rows[:-1], columns[:-1]) + 1
     if math.prod(limits.ravel().tolist()) > _MOST_TABLES:
         return None

@@ -37,21 +37,9 @@ from fusion._scoring import registry
 from fusion._store import REFERENCE_SCORING
 from importers import Finding, FindingKind, InputError, Progress, no_progress
 
-NO_BASELINE = FindingKind(
-    "cohort-no-reference",
-    "caution",
-    "No night has an AHI from a reference scoring.",
-    "Choose another baseline with --against.",
-)
-METHOD_UNUSED = FindingKind(
-    "cohort-method-unused", "caution", "No night has the signals that the chosen method needs."
-)
-SPLIT_NIGHTS = FindingKind(
-    "cohort-split-nights",
-    "caution",
-    "The whole-night indices of some included nights mix a diagnostic part and therapy.",
-    "--period diagnostic takes the first part alone.",
-)
+NO_BASELINE = FindingKind("cohort-no-reference")
+METHOD_UNUSED = FindingKind("cohort-method-unused")
+SPLIT_NIGHTS = FindingKind("cohort-split-nights")
 
 
 @dataclass(frozen=True)

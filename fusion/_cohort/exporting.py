@@ -23,11 +23,7 @@ from fusion._files import explained
 from fusion._nights.names import STUDY_SUFFIXES
 from importers import Finding, FindingKind, InputError, Progress, no_progress
 
-NOT_EXPORTED = FindingKind(
-    "export-night-left-out",
-    "caution",
-    "One of many nights is not exported. It is only a note where it is there already.",
-)
+NOT_EXPORTED = FindingKind("export-night-left-out")
 _WHOLE: dict[str, Any] = {
     "channels": (),
     "scorings": (),

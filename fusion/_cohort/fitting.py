@@ -23,7 +23,7 @@ from fusion._api.study import PathLike, as_paths
 from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
 from fusion._files import check_document, write_text
 from fusion._scoring import registry
-from fusion._scoring.method import Method
+from fusion._scoring.algorithm import Algorithm
 from fusion._timeline import (
     aligned_sources,
     move_scoring,
@@ -46,18 +46,8 @@ _CASES = {
     "wake": ("sleep and wake", "epochs of wake", "epochs of sleep"),
 }
 
-NOT_REFITTED = FindingKind(
-    "not-refitted",
-    "caution",
-    "`fit` left some weights as they are, for want of cases or of scikit-learn.",
-    "Give more nights, with both ill and healthy people.",
-)
-DEFAULTS_KEPT = FindingKind(
-    "defaults-kept",
-    "caution",
-    "`fit` found nothing that suits the nights better than the defaults, and wrote those.",
-    "Look at each night's F1. To try other thresholds, use --vary; more nights may help too.",
-)
+NOT_REFITTED = FindingKind("not-refitted")
+DEFAULTS_KEPT = FindingKind("defaults-kept")
 
 
 @dataclass(frozen=True)
@@ -144,14 +134,14 @@ def fit(
     return found
 
 
-def _method(name: str) -> Method[Any]:
+def _method(name: str) -> Algorithm[Any]:
     try:
         return registry.method(name)
     except ValueError as error:
         raise InputError("fit", str(error), registry.WHERE_LISTED) from error
 
 
-def _grid(chosen: Method[Any], vary: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
+def _grid(chosen: Algorithm[Any], vary: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
     """Every combination, checked, and in the types of the method's parameters."""
     try:
         if not 0 < math.prod(map(len, vary.values())) <= _MOST_TRIALS or not vary:
@@ -179,7 +169,7 @@ def _trials(
 
 def _weights(
     nights: Sequence[ScoredNight],
-    chosen: Method[Any],
+    chosen: Algorithm[Any],
     against: str,
     progress: Progress,
     said: list[Finding],
@@ -218,7 +208,7 @@ def _weights(
     return held_out, whole
 
 
-def _recording(night: _store.Night, chosen: Method[Any], against: str) -> Recording:
+def _recording(night: _store.Night, chosen: Algorithm[Any], against: str) -> Recording:
     if not night.scoring(against).scores_breathing:
         remedy = "Leave this night out, or choose another scoring with --against."
         raise InputError(night.path, f"{against!r} has no scored breathing events", remedy)
@@ -231,7 +221,7 @@ def _recording(night: _store.Night, chosen: Method[Any], against: str) -> Record
 
 def _tried(
     night: _store.Night,
-    chosen: Method[Any],
+    chosen: Algorithm[Any],
     trials: Sequence[Mapping[str, float]],
     against: str,
     *,

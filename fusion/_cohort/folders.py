@@ -18,20 +18,9 @@ from importers import Finding, FindingKind, InputError
 _PERHAPS_A_NIGHT = re.compile(r"([a-z]*[ _-]?\d+)(?:[ _.-]\d|[ _.-]?[a-z]+)", re.IGNORECASE)
 _NAMED = 5  # in one warning
 
-NOT_READ = FindingKind(
-    "cohort-files-not-read", "caution", "A cohort's folder holds recordings that no night takes."
-)
-SUBJECTS_ASSUMED = FindingKind(
-    "cohort-subjects-assumed",
-    "caution",
-    "The names or the table do not tell which nights are one subject's, or in which order.",
-)
-GROUPING_UNSURE = FindingKind(
-    "cohort-grouping-unsure",
-    "caution",
-    "Names and headers leave it open which files are one night.",
-    "Look at `sleep-fusion cohort --dry-run`. A file can be moved in `sleep-fusion open`.",
-)
+NOT_READ = FindingKind("cohort-files-not-read")
+SUBJECTS_ASSUMED = FindingKind("cohort-subjects-assumed")
+GROUPING_UNSURE = FindingKind("cohort-grouping-unsure")
 
 
 def from_folder(folder: Path, output: Path | None, said: list[Finding]) -> list[Entry]:

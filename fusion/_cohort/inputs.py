@@ -34,15 +34,8 @@ _DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}")
 _AHI = re.compile(r"\d+(?:[.,]\d+)?")
 _HIGHEST_AHI = 360  # an event lasts 10 s
 
-ROWS_SKIPPED = FindingKind(
-    "cohort-rows-skipped", "note", "A table has rows such as a mean, which are no subjects."
-)
-INDEX_COLUMN = FindingKind(
-    "cohort-index-column",
-    "note",
-    "A table of nights has a column of AHIs beside its files, which counts as a further scoring.",
-    "To keep it as a covariate, take AHI out of its heading.",
-)
+ROWS_SKIPPED = FindingKind("cohort-rows-skipped")
+INDEX_COLUMN = FindingKind("cohort-index-column")
 
 _Names = list[tuple[str, str]]
 _Values = dict[str, list[float | str | None]]

@@ -30,7 +30,7 @@ from fusion._scoring import registry
 from fusion._timeline import aligned_scorings
 from fusion._version import __version__
 from importers import Finding, FindingKind, InputError, no_progress
-from importers.own.readers import fingerprints
+from importers.extensions.readers import fingerprints
 from importers.workers import attempt
 
 Record = dict[str, Any]
@@ -38,13 +38,7 @@ _RECORD = "rows.json"
 _STUDY = "night.h5"
 _DRAWING = threading.Lock()  # matplotlib's settings are global, and a Dask worker may have threads
 
-NEWER_FILES = FindingKind(
-    "files-newer-than-study",
-    "doubt",
-    "A cohort uses a study in place of files that have changed since it was merged. A new file "
-    "that it lacks is a caution.",
-    "Merge the night again with --force, which keeps the work done by hand.",
-)
+NEWER_FILES = FindingKind("files-newer-than-study")
 
 
 @dataclass(frozen=True)

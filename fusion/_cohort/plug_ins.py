@@ -11,8 +11,8 @@ import cloudpickle
 
 from fusion._cohort import night
 from fusion._cohort.night import Job, Record
-from fusion._scoring.own import METHODS
-from importers.own.readers import READERS
+from fusion._scoring.plug_ins import METHODS
+from importers.extensions.readers import READERS
 
 Loaders = dict[str, Callable[[], object]]
 

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 from fusion._analysis.age import age_of, is_child
-from fusion._analysis.catalogue import kind_of
 from fusion._analysis.edit_findings import edit_findings
 from fusion._analysis.findings import patient_findings
 from fusion._analysis.periods import DIAGNOSTIC, LIGHTS_OFF, THERAPY
@@ -39,6 +38,7 @@ from importers import (
     Signal,
     Span,
 )
+from importers.model.finding import kinds_of_finding
 from importers.model.recording import SHARED_VERIFIED
 from importers.model.scoring import PERIODIC_TEXT
 from importers.reading.marks import mark_of
@@ -95,7 +95,7 @@ def scoring_names(night: Night) -> dict[str, str]:
 
 def in_own_words(found: Finding) -> Finding:
     """A cause may quote anything in a file, so only what its code means is told."""
-    kind = kind_of(found.code)
+    kind = kinds_of_finding().get(found.code)
     meaning = kind.meaning if kind else "Its words are left out of an anonymized study."
     cause = found.cause if found.code in _QUOTING_NOTHING else meaning
     remedy = kind.remedy if kind else ""

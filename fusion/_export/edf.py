@@ -38,24 +38,9 @@ from fusion._version import __version__
 from importers import Finding, FindingKind, InputError, Progress
 from importers.formats.edf.exported import WRITER
 
-DATE_OUT_OF_RANGE = FindingKind(
-    "export-date-out-of-range",
-    "caution",
-    "EDF's start date holds only the years 1985 to 2084, so other programs show 1985-01-01.",
-    "If the device's date was wrong, give the right one as start in a manifest and merge again.",
-)
-SAMPLES_REPEATED = FindingKind(
-    "export-samples-repeated",
-    "note",
-    "EDF's limit on a record's size made it too short for a slow channel, whose samples repeat.",
-    "Export fewer channels to keep every rate.",
-)
-RECORDS_TOO_LARGE = FindingKind(
-    "export-records-too-large",
-    "caution",
-    "No record length keeps within EDF's limit, so a strict program may refuse the file.",
-    "Export fewer channels or scorings.",
-)
+DATE_OUT_OF_RANGE = FindingKind("export-date-out-of-range")
+SAMPLES_REPEATED = FindingKind("export-samples-repeated")
+RECORDS_TOO_LARGE = FindingKind("export-records-too-large")
 
 _BLOCK_BYTES = 1 << 23  # of records that a thread lays out in one go
 _BYTES_CHECKED = 1 << 18  # at each end of every block, whose samples are read back

@@ -9,12 +9,7 @@ from fusion._export.selection import Selection
 from importers import FindingKind
 from importers.formats.edf.exported import original_name
 
-LABELS_TRANSLITERATED = FindingKind(
-    "export-labels-transliterated",
-    "note",
-    "EDF's header holds only ASCII, so names in other letters are spelled by their sound.",
-    "The originals are in the file's annotations, and sleep-fusion reads them back.",
-)
+LABELS_TRANSLITERATED = FindingKind("export-labels-transliterated")
 _RESERVED = ("EDF Annotations", "BDF Annotations")
 _SHORTEST_PREFIX = 5  # letters of a source's name; the importer knows its channels by them
 

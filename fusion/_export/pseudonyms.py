@@ -29,12 +29,7 @@ _PSEUDONYM = re.compile(f"[{_LETTERS}]{{{_LENGTH}}}")
 _UNSET_UNTIL = dt.date(1985, 1, 2)
 _FORMULA = ("=", "+", "-", "@", "'")  # a spreadsheet would run such a cell
 
-KEY_KEPT = FindingKind(
-    "pseudonym-key",
-    "note",
-    "The key tells who is behind each pseudonym, and the true dates.",
-    "Keep it safe, and never hand it on with the data.",
-)
+KEY_KEPT = FindingKind("pseudonym-key")
 
 
 @dataclass(frozen=True)

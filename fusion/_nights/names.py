@@ -7,9 +7,9 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from pathlib import Path
 
+from importers.extensions.readers import is_claimed
 from importers.formats.edf.devices import CPAP_FILE
 from importers.formats.identify import HEADER_SUFFIXES, RECORDING_SUFFIXES
-from importers.own.readers import is_claimed
 
 RESULTS_MARKER = ".sleep-fusion-cohort"  # in a folder of our own results
 USUAL_STEM = "night"

@@ -14,7 +14,7 @@ from fusion._analysis.comparison import compare_night
 from fusion._analysis.periods import time_words
 from fusion._analysis.results import Result
 from fusion._report import methods, page, stimulation
-from fusion._report.evidence import evidence
+from fusion._report.clock_plots import evidence
 from fusion._report.motion import motion_pictures
 from fusion._report.overview import overview
 from fusion._report.verdict import verdict, verified_share

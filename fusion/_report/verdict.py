@@ -121,11 +121,11 @@ def _against(name: str, result: Result, baseline: Result) -> Statement:
         parts.append(f"By the reference hypnogram its AHI is {number(result.by_hypnogram.ahi)}.")
         if max(abs(by_events), abs(by_gaps), abs(by_hours)) >= _NOTABLE_PER_H:
             hours = "its own sleep time" if result.index == "AHI" else "counting time awake"
-            gaps = f", {_signed(by_gaps)} from the time that it could not score"
+            gaps = f", {_with_sign(by_gaps)} from the time that it could not score"
             parts.append(
-                f"Of the difference, {_signed(by_events)} comes from its events"
+                f"Of the difference, {_with_sign(by_events)} comes from its events"
                 f"{gaps if round(by_gaps, 1) else ''} "
-                f"and {_signed(by_hours)} from {hours}."
+                f"and {_with_sign(by_hours)} from {hours}."
             )
     good = same and unseen <= MUCH_EXCLUDED
     return Statement("good" if good else "caution", f"{headline}.", " ".join(parts))
@@ -136,5 +136,5 @@ def _with_range(result: Result) -> str:
     return number(result.ahi) + f" ({span})" * bool(span)
 
 
-def _signed(value: float) -> str:
+def _with_sign(value: float) -> str:
     return "+" * (round(value, 1) > 0) + number(value)

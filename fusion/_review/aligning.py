@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 
 import sync
 from fusion._api import clocks, scorings
-from fusion._api.deciding import changes_since
+from fusion._api.decisions import changes_since
 from fusion._review.edits import Conflict, Refused, Seconds
 from fusion._review.views import working_clock
 from fusion._store import Night

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from fusion._api.deciding import changes_since
+from fusion._api.decisions import changes_since
 from fusion._api.scorings import FUSED, automatic_name
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night, corrections

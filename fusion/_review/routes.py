@@ -14,9 +14,9 @@ from starlette.types import ASGIApp
 
 from fusion._review import montages, views, web
 from fusion._review.aligning import ClockChange
-from fusion._review.deciding import PeriodChange, Signing
 from fusion._review.edits import Edit, Seconds
 from fusion._review.session import Session
+from fusion._review.sign_off import PeriodChange, Signing
 
 Model = TypeVar("Model", bound=BaseModel)
 

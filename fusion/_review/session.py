@@ -19,7 +19,7 @@ from fusion import _store
 from fusion._api import reports
 from fusion._files import locked
 from fusion._nights.names import is_set_aside
-from fusion._review import aligning, deciding, edits, media, traces, views
+from fusion._review import aligning, edits, media, sign_off, traces, views
 from fusion._review.edits import Edit, Refused
 from fusion._review.filters import Filters
 from fusion._review.library import Library
@@ -167,11 +167,11 @@ class Session:
     def change_clock(self, request: aligning.ClockChange) -> None:
         self._update(lambda night: aligning.corrected(night, request))
 
-    def sign(self, request: deciding.Signing) -> None:
-        self._update(lambda night: night.after(deciding.of_scoring(night, request)))
+    def sign(self, request: sign_off.Signing) -> None:
+        self._update(lambda night: night.after(sign_off.of_scoring(night, request)))
 
-    def change_periods(self, request: deciding.PeriodChange) -> None:
-        self._update(lambda night: night.after(deciding.of_period(night, request)))
+    def change_periods(self, request: sign_off.PeriodChange) -> None:
+        self._update(lambda night: night.after(sign_off.of_period(night, request)))
 
     def settle(self) -> None:
         """Take waiting edits into the study file, and bring its report up to date."""

@@ -16,7 +16,7 @@ from fusion._analysis.periods import set_by_hand
 from fusion._analysis.results import Results
 from fusion._api import clocks
 from fusion._api.comparison import result_json
-from fusion._api.deciding import can_delete
+from fusion._api.decisions import can_delete
 from fusion._api.describing import describe_clock
 from fusion._api.files import DEMO_MARKER
 from fusion._intervals import Intervals

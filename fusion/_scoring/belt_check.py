@@ -27,13 +27,7 @@ _PAUSED, _PAUSE_S, _FEWEST_PAUSES = 0.3, 5, 5  # of a belt's usual depth, for so
 _STEADY = 0.75  # of its usual depth, that the camera's trace keeps in those pauses
 _SEEN = 0.3  # of quality
 
-NOT_THE_BELT = FindingKind(
-    "not-the-belt",
-    "doubt",
-    "What a camera followed does not move with the patient's belts, or goes on when they pause.",
-    "Look at the report's pictures of where breathing was found, and give --region if it is not "
-    "the patient's chest. If it is, check the video's clock and the belts.",
-)
+NOT_THE_BELT = FindingKind("not-the-belt")
 
 
 @dataclass(frozen=True)

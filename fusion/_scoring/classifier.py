@@ -28,13 +28,7 @@ USUAL_MOTION = {"hypopnea_fall": (0.05, 0.2, 0.3, 0.4), "wake_bias": _BIASES}
 # confirms a hypopnea, and more of the calls are borderline.
 _WITH_OXYGEN, _WITHOUT_OXYGEN = 0.9, 0.5
 
-EARLIER_MODEL = FindingKind(
-    "earlier-model",
-    "caution",
-    "The parameters were fitted for the model of an earlier version, which is used with them. It "
-    "reads high in people with few events.",
-    "Run `sleep-fusion fit` again, and score with the new file.",
-)
+EARLIER_MODEL = FindingKind("earlier-model")
 
 
 @dataclass(frozen=True)

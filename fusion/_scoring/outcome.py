@@ -23,15 +23,8 @@ from importers import (
 
 _MUCH_LOST = 0.2  # of the recording
 
-TIME_LEFT_OUT = FindingKind(
-    "time-left-out",
-    "note",
-    "Time without a usable breathing signal counts neither its events nor its hours. It is a "
-    "caution from a fifth of the recording.",
-)
-METHOD_USED = FindingKind(
-    "method-used", "note", "How an automatic scoring was made, where that bears on its figures."
-)
+TIME_LEFT_OUT = FindingKind("time-left-out")
+METHOD_USED = FindingKind("method-used")
 
 
 def as_scoring(

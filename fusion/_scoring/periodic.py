@@ -23,13 +23,7 @@ _FLANKS = 0.85  # the most depth in the first and last quarter of that phase, ov
 _CENTRAL_EFFORT = 0.6  # of the baseline: in a central hypopnea the effort falls with the flow
 _PER_H, _OVER_H = 5, 2  # central events that make it Cheyne-Stokes breathing
 
-PERIODIC_BREATHING = FindingKind(
-    "periodic-breathing",
-    "note",
-    "Breathing waxes and wanes between central events. It is a caution where it meets the rule for "
-    "Cheyne-Stokes breathing: 5 such events an hour over at least 2 h.",
-    "Look at these stretches in `sleep-fusion review`.",
-)
+PERIODIC_BREATHING = FindingKind("periodic-breathing")
 
 
 def periodic_runs(body: Breathing, events: Sequence[Event]) -> list[Event]:

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, fields, replace
 from importlib import import_module
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from fusion._scoring.method import Method
+from pydantic import Field, FiniteFloat, TypeAdapter, ValidationError
+
+from fusion._scoring.algorithm import Algorithm
 from importers import Origin, Recording, Scoring
 
 P = TypeVar("P")
 Settings = Mapping[str, Any]  # numbers, flags or text
 
-# Each method's name, and where its `Method` is. A module is imported when it is first needed.
+# Each method's name, and where its `Algorithm` is. A module is imported when it is first needed.
 _HOMES = {
     "video": "sensors.video:METHOD",
     "evidence": "sensors.flow:METHOD",
@@ -31,33 +32,31 @@ _HOMES = {
 }
 NAMES = tuple(_HOMES)
 _DEFAULTS = ("video", "evidence", "bed", "effort", "oximetry")  # the first that fits is taken
-_BY_PIECES = ("evidence", "airflow", "effort")  # they hold several sensors at once
 _SNORE = "snore"
 WHERE_LISTED = "`sleep-fusion methods` lists the methods and their parameters."
-_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def plug_ins() -> list[str]:
     """The names of users' methods. None can take the place of one of ours."""
-    from fusion._scoring import own  # and with it the readers of tables
+    from fusion._scoring import plug_ins as theirs  # and with it the readers of tables
 
-    return [name for name in own.METHODS.names if name not in (*NAMES, "fused")]
+    return [name for name in theirs.METHODS.names if name not in (*NAMES, "fused")]
 
 
-def method(name: str) -> Method[Any]:
+def method(name: str) -> Algorithm[Any]:
     if name not in NAMES:
         if name in plug_ins():
-            from fusion._scoring import own
+            from fusion._scoring import plug_ins as theirs
 
-            return own.adapted(name)
+            return theirs.adapted(name)
         known = ", ".join((*NAMES, *plug_ins()))
         raise ValueError(f"there is no method {name!r}; the methods are {known}")
     module, _, attribute = _HOMES[name].partition(":")
-    found: Method[Any] = getattr(import_module(f"fusion._scoring.{module}"), attribute)
+    found: Algorithm[Any] = getattr(import_module(f"fusion._scoring.{module}"), attribute)
     return found
 
 
-def default_method(recording: Recording, settings: Collection[str] = ()) -> Method[Any] | None:
+def default_method(recording: Recording, settings: Collection[str] = ()) -> Algorithm[Any] | None:
     """A setting that only the rule has, such as `desaturation`, asks for the rule as written."""
     candidates = (method(name) for name in (*_DEFAULTS, _SNORE))
     usual = next((candidate for candidate in candidates if candidate.accepts(recording)), None)
@@ -83,7 +82,7 @@ def parameters(kind: type[P], settings: Settings) -> P:
     A name with a dot, such as `wake.movement`, is one of its fitted `weights`.
     """
     if "weights" in _names(kind) and (dotted := [name for name in settings if "." in name]):
-        weights = {name: _converted(name, settings[name], 0.0, signed=True) for name in dotted}
+        weights = {name: _converted(name, settings[name], 0.0, negative=True) for name in dotted}
         plain = {name: value for name, value in settings.items() if name not in dotted}
         settings = {**plain, "weights": weights}
     defaults: Any = kind()
@@ -91,37 +90,33 @@ def parameters(kind: type[P], settings: Settings) -> P:
     if unknown := [name for name in settings if name not in known]:
         choices = f"it has {', '.join(known)}" if known else "it has none"
         raise ValueError(f"the method has no parameter {unknown[0]!r}; {choices}")
-    signed = {field.name for field in fields(defaults) if field.metadata.get("signed")}
+    negative = {field.name for field in fields(defaults) if field.metadata.get("negative")}
     return kind(
-        **{k: _converted(k, v, getattr(defaults, k), k in signed) for k, v in settings.items()}
+        **{k: _converted(k, v, getattr(defaults, k), k in negative) for k, v in settings.items()}
     )
 
 
-def _converted(name: str, value: Any, default: object, signed: bool) -> object:
+def _converted(name: str, value: Any, default: object, negative: bool) -> object:
     if isinstance(default, dict):
         if not isinstance(value, dict):
             raise ValueError(f"{name} are set one by one, as `sleep-fusion fit` writes them")
         return value
     if isinstance(default, str):
         return str(value)
-    if isinstance(default, bool):
-        if str(value).lower() not in _FLAGS:
-            raise ValueError(f"{name} is {value!r}, but must be true or false")
-        return _FLAGS[str(value).lower()]
+    number: Any = FiniteFloat if negative else Annotated[FiniteFloat, Field(ge=0)]
+    allowed = f"a number{'' if negative else ' from 0 up'}, such as {default}"
+    kind, allowed = (bool, "true or false") if isinstance(default, bool) else (number, allowed)
     try:
-        number = float(value)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number) or (number < 0 and not signed):
-        allowed = "a number" if signed else "a number from 0 up"
-        raise ValueError(f"{name} is {value!r}, but must be {allowed}, such as {default}")
-    return int(number) if isinstance(default, int) and number.is_integer() else number
+        found: Any = TypeAdapter(kind).validate_python(value)
+    except ValidationError:
+        raise ValueError(f"{name} is {value!r}, but must be {allowed}") from None
+    return int(found) if type(default) is int and found.is_integer() else found
 
 
-def run(chosen: Method[Any], recording: Recording, values: Any = None) -> Scoring:
+def run(chosen: Algorithm[Any], recording: Recording, values: Any = None) -> Scoring:
     """Score a recording, adding its snores if it has sound and the method finds none."""
     values = values or chosen.parameters()
-    if chosen.name in _BY_PIECES:
+    if chosen.in_pieces:
         from fusion._scoring.days import in_pieces
 
         scoring = in_pieces(lambda piece: chosen.run(piece, values), recording)

@@ -21,9 +21,7 @@ from fusion._store.samples import is_hdf5, reading
 from importers import EARLIER_WARNING, Finding, FindingKind, Measures, Scoring
 from sync import Alignment, Code, Remark
 
-EARLIER_NOTE = FindingKind(
-    "earlier-note", "note", "How a scoring in a study of format 1 was made, in the stored words."
-)
+EARLIER_NOTE = FindingKind("earlier-note")
 
 # How the sentences begin that every sound night of format 1 has. Any other may be a warning.
 _ROUTINE = (

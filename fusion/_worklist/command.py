@@ -25,11 +25,11 @@ def worklist(
     its address. Port 0 is any free one.
     """
     require_server()
-    from fusion._worklist.desk import Desk
+    from fusion._worklist.open_folders import OpenFolders
     from fusion._worklist.routes import application
 
-    with closing(Desk(_existing(folder))) as desk:
-        serve(partial(application, desk), port=port, browser=browser, ready=ready)
+    with closing(OpenFolders(_existing(folder))) as folders:
+        serve(partial(application, folders), port=port, browser=browser, ready=ready)
 
 
 def desktop_shortcut(folder: PathLike | None = None) -> Path:

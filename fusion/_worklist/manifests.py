@@ -20,7 +20,7 @@ from fusion._worklist.bounds import files_within, require_within
 from importers import InputError
 from importers.manifest.settings import Manifest, manifest_content, manifest_from
 from importers.sources.folders import survey
-from importers.sources.grouping import Source
+from importers.sources.grouping import SourceFiles
 
 Content = dict[str, Any]
 
@@ -57,7 +57,7 @@ def checked(content: Content, path: Path, root: Path) -> Manifest:
     return manifest
 
 
-def companions(sources: list[Source]) -> list[Path]:
+def companions(sources: list[SourceFiles]) -> list[Path]:
     """The files that their own files name."""
     return [file for source in sources for part in source.parts for file in part.companions]
 

@@ -9,7 +9,7 @@ from fusion import _store
 from fusion._nights.finder import NightFiles
 from fusion._nights.manifests import LEFT_OUT, as_list, file_names
 from fusion._review.edits import Refused
-from fusion._worklist import answers, glimpses, manifests
+from fusion._worklist import answers, manifests, previews
 from fusion._worklist.bounds import require_within
 from fusion._worklist.manifests import Content
 from fusion._worklist.recognising import Recognition, described, recognise
@@ -94,7 +94,7 @@ class Preparing:
         if not video:
             raise Refused(f"There is no video named {source!r}.")
         require_within([clip.path for clip in video.clips], root)
-        return glimpses.still(video, share)
+        return previews.still(video, share)
 
 
 def _merged_sources(night: NightFiles) -> list[str]:

@@ -13,7 +13,7 @@ from fusion._api.describing import describe_recording
 from fusion._nights.finder import NightFiles
 from fusion._review.wording import for_browser, plain, plain_remedy
 from fusion._scoring.imported import check
-from fusion._worklist import glimpses, manifests
+from fusion._worklist import manifests, previews
 from fusion._worklist.bounds import files_within, require_within
 from fusion._worklist.manifests import Content
 from importers import Hints, InputError, Recording, Signal, gravest_first, no_progress
@@ -24,7 +24,7 @@ from importers.reading.part import AmbiguousDate, NotARecording
 from importers.reading.vocabulary import meaning
 from importers.sources.assemble import assemble
 from importers.sources.folders import survey
-from importers.sources.grouping import Source
+from importers.sources.grouping import SourceFiles
 from importers.sources.media import read_media
 
 _BLOCK = 1 << 20  # samples read at once
@@ -34,7 +34,7 @@ _BLOCK = 1 << 20  # samples read at once
 class Device:
     """One source. `bare` has the roles that its labels suggest, whatever the user has said."""
 
-    source: Source
+    source: SourceFiles
     used: bool
     hints: Hints
     recording: Recording | None = None
@@ -97,20 +97,20 @@ def _date_order(content: Content) -> DateOrder | None:
     )
 
 
-def _listed(name: str, entry: Entry) -> tuple[Source, list[InputError]]:
+def _listed(name: str, entry: Entry) -> tuple[SourceFiles, list[InputError]]:
     pieces, unread = survey(entry.paths, entry.hints)
     parts = [part for piece in pieces for part in piece.parts]
     parts += [read_raw(path, c.label, c.rate_hz, c.sample_format) for path, c in entry.channels]
     clips = [clip for piece in pieces for clip in piece.clips]
     medium = next((piece.medium for piece in pieces if piece.medium), None)
-    return Source(name, parts, clips, medium or ""), unread
+    return SourceFiles(name, parts, clips, medium or ""), unread
 
 
-def _device(source: Source, hints: Hints, *, used: bool) -> Device:
+def _device(source: SourceFiles, hints: Hints, *, used: bool) -> Device:
     device = Device(source, used, hints)
     try:
         media = read_media(source, hints, no_progress, decode=False) if source.medium else None
-        measured = Source(source.name, source.recorded, source.clips, source.medium)
+        measured = SourceFiles(source.name, source.recorded, source.clips, source.medium)
         if measured.files:
             device.bare = assemble(
                 measured, replace(hints, roles={}, position_codes={}, kind=None), media
@@ -126,7 +126,7 @@ def role_text(signal: Signal) -> str:
     return f"{signal.role}:{signal.site}".rstrip(":")
 
 
-def unknown_marks(source: Source) -> dict[str, Counter[str]]:
+def unknown_marks(source: SourceFiles) -> dict[str, Counter[str]]:
     """How often each text of no known meaning occurs, under the setting that would explain it."""
     counts = Counter((m.text, m.kind) for part in source.parts for m in part.marks if not m.meaning)
     found: dict[str, Counter[str]] = {"stage_codes": Counter(), "labels": Counter()}
@@ -218,7 +218,7 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
         "kind": device.bare.kind if device.bare else "other",
         "recorded": bool(source.recorded or source.medium),
         "signals": [_signal(signal) for signal in signals],
-        "sound": glimpses.of_sound(known) if known and source.medium == "sound" else None,
+        "sound": previews.of_sound(known) if known and source.medium == "sound" else None,
         "position_codes": list(position_shares(device).items()),
         **{setting: list(counts.items()) for setting, counts in unknown_marks(source).items()},
         "findings": [for_browser(f) for f in gravest_first(known.findings if known else ())],
@@ -228,4 +228,4 @@ def _described(device: Device, manifest: Path) -> dict[str, Any]:
 
 def _signal(signal: Signal) -> dict[str, Any]:
     facts = {"label": signal.label, "role": role_text(signal), "rate_hz": signal.rate_hz}
-    return facts | glimpses.of_signal(signal)
+    return facts | previews.of_signal(signal)

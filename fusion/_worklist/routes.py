@@ -22,8 +22,8 @@ from fusion._review.edits import Refused
 from fusion._review.routes import study_routes
 from fusion._review.session import Session
 from fusion._worklist import preparing
-from fusion._worklist.desk import Desk
 from fusion._worklist.jobs import Job
+from fusion._worklist.open_folders import OpenFolders
 from fusion._worklist.tasks import EXPORTS
 
 
@@ -66,15 +66,15 @@ class _Ask(BaseModel):
 Answer = Callable[[_Ask], object]
 
 
-def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASGIApp:
+def application(folders: OpenFolders, token: str, port: int, stop: threading.Event) -> ASGIApp:
     screen = preparing.Preparing()
 
     def place(ask: _Ask) -> tuple[NightFiles, Path]:
-        lab, night = desk.night(ask.night)
+        lab, night = folders.night(ask.night)
         return night, lab.root
 
     def begin(ask: _Ask) -> dict[str, Any]:
-        desk.night(ask.night)[0].scan(now=True)
+        folders.night(ask.night)[0].scan(now=True)
         return screen.begin(*place(ask))
 
     def still(ask: _Ask) -> Response:
@@ -84,29 +84,29 @@ def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASG
         return {"revision": screen.save(*place(ask), ask.content, ask.revision, share=ask.remember)}
 
     def result(request: Request) -> Response:
-        path = desk.result(request.path_params["job"], request.path_params["name"])
+        path = folders.result(request.path_params["job"], request.path_params["name"])
         if path.suffix in (".html", ".svg", ".png"):
             return web.document(path)
         return FileResponse(path, filename=path.name, media_type="application/octet-stream")
 
     reading: dict[str, Answer] = {
-        "start": lambda ask: desk.start(),
-        "browse": lambda ask: desk.browse(ask.path),
-        "nights": lambda ask: _listing(desk, ask),
-        "jobs": lambda ask: [_job(job) for job in desk.jobs.listed() if _is_told(job)],
+        "start": lambda ask: folders.start(),
+        "browse": lambda ask: folders.browse(ask.path),
+        "nights": lambda ask: _listing(folders, ask),
+        "jobs": lambda ask: [_job(job) for job in folders.jobs.listed() if _is_told(job)],
         "files": begin,
         "still": still,
     }
     acting: dict[str, Answer] = {
-        "open": lambda ask: {"folder": desk.open(ask.path).id},
-        "demo": lambda ask: _demo(desk),
+        "open": lambda ask: {"folder": folders.open(ask.path).id},
+        "demo": lambda ask: _demo(folders),
         "recognise": lambda ask: screen.again(*place(ask), ask.content),
         "answers": save,
-        "merge": lambda ask: [desk.merge(n, lab_answers=ask.lab_answers).id for n in ask.nights],
-        "move": lambda ask: _move(desk, ask),
-        "export": lambda ask: _job(_export(desk, ask)),
-        "cohort": lambda ask: _job(_cohort(desk, ask)),
-        "cancel": lambda ask: desk.jobs.cancel(ask.jobs),
+        "merge": lambda ask: [folders.merge(n, lab_answers=ask.lab_answers).id for n in ask.nights],
+        "move": lambda ask: _move(folders, ask),
+        "export": lambda ask: _job(_export(folders, ask)),
+        "cohort": lambda ask: _job(_cohort(folders, ask)),
+        "cancel": lambda ask: folders.jobs.cancel(ask.jobs),
         "quit": lambda ask: stop.set(),
     }
     asset, root = web.assets("fusion._review", "fusion._worklist"), f"/{token}"
@@ -118,7 +118,7 @@ def application(desk: Desk, token: str, port: int, stop: threading.Event) -> ASG
         Route(f"{root}/result/{{job:int}}/{{name:path}}", result),
         *study_routes(
             f"{root}/night/{{night}}",
-            lambda request: desk.session(request.path_params["night"]),
+            lambda request: folders.session(request.path_params["night"]),
             Session.settle_later,
         ),
     ]
@@ -145,31 +145,31 @@ def _json(text: str, **headers: str) -> Response:
     return Response(text, media_type="application/json", headers=headers)
 
 
-def _listing(desk: Desk, ask: _Ask) -> Response:
+def _listing(folders: OpenFolders, ask: _Ask) -> Response:
     """Nothing, if the page has this very list already."""
-    text = json.dumps(desk.listing(ask.folder, rescan=not ask.known))
+    text = json.dumps(folders.listing(ask.folder, rescan=not ask.known))
     digest = hashlib.sha256(text.encode()).hexdigest()
     return Response(status_code=204) if digest == ask.known else _json(text, etag=digest)
 
 
-def _move(desk: Desk, ask: _Ask) -> None:
-    lab = desk.lab(ask.folder)
+def _move(folders: OpenFolders, ask: _Ask) -> None:
+    lab = folders.lab(ask.folder)
     if not lab.nights.keys() >= {ask.night, ask.to} - {""}:
         raise Refused("That night is not in the folder any more. Go back to the list.")
     lab.move(ask.file, lab.nights.get(ask.night), lab.nights.get(ask.to))
 
 
-def _demo(desk: Desk) -> dict[str, Any]:
-    lab, job = desk.open_demo()
+def _demo(folders: OpenFolders) -> dict[str, Any]:
+    lab, job = folders.open_demo()
     return {"folder": lab.id, "job": job and job.id}
 
 
-def _export(desk: Desk, ask: _Ask) -> Job:
+def _export(folders: OpenFolders, ask: _Ask) -> Job:
     options = ask.model_dump(include={"kind", "scoring", "anonymize", "span"})
-    return desk.export(ask.nights or [ask.night], options)
+    return folders.export(ask.nights or [ask.night], options)
 
 
-def _cohort(desk: Desk, ask: _Ask) -> Job:
+def _cohort(folders: OpenFolders, ask: _Ask) -> Job:
     options = {
         "signed": ask.signed,
         "anonymize": ask.anonymize,
@@ -178,7 +178,7 @@ def _cohort(desk: Desk, ask: _Ask) -> Job:
         "period": ask.period or None,
         "against": ask.against or None,
     }
-    return desk.cohort(ask.folder, ask.nights, options)
+    return folders.cohort(ask.folder, ask.nights, options)
 
 
 def _is_told(job: Job) -> bool:

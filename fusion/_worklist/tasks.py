@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import fusion
 from fusion import _store
-from fusion._api import reports, reuse
+from fusion._api import files, reports, reuse
+from fusion._cohort import command
 from fusion._cohort.entries import Entry
 from fusion._cohort.exporting import export_each
 from fusion._cohort.inputs import details_by_subject
@@ -62,7 +62,7 @@ def merge(
     manifests.save(draft.content, night.manifest, root, seen)
     anonymize = _replaces_anonymized(night.study)
     reports.refuse_foreign(report)
-    fusion.merge(night.manifest, night.study, anonymize=anonymize, force=True, progress=progress)
+    files.merge(night.manifest, night.study, anonymize=anonymize, force=True, progress=progress)
     return {}
 
 
@@ -121,7 +121,7 @@ def cohort(
     writer.writeheader()
     writer.writerows(rows)
     write_text(table, text.getvalue())
-    found = fusion.cohort(
+    found = command.cohort(
         table, folder, workers=1, night_reports=False, progress=progress, **options
     )
     notes = list(found.warnings)
@@ -145,7 +145,7 @@ def _results_folder(root: Path, name: str) -> Path:
 
 
 def demo(progress: Progress, folder: str) -> Result:
-    fusion.demo(folder, progress=progress)
+    files.demo(folder, progress=progress)
     return {}
 
 

@@ -21,12 +21,7 @@ from importers.reading.vocabulary import meaning
 MACHINE = "machine"
 _NO_BREATHING = ("Cardiac", "Limb", "Neuro", "SpO2", "Snore")  # families of events
 
-MACHINE_SCORED = FindingKind(
-    "scored-by-device",
-    "caution",
-    "The imported stages or events are those of the device's software, not of a person.",
-    "If a person has scored the night, export it again.",
-)
+MACHINE_SCORED = FindingKind("scored-by-device")
 
 
 def read(file: File) -> list[Part]:

@@ -34,12 +34,7 @@ _LOSS = re.compile(
 )
 _TYPES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "resp": "effort"}  # "eeg" is only the default
 
-PAUSES_CLOSED = FindingKind(
-    "pauses-closed-up",
-    "caution",
-    "A recording was paused or cut, and its pieces lie end to end, so later clock times are early.",
-    "Export it as EDF+D, or check that the alignment shows a jump at each pause.",
-)
+PAUSES_CLOSED = FindingKind("pauses-closed-up")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from importers.formats.xml import Element, parse, seconds, words
 from importers.model.scoring import EPOCH_S
+from importers.plausibility.unknown_labels import UNKNOWN_STAGE
 from importers.reading.file import File
 from importers.reading.losses import (
     ASSUMED,
@@ -17,7 +18,6 @@ from importers.reading.losses import (
 from importers.reading.part import Mark, Part
 from importers.reading.text import number
 from importers.reading.vocabulary import meaning
-from importers.sense.unknown_labels import UNKNOWN_STAGE
 from importers.tables.stage_codes import PROFUSION_CODES
 
 _UNSURE = re.compile(r"unsure(?:\|.*)?", re.IGNORECASE)

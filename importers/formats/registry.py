@@ -20,7 +20,7 @@ _TITLE_LINES = 15  # a text format names itself within these
 
 
 @dataclass(frozen=True)
-class Reader:
+class Format:
     """One format.
 
     `claims` is a quick look at a file, and imports nothing. `read` is a function, or names a
@@ -129,44 +129,44 @@ _bids_physio = _all(named(r"_(physio|stim)\.tsv$"), _with_header(".json", ".tsv"
 _rdann = titled(r"^\s*(\[[\d:./ ]+\]|\d+:[\d:.]+)\s+\d+\s+\S+(\s+-?\d+){3}(\s|$)", 3)
 
 # The first that claims a file and finds something in it has it, so the loosest come last.
-READERS: list[Reader] = [
-    Reader("BIDS export", lambda file: bool(summary_of(file.path)), "exports.bids"),
-    Reader("HDF5 export", begins(b"\x89HDF"), "exports.hdf5"),
-    Reader("EDF", lambda file: is_edf(file.head), "edf"),
-    Reader("XDF", begins(b"XDF:"), "xdf"),
-    Reader("Parquet", begins(b"PAR1"), "parquet"),
-    Reader("WFDB", _wfdb, "physionet.record", extra="wfdb"),
-    Reader("BrainVision", _brainvision, "eeg_systems:read_brainvision", extra="mne"),
-    Reader("Nihon Kohden", _nihon, "eeg_systems:read_nihon", extra="mne"),
-    Reader("EEGLAB", _eeglab, "eeg_systems:read_eeglab", extra="mne"),
-    Reader("Persyst", _persyst, "persyst"),
-    Reader("Nicolet", _nicolet, "eeg_systems:read_nicolet", extra="mne"),
-    Reader("FIF", _fif, "eeg_systems:read_fif", extra="mne"),
-    Reader("accelerometer", _accelerometer, "wearables.accelerometers"),
-    Reader("Excel", _workbook, "spreadsheets"),
-    Reader("ApneaLink", _apnealink, "apnealink"),
-    Reader("ZIP", _zip, "archives:read_zip"),
-    Reader("gzip", _gzip, "archives:read_gzip"),
-    Reader("WFDB annotations", _wfdb_notes, "physionet.annotations"),
-    Reader("ProFusion XML", _xml("(CMPStudyConfig|PSGAnnotation)"), "profusion"),
-    Reader("Alice RML", _xml("PatientStudy"), "alice"),
-    Reader("RemLogic XML", _xml(r"\w+"), "remlogic_xml"),
-    Reader("DOMINO", titled(r"signal (id|type)\s*:"), "domino"),
-    Reader("polygraph export", titled("event-exportdatei"), "polygraph"),
-    Reader("ActiGraph CSV", titled(r"^\W*---.*created by actigraph"), "wearables.actigraph"),
-    Reader("Actiwatch CSV", titled("actiware", 3), "wearables.actiwatch"),
-    Reader("GENEActiv CSV", titled(r"^\W*device type\W+geneactiv", 1), "wearables.geneactiv"),
-    Reader("Empatica E4", _empatica, "wearables.empatica"),
-    Reader("Polar Sensor Logger", titled(r"^\W*phone.*timestamp"), "wearables.polar:read_logger"),
-    Reader("Polar Flow", titled(r"^\W*sample rate\W+time\W+hr", 3), "wearables.polar:read_flow"),
-    Reader("Withings", titled(r"^\W*start\W+duration\W+value\W*$"), "wearables.withings"),
-    Reader("OSCAR", titled(r"^\W*datetime\W+session\W+event\W+data"), "oscar"),
-    Reader("BIDS physio", _bids_physio, "bids_physio"),
-    Reader("rdann", _rdann, "physionet.rdann"),
-    Reader("UCDDB", _plain_text, "ucddb"),
-    Reader("Luna annot", _plain_text, "luna"),
-    Reader("table", _plain_text, "delimited"),
-    Reader("oximeter binary", _binary, "oximeters"),
+READERS: list[Format] = [
+    Format("BIDS export", lambda file: bool(summary_of(file.path)), "exports.bids"),
+    Format("HDF5 export", begins(b"\x89HDF"), "exports.hdf5"),
+    Format("EDF", lambda file: is_edf(file.head), "edf"),
+    Format("XDF", begins(b"XDF:"), "xdf"),
+    Format("Parquet", begins(b"PAR1"), "parquet"),
+    Format("WFDB", _wfdb, "physionet.record", extra="wfdb"),
+    Format("BrainVision", _brainvision, "eeg_systems:read_brainvision", extra="mne"),
+    Format("Nihon Kohden", _nihon, "eeg_systems:read_nihon", extra="mne"),
+    Format("EEGLAB", _eeglab, "eeg_systems:read_eeglab", extra="mne"),
+    Format("Persyst", _persyst, "persyst"),
+    Format("Nicolet", _nicolet, "eeg_systems:read_nicolet", extra="mne"),
+    Format("FIF", _fif, "eeg_systems:read_fif", extra="mne"),
+    Format("accelerometer", _accelerometer, "wearables.accelerometers"),
+    Format("Excel", _workbook, "spreadsheets"),
+    Format("ApneaLink", _apnealink, "apnealink"),
+    Format("ZIP", _zip, "archives:read_zip"),
+    Format("gzip", _gzip, "archives:read_gzip"),
+    Format("WFDB annotations", _wfdb_notes, "physionet.annotations"),
+    Format("ProFusion XML", _xml("(CMPStudyConfig|PSGAnnotation)"), "profusion"),
+    Format("Alice RML", _xml("PatientStudy"), "alice"),
+    Format("RemLogic XML", _xml(r"\w+"), "remlogic_xml"),
+    Format("DOMINO", titled(r"signal (id|type)\s*:"), "domino"),
+    Format("polygraph export", titled("event-exportdatei"), "polygraph"),
+    Format("ActiGraph CSV", titled(r"^\W*---.*created by actigraph"), "wearables.actigraph"),
+    Format("Actiwatch CSV", titled("actiware", 3), "wearables.actiwatch"),
+    Format("GENEActiv CSV", titled(r"^\W*device type\W+geneactiv", 1), "wearables.geneactiv"),
+    Format("Empatica E4", _empatica, "wearables.empatica"),
+    Format("Polar Sensor Logger", titled(r"^\W*phone.*timestamp"), "wearables.polar:read_logger"),
+    Format("Polar Flow", titled(r"^\W*sample rate\W+time\W+hr", 3), "wearables.polar:read_flow"),
+    Format("Withings", titled(r"^\W*start\W+duration\W+value\W*$"), "wearables.withings"),
+    Format("OSCAR", titled(r"^\W*datetime\W+session\W+event\W+data"), "oscar"),
+    Format("BIDS physio", _bids_physio, "bids_physio"),
+    Format("rdann", _rdann, "physionet.rdann"),
+    Format("UCDDB", _plain_text, "ucddb"),
+    Format("Luna annot", _plain_text, "luna"),
+    Format("table", _plain_text, "delimited"),
+    Format("oximeter binary", _binary, "oximeters"),
 ]
 
 

@@ -38,19 +38,8 @@ RATE_SLACK = 0.01  # crystals are a hundred times better
 FEWEST_IRREGULAR = 100  # fewer numbers without a rate are markers
 LONGEST_TEXT = 200
 
-RATE_DIFFERS = FindingKind(
-    "stream-rate-differs",
-    "caution",
-    "A stream's samples came faster or slower than it states. Its clock map follows the stamps, "
-    "but lengths in its own time are off by as much.",
-    "Do not make it the reference, and check the sender for lost samples.",
-)
-STEPS_BACK = FindingKind(
-    "stream-stamps-step-back",
-    "doubt",
-    "A stream's clock was set back. If the other streams' was too, they are off by as much.",
-    "Check a later marker against the signals, or align the streams by hand.",
-)
+RATE_DIFFERS = FindingKind("stream-rate-differs")
+STEPS_BACK = FindingKind("stream-stamps-step-back")
 
 
 def read(file: File) -> list[Part]:

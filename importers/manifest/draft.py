@@ -21,7 +21,7 @@ from importers.reading.roles import ROLES
 from importers.reading.vocabulary import meaning
 from importers.sources.assemble import assemble
 from importers.sources.folders import survey
-from importers.sources.grouping import Source
+from importers.sources.grouping import SourceFiles
 from importers.sources.media import read_media
 
 MOST_CODES = 12
@@ -35,12 +35,7 @@ _OPENING = """\
 # night = "1"
 # timezone = "Europe/Paris"  # only matters in a night in which the clocks change"""
 
-NEEDS_SETTING = FindingKind(
-    "setting-needed",
-    "doubt",
-    "In a drafted manifest: the source cannot be read until a setting is filled in.",
-    "Fill it in, as the comment beside it says.",
-)
+NEEDS_SETTING = FindingKind("setting-needed")
 
 
 def draft_manifest(inputs: Sequence[Path], destination: Path) -> str:
@@ -60,12 +55,12 @@ def draft_manifest(inputs: Sequence[Path], destination: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _look_at(source: Source) -> Recording:
+def _look_at(source: SourceFiles) -> Recording:
     media = read_media(source, Hints(), no_progress, decode=False) if source.medium else None
     try:
         return assemble(source, Hints(), media)
     except InputError as error:  # such as stage codes, which is what a manifest is for
-        bare = Source(source.name, source.recorded, source.clips, source.medium)
+        bare = SourceFiles(source.name, source.recorded, source.clips, source.medium)
         known = assemble(bare, Hints(), media) if bare.files else None
         return Recording(
             source.name,
@@ -77,7 +72,7 @@ def _look_at(source: Source) -> Recording:
         )
 
 
-def _source(source: Source, recording: Recording, folder: Path) -> Iterator[str]:
+def _source(source: SourceFiles, recording: Recording, folder: Path) -> Iterator[str]:
     table = f"sources.{_key(source.name)}"
     yield f"[{table}]  # {recording.format}, {recording.duration_s / 3600:.1f} h"
     for finding in recording.findings:

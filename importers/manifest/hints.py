@@ -13,14 +13,9 @@ from importers.model.finding import Finding, FindingKind
 from importers.model.recording import KINDS, Hints, Recording
 from importers.reading.daylight import is_zone
 from importers.reading.part import listing
-from importers.sources.grouping import Source
+from importers.sources.grouping import SourceFiles
 
-SETTING_UNUSED = FindingKind(
-    "setting-not-used",
-    "caution",
-    "A setting names a source or a channel that is not there.",
-    "Check its spelling.",
-)
+SETTING_UNUSED = FindingKind("setting-not-used")
 
 
 def check(hints: Mapping[str, Hints]) -> None:
@@ -58,7 +53,7 @@ def for_file(hints: Mapping[str, Hints], path: Path) -> Hints:
     return combine(hints.get("*", Hints()), hints.get(name, Hints()))
 
 
-def for_source(hints: Mapping[str, Hints], source: Source) -> Hints:
+def for_source(hints: Mapping[str, Hints], source: SourceFiles) -> Hints:
     result = hints.get("*", Hints())
     stems = [] if source.name in hints else [path.stem for path in source.paths]
     for name in (*stems, source.name):

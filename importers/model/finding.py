@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from functools import cache
+from pathlib import Path
+from typing import Literal, cast
 
 Level = Literal["note", "caution", "doubt"]
 LEVELS: tuple[Level, ...] = ("doubt", "caution", "note")  # the gravest first
@@ -39,16 +42,21 @@ class Finding:
 
 @dataclass(frozen=True, slots=True)
 class FindingKind:
-    """A stable code, with what docs/findings.md says of it.
-
-    Declare each once, as a public constant of the module that finds it; the docs are made from
-    those constants. A released code keeps its meaning.
-    """
+    """A stable code. findings.toml has its level, meaning and remedy."""
 
     code: str
-    level: Level
-    meaning: str
-    remedy: str = ""
+
+    @property
+    def level(self) -> Level:
+        return cast(Level, _catalogue()[self.code]["level"])
+
+    @property
+    def meaning(self) -> str:
+        return _catalogue()[self.code]["meaning"]
+
+    @property
+    def remedy(self) -> str:
+        return _catalogue()[self.code].get("remedy", "")
 
     def found(
         self,
@@ -66,11 +74,16 @@ class FindingKind:
         return Finding(self.code, level or self.level, about, cause, remedy, file, from_s, to_s)
 
 
-EARLIER_WARNING = FindingKind(
-    "earlier-warning",
-    "caution",
-    "A warning in a study of format 1, which stored only the words.",
-)
+EARLIER_WARNING = FindingKind("earlier-warning")
+
+
+@cache
+def _catalogue() -> dict[str, dict[str, str]]:
+    return tomllib.loads(Path(__file__).with_name("findings.toml").read_text(encoding="utf-8"))
+
+
+def kinds_of_finding() -> dict[str, FindingKind]:
+    return {code: FindingKind(code) for code in _catalogue()}
 
 
 def gravest_first(findings: Iterable[Finding]) -> tuple[Finding, ...]:

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from itertools import combinations
 
 from importers.model.finding import Finding, FindingKind
+from importers.model.months import MONTHS
 
-DIFFERENT_PATIENTS = FindingKind(
-    "different-patients",
-    "doubt",
-    "The headers of two files disagree on who the patient is. It is only a caution if they agree "
-    "on something else that tells people apart, as after a typing error.",
-    "Check that the files are of one person; `sleep-fusion info FILE` shows each header's patient.",
-)
+DIFFERENT_PATIENTS = FindingKind("different-patients")
 
 _EDF_PLUS = re.compile(r"(\S+) ([MFX]) (X|\d\d-[A-Z]{3}-\d{4}) (\S+)(?: .*)?", re.IGNORECASE)
-_UNSET_BIRTH = re.compile(r"X|.*-(18\d\d|1900|0001)|01-JAN-(1970|1985)")  # programs' zero dates
+_BIRTH_DATE = re.compile(rf"\S+ \S+ (\d\d)-({'|'.join(MONTHS)})-(\d{{4}})\b", re.IGNORECASE)
+_ZERO_DATES = (dt.date(1970, 1, 1), dt.date(1985, 1, 1))  # of programs, as are all before 1901
 _NOBODY = re.compile(
     r"x+|0+|[mf]|(fe)?male|\d+yr|anon\w*|unknown|unnamed|none|no|name|noname|patient|subject|id|na"
 )
@@ -33,7 +31,7 @@ class _Person:
 
     code: tuple[str, ...] = ()
     sex: str = ""
-    born: str = ""
+    born: dt.date | None = None
     name: tuple[str, ...] = ()
     free_text: tuple[str, ...] = ()  # of a header without fields
 
@@ -48,6 +46,14 @@ def stated_patient(header: str) -> str:
         stated = (field for field in fields.groups() if field.upper().strip("X,_"))
         return " ".join(stated).replace("_", " ")
     return header.strip() if _words(header) else ""
+
+
+def birth_date(header: str) -> dt.date | None:
+    if stated := _BIRTH_DATE.match(header.strip()):
+        with suppress(ValueError):
+            born = dt.date(int(stated[3]), MONTHS.index(stated[2].upper()) + 1, int(stated[1]))
+            return born if born.year > 1900 and born not in _ZERO_DATES else None
+    return None
 
 
 def is_one_person(header: str, other_header: str) -> bool:
@@ -122,11 +128,11 @@ def _same_word(one: str, other: str) -> bool:
 def _person(header: str) -> _Person:
     if not (fields := _EDF_PLUS.fullmatch(header.strip())):
         return _Person(free_text=_words(header))
-    code, sex, born, name = (field.upper() for field in fields.groups())
+    code, sex, _, name = (field.upper() for field in fields.groups())
     return _Person(
         code=() if code.startswith("-") else _words(code),
         sex=sex.strip("X"),
-        born="" if _UNSET_BIRTH.fullmatch(born) else born,
+        born=birth_date(header),
         name=_words(name),
     )
 

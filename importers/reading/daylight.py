@@ -23,24 +23,9 @@ ROW_S = 60.0  # rows at most this far apart show a one-hour step for what it is
 SUNDAY = 6
 EARLY_S = 2.0  # headers and names hold whole seconds
 
-IN_UTC = FindingKind(
-    "times-in-utc",
-    "note",
-    "A file's times are in UTC, while other devices keep local time.",
-    "To have local time, name the timezone in a manifest.",
-)
-CLOCK_CHANGED = FindingKind(
-    "daylight-saving-corrected",
-    "caution",
-    "A step of one hour in a file's times was taken out. With a timezone this is a note.",
-    "If that is wrong, name the timezone in a manifest.",
-)
-CLOCK_MAY_CHANGE = FindingKind(
-    "daylight-saving-possible",
-    "caution",
-    "The clocks may have changed during the night, and the file does not show whether they did.",
-    "To settle it, name the timezone in a manifest.",
-)
+IN_UTC = FindingKind("times-in-utc")
+CLOCK_CHANGED = FindingKind("daylight-saving-corrected")
+CLOCK_MAY_CHANGE = FindingKind("daylight-saving-possible")
 
 
 def is_zone(name: str) -> bool:

@@ -14,45 +14,13 @@ from importers.reading.part import listing
 DOUBTFUL_SHARE = 0.02  # of a night, this is ten minutes: enough to move an index
 _KEY = re.compile(r"\W*([^\W\d][^\d:=,;]{0,30}?)\s*[:=]")
 
-CUT_SHORT = FindingKind(
-    "file-cut-short",
-    "doubt",
-    "A file ends before its header says. Where less than 2 % is lost, this is a caution.",
-    "Copy or export the file again.",
-)
-ROWS_LEFT_OUT = FindingKind(
-    "rows-left-out",
-    "caution",
-    "Rows or annotations could not be used. Where they are 2 % or more, this is a doubt.",
-    "Check them in the file.",
-)
-NOT_USED = FindingKind(
-    "not-used",
-    "note",
-    "A column, channel, sheet or header line holds nothing that is imported.",
-)
-SKIPPED = FindingKind(
-    "file-skipped",
-    "note",
-    "A file in a folder is no recording or scoring of a known format.",
-    "If it should be read, name it alone to see why it is not.",
-)
-START_UNKNOWN = FindingKind(
-    "start-unknown",
-    "caution",
-    "A file's start cannot be read.",
-    "If you know it, give it as start in a manifest.",
-)
-READ_AS = FindingKind(
-    "read-as",
-    "note",
-    "How something was read that its file spells in an unusual way, but beyond doubt.",
-)
-ASSUMED = FindingKind(
-    "reading-assumed",
-    "caution",
-    "A file can be read in more than one way, and the likeliest was taken.",
-)
+CUT_SHORT = FindingKind("file-cut-short")
+ROWS_LEFT_OUT = FindingKind("rows-left-out")
+NOT_USED = FindingKind("not-used")
+SKIPPED = FindingKind("file-skipped")
+START_UNKNOWN = FindingKind("start-unknown")
+READ_AS = FindingKind("read-as")
+ASSUMED = FindingKind("reading-assumed")
 
 
 def lost(kind: FindingKind, cause: str, share: float) -> Finding:

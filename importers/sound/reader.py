@@ -27,12 +27,7 @@ _REPORT_EVERY = 60 * WORKING_HZ
 _NOISE_SAMPLES = 1 << 16
 _NOISE_SHARE = 0.3  # of full scale; numbers that are read wrongly jump about at random
 
-SOUND_IS_NOISE = FindingKind(
-    "sound-is-noise",
-    "doubt",
-    "Sound without a header is loud noise when read in the sample format that was given.",
-    "Check sample_format: the byte order (< or >) or the sign (i or u) may be wrong.",
-)
+SOUND_IS_NOISE = FindingKind("sound-is-noise")
 
 
 @dataclass(frozen=True)

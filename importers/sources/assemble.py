@@ -12,13 +12,13 @@ from importers.model.finding import Finding, FindingKind
 from importers.model.patient import disagreements
 from importers.model.recording import ColumnUse, Hints, Recording
 from importers.model.signal import Signal
+from importers.plausibility.scorings import ODD_HYPNOGRAM, OVERLAPPING, TOO_SHORT, clashes, oddities
+from importers.plausibility.signals import checked
+from importers.plausibility.unknown_labels import UNKNOWN_BREATHING, UNKNOWN_STAGE
 from importers.reading import roles
 from importers.reading.part import DAY_S, LONGEST_S, SIGNAL, Part, listing
-from importers.sense.scorings import ODD_HYPNOGRAM, OVERLAPPING, TOO_SHORT, clashes, oddities
-from importers.sense.signals import checked
-from importers.sense.unknown_labels import UNKNOWN_BREATHING, UNKNOWN_STAGE
 from importers.sources.consecutive import join_signals, onsets_s
-from importers.sources.grouping import Source, in_order
+from importers.sources.grouping import SourceFiles, in_order
 from importers.sources.own_exports import IN_DOUBT
 from importers.sources.scorers import sort_out
 from importers.sources.time_zero import Zero, find_zero, place, shifted, with_time
@@ -31,21 +31,12 @@ _OF_MARKS = [
 ]
 _CHECK_UNIT = "Check its dates. If its times are milliseconds, head them like 'Time (ms)'."
 
-JOINED = FindingKind("files-joined", "note", "Several files are pieces of one recording.")
-SEVERAL_SCORINGS = FindingKind(
-    "several-scorings",
-    "note",
-    "A recording has independent scorings, of which the first is the main one.",
-)
-POSITIONS_UNCODED = FindingKind(
-    "position-codes-unknown",
-    "note",
-    "A position channel holds numbers, which makers use differently.",
-    "For figures by body position, give position_codes in a manifest.",
-)
+JOINED = FindingKind("files-joined")
+SEVERAL_SCORINGS = FindingKind("several-scorings")
+POSITIONS_UNCODED = FindingKind("position-codes-unknown")
 
 
-def assemble(source: Source, hints: Hints, media: Recording | None = None) -> Recording:
+def assemble(source: SourceFiles, hints: Hints, media: Recording | None = None) -> Recording:
     """Join a source's parts; `media` is its video or sound, where it has any."""
     recorded = in_order(source.recorded)
     stated = {label: role for part in recorded for label, role in part.roles.items()}
@@ -103,7 +94,7 @@ def _of_its_kind(recording: Recording, hints: Hints) -> Recording:
     return replace(recording, signals=tuple(signals))
 
 
-def _with_doubts_of_marks(recording: Recording, source: Source) -> Recording:
+def _with_doubts_of_marks(recording: Recording, source: SourceFiles) -> Recording:
     """A doubt about the marks in a file of signals is their scoring's, and spares the signals."""
     doubts = []
     for part in source.recorded if recording.scoring else ():
@@ -129,7 +120,11 @@ def _own_zero(base: Recording, recorded: list[Part]) -> Zero:
 
 
 def _measurements(
-    source: Source, parts: list[Part], onsets: list[float], hints: Hints, media: Recording | None
+    source: SourceFiles,
+    parts: list[Part],
+    onsets: list[float],
+    hints: Hints,
+    media: Recording | None,
 ) -> Recording:
     """The recording without its scoring."""
     signals = roles.assign(join_signals(parts, onsets), hints, source.files[0])
@@ -182,7 +177,7 @@ def _columns(part: Part, signals: list[Signal]) -> Iterator[ColumnUse]:
         yield ColumnUse(part.path.name, heading, f"{use} ({role})" if role else use)
 
 
-def _refuse_absurd(source: Source, end_s: float) -> None:
+def _refuse_absurd(source: SourceFiles, end_s: float) -> None:
     if source.parts and not end_s <= LONGEST_S:
         worst = max(source.parts, key=lambda part: part.duration_s)
         cause = f"its times span more than {LONGEST_S / DAY_S:g} days, which is the limit"

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from types import MappingProxyType
 
+from importers.extensions import arrays as own_arrays
 from importers.formats.identify import is_manifest
 from importers.formats.raw import read_raw
 from importers.manifest.hints import check, combine, for_source, unused
 from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording, no_progress
-from importers.own import arrays as own_arrays
 from importers.sources.assemble import assemble
 from importers.sources.extraction import Earlier, extracted
 from importers.sources.folders import Found, find
-from importers.sources.grouping import Source
+from importers.sources.grouping import SourceFiles
 from importers.sources.media import read_media
 from importers.sources.nights import of_this_night
 
@@ -106,7 +106,7 @@ def load(
     )
 
 
-def _undecoded(source: Source, hints: Hints) -> Recording:
+def _undecoded(source: SourceFiles, hints: Hints) -> Recording:
     media = read_media(source, hints, no_progress, decode=False) if source.medium else None
     return assemble(source, hints, media)
 
@@ -133,17 +133,17 @@ def _from_manifest(
     ), listed
 
 
-def _listed(name: str, found: Found, manifest: Path) -> Source:
+def _listed(name: str, found: Found, manifest: Path) -> SourceFiles:
     if len(media := {medium for _, medium, _ in found.clips}) > 1:
         cause = f"source '{name}' has both video and sound files, each with its own clock"
         raise InputError(manifest, cause, "Make them two sources.")
     if not found.parts and not found.clips:
         raise InputError(manifest, f"source '{name}' has no recording", "Check its files.")
     clips = [path for path, _, _ in found.clips]
-    return Source(name, found.parts, clips, media.pop() if media else "")
+    return SourceFiles(name, found.parts, clips, media.pop() if media else "")
 
 
-def _streams(source: Source) -> list[Source]:
+def _streams(source: SourceFiles) -> list[SourceFiles]:
     """A source that is named after one of its file's streams is that stream. Else each is one."""
     counts = Counter(part.path for part in source.parts if part.stream)
     streams = [part for part in source.parts if counts[part.path] > 1]
@@ -151,4 +151,4 @@ def _streams(source: Source) -> list[Source]:
     named = [part for part in streams if part.stream.casefold() == source.name.casefold()]
     first = replace(source, parts=[*(named or streams[:1]), *others])
     rest = [] if named else streams[1:]
-    return [first, *(Source(f"{source.name}-{part.stream}", [part]) for part in rest)]
+    return [first, *(SourceFiles(f"{source.name}-{part.stream}", [part]) for part in rest)]

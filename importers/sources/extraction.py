@@ -10,7 +10,7 @@ from pathlib import Path
 
 from importers.model.errors import InputError
 from importers.model.recording import Extraction, Hints, Progress, Recording, no_progress
-from importers.sources.grouping import Source
+from importers.sources.grouping import SourceFiles
 from importers.sources.media import read_media
 
 VERSION = 1  # raise it with any change to the signals or findings of video or sound
@@ -29,7 +29,7 @@ class Earlier:
     spans: Path | None = None
 
 
-def extracted(source: Source, hints: Hints, progress: Progress, earlier: Earlier) -> Recording:
+def extracted(source: SourceFiles, hints: Hints, progress: Progress, earlier: Earlier) -> Recording:
     listed = read_media(source, hints, no_progress, decode=False)
     key = _key(listed, hints)
     if stored := earlier.recording(key, listed.files):

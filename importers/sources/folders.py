@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from importers.extensions.readers import is_claimed, read_first
 from importers.formats.exports.bids_names import holds_no_night
 from importers.formats.identify import identify
 from importers.manifest.hints import for_file
 from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints
-from importers.own.readers import is_claimed, read_first
 from importers.reading.losses import skipped
 from importers.reading.part import (
     AmbiguousDate,
@@ -22,7 +22,7 @@ from importers.reading.part import (
     is_hidden,
     without_companions,
 )
-from importers.sources.grouping import Source, group, natural
+from importers.sources.grouping import SourceFiles, group, natural
 from importers.sources.media import Medium, group_clips
 from importers.sources.nights import without_copies
 from importers.tables.stamps import DATE_ORDER
@@ -86,7 +86,7 @@ class Found:
         near[0][0].report(DATE_ORDER, cause)
         self.parts += near[0]
 
-    def sources(self, taken: set[str]) -> list[Source]:
+    def sources(self, taken: set[str]) -> list[SourceFiles]:
         """The files as sources, in the order given, under names that are not `taken`."""
         parts = sorted(without_copies(self.parts), key=lambda part: self.order[part.file])
         sources = group(parts, group_clips(self.clips))
@@ -131,7 +131,9 @@ def find(
     return found
 
 
-def survey(inputs: list[Path], hints: Hints | None = None) -> tuple[list[Source], list[InputError]]:
+def survey(
+    inputs: list[Path], hints: Hints | None = None
+) -> tuple[list[SourceFiles], list[InputError]]:
     """The sources among some files, and why each of the other files cannot be read."""
     found = Found()
     for path in dict.fromkeys(path for given in inputs for path in _below(given)):
@@ -175,7 +177,7 @@ def by_name(path: Path) -> tuple[object, ...]:
     return natural(Path(path.name.partition(".")[0])), path.name
 
 
-def _named(sources: list[Source], taken: set[str]) -> list[Source]:
+def _named(sources: list[SourceFiles], taken: set[str]) -> list[SourceFiles]:
     """Make names unique, whatever their case. Signal files keep theirs before video does."""
     used = {name.casefold() for name in taken}
     for source in sorted(sources, key=lambda source: (bool(source.medium), not source.recorded)):

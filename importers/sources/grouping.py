@@ -31,22 +31,12 @@ _CONTENT_WORD = re.compile(
     r"|staging|respevt|nsrr|profusion|marks?)$"
 )
 
-PAIRED = FindingKind(
-    "scoring-paired",
-    "note",
-    "A scoring was joined to a recording by its times, or to video or sound by its name.",
-    "If that is wrong, list each source's files in a manifest.",
-)
-UNPAIRED = FindingKind(
-    "scoring-unpaired",
-    "caution",
-    "A scoring could not be joined to one recording.",
-    "Give it its recording's name, or list both as one source in a manifest.",
-)
+PAIRED = FindingKind("scoring-paired")
+UNPAIRED = FindingKind("scoring-unpaired")
 
 
 @dataclass(eq=False)
-class Source:
+class SourceFiles:
     """The files of one device. `clips` are video or sound; all else is in `parts`."""
 
     name: str
@@ -96,30 +86,34 @@ def pattern(path: Path) -> tuple[Path, str]:
     return path.parent, re.sub(r"\d+", "#", path.stem.casefold()) + path.suffix.casefold()
 
 
-def group(parts: Sequence[Part], media: Sequence[Source]) -> list[Source]:
+def group(parts: Sequence[Part], media: Sequence[SourceFiles]) -> list[SourceFiles]:
     """Sort parts into sources. The media are sources already, which a scoring may join."""
     families: dict[tuple[Path, object, str], list[Part]] = defaultdict(list)
     series: dict[object, list[Part]] = defaultdict(list)
-    streams: dict[tuple[Path, str], Source] = {}
-    nights: dict[tuple[Path, str], Source] = {}
+    streams: dict[tuple[Path, str], SourceFiles] = {}
+    nights: dict[tuple[Path, str], SourceFiles] = {}
     bundles = []
     for part in parts:
         numbered = _NUMBERED.fullmatch(part.stem) if part.signals else None
         if part.night:
             name = f"{part.family or part.stem}-{part.night}"
-            nights.setdefault((part.path.parent, name), Source(name)).parts.append(part)
+            nights.setdefault((part.path.parent, name), SourceFiles(name)).parts.append(part)
         elif part.stream:
-            streams.setdefault((part.path, part.stream), Source(part.stream)).parts.append(part)
+            streams.setdefault((part.path, part.stream), SourceFiles(part.stream)).parts.append(
+                part
+            )
         elif family := part.family or (numbered and numbered[1]):
             families[part.path.parent, _session(part, parts), family].append(part)
         elif part.signals:
             series[pattern(part.path), layout(part), part.identity.get("patient")].append(part)
         else:
-            bundles.append(Source(part.stem, [part]))
+            bundles.append(SourceFiles(part.stem, [part]))
     for (_, _, family), members in families.items():
-        bundles.append(Source(family if len(members) > 1 else members[0].stem, members))
+        bundles.append(SourceFiles(family if len(members) > 1 else members[0].stem, members))
     for members in series.values():
-        bundles += [Source(shared_name([p.stem for p in run]), run) for run in _nights(members)]
+        bundles += [
+            SourceFiles(shared_name([p.stem for p in run]), run) for run in _nights(members)
+        ]
     sources = [*(bundle for bundle in bundles if bundle.recorded), *streams.values(), *media]
     sources += nights.values()
     scorings = [bundle for bundle in bundles if not bundle.recorded]
@@ -149,9 +143,9 @@ def _nights(series: list[Part]) -> list[list[Part]]:
     return nights
 
 
-def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
+def _attach(scorings: list[SourceFiles], sources: list[SourceFiles]) -> list[SourceFiles]:
     """Add each scoring to its recording, and return those that have none."""
-    alone: dict[tuple[Path, str], Source] = {}
+    alone: dict[tuple[Path, str], SourceFiles] = {}
     for scoring in scorings:
         owner = _by_name(scoring, sources)
         if owner and not (
@@ -187,7 +181,7 @@ def _attach(scorings: list[Source], sources: list[Source]) -> list[Source]:
     return rest
 
 
-def _rivals(scoring: Source, scorings: list[Source], owner: Source) -> bool:
+def _rivals(scoring: SourceFiles, scorings: list[SourceFiles], owner: SourceFiles) -> bool:
     """Whether there are several undated hypnograms to choose from, as of several patients."""
     fitting = [s for s in scorings if not s.parts[0].start and _has(s, STAGES) and _fits(s, owner)]
     fitting = [s for s in fitting if not is_own_export(s.paths[0])]
@@ -201,7 +195,7 @@ def _base(name: str) -> str:
     return _CONTENT_WORD.sub("", name)
 
 
-def _by_name(scoring: Source, sources: list[Source]) -> Source | None:
+def _by_name(scoring: SourceFiles, sources: list[SourceFiles]) -> SourceFiles | None:
     """The recording whose name the scoring's begins with: the longest, nearest, and no video."""
     name, folder = scoring.name.casefold(), scoring.paths[0].parent
     ranked = []
@@ -220,16 +214,16 @@ def _by_name(scoring: Source, sources: list[Source]) -> Source | None:
     return ranked[0][1]
 
 
-def _sibling(source: Source, folder: Path, sources: list[Source]) -> bool:
+def _sibling(source: SourceFiles, folder: Path, sources: list[SourceFiles]) -> bool:
     """Whether the scoring's own folder has a recording, which a distant namesake must not beat."""
     return any(s is not source and s.recorded and s.paths[0].parent == folder for s in sources)
 
 
-def _has_eeg(source: Source) -> bool:
+def _has_eeg(source: SourceFiles) -> bool:
     return any(role_of(s.label) == "eeg" for part in source.recorded for s in part.signals)
 
 
-def _has(scoring: Source, meanings: Sequence[str]) -> bool:
+def _has(scoring: SourceFiles, meanings: Sequence[str]) -> bool:
     marks = (mark for part in scoring.parts for mark in part.marks)
     return any(
         (m.meaning or meaning(m.text, m.kind) or ("W" if m.kind == "stage" else "")) in meanings
@@ -237,7 +231,7 @@ def _has(scoring: Source, meanings: Sequence[str]) -> bool:
     )
 
 
-def _fits(scoring: Source, source: Source) -> bool:
+def _fits(scoring: SourceFiles, source: SourceFiles) -> bool:
     """Whether the scoring could have been made on this recording, by its times and channels."""
     if not source.recorded:
         return False

@@ -13,10 +13,10 @@ from importers.model.errors import InputError
 from importers.model.finding import Finding
 from importers.model.recording import Hints
 from importers.model.scoring import EPOCH_S, POSITIONS, STAGES, Event, Scoring, Span
+from importers.plausibility.unknown_labels import judge
 from importers.reading.marks import mark_of
 from importers.reading.part import Mark, Part, listing
 from importers.reading.vocabulary import MEANINGS, length_in, meaning
-from importers.sense.unknown_labels import judge
 
 TOUCHING_S = 0.002
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")

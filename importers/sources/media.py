@@ -14,7 +14,7 @@ from importers.model.errors import InputError
 from importers.model.recording import Hints, Progress, Recording, no_progress
 from importers.reading.daylight import step_in_pause_s
 from importers.reading.part import HOUR_S
-from importers.sources.grouping import Source, natural, pattern, shared_name
+from importers.sources.grouping import SourceFiles, natural, pattern, shared_name
 from importers.timing.starts import SPELLED_OUT
 
 Medium = Literal["video", "sound"]
@@ -38,7 +38,7 @@ def medium_of(path: Path, hints: Hints) -> Medium | None:
 
 
 def read_media(
-    source: Source,
+    source: SourceFiles,
     hints: Hints,
     progress: Progress,
     *,
@@ -59,13 +59,13 @@ def read_media(
     return read_sound(source.clips, source.name, hints, progress, decode=decode)
 
 
-def group_clips(clips: Sequence[tuple[Path, Medium, Hints]]) -> list[Source]:
+def group_clips(clips: Sequence[tuple[Path, Medium, Hints]]) -> list[SourceFiles]:
     """Files in one folder that differ only in their numbers, and do not overlap, are one source."""
     series: dict[tuple[object, Medium], list[tuple[Path, Hints]]] = defaultdict(list)
     for path, medium, hints in sorted(clips, key=lambda clip: natural(clip[0])):
         series[_series(path), medium].append((path, hints))
     return [
-        Source(_name(paths, medium), clips=paths, medium=medium)
+        SourceFiles(_name(paths, medium), clips=paths, medium=medium)
         for (_, medium), members in series.items()
         for paths in _devices(members, medium)
     ]
@@ -93,7 +93,7 @@ def _devices(members: list[tuple[Path, Hints]], medium: Medium) -> list[list[Pat
         return [[members[0][0]]]
     clips, damaged = [], []
     for path, hints in members:
-        alone = Source(path.stem, clips=[path], medium=medium)
+        alone = SourceFiles(path.stem, clips=[path], medium=medium)
         own = Hints(
             rate_hz=hints.rate_hz,
             sample_format=hints.sample_format,

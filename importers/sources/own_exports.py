@@ -8,20 +8,9 @@ from pathlib import Path
 
 from importers.model.finding import Finding, FindingKind
 
-OWN_EXPORT = FindingKind(
-    "own-export",
-    "caution",
-    "A recording's main scoring is one that sleep-fusion exported, since it has no other. If the "
-    "file says that it is automatic, this is a doubt.",
-    "Agreement with an automatic scoring validates nothing: merge the lab's scoring instead.",
-)
+OWN_EXPORT = FindingKind("own-export")
 
-IN_DOUBT = FindingKind(
-    "exported-in-doubt",
-    "doubt",
-    "A scoring was in doubt when sleep-fusion exported it.",
-    "Look at the findings of the study that it came from.",
-)
+IN_DOUBT = FindingKind("exported-in-doubt")
 
 _HEAD_BYTES = 1024
 _COLUMNS = ("scoring", "type", "onset_s", "duration_s", "text", "channel", "confidence")

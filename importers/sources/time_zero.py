@@ -11,21 +11,16 @@ import numpy as np
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Hints
+from importers.plausibility.scorings import OUTSIDE_S
 from importers.reading import daylight
 from importers.reading.losses import (
     ASSUMED,
 )
 from importers.reading.part import DAY_S, HOUR_S, Mark, Part, seconds_of_day
-from importers.sense.scorings import OUTSIDE_S
 
 LONGEST_EVENT_S = 300.0
 
-OTHER_DATE = FindingKind(
-    "scoring-of-another-date",
-    "caution",
-    "A scoring is dated otherwise than its recording, as when only one was anonymised.",
-    "Check that they are of the same night.",
-)
+OTHER_DATE = FindingKind("scoring-of-another-date")
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,7 @@ from importers.tables.preamble import Preamble
 from importers.tables.samples import read_samples
 from importers.tables.table import Table
 
-NO_EVENTS = FindingKind(
-    "empty-scoring",
-    "caution",
-    "A table of events has headings and no rows.",
-    "If events were scored, export them again.",
-)
+NO_EVENTS = FindingKind("empty-scoring")
 
 
 def read_table(table: Table, hints: Hints) -> Part | None:

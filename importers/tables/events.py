@@ -35,13 +35,7 @@ _FEWEST_SAMPLES = 10
 _LOOKED_AT = 2_000  # rows
 
 
-EVENTS_BY_EPOCH = FindingKind(
-    "events-by-epoch",
-    "doubt",
-    "A list of epochs names events without their times. One that spans two epochs counts twice,"
-    " and two in one epoch count once.",
-    "Export the list of events, with their starts and durations.",
-)
+EVENTS_BY_EPOCH = FindingKind("events-by-epoch")
 
 
 def is_scoring(table: Table) -> bool:

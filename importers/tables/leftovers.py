@@ -11,13 +11,7 @@ from importers.tables.inference import KNOWN_SHARE, share_of
 from importers.tables.table import Column, Table
 
 NOTHING = "not used"
-COLUMN_MAY_MATTER = FindingKind(
-    "column-may-matter",
-    "caution",
-    "A column that was not used seems to hold stages or durations. If it names apneas or "
-    "hypopneas, and none were read, this is a doubt.",
-    "If it does, give it its usual heading: Start, Duration, Event or Stage.",
-)
+COLUMN_MAY_MATTER = FindingKind("column-may-matter")
 
 
 def account(table: Table, part: Part) -> None:

@@ -20,12 +20,7 @@ from importers.tables.times import durations, read_times, unit_s
 _UNITS_S = (1e-3, 30.0, 60.0, 3600.0)
 _ROUNDING_S, _ROUNDING_SHARE = 2.0, 0.05
 
-DISAGREEING = FindingKind(
-    "durations-disagree",
-    "doubt",
-    "A table's durations do not fit its starts and ends. In under 2 % of rows, it is a caution.",
-    "Check the headings and units of those columns, and delete the one that is wrong.",
-)
+DISAGREEING = FindingKind("durations-disagree")
 
 
 def lengths_s(table: Table, onsets: Floats, hints: Hints, *, clock: bool) -> Floats:

@@ -14,6 +14,7 @@ from importers.model.finding import FindingKind
 from importers.model.recording import Hints
 from importers.model.scoring import AHI_TYPES, POSITIONS
 from importers.model.signal import Floats, Signal
+from importers.plausibility.unknown_labels import UNKNOWN_LABEL
 from importers.reading.daylight import CLOCK_MAY_CHANGE, elapsed
 from importers.reading.losses import (
     ASSUMED,
@@ -23,7 +24,6 @@ from importers.reading.losses import (
 from importers.reading.part import HOUR_S, SIGNAL, Mark, MarkKind, NotARecording, Part, listing
 from importers.reading.roles import role_of
 from importers.reading.vocabulary import fold, meaning, squeeze
-from importers.sense.unknown_labels import UNKNOWN_LABEL
 from importers.tables.headings import split_unit
 from importers.tables.preamble import Preamble
 from importers.tables.stamps import Stamps
@@ -58,12 +58,7 @@ _VALIDITY = re.compile(
 _OF_ALL = ("", "is", "data", "signal", "sample")
 _NEVER_FLAGGED = ("other", "position", "movement", "acceleration")
 
-DATE_AS_SAMPLE = FindingKind(
-    "date-read-as-sample",
-    "doubt",
-    "A signal's first value is a date, so header rows were probably read as samples.",
-    "Remove the rows above the samples, and give start and rate_hz in a manifest.",
-)
+DATE_AS_SAMPLE = FindingKind("date-read-as-sample")
 
 
 def read_samples(table: Table, hints: Hints) -> Part | None:

@@ -30,12 +30,7 @@ _BOAS_COLUMNS = ("stagehum", "stageai")  # of OpenNeuro ds005555, whose README g
 _STAGE_FAMILY = ("stage", "stages", "sleepstage", "sleepstages", "hypnogram", "staging")
 _SNOOZ = ["group", "name", "startsec", "durationsec", "channels"]  # which numbers as ProFusion does
 
-SIDECAR_UNREAD = FindingKind(
-    "sidecar-unreadable",
-    "caution",
-    "A table's sidecar is damaged, so what it says of the columns and their codes is not used.",
-    "Correct it, or copy it again.",
-)
+SIDECAR_UNREAD = FindingKind("sidecar-unreadable")
 
 
 def stage_columns(table: Table) -> list[Column]:

@@ -43,12 +43,7 @@ _MONTHS = (
 _CENTURY_FROM = 1970
 SPREADSHEET_1970 = 25_569
 
-DATE_ORDER = FindingKind(
-    "date-order-assumed",
-    "note",
-    "Day and month could be either way round. Times of day are the same in both.",
-    "If that is wrong, give date_order in a manifest.",
-)
+DATE_ORDER = FindingKind("date-order-assumed")
 
 
 @dataclass(frozen=True)

@@ -12,23 +12,10 @@ from importers.timing.stamps import Damage
 
 _CUT_SHORT_S, _CUT_SHORT_SHARE = 2.0, 0.02  # headers estimate their duration this badly
 _NAMED_FILES = 3  # with one fault; of more, the first stands for all
-_COPY_AGAIN = "Copy it again from the device, if that still has it."
 
-MEDIA_DAMAGED = FindingKind(
-    "media-damaged", "caution", "Parts of a video or sound file cannot be decoded.", _COPY_AGAIN
-)
-MEDIA_CUT_SHORT = FindingKind(
-    "media-cut-short",
-    "caution",
-    "A video or sound file holds less than its header states.",
-    _COPY_AGAIN,
-)
-TIMESTAMPS_RESTART = FindingKind(
-    "timestamps-restart",
-    "caution",
-    "The timestamps in a video or sound file start again, so a pause there is not known.",
-    "If the device paused there, check that the alignment shows a jump.",
-)
+MEDIA_DAMAGED = FindingKind("media-damaged")
+MEDIA_CUT_SHORT = FindingKind("media-cut-short")
+TIMESTAMPS_RESTART = FindingKind("timestamps-restart")
 
 
 def restarted(name: str, restarts_s: Sequence[float]) -> list[Finding]:

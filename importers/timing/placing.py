@@ -29,38 +29,12 @@ _CHAPTER = re.compile(r"G[HXLSP]\d{6}|GOPR\d{4}", re.IGNORECASE)
 _ROUNDING_S = 1.0
 _RUNS_ON_S = 0.5  # a clip's first stamp may lie this far before the end of the last
 
-CLIPS_UNDATED = FindingKind(
-    "clips-undated",
-    "caution",
-    "A device's clips do not each state a start, so pauses between them are not known.",
-    "If it paused between clips, put each start in the name, as in cam_20240316_230000.mp4.",
-)
-CLIPS_REPEAT = FindingKind(
-    "clips-repeat", "note", "Each clip begins with the end of the one before, which is used once."
-)
-CLIPS_OVERLAP = FindingKind(
-    "clips-overlap",
-    "doubt",
-    "By their stated starts, clips overlap by more than a device repeats.",
-    "Check that none is a copy or of another device, and that the frame rate is right.",
-)
-CLIPS_DAYLIGHT_SAVING = FindingKind(
-    "clips-daylight-saving",
-    "note",
-    "An hour between two clips is taken as the change to or from daylight-saving time.",
-)
-CLIPS_REPEATED_HOUR = FindingKind(
-    "clips-repeated-hour",
-    "caution",
-    "Clocks went back during the night, which the names of the clips cannot show.",
-    "If so, rename the later clips as if the clock had run on.",
-)
-CLIPS_IN_UTC = FindingKind(
-    "clips-in-utc",
-    "note",
-    "A video or sound file states its start in UTC, and the local time zone is not known.",
-    "Name the timezone in a manifest.",
-)
+CLIPS_UNDATED = FindingKind("clips-undated")
+CLIPS_REPEAT = FindingKind("clips-repeat")
+CLIPS_OVERLAP = FindingKind("clips-overlap")
+CLIPS_DAYLIGHT_SAVING = FindingKind("clips-daylight-saving")
+CLIPS_REPEATED_HOUR = FindingKind("clips-repeated-hour")
+CLIPS_IN_UTC = FindingKind("clips-in-utc")
 
 
 def lay_out(

@@ -22,49 +22,13 @@ _CLOSER = (
 _FIRMLY = "Fix the camera to a wall or a firm stand, away from the bed."
 _GENTLY = "Set the camera's bit rate higher and its noise reduction lower."
 
-BREATHING_NOT_SEEN = FindingKind(
-    "breathing-not-seen",
-    "caution",
-    "For much of a video, nothing in the picture moves like a breathing body.",
-    _CLOSER,
-)
-BREATHING_FAINT = FindingKind(
-    "breathing-faint",
-    "caution",
-    "The breathing in a video is so little above the noise that shallow breaths are lost in it.",
-    f"{_CLOSER} {_GENTLY}",
-)
-TWO_PEOPLE = FindingKind(
-    "two-people",
-    "doubt",
-    "Two people breathe in a video, and a picture does not say which is the patient.",
-    "Look at the picture of where breathing was found, and give the patient's side with --region.",
-)
-MOTION_LIKE_A_MACHINE = FindingKind(
-    "motion-like-a-machine",
-    "doubt",
-    "All that moves like breathing in a video repeats like clockwork: a fan, or a ventilator.",
-    "Look at the picture of where breathing was found. If it is not the patient, take the machine "
-    "out of the picture. If it is, say so with --region.",
-)
-FEW_FRAMES = FindingKind(
-    "few-frames",
-    "caution",
-    "A video has too few frames a second to follow quick or shallow breaths.",
-    "Set the camera to 10 frames a second or more.",
-)
-CAMERA_SWAYS = FindingKind(
-    "camera-sways",
-    "note",
-    "The whole picture of a video sways. That motion is taken out, but it adds noise.",
-    _FIRMLY,
-)
-CAMERA_OR_CHEST = FindingKind(
-    "camera-or-chest",
-    "caution",
-    "The whole picture of a video moves unevenly, so the camera's sway may be taken for breathing.",
-    f"{_FIRMLY} Leave some of the bed or the wall in the picture.",
-)
+BREATHING_NOT_SEEN = FindingKind("breathing-not-seen")
+BREATHING_FAINT = FindingKind("breathing-faint")
+TWO_PEOPLE = FindingKind("two-people")
+MOTION_LIKE_A_MACHINE = FindingKind("motion-like-a-machine")
+FEW_FRAMES = FindingKind("few-frames")
+CAMERA_SWAYS = FindingKind("camera-sways")
+CAMERA_OR_CHEST = FindingKind("camera-or-chest")
 
 FAINT_DB = 14.0  # below it, the noise in an apnea is a fifth of a breath
 _CLEAR_OF_SWAY_DB = 25.0  # what a codec left of a sway reached 22 dB on real clips

@@ -37,14 +37,8 @@ _GAP_S, _GAP_STEPS = 2.0, 10  # no frame for this long, and for so many of the s
 _SAME_LENGTH_S = 0.5  # the last frames may have been skipped
 _LONGEST_FRAME_S = 1.0
 
-CLIP_LEFT_OUT = FindingKind(
-    "clip-left-out", "caution", "One of a camera's clips cannot be opened; the others are used."
-)
-FRAMES_MISSING = FindingKind(
-    "frames-missing",
-    "caution",
-    "Within a video file there are stretches without a frame. Later frames keep their times.",
-)
+CLIP_LEFT_OUT = FindingKind("clip-left-out")
+FRAMES_MISSING = FindingKind("frames-missing")
 
 
 @dataclass(frozen=True)

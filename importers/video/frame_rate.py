@@ -10,32 +10,11 @@ _USUAL_FPS = (1, 2, 3, 4, 5, 6, 7.5, 8, 10, 12, 12.5, 15, 20, 24, 25, 30, 50, 60
 _NEAR_USUAL = 0.003  # as a share; it takes in 29.97 for 30
 _SAME_END_S = 1.0  # picture and sound are written in turns, each up to this long
 _OTHER_LENGTH_S, _OTHER_LENGTH_SHARE = 2.0, 0.02
-_GIVE_RATE = "give the camera's frame_rate_hz in a manifest."
 
-FRAME_RATE_UNKNOWN = FindingKind(
-    "frame-rate-unknown",
-    "doubt",
-    "A video has neither timestamps nor a frame rate, so its times and rates may be far off.",
-    _GIVE_RATE.capitalize(),
-)
-FRAME_RATE_COUNTED = FindingKind(
-    "frame-rate-counted",
-    "note",
-    "A video has no timestamps, so its frames are counted at the rate that it states.",
-    f"If that is wrong, {_GIVE_RATE}",
-)
-FRAME_RATE_CORRECTED = FindingKind(
-    "frame-rate-corrected",
-    "caution",
-    "A video's own sound shows that its header has the wrong frame rate.",
-    f"If the header is right, {_GIVE_RATE}",
-)
-SOUND_OF_OTHER_LENGTH = FindingKind(
-    "sound-of-other-length",
-    "caution",
-    "A video's sound and picture differ in length. Sound beyond the picture is not used.",
-    f"If the frame rate is wrong, {_GIVE_RATE}",
-)
+FRAME_RATE_UNKNOWN = FindingKind("frame-rate-unknown")
+FRAME_RATE_COUNTED = FindingKind("frame-rate-counted")
+FRAME_RATE_CORRECTED = FindingKind("frame-rate-corrected")
+SOUND_OF_OTHER_LENGTH = FindingKind("sound-of-other-length")
 
 
 def paced(

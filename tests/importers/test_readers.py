@@ -75,13 +75,13 @@ def test_a_reader_may_give_several_sources(tmp_path, monkeypatch):
         return [Part(file.path, "mine", marks=[Mark("N2", 0, 30)], stream=name) for name in "xy"]
 
     monkeypatch.setattr(
-        registry, "READERS", [registry.Reader("mine", registry.begins(b"time"), read)]
+        registry, "READERS", [registry.Format("mine", registry.begins(b"time"), read)]
     )
     found = importers.read([EXAMPLES["table"](tmp_path)])
     assert [(r.name, r.format) for r in found] == [("x", "mine"), ("y", "mine")]
 
 
 def test_a_missing_library_names_its_extra(tmp_path, monkeypatch):
-    reader = registry.Reader("mine", registry.begins(b"time"), "absent", extra="research")
+    reader = registry.Format("mine", registry.begins(b"time"), "absent", extra="research")
     monkeypatch.setattr(registry, "READERS", [reader])
     assert "sleep-fusion[research]" in refusal(EXAMPLES["table"](tmp_path))

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import importers
-from importers.sense.scorings import oddities
+from importers.plausibility.scorings import oddities
 from importers.tables.roster import is_summary, read_listing
 from tests.importers.making import counts, epochs, one, warned
 

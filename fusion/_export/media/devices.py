@@ -8,9 +8,7 @@ from fusion._export.selection import Selection
 from fusion._store import Night
 from importers import FindingKind, InputError
 
-OTHER_DEVICE = FindingKind(
-    "export-other-device", "note", "The study has a camera or a microphone that is not in the file."
-)
+OTHER_DEVICE = FindingKind("export-other-device")
 
 
 def for_video(selection: Selection, wanted: Sequence[str]) -> tuple[str, str | None]:

@@ -27,9 +27,7 @@ from importers.video.footage import FRAMES_MISSING
 
 _SHORTEST_GAP_S = 1.0  # that is told
 
-NOT_RECORDED = FindingKind(
-    "export-not-recorded", "note", "For a part of the file's time the device recorded nothing."
-)
+NOT_RECORDED = FindingKind("export-not-recorded")
 
 
 @dataclass(frozen=True)

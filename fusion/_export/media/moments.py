@@ -17,9 +17,7 @@ _DISAGREEMENTS = ("missed", "extra", "other_type")
 _GROUPS = {"disagreements": _DISAGREEMENTS, "apnea": APNEA_TYPES}
 _CHOICES = ("disagreements", *_DISAGREEMENTS, *EVENT_TYPES)
 
-EVENTS_NOT_CLIPPED = FindingKind(
-    "export-events-not-clipped", "note", "Not all of the chosen events have a clip."
-)
+EVENTS_NOT_CLIPPED = FindingKind("export-events-not-clipped")
 
 
 @dataclass(frozen=True, order=True)

@@ -23,21 +23,9 @@ _TURN_S = 4.0  # well within the 10 s for which FFmpeg waits for another track
 _INDEX_FIRST_S = 600.0  # in a shorter MP4 the index is moved to the front, for playing from the web
 _NOTICED_S = 0.1  # without frames
 
-ENCODED_AGAIN = FindingKind(
-    "export-encoded-again", "note", "The picture or the sound could not be copied as it was."
-)
-FRAMES_LEFT_OUT = FindingKind(
-    "export-frames-left-out",
-    "note",
-    "After a cut, a copied video goes on only at the camera's next key frame.",
-    "A short cut with --from and --to and --traces shows every frame.",
-)
-FEW_PLAYERS = FindingKind(
-    "export-few-players",
-    "note",
-    "The video is copied in a codec that not every browser plays.",
-    "VLC plays it.",
-)
+ENCODED_AGAIN = FindingKind("export-encoded-again")
+FRAMES_LEFT_OUT = FindingKind("export-frames-left-out")
+FEW_PLAYERS = FindingKind("export-few-players")
 
 
 @dataclass(frozen=True)

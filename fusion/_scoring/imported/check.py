@@ -34,12 +34,7 @@ from importers import (
 
 _COMMAND = "sleep-fusion sync STUDY --scoring NAME"
 _LOOK = "Check that the scoring file belongs to this recording, in `sleep-fusion review`."
-DOES_NOT_FIT = FindingKind(
-    "scoring-does-not-fit",
-    "doubt",
-    "An imported scoring does not fit its signals: it is another night's, or shifted in time.",
-    f"{_LOOK} `{_COMMAND} --shift SECONDS` moves it.",
-)
+DOES_NOT_FIT = FindingKind("scoring-does-not-fit")
 
 _MOST_CHANNELS = 4
 _SLOWEST_HZ = 1  # that shows breaths

@@ -21,7 +21,7 @@ from scipy import ndimage
 from scipy import signal as filters
 
 from fusion._intervals import Intervals
-from fusion._scoring.method import Method
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.preprocessing.depth import shows_breathing
 from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
@@ -99,7 +99,7 @@ def _baseline(amplitude: Floats, kept: Mask, parameters: GuerreroParameters) -> 
     return level
 
 
-METHOD = Method(
+METHOD = Algorithm(
     "guerrero",
     "The published detector of Guerrero-Mora 2013: amplitude under half its baseline, untyped.",
     "a bed sensor, a belt or an airflow channel",

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fusion._intervals import Intervals
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.causal.detectors import Change, Detector, V1Parameters, V2Parameters
 from fusion._scoring.causal.states import State
-from fusion._scoring.method import Method
 from fusion._scoring.outcome import METHOD_USED
 from fusion._scoring.preprocessing.depth import shows_breathing
 from fusion._scoring.preprocessing.traces import RATE_HZ, resampled
@@ -81,7 +81,7 @@ def as_scoring(
     return Scoring(tuple(events), valid=tuple(valid), findings=(METHOD_USED.found(how),))
 
 
-V1 = Method(
+V1 = Algorithm(
     "pasithea-v1",
     "The real-time detector of Hernández et al. 2016, with fixed waits.",
     "an airflow channel",
@@ -89,7 +89,7 @@ V1 = Method(
     flow.METHOD.accepts,
     score,
 )
-V2 = Method(
+V2 = Algorithm(
     "pasithea-v2",
     "Its second version, whose waits follow the breathing rate and the depth of the fall.",
     "an airflow channel",

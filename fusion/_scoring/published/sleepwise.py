@@ -21,7 +21,7 @@ import numpy as np
 from scipy import ndimage
 
 from fusion._intervals import Intervals
-from fusion._scoring.method import Method
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.outcome import METHOD_USED
 from fusion._scoring.preprocessing.traces import (
     RATE_HZ,
@@ -107,7 +107,7 @@ def _wake(moving: Mask, parameters: SleepWiseParameters) -> Intervals:
     return Intervals(spells)
 
 
-METHOD = Method(
+METHOD = Algorithm(
     "sleepwise",
     "The published SleepWise rules (Abad 2016), on the count of changed pixels; untyped.",
     "a video",

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from fusion._intervals import Intervals
-from fusion._scoring.method import Method
+from fusion._scoring.algorithm import Algorithm
 from importers import (
     EPOCH_S,
     Estimate,
@@ -41,18 +41,8 @@ _BEST = {  # the derivations that the classifier was trained on, then their neig
 }
 _STAGES = {"WAKE": "W", "REM": "R"}
 
-AUTOMATIC_STAGES = FindingKind(
-    "stages-automatic",
-    "caution",
-    "Stages are a classifier's, and no person has seen them. N1 is the least sure.",
-    "Look at the epochs of low confidence, and correct them in `sleep-fusion review`.",
-)
-EEG_SCALE = FindingKind(
-    "eeg-scale",
-    "doubt",
-    "An EEG's unit is unknown, or its amplitude is none that a scalp gives. Stages depend on it.",
-    "Choose another channel with --set eeg=LABEL, or export the recording with its unit.",
-)
+AUTOMATIC_STAGES = FindingKind("stages-automatic")
+EEG_SCALE = FindingKind("eeg-scale")
 
 
 @dataclass(frozen=True)
@@ -150,7 +140,7 @@ def _probabilities(volts: dict[str, Floats], rates_hz: dict[str, float]) -> Any:
             )
 
 
-METHOD = Method(
+METHOD = Algorithm(
     "yasa",
     "Sleep stages from EEG, by YASA. It needs the extra `staging`.",
     "5 minutes of EEG at over 80 Hz",

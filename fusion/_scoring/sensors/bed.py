@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.candidates import Sensor
 from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
-from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import observed
 from fusion._scoring.preprocessing.movement import movements, with_rest
@@ -40,7 +40,7 @@ def gather(recording: Recording) -> Polygraphy:
     return Polygraphy.of(recording, [Sensor("respiration", "motion", body)], body)
 
 
-METHOD = Method.with_model(
+METHOD = Algorithm.with_model(
     "bed",
     "Apneas, hypopneas and sleep from pressure sensors under the sleeper.",
     "one or more channels with the role bed",

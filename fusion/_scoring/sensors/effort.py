@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from fusion._scoring import outcome
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
-from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sensors import worn
 from importers import Scoring
@@ -15,7 +15,7 @@ def classify(polygraphy: Polygraphy, parameters: MotionParameters) -> Scoring:
     return scored(polygraphy, parameters, staged=False, findings=[how])
 
 
-METHOD = Method.with_model(
+METHOD = Algorithm.with_model(
     "effort",
     "Apneas and hypopneas from belts, and oxygen if there is an oximeter.",
     "a channel with the role effort",
@@ -24,4 +24,5 @@ METHOD = Method.with_model(
     lambda recording, _: worn.belt_polygraphy(recording),
     classify,
     USUAL_MOTION,
+    in_pieces=True,
 )

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from fusion._scoring import outcome
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.classifier import USUAL_BIASES, ClassifierParameters, scored
-from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sensors import worn
 from importers import Finding, Scoring
@@ -34,7 +34,7 @@ def _how(polygraphy: Polygraphy) -> Iterator[Finding]:
     )
 
 
-METHOD = Method.with_model(
+METHOD = Algorithm.with_model(
     "evidence",
     "Apneas and hypopneas by the weight of flow, belts and oxygen, each with what supports it.",
     "an airflow channel",
@@ -43,4 +43,5 @@ METHOD = Method.with_model(
     lambda recording, parameters: worn.flow_polygraphy(recording, parameters.channel),
     classify,
     USUAL_BIASES,
+    in_pieces=True,
 )

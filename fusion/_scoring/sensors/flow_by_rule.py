@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from fusion._scoring import by_rule, outcome
 from fusion._scoring.aasm import COUNTS, Rule
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.by_rule import AirflowParameters
-from fusion._scoring.method import Method
 from fusion._scoring.outcome import METHOD_USED
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.sensors import worn
@@ -16,12 +16,7 @@ from importers import AHI_TYPES, Event, Finding, FindingKind, Recording, Scoring
 
 _NOTABLE_PER_H = 5
 
-FALLS_NOT_CONFIRMED = FindingKind(
-    "falls-not-confirmed",
-    "caution",
-    "Most falls in airflow have no desaturation or arousal, and so are no hypopneas by the rule.",
-    "Check the oximeter; --set flow_alone=true counts them.",
-)
+FALLS_NOT_CONFIRMED = FindingKind("falls-not-confirmed")
 
 
 def score(recording: Recording, parameters: AirflowParameters) -> Scoring:
@@ -76,7 +71,7 @@ def _confirmation(
         )
 
 
-METHOD = Method(
+METHOD = Algorithm(
     "airflow",
     "Apneas and hypopneas by the AASM's rules as written, typed by effort, with desaturations.",
     "an airflow channel",
@@ -84,4 +79,5 @@ METHOD = Method(
     lambda recording: bool(worn.flows(recording)),
     score,
     vary={"hypopnea_fall": (0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5)},
+    in_pieces=True,
 )

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fusion._scoring.method import Method
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.oximetry import Oxygen
 from importers import FindingKind, Recording, Scoring
 
-NO_OXIMETRY = FindingKind(
-    "no-oximetry",
-    "caution",
-    "An oximeter has no valid values.",
-    "Check that its probe was on, and that the channel is SpO2 in percent.",
-)
+NO_OXIMETRY = FindingKind("no-oximetry")
 
 
 @dataclass(frozen=True)
@@ -33,7 +28,7 @@ def score(recording: Recording, parameters: OximetryParameters) -> Scoring:
     )
 
 
-METHOD = Method(
+METHOD = Algorithm(
     "oximetry",
     "Desaturations, ODI and time under 90 %. It gives no AHI.",
     "an SpO2 channel",

@@ -16,7 +16,7 @@ from scipy import ndimage, special
 
 from fusion._intervals import Intervals
 from fusion._scoring import models
-from fusion._scoring.method import Method
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.models import Weights
 from fusion._scoring.preprocessing.traces import filled, smooth, stretches
 from fusion._scoring.sensors.snore_features import Features, distance, features_of
@@ -155,7 +155,7 @@ def _heard(sensor: Signal) -> Intervals:
     return Intervals.from_mask(np.isfinite(np.concatenate([sensor.at(t) for t in hours])), 1)
 
 
-METHOD = Method(
+METHOD = Algorithm(
     "snore",
     "Each snore with its time, length and loudness. A snore sensor's go by length alone.",
     "sound, or a snore channel",

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from fusion._scoring.aasm import shortest_event_s
+from fusion._scoring.algorithm import Algorithm
 from fusion._scoring.candidates import Sensor
 from fusion._scoring.classifier import USUAL_MOTION, MotionParameters, scored
-from fusion._scoring.method import Method
 from fusion._scoring.polygraphy import Polygraphy
 from fusion._scoring.preprocessing.depth import Breathing, observed
 from fusion._scoring.preprocessing.movement import movements, with_rest
@@ -51,7 +51,7 @@ def classify(polygraphy: Polygraphy, parameters: MotionParameters) -> Scoring:
     )
 
 
-METHOD = Method.with_model(
+METHOD = Algorithm.with_model(
     "video",
     "Apneas, hypopneas and sleep from the breathing and movement that a camera sees.",
     "a video, or a camera's table with breathing and movement (see --kind)",

@@ -19,36 +19,11 @@ _USUAL_SHORTEST_S = 10.0
 _COARSE, _STAIRCASE = 0.6, 0.5
 _SPEED_HZ, _SPEED_WINDOW_S = 5, 12  # the slowest camera's rate, and a few breaths
 _MACHINE = "motion-like-a-machine"  # the importer's finding
-_CHECK = "Before the next night, try the camera with `sleep-fusion check CLIP`."
 
-TOO_LITTLE_BREATHING = FindingKind(
-    "too-little-breathing",
-    "doubt",
-    "A camera saw good breathing for too little of the night, so its scoring has no index.",
-    "Fix the camera firmly within 2 m of the bed, with the chest large in the picture; use thin "
-    f"bedding with folds or a pattern, a higher bit rate and less noise reduction. {_CHECK}",
-)
-TOO_SHORT_FOR_AN_INDEX = FindingKind(
-    "too-short-for-an-index",
-    "caution",
-    "A video shows under 5 minutes of breathing, so its scoring has no index.",
-    "Merge all the clips of the night together.",
-)
-IMPOSSIBLE_INDEX = FindingKind(
-    "impossible-index",
-    "doubt",
-    "A camera's scoring has more events than a sleeper can have, so it is withheld.",
-    "Something other than breathing was measured, or the camera loses shallow breaths. Set its "
-    f"bit rate higher and its noise reduction lower, or move it closer. {_CHECK}",
-)
-MOTION_IN_STEPS = FindingKind(
-    "motion-in-steps",
-    "caution",
-    "A camera's compression holds the picture still and moves it in steps, so that steady breaths "
-    "look uneven and the index can be wrong. Where little but steps is left, it is a doubt, and "
-    "the index is withheld.",
-    f"Set the camera's bit rate higher and its noise reduction lower, or move it closer. {_CHECK}",
-)
+TOO_LITTLE_BREATHING = FindingKind("too-little-breathing")
+TOO_SHORT_FOR_AN_INDEX = FindingKind("too-short-for-an-index")
+IMPOSSIBLE_INDEX = FindingKind("impossible-index")
+MOTION_IN_STEPS = FindingKind("motion-in-steps")
 
 
 def unless_unseen(

@@ -32,13 +32,7 @@ _MOST_FLOWS = 3
 _KINDS: dict[str, Kind] = {"thermal": "thermal", "cpap": "cpap"}  # any other is taken as pressure
 _NOTABLE_SHARE = 0.05  # of the scored time
 
-BELTS_TOOK_OVER = FindingKind(
-    "belts-took-over",
-    "caution",
-    "No flow sensor worked for part of the night, so the belts alone show its events. They can "
-    "miss obstructive events, and take an apnea for a hypopnea.",
-    "Look at the flow in `sleep-fusion review`, and check how the cannula is fixed.",
-)
+BELTS_TOOK_OVER = FindingKind("belts-took-over")
 
 
 def _usable(signals: list[Signal]) -> list[Signal]:

@@ -2,12 +2,12 @@
 
 import { $, choices, counted, told } from "./dom.js";
 import { lab, refresh } from "./lab.js";
-import { shownRows } from "./list.js";
 import { send } from "./requests.js";
 
 const OF_ONE_SCORING = ["profusion", "nsrr"];
 let exported = [];
 let cohort = [];
+let shownRows;
 
 function offerScorings() {
   const kind = $("export-kind").value;
@@ -73,7 +73,8 @@ const submits = (name, content) => told(async (event) => {
   await refresh();
 });
 
-export function startOutputs() {
+export function startOutputs(rows) {
+  shownRows = rows;
   $("export-kind").onchange = offerScorings;
   $("export-form").onsubmit = submits("export", () => ({
     nights: exported.map(({ id }) => id),

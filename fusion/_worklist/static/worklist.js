@@ -4,7 +4,7 @@ import { startActivity } from "./activity.js";
 import { $, counted, say, told, wireDialogs } from "./dom.js";
 import { showFiles, startFiles } from "./files.js";
 import { lab, refresh, remember, stopPolling } from "./lab.js";
-import { showList, startList } from "./list.js";
+import { showList, shownRows, startList } from "./list.js";
 import { showStart, startOpening } from "./opening.js";
 import { startOutputs } from "./outputs.js";
 import { getJson, send } from "./requests.js";
@@ -44,7 +44,8 @@ async function start() {
   const { fixed } = await getJson("start");
   lab.fixed = Boolean(fixed);
   remember({ folder: fixed ?? lab.folder });
-  for (const part of [wireDialogs, startOpening, startList, startActivity, startFiles, startOutputs]) part();
+  for (const part of [wireDialogs, startOpening, startList, startActivity, startFiles]) part();
+  startOutputs(shownRows);
   $("open-quit").onclick = askToQuit;
   $("confirm-quit").onclick = told(quit);
   window.addEventListener("hashchange", told(route));

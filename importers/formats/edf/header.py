@@ -37,18 +37,8 @@ _WIDTHS = {
 }
 _RANGE_FIELDS = ("digital minimum", "digital maximum", "physical minimum", "physical maximum")
 
-REPAIRED = FindingKind(
-    "header-repaired",
-    "note",
-    "A field of an EDF header breaks the standard, and the rest of the file shows what is meant.",
-)
-UNCALIBRATED = FindingKind(
-    "channel-uncalibrated",
-    "note",
-    "A channel has no usable range, so its values are the stored integers. For SpO2, pulse and "
-    "CPAP pressure this is a caution.",
-    "If the channel is needed, export the file again.",
-)
+REPAIRED = FindingKind("header-repaired")
+UNCALIBRATED = FindingKind("channel-uncalibrated")
 
 
 @dataclass(frozen=True)

@@ -28,12 +28,7 @@ from importers.reading.part import LONGEST_S, Part
 CHECKSUM = "Crc16"
 ROUNDING_S = 0.002  # of the onsets that writers print
 
-RECORD_TIMES = FindingKind(
-    "record-times-wrong",
-    "caution",
-    "The records of an EDF+ file lack their onsets or overlap, so later times may be off.",
-    "Export the file again.",
-)
+RECORD_TIMES = FindingKind("record-times-wrong")
 
 
 def read(file: File) -> list[Part]:

@@ -21,11 +21,7 @@ _WITH_DURATION = re.compile(
     r"(.+?) duration: ?(\d+(?:\.\d+)?)|([A-Z][\w-]+) (\d+(?:\.\d+)?)(?: .*)?"
 )
 
-NO_SINGLE_EVENTS = FindingKind(
-    "no-single-events",
-    "note",
-    "A scoring marks minutes or epochs with apnea, not each event, so it has no AHI.",
-)
+NO_SINGLE_EVENTS = FindingKind("no-single-events")
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 from fusion._simulation.camera import Scene, write_video
 from fusion._simulation.devices import DeviceClock, write_psg
 from fusion._simulation.sleeper import Sleeper
-from fusion._worklist.desk import Desk
+from fusion._worklist.open_folders import OpenFolders
 from fusion._worklist.routes import application
 from tests.fusion.review.making import PATIENCE_S, running
 
@@ -83,7 +83,7 @@ class Worklist:
 @contextmanager
 def opened(folder=None):
     with (
-        closing(Desk(folder and folder.resolve())) as desk,
-        running(lambda port: application(desk, "token", port, threading.Event())) as client,
+        closing(OpenFolders(folder and folder.resolve())) as folders,
+        running(lambda port: application(folders, "token", port, threading.Event())) as client,
     ):
         yield Worklist(client)

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import pytest
 
 import fusion
-from fusion._analysis.catalogue import declared
 from fusion._review.wording import plain, plain_remedy
 from fusion._simulation.night import simulate_night
+from importers.model.finding import kinds_of_finding
 from tests.fusion.findings.making import delay_events
 from tests.fusion.journal import making
 from tests.fusion.journal.making import ONSETS, event_rows, stage_rows, write_marks
@@ -191,7 +191,7 @@ def test_the_video_and_any_span_are_exported_from_the_list(tmp_path, context):
 
 
 def test_no_remedy_in_the_browser_names_a_command_an_option_a_page_or_a_path():
-    for kind in declared():
+    for kind in kinds_of_finding().values():
         assert not re.search(r"`|--\w|\.md", plain_remedy(kind.remedy))
     said = (
         r"C:\Lab data\ana\psg.edf: it is empty. Copy it again, or use --force. See docs/formats.md."

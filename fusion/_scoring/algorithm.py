@@ -15,7 +15,7 @@ P = TypeVar("P")
 
 
 @dataclass(frozen=True)
-class Method(Generic[P]):
+class Algorithm(Generic[P]):
     """A way to score one recording on its own clock.
 
     `parameters` is a frozen dataclass whose fields are numbers, flags or text with defaults.
@@ -33,6 +33,7 @@ class Method(Generic[P]):
     # The two steps of `run`, in a method with a model, for `fit` and the table of candidates:
     gather: Callable[[Recording, P], Polygraphy] | None = None
     classify: Callable[[Polygraphy, P], Scoring] | None = None
+    in_pieces: bool = False  # of days, since it holds several sensors in memory at once
 
     @classmethod
     def with_model(
@@ -45,10 +46,22 @@ class Method(Generic[P]):
         gather: Callable[[Recording, P], Polygraphy],
         classify: Callable[[Polygraphy, P], Scoring],
         vary: Mapping[str, Sequence[float]],
-    ) -> Method[P]:
+        *,
+        in_pieces: bool = False,
+    ) -> Algorithm[P]:
         def run(recording: Recording, values: P) -> Scoring:
             return classify(gather(recording, values), values)
 
         return cls(
-            name, summary, needs, parameters, accepts, run, "breathing", vary, gather, classify
+            name,
+            summary,
+            needs,
+            parameters,
+            accepts,
+            run,
+            "breathing",
+            vary,
+            gather,
+            classify,
+            in_pieces,
         )

@@ -10,20 +10,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TypeVar
 
+from importers.extensions.arrays import Source, as_part
+from importers.extensions.plug_ins import MEND, BrokenPlugIn, PlugIns, blamed, title
 from importers.model.errors import InputError
 from importers.model.finding import Finding, FindingKind
-from importers.own.arrays import Source, as_part
-from importers.own.plug_ins import MEND, BrokenPlugIn, PlugIns, blamed, title
 from importers.reading.part import AmbiguousDate, Part
 
 T = TypeVar("T")
 
-READER_BROKEN = FindingKind(
-    "plug-in-broken",
-    "caution",
-    "A plug-in's reader failed or could not be loaded, so files were read without it.",
-    MEND,
-)
+READER_BROKEN = FindingKind("plug-in-broken")
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 from importers.model.finding import Finding, FindingKind
 from importers.model.recording import Recording
 from importers.model.scoring import AHI_TYPES, SLEEP_STAGES, STAGES, Scoring, Span
+from importers.plausibility.signals import MILLISECONDS
 from importers.reading.part import HOUR_S, Mark
-from importers.sense.signals import MILLISECONDS
 
 SHARED_S = 1.0  # stamps in whole seconds make neighbours overlap by less
 STRAY_SHARE, STRAY_COUNT = 0.02, 2  # scorers' own marks overlap now and then
@@ -32,38 +32,11 @@ _ODD_CHANGES = {("W", "N3"), ("N1", "N3"), ("R", "N3"), ("N3", "R")}
 # These devices give their hypopneas no length.
 _WITHOUT_LENGTHS = ("ResMed CPAP", "OSCAR", "BIDS", "sleep-fusion export")  # or their exports
 
-OVERLAPPING = FindingKind(
-    "marks-overlap",
-    "caution",
-    "Events or stages of one scoring overlap. For a few this is a note, from 10 % a doubt.",
-    "Check that the file holds one scoring, and lists nothing twice.",
-)
-OUTSIDE = FindingKind(
-    "scoring-outside-recording",
-    "caution",
-    "A scoring reaches beyond its signals. By more than a tenth of their length, this is a doubt.",
-    "Check that they belong together, and the scoring's unit of time or epoch_s.",
-)
-TOO_SHORT = FindingKind(
-    "scoring-much-shorter",
-    "caution",
-    "A hypnogram covers less than 60 % of its recording. Under 20 %, or where all events lie in "
-    "its first twentieth, this is a doubt.",
-    "Check that the file is whole, and its unit of time or epoch_s.",
-)
-NO_LENGTH = FindingKind(
-    "events-without-length",
-    "caution",
-    "Apneas or hypopneas have no duration. They count, but hardly overlap another scoring's.",
-    "Give the table a column headed Duration or End.",
-)
-ODD_HYPNOGRAM = FindingKind(
-    "hypnogram-implausible",
-    "doubt",
-    "The order or the shares of the stages are those of no sleeper, as when codes are mapped "
-    "wrongly. Where the file names its stages in words, this is a caution.",
-    "Compare the hypnogram with the maker's, and correct stage_codes in a manifest.",
-)
+OVERLAPPING = FindingKind("marks-overlap")
+OUTSIDE = FindingKind("scoring-outside-recording")
+TOO_SHORT = FindingKind("scoring-much-shorter")
+NO_LENGTH = FindingKind("events-without-length")
+ODD_HYPNOGRAM = FindingKind("hypnogram-implausible")
 
 
 def clashes(marks: list[Mark]) -> Iterator[Finding]:

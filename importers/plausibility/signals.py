@@ -28,32 +28,10 @@ _ELECTRODES = ("eeg", "eog", "ecg")
 _WAVEFORMS = (*_BREATHING, *_ELECTRODES, "pleth", "acceleration")
 _PER_MINUTE = re.compile(r"b?[br]pm|(?:1|breaths?|br)? ?/ ?min|min-1", re.IGNORECASE)
 
-WRONG_ROLE = FindingKind(
-    "signal-does-not-fit-role",
-    "caution",
-    "A channel's values cannot be what its label suggests. If another channel has that role, "
-    "this is a note.",
-    "If it is that after all, give its role with --role or in a manifest.",
-)
-NO_ROLE = FindingKind(
-    "role-unknown",
-    "note",
-    "Columns of a table are stored, but their headings do not say what they measure.",
-    "To have one scored, give its role with --role or in a manifest.",
-)
-SLOW_OXIMETER = FindingKind(
-    "oximeter-too-slow",
-    "caution",
-    "SpO2 is stored too seldom to show every desaturation. Beyond 15 s there is no ODI.",
-    "Export it with a value every 4 s or oftener.",
-)
-MILLISECONDS = FindingKind(
-    "time-unit-doubtful",
-    "doubt",
-    "Times that were read as seconds make no sense so: they may be milliseconds, minutes or "
-    "numbers of samples.",
-    "Put the unit into the heading, like 'Time (ms)' or 'Duration (min)'.",
-)
+WRONG_ROLE = FindingKind("signal-does-not-fit-role")
+NO_ROLE = FindingKind("role-unknown")
+SLOW_OXIMETER = FindingKind("oximeter-too-slow")
+MILLISECONDS = FindingKind("time-unit-doubtful")
 
 
 def checked(

@@ -102,7 +102,7 @@ def has_changed(night: Night, seen: str, scoring: str) -> bool:
     return periods or bool(changes_since(night, seen, scoring))
 
 
-def signed(night: Night, seen: str, scoring: str, by: str, comment: str) -> Entry:
+def signature(night: Night, seen: str, scoring: str, by: str, comment: str) -> Entry:
     by, results = _checked(night, by, "the signer's name"), compare_night(night, only=[scoring])
     if has_changed(night, seen, scoring):
         cause = f"another window or program has changed {scoring!r} since you opened it"

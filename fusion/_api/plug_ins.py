@@ -13,13 +13,13 @@ import numpy as np
 from fusion._api.pipeline import refuse_anonymized
 from fusion._api.scorings import FUSED, automatic_name, checked
 from fusion._scoring import registry
-from fusion._scoring.own import METHODS, Method
+from fusion._scoring.plug_ins import METHODS, Method
 from fusion._store import REFERENCE_SCORING, Night
 from fusion._store.journal import Added
 from importers import Floats, Hints, InputError
+from importers.extensions import frames
+from importers.extensions.readers import READERS, Reader
 from importers.manifest.hints import combine
-from importers.own import frames
-from importers.own.readers import READERS, Reader
 from importers.reading.losses import ROWS_LEFT_OUT
 from importers.reading.part import Part
 from sync import ClockMap

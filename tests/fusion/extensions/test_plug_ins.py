@@ -17,8 +17,8 @@ import pytest
 import fusion
 from fusion._cohort import plug_ins, report
 from fusion._cohort.night import Job, Settings
-from fusion._scoring.own import METHODS
-from importers.own.readers import READERS
+from fusion._scoring.plug_ins import METHODS
+from importers.extensions.readers import READERS
 from tests.fusion.cohort.making import outcomes, write_study
 from tests.fusion.cohort.making import run as run_cohort
 from tests.fusion.review.making import serving
@@ -57,7 +57,7 @@ def belt_night(path, values=None):
 
 SMALLER = """
 from fusion._cohort import demo, report, running
-from fusion._scoring.own import METHODS
+from fusion._scoring.plug_ins import METHODS
 demo._AHIS, demo._TWICE, demo._MINUTES = (10, 30, 60), (), 15
 running.cores = lambda: 2 if METHODS.registered else 1
 figures = report.figures

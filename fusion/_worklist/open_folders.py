@@ -31,7 +31,7 @@ _RECENT = "recent_folders"  # among the preferences
 _SESSIONS_KEPT = 6  # each may hold a video open
 
 
-class Desk:
+class OpenFolders:
     """With a `folder` it stays in that one. Without, the user opens folders in the page."""
 
     def __init__(self, folder: Path | None) -> None:

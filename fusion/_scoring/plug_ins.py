@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fusion._intervals import Intervals
-from fusion._scoring import method as ours
+from fusion._scoring.algorithm import Algorithm
 from fusion._timeline import valid_time
 from importers import Hints, Recording, Scoring
 from importers import Signal as StoredSignal
-from importers.own import frames
-from importers.own.arrays import Signal, check_role, handed_out
-from importers.own.plug_ins import PlugIns, blamed, title
+from importers.extensions import frames
+from importers.extensions.arrays import Signal, check_role, handed_out
+from importers.extensions.plug_ins import PlugIns, blamed, title
 from importers.reading.part import Part
 
 if TYPE_CHECKING:
@@ -73,15 +73,15 @@ def _defaults(method: Method) -> dict[str, float | bool | str]:
     return defaults
 
 
-def adapted(name: str) -> ours.Method[Any]:
+def adapted(name: str) -> Algorithm[Any]:
     """The plug-in of that name, in the form of our own methods."""
     method = METHODS.get(name)
     fields = [
-        (key, type(value), field(default=value, metadata={"signed": True}))
+        (key, type(value), field(default=value, metadata={"negative": True}))
         for key, value in _defaults(method).items()
     ]
     described = inspect.getdoc(getattr(method.score, "func", method.score)) or "A plug-in."
-    return ours.Method(
+    return Algorithm(
         name=name,
         summary=described.splitlines()[0],
         needs=f"a signal of the role {' and one of '.join(_roles(method))}",

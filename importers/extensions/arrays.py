@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, cast, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from importers.extensions.frames import add_marks
 from importers.manifest.hints import for_source
 from importers.model import signal as model
 from importers.model.errors import InputError
 from importers.model.recording import Hints, Recording
 from importers.model.signal import Floats, Role
-from importers.own.frames import add_marks
 from importers.reading.part import Part
 from importers.sources import grouping
 from importers.sources.assemble import assemble
@@ -102,7 +102,7 @@ def as_recording(source: Source, hints: Mapping[str, Hints], taken: Iterable[str
         remedy = "Give it signals; Study.add_scoring takes a scoring alone."
         raise InputError(source.name, "this source has no signal", remedy)
     part = as_part(source, Path(source.name), "arrays")
-    files = grouping.Source(source.name, [part])
+    files = grouping.SourceFiles(source.name, [part])
     recording = assemble(files, for_source(hints, files))
     scoring = recording.scoring and replace(recording.scoring, origin={"kind": "imported"})
     findings = tuple(replace(found, file="") for found in recording.findings)

@@ -17,26 +17,9 @@ FEWEST_LIKE_EVENTS = 3  # fewer, of whatever kind, hardly move an index
 FEWEST_UNTIMED = 20  # a technician's remark does not recur so often
 
 LONGEST_QUOTED = 60
-_REMEDY = "To map them, use labels in a manifest; map those that mean nothing to 'other'."
-UNKNOWN_BREATHING = FindingKind(
-    "unknown-label-may-be-breathing",
-    "doubt",
-    "Events with an unknown label are named like apneas or hypopneas, or last as long. "
-    "They are not counted, so the AHI may be too low.",
-    _REMEDY,
-)
-UNKNOWN_STAGE = FindingKind(
-    "unknown-stage",
-    "caution",
-    "Epochs with an unknown label count as unscored. Where they are 2 % or more, this is a doubt.",
-    "To map them, use stage_codes in a manifest.",
-)
-UNKNOWN_LABEL = FindingKind(
-    "unknown-label",
-    "note",
-    "Marks with an unknown label are kept, and count as nothing. For positions this is a caution.",
-    _REMEDY,
-)
+UNKNOWN_BREATHING = FindingKind("unknown-label-may-be-breathing")
+UNKNOWN_STAGE = FindingKind("unknown-stage")
+UNKNOWN_LABEL = FindingKind("unknown-label")
 _LIKE_BREATHING = re.compile(
     r"pn[eo]|pno|[aа]пно|пноэ|\b[hi]+[yi]?po?\b|obstr|\b[ocmu][ah]\w?\b|\bah\b"
     r"|\bresp\w* ?ev|呼吸|通气|호흡"

@@ -11,7 +11,7 @@ from lxml import html
 
 import fusion
 from fusion import _store
-from importers import FindingKind
+from importers import Finding
 from sync import Alignment
 from tests.support import START, recorded, two_device_night, wave
 
@@ -58,7 +58,7 @@ def test_the_figure_is_matplotlibs_and_shows_itself(tmp_path):
 
 
 def test_the_summaries_show_doubts_before_figures_and_run_nothing(tmp_path):
-    doubt = FindingKind("test", "doubt", "").found("<script>Look.</script>", about="belt")
+    doubt = Finding("test", "doubt", "belt", "<script>Look.</script>", "")
     study = study_of(tmp_path, replace(two_device_night(), findings=(doubt,)))
     for shown in (study, study.compare()):
         page = html.fromstring(shown._repr_html_())

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fusion._api import deciding
+from fusion._api import decisions
 from fusion._review.edits import Conflict, Seconds
 from fusion._store import Night
 from fusion._store.journal import Entry, PeriodSet
@@ -35,23 +35,23 @@ class PeriodChange(BaseModel):
 
 def of_scoring(night: Night, request: Signing) -> Entry:
     if request.action == "withdraw":
-        return deciding.withdrawn(night, request.scoring, request.by)
+        return decisions.withdrawn(night, request.scoring, request.by)
     if request.action == "lead":
-        return deciding.chosen(night, request.scoring)
-    if deciding.has_changed(night, request.seal, request.scoring):
+        return decisions.chosen(night, request.scoring)
+    if decisions.has_changed(night, request.seal, request.scoring):
         done = "signed" if request.action == "sign" else "deleted"
         raise Conflict(
             f"Another tab or program changed this scoring, so it was not {done}. "
             "The page now shows the latest state: look at it, and try again."
         )
     if request.action == "delete":
-        return deciding.deleted(night, request.scoring)
-    return deciding.signed(night, request.seal, request.scoring, request.by, request.comment)
+        return decisions.deleted(night, request.scoring)
+    return decisions.signature(night, request.seal, request.scoring, request.by, request.comment)
 
 
 def of_period(night: Night, change: PeriodChange) -> Entry:
     if change.action == "reset":
         return PeriodSet()
     if change.action == "remove":
-        return deciding.period_removed(night, change.name)
-    return deciding.period(night, change.name, change.from_s, change.to_s)
+        return decisions.period_removed(night, change.name)
+    return decisions.period(night, change.name, change.from_s, change.to_s)
