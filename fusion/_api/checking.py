@@ -22,9 +22,30 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class CameraCheck:
-    """What `check` saw. The figures are None if it saw no breathing.
+    """What `check` saw. The figures are None if it saw no breathing; `str` words them.
 
-    `region` is left, top, right and bottom, from 0 to 1. `findings` say what to change.
+    Attributes
+    ----------
+    verdict
+        "good", "doubtful" or "none".
+    seconds
+        How much video was looked at.
+    rate_per_min
+        Breaths a minute.
+    above_noise_db
+        How far the breathing stands above the picture's noise.
+    region
+        Where it was seen: left, top, right and bottom, each from 0 to 1.
+    findings
+        What to change, each with a `code`, a `level`, a `cause` and a `remedy`.
+    picture
+        The file that was written, if any.
+
+    Examples
+    --------
+    >>> seen = fusion.check("demo/video.mp4")
+    >>> 10 < seen.rate_per_min < 20
+    True
     """
 
     verdict: Literal["good", "doubtful", "none"]
@@ -50,6 +71,18 @@ class CameraCheck:
         )
 
     def to_json(self) -> dict[str, Any]:
+        """Give the attributes as plain values.
+
+        Returns
+        -------
+        dict
+            What `sleep-fusion check --json` prints.
+
+        Examples
+        --------
+        >>> fusion.check("demo/video.mp4").to_json()["verdict"]
+        'good'
+        """
         return asdict(self) | {"picture": self.picture and str(self.picture)}
 
 
@@ -63,7 +96,33 @@ def check(
 ) -> CameraCheck:
     """Say whether a camera sees breathing, from a minute of video of someone lying still.
 
-    Of a longer clip, the first 4 minutes are looked at. `picture` is a PNG file to write.
+    Parameters
+    ----------
+    clip
+        A video. Of a longer one, the first 4 minutes are looked at.
+    picture
+        A PNG file to write, which shows where breathing was seen.
+    region
+        Where the sleeper is: left, top, right and bottom, each from 0 to 1.
+    force
+        Replace an existing picture.
+    progress
+        Called as `progress(task, done, total)`.
+
+    Returns
+    -------
+    CameraCheck
+        The verdict, with what to change. A camera that sees nothing raises nothing.
+
+    Raises
+    ------
+    InputError
+        If the clip is no video, or the picture exists.
+
+    Examples
+    --------
+    >>> fusion.check("demo/video.mp4", "check.png").verdict
+    'good'
     """
     from fusion._scoring import registry
     from importers.video import advice, footage, reader

@@ -45,7 +45,19 @@ def result_json(found: Result) -> dict[str, Any]:
 
 
 class Comparison:
-    """The scorings of a night against one of them; `Study.compare` makes it."""
+    """The scorings of a night against one of them. `Study.compare` makes it.
+
+    Indices are events an hour. A figure that is not defined is NaN or None, never 0.
+    docs/comparison.md defines each.
+
+    Examples
+    --------
+    The examples of the members go on from this one.
+
+    >>> comparison = fusion.Study("demo/night.h5").compare()
+    >>> print(comparison.summary.loc["reference", "severity"])
+    moderate
+    """
 
     def __init__(self, results: Results) -> None:
         self._results = results
@@ -59,7 +71,18 @@ class Comparison:
         return summary(self._results)
 
     def to_dict(self) -> dict[str, Any]:
-        """What `sleep-fusion compare --json` prints."""
+        """Give every figure as plain values.
+
+        Returns
+        -------
+        dict
+            What `sleep-fusion compare --json` prints; schemas/compare.schema.json describes it.
+
+        Examples
+        --------
+        >>> comparison.to_dict()["scorings"]["reference"]["events"]
+        18
+        """
         results = self._results
         content = asdict(replace(results, **_NOT_FIGURES, scorings={}, unaligned={}))
         content = {key: value for key, value in content.items() if key not in _NOT_FIGURES}
@@ -72,7 +95,15 @@ class Comparison:
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row for each scoring: its own index, that by the hypnogram, and its agreement."""
+        """A row for each scoring: its own index, that by the hypnogram, and its agreement.
+
+        `index` says whether `ahi` is an AHI or an REI. Use no figure of a row that is `in_doubt`.
+
+        Examples
+        --------
+        >>> print(comparison.summary.loc["hsat", "index"])
+        REI
+        """
         import pandas as pd
 
         def row(result: Result) -> dict[str, Any]:
@@ -89,22 +120,49 @@ class Comparison:
 
     @property
     def by_stage(self) -> pd.DataFrame:
-        """Hours, events and AHI of each scoring in each stage, then in NREM and REM."""
+        """Hours, events and AHI of each scoring in each stage, then in NREM and REM.
+
+        Against the baseline it has `sensitivity`, `ppv`, and the `difference` in AHI with its 95 %
+        interval.
+
+        Examples
+        --------
+        >>> comparison.by_stage.query("scoring == 'reference' and stage == 'N2'")["events"].item()
+        10
+        """
         return self._rates("stage", "by_stage", "by_state")
 
     @property
     def by_position(self) -> pd.DataFrame:
-        """Hours, events and AHI of each scoring in each body position."""
+        """Hours, events and AHI of each scoring in each body position; columns as in `by_stage`.
+
+        Examples
+        --------
+        >>> "supine" in set(comparison.by_position["position"])
+        True
+        """
         return self._rates("position", "by_position")
 
     @property
     def by_period(self) -> pd.DataFrame:
-        """Hours, events and index of each scoring in each period, by its own sleep and wake."""
+        """Hours, events and index of each scoring in each period, by its own sleep and wake.
+
+        Examples
+        --------
+        >>> set(comparison.by_period["period"])
+        {'lights_off'}
+        """
         return self._rates("period", "by_period")
 
     @property
     def disagreements(self) -> pd.DataFrame:
-        """Each missed, extra or differently typed event, with its time, stage and position."""
+        """Each missed, extra or differently typed event, with its time, stage and position.
+
+        Examples
+        --------
+        >>> sorted(set(comparison.disagreements["kind"]))
+        ['extra', 'missed', 'other_type']
+        """
         import pandas as pd
 
         rows = [
@@ -116,27 +174,81 @@ class Comparison:
 
     @property
     def pairs(self) -> pd.DataFrame:
-        """The agreement of every two scorings."""
+        """A row for every two scorings: events matched, missed and extra, F1, and kappa.
+
+        Examples
+        --------
+        >>> len(comparison.pairs)
+        10
+        """
         import pandas as pd
 
         return pd.DataFrame(self._pairs(), columns=["first", "second", *OF_A_PAIR])
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: version, detectors, rule, alignment and references."""
+        """A paragraph for a paper: version, detectors, rule, alignment and references.
+
+        Examples
+        --------
+        >>> "sleep-fusion" in comparison.methods
+        True
+        """
         from fusion._report import methods
 
         return methods.of_night(self._results)
 
     def stage_confusion(self, scoring: str) -> pd.DataFrame:
-        """Epochs by the baseline's stage (rows) and the scoring's, in the classes both can tell."""
+        """Count epochs by the baseline's stage and a scoring's, in the classes that both can tell.
+
+        Parameters
+        ----------
+        scoring
+            One of those compared.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows are the baseline's stages. It is empty if either has none.
+
+        Raises
+        ------
+        InputError
+            If the scoring is not compared.
+
+        Examples
+        --------
+        >>> comparison.stage_confusion("video").shape
+        (2, 2)
+        """
         import pandas as pd
 
         found = self._agreement(scoring)
         return pd.DataFrame(found.epochs.confusion if found and found.epochs else {}).T
 
     def type_confusion(self, scoring: str) -> pd.DataFrame:
-        """Counted events by the baseline's type (rows) and the scoring's."""
+        """Count events by the baseline's type and a scoring's.
+
+        Parameters
+        ----------
+        scoring
+            One of those compared.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows are the baseline's types. Events without a match are `missed` or `extra`.
+
+        Raises
+        ------
+        InputError
+            If the scoring is not compared.
+
+        Examples
+        --------
+        >>> "hypopnea" in comparison.type_confusion("video").index
+        True
+        """
         import pandas as pd
 
         found = self._agreement(scoring)

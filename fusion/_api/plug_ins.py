@@ -34,7 +34,29 @@ _USUAL_NAME = "own"
 def register(name: str, plug_in: Method | Reader) -> None:
     """Make a method or a reader known to this process and to its cohort's workers.
 
-    It replaces a plug-in of that name, so a notebook's cell may run again.
+    Parameters
+    ----------
+    name
+        Letters, digits, _ and -. It replaces a plug-in of that name, so a notebook's cell may run
+        again.
+    plug_in
+        The method or the reader.
+
+    Raises
+    ------
+    TypeError
+        If it is neither.
+    ValueError
+        If the name has other characters, or is that of a built-in method.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> def nothing(flow):
+    ...     return pd.DataFrame(columns=["type", "onset_s", "duration_s"])
+    >>> fusion.register("nothing", fusion.Method(nothing, needs="flow"))
+    >>> "nothing" in fusion.methods()
+    True
     """
     if not isinstance(plug_in, Method | Reader):
         raise TypeError(f"give a fusion.Method or a fusion.Reader, not {plug_in!r}")

@@ -10,9 +10,9 @@ import pandas as pd
 
 from fusion._analysis.periods import DIAGNOSTIC
 from fusion._analysis.results import Counting
+from fusion._api.arguments import PathLike
 from fusion._api.comparison import checked_counting
 from fusion._api.files import DEMO_MARKER
-from fusion._api.study import PathLike
 from fusion._cohort import (
     agreement,
     anonymous,
@@ -44,7 +44,25 @@ SPLIT_NIGHTS = FindingKind("cohort-split-nights")
 
 @dataclass(frozen=True)
 class Cohort:
-    """The results in a folder. `ran` counts the nights that an earlier run had not finished."""
+    """The results of `cohort`.
+
+    Attributes
+    ----------
+    folder
+        Where the tables, the figures and the nights' studies are.
+    report
+        The file cohort.html.
+    ran
+        How many nights this run merged or scored, since no earlier one had finished them.
+    warnings
+        What you should know before using a figure, a line each.
+
+    Examples
+    --------
+    >>> results = fusion.cohort("demo", "results", night_reports=False)
+    >>> results.report.name
+    'cohort.html'
+    """
 
     folder: Path
     report: Path
@@ -52,7 +70,29 @@ class Cohort:
     warnings: tuple[str, ...] = ()
 
     def table(self, name: str) -> pd.DataFrame:
-        """By its file's stem, such as nights, flow or agreement."""
+        """Read one table of the results.
+
+        Parameters
+        ----------
+        name
+            Its file's stem, such as "nights", "flow" or "agreement".
+
+        Returns
+        -------
+        pandas.DataFrame
+            schemas/cohort-tables.json describes every column.
+
+        Raises
+        ------
+        ValueError
+            If there is no such table.
+
+        Examples
+        --------
+        >>> results = fusion.cohort("demo", "results", night_reports=False)
+        >>> results.table("nights")["scoring"].tolist()
+        ['reference', 'psg', 'hsat', 'video', 'fused']
+        """
         if name not in schemas.SCHEMAS:
             raise ValueError(f"{name!r} is none of: {', '.join(schemas.SCHEMAS)}")
         return pd.read_parquet(self.folder / f"{name}.parquet")
@@ -82,13 +122,66 @@ def cohort(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Cohort:
-    """Run a folder or a table of nights, or take a table of paired AHIs, and write all results.
+    """Merge and score many nights, and write the tables, figures and report of a validation study.
 
-    A night that fails raises nothing: see the table `flow`. One with a doubt (see the table
-    `findings`) is included, unless `exclude_doubts`. `signed` takes the signed scorings alone,
-    beside the baseline. `period` limits each night's figures to the period of that name.
-    `method` scores each source that it suits as METHOD-SOURCE, beside the usual scorings.
-    `anonymize` writes the results under the pseudonyms that the table `key` keeps.
+    Run again, it takes only new, failed and changed nights.
+
+    Parameters
+    ----------
+    source
+        A folder of nights, a table of nights, or a table of AHIs alone; see docs/cohort.md.
+    output
+        The folder of results.
+    against
+        The baseline scoring; by default "reference". "consensus" is the scorers' majority.
+    workers
+        Nights at a time; by default one for each core.
+    scheduler
+        The address of a Dask cluster to run them on.
+    min_sleep_h, max_unscored_h, max_wake_h
+        Leave out a night with less sleep, more unscored time or more wake, in hours.
+    exclude_doubts
+        Leave out a night with a doubt. Otherwise it is included, and the statistics are marked.
+    signed
+        Take only the baseline and the scorings that are as someone signed them.
+    period
+        Limit each night's figures to the period of this name, such as "diagnostic".
+    count_wake, rule, overlap
+        As in `Study.compare`.
+    method
+        Also score each source that this method suits, as METHOD-SOURCE.
+    parameters_file
+        A file that `fit` wrote, to score with.
+    night_reports
+        Write each night's report too.
+    anonymize
+        Write the results under pseudonyms, and keep no study among them.
+    key
+        The table of pseudonyms; by default one among the user's settings.
+    force
+        Write into a folder that holds other files.
+    progress
+        Called as `progress(task, done, total)`.
+
+    Returns
+    -------
+    Cohort
+        The results. A night that fails raises nothing: see the table `flow`.
+
+    Raises
+    ------
+    InputError
+        If the source holds no nights, the options contradict each other, or the folder holds other
+        files.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> ahis = {"psg_ahi": [3, 8, 14, 22, 35, 51], "video_ahi": [5, 7, 18, 20, 31, 55]}
+    >>> pd.DataFrame(ahis).to_csv("ahis.csv", index_label="subject")
+    >>> agreement = fusion.cohort("ahis.csv", "results").table("agreement")
+    >>> agreement.query("statistic == 'bias' and group == 'all'")["value"].round(2).item()
+    0.5
     """
     path, folder, progress = Path(source), Path(output).absolute(), progress or no_progress
     chosen, values = rescoring.chosen(method, Path(parameters_file) if parameters_file else None)

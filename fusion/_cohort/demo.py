@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from fusion._api.arguments import PathLike
 from fusion._api.files import DEMO_MARKER
-from fusion._api.study import PathLike
 from fusion._cohort.command import Cohort, cohort
 from fusion._files import claim_folder
 from fusion._simulation.night import simulate_night
@@ -23,7 +23,34 @@ _MINUTES = 60
 def demo_cohort(
     folder: PathLike, *, force: bool = False, progress: Progress | None = None
 ) -> Cohort:
-    """Ten subjects, five of them on two nights: a PSG with three scorers, a bed sensor, a watch."""
+    """Simulate ten subjects, five of them on two nights, and run `cohort` on them.
+
+    Each night has a PSG with three scorers, a bed sensor and a watch's hypnogram.
+
+    Parameters
+    ----------
+    folder
+        A new or empty folder, or an earlier demo's. It gets the nights, nights.csv and results.
+    force
+        Write into a folder that holds other files.
+    progress
+        Called as `progress(task, done, total)`.
+
+    Returns
+    -------
+    Cohort
+        The results, which say nothing of clinical accuracy.
+
+    Raises
+    ------
+    InputError
+        If the folder holds other files.
+
+    Examples
+    --------
+    >>> fusion.demo_cohort("cohort").report.name
+    'cohort.html'
+    """
     target, rng, rows = Path(folder), np.random.default_rng(0), list[dict[str, object]]()
     claim_folder(target, DEMO_MARKER, force=force)
     for k, ahi in enumerate(_AHIS):

@@ -11,8 +11,8 @@ from typing import Any, Literal
 
 from fusion import _store
 from fusion._api import exporting, pipeline
+from fusion._api.arguments import PathLike
 from fusion._api.exporting import Exported
-from fusion._api.study import PathLike
 from fusion._cohort import inputs
 from fusion._cohort.entries import Entry
 from fusion._cohort.night import newer_files
@@ -43,10 +43,39 @@ def export_nights(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Exported:
-    """Write a folder or a table of nights as a BIDS data set, or as a folder of studies.
+    """Write many nights as a BIDS data set, or as a folder of studies.
 
-    A night without a study is merged on the way. One that fails, or is there already, raises
-    nothing unless none is left; the lines that are returned tell of it.
+    Parameters
+    ----------
+    source
+        A folder or a table of nights. A night without a study is merged on the way.
+    output
+        A new folder, or an existing data set.
+    content
+        "bids" or "study".
+    anonymize, key
+        As in `Study.export`.
+    force
+        Write a night anew that is there already.
+    progress
+        Called as `progress(task, done, total)`.
+
+    Returns
+    -------
+    list of str
+        What you should know, such as which nights failed or were there already. Its attribute
+        `files` has the paths that were written.
+
+    Raises
+    ------
+    InputError
+        If no night is left to write.
+
+    Examples
+    --------
+    >>> said = fusion.export_nights("demo", "shared", content="study", anonymize=True)
+    >>> len(said.files)
+    1
     """
     path, folder, said = Path(source), Path(output).absolute(), list[Finding]()
     if content not in ("bids", "study"):

@@ -19,7 +19,7 @@ from fusion._analysis import indices
 from fusion._analysis.age import is_child
 from fusion._analysis.agreement import agreement
 from fusion._analysis.findings import night_findings
-from fusion._api.study import PathLike, as_paths
+from fusion._api.arguments import PathLike, as_paths
 from fusion._cohort.scored import ScoredNight, scored_nights, usual_method
 from fusion._files import check_document, write_text
 from fusion._scoring import registry
@@ -52,8 +52,28 @@ DEFAULTS_KEPT = FindingKind("defaults-kept")
 
 @dataclass(frozen=True)
 class Fit:
-    """`parameters` suit all nights best. Each row of `nights` is scored with those that suit the
-    other nights best, so it tells what to expect of a new night."""
+    """What `fit` found.
+
+    Attributes
+    ----------
+    method
+        The method that was fitted.
+    parameters
+        The values that suit all nights best.
+    nights
+        A row for each night, scored with the values that suit the other nights best, beside the
+        defaults. So it tells what to expect of a new night.
+    warnings
+        Doubts about the nights, and what was left as it was.
+
+    Examples
+    --------
+    >>> nights = ["cohort/s04_night1", "cohort/s07_night1", "cohort/s09_night1"]
+    >>> vary = {"hypopnea_fall": [0.3, 0.5]}
+    >>> fitted = fusion.fit(nights, method="airflow", vary=vary)
+    >>> fitted.nights[["reference_ahi", "ahi", "default_ahi"]].shape
+    (3, 3)
+    """
 
     method: str
     parameters: dict[str, float]
@@ -71,12 +91,46 @@ def fit(
     force: bool = False,
     progress: Progress | None = None,
 ) -> Fit:
-    """Try every combination of `vary` for the highest event F1 plus sleep/wake kappa.
+    """Fit a scoring method to your own scored nights.
 
-    Without `vary`, a default method's weights are refitted too; their names have a dot.
-    `studies` are study files, folders of them, or folders of nights as `cohort` takes them. The
-    usual `method` is `video`, or without a film that of the reference.
-    `output` is a TOML file for `Study.score`.
+    Every combination of `vary` is tried, for the highest event F1 plus sleep/wake kappa.
+
+    Parameters
+    ----------
+    studies
+        Study files, folders of them, or folders of nights as `cohort` takes them. Use ten or more,
+        with healthy people among them.
+    output
+        A TOML file to write, for `Study.score` and `cohort`.
+    method
+        By default "video", or without a film that of the reference.
+    vary
+        The values to try, by parameter. Without it the method's own are tried, and a default
+        method's weights are refitted too; their names have a dot.
+    against
+        The scoring that is taken for true.
+    force
+        Replace an existing file.
+    progress
+        Called as `progress(task, done, total)`.
+
+    Returns
+    -------
+    Fit
+        The parameters, and what to expect of them on a new night.
+
+    Raises
+    ------
+    InputError
+        If there are under two nights, a night lacks that scoring, or the method does not suit it.
+
+    Examples
+    --------
+    >>> nights = ["cohort/s04_night1", "cohort/s07_night1", "cohort/s09_night1"]
+    >>> vary = {"hypopnea_fall": [0.3, 0.5]}
+    >>> fitted = fusion.fit(nights, "ours.toml", method="airflow", vary=vary)
+    >>> list(fitted.parameters)
+    ['hypopnea_fall']
     """
     import pandas as pd
 

@@ -23,7 +23,7 @@ from fusion._scoring import registry
 from importers import InputError
 
 if TYPE_CHECKING:
-    from fusion._api.study import PathLike
+    from fusion._api.arguments import PathLike
 
 _METHODS = ("pasithea-v1", "pasithea-v2")
 _EMULATED_H = 4.0
@@ -60,13 +60,65 @@ def live(
     force: bool = False,
     watch: Callable[[LiveStatus], None] | None = None,
 ) -> LiveStatus:
-    """Detect events as they happen, and record to the EDF `output`. For research and bench work.
+    """Detect events as they happen, record, and drive a stimulator. For research and bench work.
 
-    Give one input: a recorder's serial `port`, a `camera`'s number, a file or study to `replay`,
-    or a patient to `emulate` (responder, partial or non-responder). Those two run at `speed`
-    times real time, and at 0 as fast as they can. Nothing is sent to a `stimulator` unless `arm`
-    is true. The session ends with its input, after `hours`, or on KeyboardInterrupt, which
-    `watch` may raise: it gets the status five times a second.
+    Give one of `port`, `camera`, `replay` and `emulate`. The session ends with its input, after
+    `hours`, or on KeyboardInterrupt.
+
+    Parameters
+    ----------
+    output
+        An EDF file to record to.
+    port
+        A recorder's serial port, such as "COM3".
+    camera
+        A camera's number, from 0.
+    replay
+        A video, a recording or a study.
+    emulate
+        A simulated patient: "responder", "partial" or "non-responder".
+    source
+        Which source of a replay.
+    speed
+        Of a replay or an emulation, in times real time; 0 is as fast as it can.
+    hours
+        The longest that the session lasts.
+    method
+        "pasithea-v2" or "pasithea-v1".
+    parameters
+        The method's values by name, as `fusion.methods()` lists them.
+    stimulator
+        A stimulator's serial port.
+    arm
+        Nothing is sent to a stimulator unless this is true.
+    amplitude
+        Of a burst, in per cent; at most 80.
+    lead_in_min, on_min, off_min
+        Minutes without stimulation at the start, and then with and without it in turn.
+    baud
+        Of both serial links.
+    seed
+        Of the emulated patient.
+    force
+        Replace an existing output.
+    watch
+        Given the status five times a second. It may raise KeyboardInterrupt to stop.
+
+    Returns
+    -------
+    LiveStatus
+        How the session stood at its end.
+
+    Raises
+    ------
+    InputError
+        If the options contradict each other, the input cannot be opened, or the output exists.
+
+    Examples
+    --------
+    >>> status = fusion.live("live.edf", emulate="responder", speed=0, hours=0.1)
+    >>> round(status.time_s), status.bursts
+    (360, 0)
     """
     try:
         if [port, camera, replay, emulate].count(None) != 3:

@@ -27,13 +27,38 @@ _TRACES = ("breathing", "ecg", "spo2", "detection", "stimulation")
 
 @dataclass(frozen=True)
 class LiveStatus:
-    """How a live session stands. `traces` hold its last minute at 10 Hz, NaN in gaps."""
+    """How a session of `live` stands.
+
+    Attributes
+    ----------
+    time_s
+        Seconds since its start.
+    state
+        "breathing", "apnea", "hypopnea", or why detection is held.
+    link
+        "waiting", "receiving", "late" or "lost".
+    stimulator
+        "not armed", "ready", "bursting", "no answer" or "faulty".
+    period
+        "lead in", "on", "off" or "on without link".
+    detections, bursts, damaged_frames
+        Counts so far.
+    lost_s
+        Seconds without data so far.
+    traces
+        The last minute of each signal at 10 Hz; NaN in gaps.
+
+    Examples
+    --------
+    >>> fusion.live("live.edf", emulate="responder", speed=0, hours=0.1).stimulator
+    'not armed'
+    """
 
     time_s: float
-    state: str  # breathing, apnea, hypopnea, or why detection is held
-    link: str  # waiting, receiving, late or lost
-    stimulator: str  # not armed, ready, bursting, no answer or faulty
-    period: str  # lead in, on, off or on without link
+    state: str
+    link: str
+    stimulator: str
+    period: str
     detections: int
     bursts: int
     lost_s: float

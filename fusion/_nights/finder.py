@@ -29,10 +29,28 @@ _DEEPEST = 6  # folders below the given one
 
 @dataclass(frozen=True)
 class NightFiles:
-    """One night of a folder. Its `study` and its `manifest` may not exist yet.
+    """One night that `find_nights` found.
 
-    `name` is its place in the folder, and `night` is empty where nothing tells which of the
-    subject's nights it is. `unsure` says why a person should look at the grouping.
+    Attributes
+    ----------
+    name
+        Its place in the folder.
+    subject
+        Whose night it is.
+    night
+        Which of the subject's nights; empty where nothing tells.
+    files
+        Its recordings and scorings, for `merge`.
+    study, manifest
+        Where these belong. They may not exist yet.
+    unsure
+        Why a person should look at the grouping, if so.
+
+    Examples
+    --------
+    >>> (night,) = fusion.find_nights("demo")
+    >>> sorted(file.name for file in night.files)
+    ['hsat.edf', 'psg.edf', 'psg.edf.XML', 'video.mp4']
     """
 
     name: str
@@ -45,10 +63,29 @@ class NightFiles:
 
 
 class Nights(list[NightFiles]):
-    """A folder's nights, and what it holds besides.
+    """A list of a folder's nights, with what the folder holds besides.
 
-    `strays` are recordings and `tables` are tables of no night. `spare` are further studies of a
-    night that has one, such as those set aside. `problems` are sentences.
+    Parameters
+    ----------
+    nights
+        The items of the list.
+
+    Attributes
+    ----------
+    strays, tables
+        Recordings and tables that belong to no night.
+    spare
+        Further studies of a night that has one, such as those set aside.
+    problems
+        What could not be read or grouped, a sentence each.
+    outside
+        Links that lead out of the folder, and were not followed.
+
+    Examples
+    --------
+    >>> nights = fusion.find_nights("demo")
+    >>> len(nights), nights.strays
+    (1, [])
     """
 
     def __init__(self, nights: Iterable[NightFiles] = ()) -> None:
@@ -61,11 +98,30 @@ class Nights(list[NightFiles]):
 
 
 def find_nights(folder: str | os.PathLike[str]) -> Nights:
-    """Find a folder's nights, as `open`, `cohort` and `fit` do. Only names and headers are read.
+    """Find a folder's nights, as `worklist`, `cohort` and `fit` do, from names and headers alone.
 
-    The nights may be filed by patient, by site or month, or by device. Two recordings of one kind
-    are never one night if their patients differ or they lie days apart, unless a manifest or a
-    move in the worklist says so.
+    Two recordings of one kind are never one night if their patients differ or they lie days apart,
+    unless a manifest or a move in the worklist says so.
+
+    Parameters
+    ----------
+    folder
+        Nights filed by patient, by site or month, or by device.
+
+    Returns
+    -------
+    Nights
+        A list of `NightFiles`.
+
+    Raises
+    ------
+    InputError
+        If there is no such folder.
+
+    Examples
+    --------
+    >>> [night.study.name for night in fusion.find_nights("demo")]
+    ['night.h5']
     """
     if not Path(folder).is_dir():
         raise InputError(

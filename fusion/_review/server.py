@@ -12,8 +12,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from fusion._api.arguments import PathLike
 from fusion._api.extras import require
-from fusion._api.study import PathLike
 from importers import InputError
 
 if TYPE_CHECKING:
@@ -31,10 +31,35 @@ def review(
     media: PathLike | None = None,
     ready: Callable[[str], None] = print,
 ) -> None:
-    """Serve the review screen on this computer alone, until interrupted.
+    """Serve one study's review page on this computer alone, until interrupted.
 
-    `ready` is given its address. Port 0 is any free one. `media` is a folder in which to look
-    for video and sound files that have moved.
+    It needs the extra `review`. Open the `Study` again afterwards to see the corrections.
+
+    Parameters
+    ----------
+    path
+        The study.
+    port
+        0 is any free one.
+    browser
+        Open the page in the default browser.
+    media
+        The folder to which video or sound files have moved.
+    ready
+        Given the page's address. It may raise KeyboardInterrupt to stop.
+
+    Raises
+    ------
+    InputError
+        If the study cannot be opened, the port is taken, or the extra is missing.
+
+    Examples
+    --------
+    >>> def stop(address):  # leave `ready` out to go on serving
+    ...     print(address[:16])
+    ...     raise KeyboardInterrupt
+    >>> fusion.review("demo/night.h5", ready=stop)
+    http://127.0.0.1
     """
     require_server()
     from fusion._review.routes import application

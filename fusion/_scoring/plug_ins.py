@@ -29,10 +29,35 @@ if TYPE_CHECKING:
 class Method:
     """A scoring method of your own, for `register` or the entry points "sleep_fusion.methods".
 
-    `score` is given one `Signal` for each role in `needs`, such as "flow" or "effort:thorax", and
-    returns a data frame with the columns type, onset_s and duration_s. Its further arguments are
-    the method's parameters, with numbers, flags or text as defaults. `vary` has the values that
-    `fit` tries. A method that does not look for apneas says so with `scores_breathing`.
+    Parameters
+    ----------
+    score
+        Given one `Signal` for each role in `needs`, it returns a data frame with the columns
+        `type`, `onset_s` and `duration_s`. Its further arguments are the method's parameters, with
+        numbers, flags or text as defaults.
+    needs
+        A role or several, such as "flow" or "effort:thorax".
+    vary
+        The values that `fit` tries, by parameter.
+    scores_breathing
+        False for a method that does not look for apneas, and so has no AHI.
+
+    Raises
+    ------
+    ValueError
+        If a role is unknown, or `vary` names no parameter of `score`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> def every(flow, apart_s=120.0):
+    ...     onsets = flow.times_s[:: round(apart_s * flow.rate_hz)]
+    ...     return pd.DataFrame({"type": "hypopnea", "onset_s": onsets, "duration_s": 15})
+    >>> fusion.register("every", fusion.Method(every, needs="flow"))
+    >>> study = fusion.Study("demo/night.h5")
+    >>> study.score("psg", method="every", name="trivial")
+    >>> len(study.events("trivial").query("type == 'hypopnea'"))
+    25
     """
 
     score: Callable[..., pd.DataFrame]

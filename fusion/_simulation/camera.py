@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -17,7 +16,6 @@ from fusion._simulation.sleeper import Sleeper
 from importers import Progress, no_progress
 
 Picture = NDArray[np.float32]
-Disturbance = Callable[[Picture, float], Picture]  # of a picture and its own time
 
 
 @dataclass(frozen=True)
@@ -27,9 +25,11 @@ class Scene:
     fps: int = 10
     reach_px: float = 0.5  # how far a normal breath lifts the blanket
     noise: float = 1.5  # grey levels
-    disturbances: tuple[Disturbance, ...] = ()
-    dropped: tuple[tuple[float, float], ...] = ()  # own time without frames
     key_frame_s: float = 25.0
+
+    def seen(self, picture: Picture, own_s: float) -> Picture | None:
+        """What the camera keeps of a picture; None for a frame that it drops."""
+        return picture
 
 
 def _bed(rng: np.random.Generator, scene: Scene) -> tuple[Picture, Picture, Picture]:
@@ -76,11 +76,9 @@ def write_video(
                 picture = cv2.warpAffine(picture, shift, size, borderMode=cv2.BORDER_REPLICATE)
             top = rng.integers(scene.height * 39)
             picture += grain[top : top + scene.height]
-            for disturb in scene.disturbances:
-                picture = disturb(picture, index / scene.fps)
-            if any(low <= index / scene.fps < high for low, high in scene.dropped):
+            if (seen := scene.seen(picture, index / scene.fps)) is None:
                 continue
-            planes[: scene.height] = picture.clip(0, 255)
+            planes[: scene.height] = seen.clip(0, 255)
             frame = av.VideoFrame.from_ndarray(planes, format="yuv420p")
             frame.pts, frame.time_base = index, Fraction(1, scene.fps)
             container.mux(stream.encode(frame))

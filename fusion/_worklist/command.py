@@ -7,7 +7,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from fusion._api.study import PathLike
+from fusion._api.arguments import PathLike
 from fusion._review.server import require_server, serve
 from importers import InputError
 
@@ -19,10 +19,29 @@ def worklist(
     browser: bool = True,
     ready: Callable[[str], None] = print,
 ) -> None:
-    """Serve the worklist of the nights under a folder, on this computer alone, until it is quit.
+    """Serve the list of a folder's nights on this computer alone, until it is quit.
 
-    Given a folder, it stays in that one; without, the page offers to choose. `ready` is given
-    its address. Port 0 is any free one.
+    This is `sleep-fusion open`. It needs the extra `review`.
+
+    Parameters
+    ----------
+    folder
+        The only folder that it reads and writes. Without one, the page offers to choose.
+    port, browser, ready
+        As in `review`.
+
+    Raises
+    ------
+    InputError
+        If there is no such folder, the port is taken, or the extra is missing.
+
+    Examples
+    --------
+    >>> def stop(address):  # leave `ready` out to go on serving
+    ...     print(address[:16])
+    ...     raise KeyboardInterrupt
+    >>> fusion.worklist("demo", ready=stop)
+    http://127.0.0.1
     """
     require_server()
     from fusion._worklist.open_folders import OpenFolders
@@ -33,7 +52,28 @@ def worklist(
 
 
 def desktop_shortcut(folder: PathLike | None = None) -> Path:
-    """Put a file on the desktop that opens the worklist, of `folder` if one is given."""
+    """Put a file on the desktop that opens the worklist.
+
+    Parameters
+    ----------
+    folder
+        The nights that it opens. Without one, the page offers to choose.
+
+    Returns
+    -------
+    pathlib.Path
+        The shortcut.
+
+    Raises
+    ------
+    InputError
+        If there is no such folder or no desktop, or the extra `review` is missing.
+
+    Examples
+    --------
+    >>> fusion.desktop_shortcut("demo").exists()
+    True
+    """
     require_server()
     import platformdirs
 

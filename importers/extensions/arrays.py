@@ -28,10 +28,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Signal:
-    """Physical values at a steady rate from second 0 of their source; NaN where missing.
+    """Physical values at a steady rate, from second 0 of their source.
 
-    `role` says what is measured, such as "flow", "effort:thorax" or "spo2". Without one, it is
-    recognised from the label.
+    Parameters
+    ----------
+    label
+        The channel's name.
+    values
+        One row of numbers; NaN or masked where missing.
+    rate_hz
+        Samples a second.
+    unit
+        Such as "uV" or "%".
+    role
+        What is measured, such as "flow", "effort:thorax" or "spo2". Without one, it is recognised
+        from the label.
+
+    Raises
+    ------
+    ValueError
+        If the values are not one row, the rate is not above 0, or the role is unknown.
+
+    Examples
+    --------
+    >>> fusion.Signal("Chest", [0, 1, 0, -1], 2, role="effort:thorax").values
+    array([ 0.,  1.,  0., -1.])
     """
 
     label: str
@@ -54,16 +75,45 @@ class Signal:
 
     @property
     def times_s(self) -> Floats:
-        """The time of each value, on the source's own clock."""
+        """The seconds of each value, on the source's own clock.
+
+        Examples
+        --------
+        >>> fusion.Signal("Chest", [0, 1, 0, -1], 2).times_s
+        array([0. , 0.5, 1. , 1.5])
+        """
         return np.arange(len(self.values), dtype=float) / self.rate_hz
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """What one device recorded, from arrays.
+    """What one device recorded, from arrays. It goes wherever a file does in `merge` and `add`.
 
-    `start` is the device's wall time at second 0, and `scoring` a table with the columns type,
-    onset_s and duration_s on the same clock.
+    Parameters
+    ----------
+    name
+        Of the source, and of its automatic scoring.
+    signals
+        Its channels, which all begin at second 0.
+    start
+        The device's wall time at second 0. Alignment does not rely on it.
+    scoring
+        A table with the columns `type`, `onset_s` and `duration_s`, on the same clock.
+
+    Raises
+    ------
+    ValueError
+        If the name is empty.
+    TypeError
+        If a signal is no `Signal`, or the start no `datetime`.
+
+    Examples
+    --------
+    >>> study = fusion.Study("demo/night.h5")
+    >>> late = study.signals(["psg/Thorax"], rate_hz=10, from_s=100)["psg/Thorax"]
+    >>> study.add(fusion.Source("belt", [fusion.Signal("Chest", late, 10)]))
+    >>> study.to_reference("belt", [0]).round()
+    array([100.])
     """
 
     name: str

@@ -25,8 +25,29 @@ READER_BROKEN = FindingKind("plug-in-broken")
 class Reader:
     """A file format of your own, for `register` or the entry points "sleep_fusion.readers".
 
-    `read` is given each file whose name fits `pattern`, such as "*.acme", in any letter case. It
-    returns None if the file is not of its format, and raises InputError if it is damaged.
+    Parameters
+    ----------
+    read
+        Given a file's path, it returns a `Source`; or None if the file is of another format. It
+        raises `InputError` if the file is damaged.
+    pattern
+        The names of the files that it is asked about, such as "*.acme", in any letter case.
+
+    Raises
+    ------
+    TypeError
+        If these are not a function and a text.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> def read_acme(path):
+    ...     spo2 = fusion.Signal("SpO2", list(path.read_bytes()), 1, unit="%")
+    ...     return fusion.Source(path.stem, [spo2])
+    >>> fusion.register("acme", fusion.Reader(read_acme, "*.acme"))
+    >>> size = Path("ring.acme").write_bytes(bytes([96, 95, 94] * 100))
+    >>> list(fusion.info("ring.acme")["sources"])
+    ['ring']
     """
 
     read: Callable[[Path], Source | None]

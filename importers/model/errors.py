@@ -6,7 +6,25 @@ from os import PathLike
 
 
 class InputError(Exception):
-    """Input that cannot be used: which file, why, and what to do about it."""
+    """Input that cannot be used. Its text joins the three parts, which are also its attributes.
+
+    Parameters
+    ----------
+    path
+        The file, or else the option.
+    cause
+        What is wrong with it.
+    remedy
+        What to do, as a sentence.
+
+    Examples
+    --------
+    >>> try:
+    ...     fusion.info("missing.edf")
+    ... except fusion.InputError as error:
+    ...     print(error.path)
+    missing.edf
+    """
 
     def __init__(self, path: str | PathLike[str], cause: str, remedy: str) -> None:
         super().__init__(str(path), cause, remedy)

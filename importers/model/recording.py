@@ -150,19 +150,57 @@ class Recording:
 
 @dataclass(frozen=True)
 class Hints:
-    """What files cannot say about one source; from a manifest or the command line."""
+    """What the files of one source cannot say. A manifest has the same settings.
 
-    roles: Mapping[str, str] = field(default_factory=dict)  # label to "role" or "role:site"
+    Parameters
+    ----------
+    roles
+        Channel label to "role" or "role:site".
+    position_codes
+        Value of the position channel to position.
+    stage_codes
+        Code to stage.
+    labels
+        A scorer's text to an event type, a stage or a position.
+    start
+        The device's wall time at its first sample.
+    rate_hz
+        Samples a second of a table without times, or of sound without a header.
+    date_order
+        How to read 03/04/2024.
+    sample_format
+        Of sound without a header, as numpy spells it: "<i2".
+    region
+        Where the sleeper is in a video: left, top, right and bottom, each from 0 to 1.
+    start_time
+        The start, where its date is not known.
+    timezone
+        Such as "Europe/Paris". It settles a daylight-saving change, and turns UTC into local time.
+    epoch_s
+        Seconds an epoch, of a list of stages without times.
+    frame_rate_hz
+        Frames a second of a video that states none, or a wrong rate.
+    kind
+        "camera", "bed" or "polygraph", where the files suggest another.
+
+    Examples
+    --------
+    >>> hints = {"psg": fusion.Hints(roles={"Nasal Pressure": "other"})}
+    >>> fusion.info("demo/psg.edf", hints=hints)["sources"]["psg"]["signals"][0]["role"]
+    'other'
+    """
+
+    roles: Mapping[str, str] = field(default_factory=dict)
     position_codes: Mapping[float, str] = field(default_factory=dict)
     stage_codes: Mapping[str, str] = field(default_factory=dict)
-    labels: Mapping[str, str] = field(default_factory=dict)  # text to event type, stage, position
+    labels: Mapping[str, str] = field(default_factory=dict)
     start: dt.datetime | None = None
     rate_hz: float | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    sample_format: str | None = None  # of headerless sound, as numpy spells it: "<i2"
-    region: tuple[float, float, float, float] | None = None  # left, top, right, bottom; 0 to 1
-    start_time: dt.time | None = None  # the start, where its date is not known
-    timezone: str | None = None  # "Europe/Paris": settles daylight-saving changes
-    epoch_s: float | None = None  # of a list of stages that has no times
-    frame_rate_hz: float | None = None  # of a video that states none, or a wrong one
-    kind: Kind | None = None  # where the files suggest another
+    sample_format: str | None = None
+    region: tuple[float, float, float, float] | None = None
+    start_time: dt.time | None = None
+    timezone: str | None = None
+    epoch_s: float | None = None
+    frame_rate_hz: float | None = None
+    kind: Kind | None = None

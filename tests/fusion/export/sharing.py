@@ -3,8 +3,9 @@
 import gzip
 import io
 import json
+import shutil
 import subprocess
-import sys
+import sysconfig
 import zipfile
 from pathlib import Path
 
@@ -73,7 +74,9 @@ def found_in(path, secrets):
 
 
 def validator_errors(root):
-    program = Path(sys.executable).with_name("bids-validator-deno")
+    program = shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))
+    if not program:
+        pytest.skip("it needs `pip install bids-validator-deno`")
     ran = subprocess.run([program, root, "--json"], capture_output=True, text=True)
     report = json.loads(ran.stdout)
     assert report["summary"]["totalFiles"] > 3

@@ -3,7 +3,6 @@
 import json
 import shutil
 
-import mne_bids
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,6 +51,7 @@ def test_the_validator_finds_no_error_in_an_anonymized_part_of_a_night(signed, t
 
 @pytest.mark.filterwarnings("ignore")
 def test_mne_bids_reads_the_psg_with_the_leading_scoring(lab, data_set):
+    mne_bids = pytest.importorskip("mne_bids", reason="it needs `pip install mne-bids`")
     path = mne_bids.BIDSPath("muller", "1", "sleep", datatype="eeg", root=data_set)
     raw, study = (
         mne_bids.read_raw_bids(path, verbose="error"),

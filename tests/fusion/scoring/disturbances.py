@@ -2,10 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 
-from fusion._simulation.camera import Disturbance, Picture
+from fusion._simulation.camera import Picture, Scene
+
+Disturbance = Callable[[Picture, float], Picture]
+
+
+@dataclass(frozen=True)
+class DisturbedScene(Scene):
+    disturbances: tuple[Disturbance, ...] = ()
+    dropped: tuple[tuple[float, float], ...] = ()  # own time without frames
+
+    def seen(self, picture, own_s):
+        for disturb in self.disturbances:
+            picture = disturb(picture, own_s)
+        return None if any(low <= own_s < high for low, high in self.dropped) else picture
 
 
 def during(from_s: float, to_s: float, disturb: Disturbance) -> Disturbance:

@@ -9,7 +9,7 @@ import importers
 from fusion._analysis.agreement import agreement, pair_events
 from fusion._intervals import Intervals
 from fusion._scoring import registry
-from fusion._simulation.camera import Scene, write_video
+from fusion._simulation.camera import write_video
 from fusion._simulation.devices import DeviceClock
 from fusion._simulation.sleeper import Sleeper
 from fusion._timeline import time_of
@@ -17,7 +17,7 @@ from tests.fusion.scoring import disturbances as bedroom
 from tests.fusion.scoring.disturbances import during
 
 SECONDS = 600
-SMALL = Scene(96, 72, fps=6, reach_px=0.6)
+SMALL = bedroom.DisturbedScene(96, 72, fps=6, reach_px=0.6)
 
 
 def filmed(folder, *, hints=None, sleeper=None, **scene):
