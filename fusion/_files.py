@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from importers import InputError
+from importers.model import file_names
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NO_ROOM = {
@@ -18,6 +19,7 @@ _NO_ROOM = {
     errno.EDQUOT: "the disk is full, as far as your quota goes",
     errno.EFBIG: "the disk is full, or takes no file this large",
 }
+_LONGEST_PATH = 220  # of the 259 characters that Windows allows, scratch files need the rest
 _WAIT_S = 20
 _RENAME_TRIES = 30
 _HASHED_BYTES = 1 << 22  # at a time; a thread waits for Python's lock after each block
@@ -40,6 +42,7 @@ def is_within(path: Path, root: Path) -> bool:
 
 def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse a destination before any work is spent on it. An input is never one."""
+    _check_name(path)
     if path.is_dir():
         raise InputError(path, "this is a folder", "Give the name of a file to write.")
     if not path.parent.is_dir():
@@ -51,6 +54,13 @@ def check_target(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> Non
             raise InputError(
                 path, "this file exists already", "Choose another name, or replace it with --force."
             )
+
+
+def _check_name(path: Path) -> None:
+    """Windows would write `a:b.edf` into a hidden stream of `a`, and `NUL.edf` to nowhere."""
+    usable = file_names.usable_name(path.name)
+    if file_names.WINDOWS and usable not in (path.name, ""):
+        raise InputError(path, "Windows allows no such name", f"Choose another, such as {usable}.")
 
 
 def check_document(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> None:
@@ -67,6 +77,7 @@ def check_document(path: Path, *, force: bool, inputs: Iterable[Path] = ()) -> N
 
 def claim_folder(folder: Path, marker: str, *, force: bool) -> None:
     """Make a folder to fill, or take one that is empty or has the marker of an earlier run."""
+    _check_name(folder)
     if folder.is_file():
         raise InputError(folder, "this is a file", "Name a new folder.")
     if folder.is_dir() and any(folder.iterdir()) and not ((folder / marker).exists() or force):
@@ -151,5 +162,12 @@ def explained(path: Path, error: OSError) -> InputError:
     if isinstance(error, PermissionError):
         remedy = "Close any program that has it open, or write to a folder of your own."
         return InputError(path, "it cannot be written (permission denied)", remedy)
+    length = len(str(path.absolute()))
+    unfound = file_names.WINDOWS and error.errno in (errno.ENOENT, errno.EINVAL)
+    if error.errno == errno.ENAMETOOLONG or (unfound and length > _LONGEST_PATH):
+        cause = f"its path of {length} characters is too long for this computer"
+        return InputError(
+            path, cause, "Use shorter names, or a folder nearer the top of the drive."
+        )
     remedy = "Check that the drive is still connected, or write to a local folder."
     return InputError(path, f"it could not be written ({error})", remedy)

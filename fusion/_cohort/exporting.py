@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,6 +21,7 @@ from fusion._export.media.request import Request
 from fusion._files import explained
 from fusion._nights.names import STUDY_SUFFIXES
 from importers import Finding, FindingKind, InputError, Progress, no_progress
+from importers.model.file_names import usable_name
 
 NOT_EXPORTED = FindingKind("export-night-left-out")
 _WHOLE: dict[str, Any] = {
@@ -190,7 +190,7 @@ def _target(
     if choice["anonymize"]:
         alias = pseudonyms.alias_of(night, choice["key"])
         stem = f"{alias.pseudonym}_night{alias.night}"
-    stem = re.sub(r'[\\/:*?"<>|\x00-\x1f]+', "_", stem).strip(" .")
+    stem = usable_name(stem.lstrip(" ."))
     stem += f" {content}" * (content not in (None, "study"))
     taken = {
         p.stem.casefold() for p in (folder.glob(f"*{ending}") if existing == "number" else written)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -13,6 +14,8 @@ from typing import Any
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+from matplotlib.text import Text
 
 from fusion._analysis.agreement import confusion_columns
 from fusion._version import __version__
@@ -36,9 +39,10 @@ EVENT_COLOURS = {
 }
 WIDTH_IN = 9.6
 
+_FONT = "DejaVu Sans"
 _STYLE: Any = {
     "font.size": 9,
-    "font.family": "DejaVu Sans",
+    "font.family": _FONT,
     "text.color": INK,
     "text.parse_math": False,
     "axes.labelcolor": INK,
@@ -61,14 +65,20 @@ _STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save figures inside this block."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing from|Matplotlib currently does not"
+        )
         yield
 
 
 def embedded(figure: Figure) -> str:
-    """A figure as the address of an <img>."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    """A figure as the address of an <img>. The browser draws a script that our font lacks."""
+    buffer, font = io.BytesIO(), get_font(findfont(_FONT))
+    letters = set("".join(text.get_text() for text in figure.findobj(Text))) - {"\n"}
+    complete = all(font.get_char_index(ord(letter)) for letter in letters)
+    with matplotlib.rc_context({"svg.fonttype": "path" if complete else "none"}):
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return data_address("image/svg+xml", buffer.getvalue())
 
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from importers.formats.identify import read_packed
 from importers.model.errors import InputError
+from importers.model.file_names import usable_name
 from importers.model.signal import Samples
 from importers.reading.file import File
 from importers.reading.losses import skipped
@@ -118,8 +119,7 @@ def read_zip(file: File) -> list[Part]:
 
 def _inside(name: str) -> PurePosixPath:
     """A member's name as a path that stays within the folder, on any system."""
-    pieces = (re.sub(r'[<>:"|?*\x00-\x1f]', "_", piece) for piece in re.split(r"[/\\]", name))
-    return PurePosixPath(*(piece for piece in pieces if piece.strip(". ")))
+    return PurePosixPath(*filter(None, map(usable_name, re.split(r"[/\\]", name))))
 
 
 def _read_members(paths: list[Path], file: File) -> tuple[list[Part], list[InputError]]:
