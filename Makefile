@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: .venv/.all
 	$(BIN)/sleep-fusion demo
@@ -14,6 +14,10 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.test .venv/.lint .venv/.docs
+	$(BIN)/mkdocs build
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal --doctest-modules docs fusion importers
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
@@ -28,6 +29,7 @@ _LEFT_IN, _BOTTOM_IN, _GAP_IN = 1.45, 0.78, 0.09
 _POINTS = 1500
 _BINS_AT_ONCE = 100
 
+_NAME_LETTERS = 14  # that fit beside the stages
 Row = tuple[str, float, Callable[[Axes], None]]  # label, height in inches, what draws it
 
 
@@ -41,7 +43,8 @@ def overview(results: Results) -> Figure | None:
     if staged:
         stages = scorings[staged].stages
         end = max(end, *(span.end_s for span in stages if span.label != "unscored"))
-        rows.append((f"Stage\n({staged})", 1.0, partial(draw_hypnogram, stages=stages)))
+        named = textwrap.fill(f"({staged})", _NAME_LETTERS)
+        rows.append((f"Stage\n{named}", 1.0, partial(draw_hypnogram, stages=stages)))
     for name, scoring in scorings.items():
         if scores_snoring(scoring):
             rows.append((f"Snores\n({name})", 0.4, partial(_snores, scoring=scoring, end=end)))

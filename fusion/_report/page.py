@@ -66,9 +66,7 @@ _STYLE: Any = {
 def styled() -> Iterator[None]:
     """Draw and save figures inside this block."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing from|Matplotlib currently does not"
-        )
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
 
 

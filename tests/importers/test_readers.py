@@ -65,7 +65,7 @@ def test_damage_gives_a_result_or_an_error_that_names_the_file(reader, tmp_path)
 
 def test_no_reader_is_imported_before_a_file_needs_it():
     modules = {f"importers.formats.{reader.read.partition(':')[0]}" for reader in registry.READERS}
-    code = "import sys, importers; print(*sys.modules)"
+    code = "import sys, importers.sources.batch; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert modules & set(loaded.split()) == {"importers.formats.edf"}
 
