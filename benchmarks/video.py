@@ -13,7 +13,6 @@ import numpy as np
 from benchmarks import scored
 from fusion._analysis import indices
 from fusion._analysis.agreement import agreement, pair_events
-from fusion._cohort.paired import concordance
 from fusion._scoring import registry
 from fusion._timeline import on_reference
 

@@ -118,11 +118,6 @@ _STATISTICS: dict[str, Callable[[_Moments], Floats]] = {
 }
 
 
-def concordance(x: Floats, y: Floats) -> float:
-    sums = _sums(x, y, Subjects(np.zeros(len(x))))
-    return float(_ccc(_Moments.of(sums))[0])
-
-
 def agreement(x: Floats, y: Floats, subjects: Subjects) -> dict[str, Estimate]:
     """`x` is the baseline. Differences are y less x, and y is regressed on x."""
     if not len(x):

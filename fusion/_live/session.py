@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from fusion._live.controller import Controller, Schedule
-from fusion._live.journal import Journal
+from fusion._live.edf_file import EdfFile
 from fusion._live.packets import TICKS_HZ, Channel, Input, Packet, samples_before
 from fusion._live.stimulator import Stimulator
 from fusion._scoring.causal.detectors import Detector, V1Parameters
@@ -82,7 +82,7 @@ class Session:
         self._source, self._now, self._output = source, now, output
         self._stimulator, self._schedule = stimulator, schedule or Schedule()
         self._detector, self._controller = Detector(source.rate_hz, parameters), Controller()
-        self._journal: Journal | None = None
+        self._file: EdfFile | None = None
         self._tick = self._lost = self._detections = 0
         self._heard_s, self._late = -math.inf, False
         self._began_s, self._burst_tick = now(), -TICKS_HZ
@@ -115,9 +115,9 @@ class Session:
     def close(self) -> None:
         if self._stimulator:
             self._stimulator.stop(self._now())
-        if self._journal:
-            self._journal.close()
-            if self._output and not self._journal.records:
+        if self._file:
+            self._file.close()
+            if self._output and not self._file.records:
                 self._output.unlink()
 
     def status(self) -> LiveStatus:
@@ -169,8 +169,8 @@ class Session:
         """Let the detector see the gap, and stop before the time that this may take."""
         if self._stimulator:
             self._stimulator.stop(self._now())
-        if self._journal and self._tick - self._burst_tick < TICKS_HZ:
-            self._journal.note(self._burst_tick, "Burst cut by a gap")
+        if self._file and self._tick - self._burst_tick < TICKS_HZ:
+            self._file.note(self._burst_tick, "Burst cut by a gap")
         rate = self._source.rate_hz
         for first in range(self._tick, tick, _GAP_STEP_TICKS):
             count = samples_before(min(tick, first + _GAP_STEP_TICKS), rate)
@@ -188,8 +188,8 @@ class Session:
         self._recent.append((breathing, ecg, packet.spo2, state, amplitude))
         if not self._output:
             return
-        if not self._journal:
+        if not self._file:
             channels = [*source.channels, *(Channel(label, TICKS_HZ) for label in _OWN)]
-            self._journal = Journal(self._output, channels, source.start)
+            self._file = EdfFile(self._output, channels, source.start)
         own = np.array([[state], [amplitude], [period]], float)
-        self._journal.add(packet.tick, (*packet.values, *own))
+        self._file.add(packet.tick, (*packet.values, *own))

@@ -20,7 +20,7 @@ from importers.video.footage import Played
 from importers.video.pieces import Mover, Piece
 from importers.video.quality import Judgement
 from importers.video.regions import MovingRegion
-from importers.video.spans import Measured, Span
+from importers.video.spans import Measured, VideoSpan
 
 _RECORDS = {
     kind.__name__: kind
@@ -35,7 +35,7 @@ class Checkpoints:
     folder: Path | None = None
     key: str = ""
 
-    def read(self, span: Span) -> Measured | None:
+    def read(self, span: VideoSpan) -> Measured | None:
         if path := self._path(span):
             # Whatever is wrong with the file, measuring the span again mends it.
             with suppress(Exception), path.open("rb") as file, np.load(file) as arrays:
@@ -43,7 +43,7 @@ class Checkpoints:
                 return found if isinstance(found, Measured) else None
         return None
 
-    def write(self, span: Span, measured: Measured) -> None:
+    def write(self, span: VideoSpan, measured: Measured) -> None:
         """A span that a failing drive cut short is not kept. A full disk stops nothing yet."""
         if (path := self._path(span)) and not any(p.damage.given_up for p in measured.played):
             pickler, scratch = _Pickler(), path.with_name(f"{uuid.uuid4().hex}.part")
@@ -54,7 +54,7 @@ class Checkpoints:
                     np.savez(file, *pickler.arrays, records=np.array(pickler.records.getbuffer()))
                 scratch.replace(path)
 
-    def _path(self, span: Span) -> Path | None:
+    def _path(self, span: VideoSpan) -> Path | None:
         stats = [clip.path.stat() for clip in span.clips]
         made_from = self.key, span.from_s, span.to_s, [stat.st_mtime_ns for stat in stats]
         name = hashlib.sha256(repr(made_from).encode()).hexdigest()[:32]

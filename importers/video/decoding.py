@@ -20,14 +20,14 @@ from importers.model.errors import InputError
 from importers.model.recording import Progress
 from importers.video import seams, spans
 from importers.video.checkpoints import Checkpoints
-from importers.video.spans import Measured, Span
+from importers.video.spans import Measured, VideoSpan
 from importers.workers import Outcome, Worker, cores
 
 _TELL_EVERY_S = 0.25
 
 
 def measured(
-    todo: Sequence[Span], checkpoints: Checkpoints, tell: Callable[[float, float], None]
+    todo: Sequence[VideoSpan], checkpoints: Checkpoints, tell: Callable[[float, float], None]
 ) -> Measured:
     """`tell` hears the seconds of video that are done, and their total; in this thread only."""
     try:
@@ -53,7 +53,10 @@ class _Run:
     """Every core takes the next span that waits. One that a worker fails at is measured here."""
 
     def __init__(
-        self, todo: Sequence[Span], checkpoints: Checkpoints, tell: Callable[[float, float], None]
+        self,
+        todo: Sequence[VideoSpan],
+        checkpoints: Checkpoints,
+        tell: Callable[[float, float], None],
     ) -> None:
         self._spans, self._checkpoints, self._tell = todo, checkpoints, tell
         self._parts = [checkpoints.read(span) for span in todo]
@@ -108,7 +111,7 @@ class _Run:
         self._tell(sum(self._done_s), sum(self._totals_s))
 
 
-def _in_worker(span: Span, progress: Progress) -> Outcome:
+def _in_worker(span: VideoSpan, progress: Progress) -> Outcome:
     with _on_one_core():
         return {"measured": spans.measured(span, progress)}
 

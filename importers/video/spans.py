@@ -46,7 +46,7 @@ class Measured:
 
 
 @dataclass(frozen=True)
-class Span:
+class VideoSpan:
     """From and to, in the recording. With `alone`, it is the only one and may take all cores."""
 
     clips: Sequence[Clip]
@@ -64,9 +64,9 @@ class Span:
         )
 
 
-def cut(clips: Sequence[Clip], region: Region | None, to_s: float = inf) -> list[Span]:
+def cut(clips: Sequence[Clip], region: Region | None, to_s: float = inf) -> list[VideoSpan]:
     """An even number of spans of like length, which keeps two cores busy to the end."""
-    whole = Span(clips, region, -inf, to_s, alone=True)
+    whole = VideoSpan(clips, region, -inf, to_s, alone=True)
     if (filmed_s := whole.filmed_s()) < _LONGEST_S:
         return [whole]
     count = 2 * math.ceil(filmed_s / _LONGEST_S / 2)
@@ -78,10 +78,10 @@ def cut(clips: Sequence[Clip], region: Region | None, to_s: float = inf) -> list
         with track(clip, "video", float(clip.onset_s + share_s - before_s[index])) as picture:
             cuts |= {time_s for time_s, _ in itertools.islice(picture.packets, 1)}
     edges = [-inf, *sorted(cut_s for cut_s in cuts if cut_s > clips[0].onset_s + 1), to_s]
-    return [Span(clips, region, a, b) for a, b in itertools.pairwise(edges)]
+    return [VideoSpan(clips, region, a, b) for a, b in itertools.pairwise(edges)]
 
 
-def measured(span: Span, progress: Progress) -> Measured:
+def measured(span: VideoSpan, progress: Progress) -> Measured:
     """`progress` hears the seconds of video that are done."""
     found, shown_s, total_s = Measured(), -inf, span.filmed_s()
     share = span.from_s, span.to_s + _SLACK_S
@@ -113,7 +113,7 @@ def measured(span: Span, progress: Progress) -> Measured:
     return found
 
 
-def _model_frame(span: Span) -> av.VideoFrame | None:
+def _model_frame(span: VideoSpan) -> av.VideoFrame | None:
     """A later span takes its grid from the night's first frame, whatever size its own have."""
     if span.from_s == -inf:
         return None

@@ -7,12 +7,12 @@ from pathlib import Path
 from fusion import _store
 from fusion._analysis.comparison import compare_night
 from fusion._api.arguments import PathLike
-from fusion._api.study.changes import Changes
-from fusion._api.study.outputs import Outputs
+from fusion._api.study.changes import StudyChanges
+from fusion._api.study.outputs import StudyOutputs
 from importers import Progress, no_progress
 
 
-class Study(Changes, Outputs):
+class Study(StudyChanges, StudyOutputs):
     """One night in one file: its devices, their clocks, and every scoring.
 
     Times are seconds on the reference clock, unless they are named `own`. A method that changes

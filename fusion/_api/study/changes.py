@@ -11,7 +11,7 @@ from fusion import _store
 from fusion._api import clocks, decisions, reports, scorings
 from fusion._api.arguments import PathLike, paths_and_arrays
 from fusion._api.decisions import Moment
-from fusion._api.study.contents import Contents
+from fusion._api.study.contents import StudyContents
 from fusion._store import journal
 from importers import Hints
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from importers.extensions.arrays import Source
 
 
-class Changes(Contents):
+class StudyChanges(StudyContents):
     def add(
         self,
         inputs: PathLike | Source | Iterable[PathLike | Source],

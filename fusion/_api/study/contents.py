@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from fusion._export.selection import Selection
 
 
-class Contents:
+class StudyContents:
     _night: _store.Night
     _progress: Progress
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 from fusion._api import reports
 from fusion._api.arguments import PathLike
 from fusion._api.extras import require
-from fusion._api.study.contents import Contents
+from fusion._api.study.contents import StudyContents
 from fusion._export.media import request
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from fusion._api.exporting import Exported
 
 
-class Outputs(Contents):
+class StudyOutputs(StudyContents):
     def report(
         self,
         path: PathLike | None = None,

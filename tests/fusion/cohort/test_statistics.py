@@ -61,7 +61,8 @@ def test_ccc_is_one_less_scikit_learns_squared_error_over_that_of_chance_pairs(f
 def test_the_interval_of_ccc_is_as_wide_as_ccc_varies_in_normal_samples():
     rng = np.random.default_rng(0)
     x, y = np.moveaxis(rng.multivariate_normal([20, 17], [[100, 70], [70, 64]], (2000, 200)), 2, 0)
-    spread = np.arctanh([paired.concordance(a, b) for a, b in zip(x, y, strict=True)]).std()
+    by_chance = x.var(axis=1) + y.var(axis=1) + (x - y).mean(axis=1) ** 2
+    spread = np.arctanh(1 - ((x - y) ** 2).mean(axis=1) / by_chance).std()
     some = [paired.agreement(x[k], y[k], apart(200))["Lin's CCC"] for k in range(20)]
     width = np.mean([np.ptp(np.arctanh(textbook(ccc))) for ccc in some])
     assert width / 2 / 1.96 == pytest.approx(spread, rel=0.05)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from docs import generate
 from importers.model.finding import LEVELS, kinds_of_finding
+from sync import Code
 
 ROOT = Path(__file__).resolve().parents[3]
 
@@ -22,8 +23,7 @@ def test_the_source_names_each_code_once_and_no_other():
     files = [file for top in ("importers", "sync", "fusion") for file in (ROOT / top).rglob("*.py")]
     text = "".join(file.read_text(encoding="utf-8") for file in files)
     written = re.findall(r'FindingKind\(\s*"([^"]+)"', text)
-    assert len(written) == text.count("= FindingKind(")
-    assert sorted(written) == sorted(kind.code for kind in kinds_of_finding().values())
+    assert sorted([*written, *Code]) == sorted(kind.code for kind in kinds_of_finding().values())
 
 
 def test_the_docs_list_every_code():

@@ -22,7 +22,7 @@ _NOTE_BYTES = 80
 _SYNC_S = 0.5
 
 
-class Journal:
+class EdfFile:
     def __init__(self, path: Path, channels: Sequence[Channel], start: dt.datetime | None) -> None:
         self.records = 0
         self._ticks = TICKS_HZ if any(c.rate_hz % 2 for c in channels) else TICKS_HZ // 2
