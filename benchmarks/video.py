@@ -19,6 +19,11 @@ from fusion._timeline import on_reference
 TYPED = ("central_apnea", "obstructive_apnea")
 
 
+def concordance(x: np.ndarray, y: np.ndarray) -> float:
+    """Lin's."""
+    return float(1 - np.mean((x - y) ** 2) / (x.var() + y.var() + (x - y).mean() ** 2))
+
+
 def scored_nights() -> None:
     scratch, chosen = scored.chosen()
     rows, types = [], Counter[tuple[str, str]]()
