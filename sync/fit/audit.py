@@ -25,6 +25,8 @@ _SPOILED = 0.15  # the share of blocks in which another lag wins although the cl
 _RARITY = 0.25  # a match as rare as p gives odds of _RARITY * p ** (_RARITY - 1)
 _ASTRAY_S = 2.5  # within which a block is matched on its own
 _SWITCH_COST = 4.0
+_WIDER = 16  # times the band, in which blocks that match poorly are looked for
+_BRIDGED = 8  # such blocks in a row; across more, the search itself follows a jump
 _PROVEN = 4.0  # log odds to be collected from either end of a stretch
 
 
@@ -33,14 +35,14 @@ def confirmed(pairs: Sequence[Pair], guides: Sequence[Guide], tolerance_s: float
     rate, block_s = pairs[0].rate_hz, pairs[0].block_s
     reach = max(1, round(min(tolerance_s, max(pair.wobble_s for pair in pairs)) * rate))
     band = max(_BAND, _BAND_REACHES * reach)
-    tables = [_likelihood(pairs, guide, reach, band) for guide in guides]
+    tables = [_likelihood(pairs, guide, *_blocks(pairs[0], guide), reach, band) for guide in guides]
     beside = np.abs(np.arange(-band, band + 1, _THINNING)) > 2 * reach + rate
     live = [table[table.any(axis=1), ::_THINNING] for table in tables]
     chance = np.sort(np.concatenate(live)[:, beside], axis=None)
     return tuple(
         (guide.from_s + first * block_s, guide.from_s + stop * block_s)
         for guide, table in zip(guides, tables, strict=True)
-        for first, stop in _proven(_votes(table, chance))
+        for first, stop in _proven(_vetoed(_votes(table, chance), pairs, guide, reach, band))
     )
 
 
@@ -69,9 +71,11 @@ def _blocks(pair: Pair, guide: Guide) -> tuple[int, int]:
     return first, max(1, round((guide.to_s * pair.rate_hz - first) / pair.block))
 
 
-def _likelihood(pairs: Sequence[Pair], guide: Guide, reach: int, band: int) -> Series:
+def _likelihood(
+    pairs: Sequence[Pair], guide: Guide, first: int, count: int, reach: int, band: int
+) -> Series:
     """By block and lag, of the best match within `reach` of that lag."""
-    (first, count), size = _blocks(pairs[0], guide), pairs[0].block
+    size = pairs[0].block
     each = [likeness(p, correlations(p, guide, first, count, size, band), size) for p in pairs]
     return ndimage.maximum_filter1d(np.sum(each, axis=0), 2 * reach + 1, axis=1)
 
@@ -83,6 +87,23 @@ def _votes(table: Series, chance: Series) -> Series:
     relative = np.log(_SPOILED + (1 - _SPOILED) * odds[:, middle] / odds.mean(axis=1))
     rarity = 1 - np.searchsorted(chance, table[:, middle]) / (len(chance) + 1)
     return np.asarray(np.minimum(relative, np.log(_RARITY * rarity ** (_RARITY - 1)).clip(0)))
+
+
+def _vetoed(votes: Series, pairs: Sequence[Pair], guide: Guide, reach: int, band: int) -> Series:
+    """A stretch goes on across a few spoiled blocks, but not if they prove one other lag.
+
+    Those lie between two jumps that cancel, as when a device stalls and then catches up.
+    """
+    start, votes = _blocks(pairs[0], guide)[0], votes.copy()
+    for (run,) in ndimage.find_objects(ndimage.label(votes < np.median(votes) / 2)[0]):
+        if 2 <= (count := run.stop - run.start) <= _BRIDGED:
+            first = start + run.start * pairs[0].block
+            table = _likelihood(pairs, guide, first, count, reach, _WIDER * band)
+            gain = (table - table[:, [_WIDER * band]]).clip(max=_PROVEN)  # no block decides alone
+            sums = np.cumsum(np.pad(gain, ((1, 0), (0, 0))), axis=0)
+            if (sums - np.minimum.accumulate(sums)).max() > 1.5 * _PROVEN:
+                votes[run] = -2 * _SWITCH_COST
+    return votes
 
 
 def _proven(votes: Series) -> Iterator[tuple[int, int]]:

@@ -91,6 +91,16 @@ def test_jumps_too_close_together_or_to_an_end_to_follow_are_not_called_verified
     assert verified_s(found) > 700
 
 
+@pytest.mark.parametrize(
+    ("sensor", "jump_s", "for_s"), [("thorax", -1, 80), ("camera", -7, 90), ("camera", 45, 110)]
+)
+def test_the_time_between_two_jumps_that_cancel_is_not_called_verified(sensor, jump_s, for_s):
+    truth = clock(300, 80, 2400, [(1000, jump_s), (1000 + for_s, -jump_s)])
+    found = aligned(device("other", truth, sensor), psg("thorax"))
+    assert error(found, truth) <= found.uncertainty_s < 1
+    assert verified_s(found) > 1800
+
+
 def test_a_drift_that_changes_at_once_is_followed_without_a_jump():
     truth = ClockMap((Segment(0, 3600, 10, 100), Segment(3600, 7000, 10 - 1.08, 400)))
     found = aligned(device("belt", truth, "thorax"))
