@@ -31,13 +31,12 @@ class SerialPort:
         try:
             self._link: Serial | None = self._opened()
         except (OSError, ValueError) as error:
-            from serial.tools.list_ports import comports
+            remedy = "Switch the device on, pair or plug it in, and close any program that uses it."
+            with suppress(OSError, AttributeError):  # the system may lack the means to list them
+                from serial.tools.list_ports import comports
 
-            ports = ", ".join(port.device for port in comports()) or "none"
-            remedy = (
-                "Switch the device on, pair or plug it in, and close other programs that use it. "
-                f"This computer's serial ports are: {ports}."
-            )
+                ports = ", ".join(port.device for port in comports()) or "none"
+                remedy += f" This computer's serial ports are: {ports}."
             raise InputError(name, f"this serial port cannot be opened ({error})", remedy) from None
         # Opening a Bluetooth port can take seconds, in which the other link must go on.
         self._keeper = threading.Thread(target=self._keep_open, daemon=True)

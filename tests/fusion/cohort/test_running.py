@@ -1,5 +1,6 @@
 """Nights from their recordings: here, in processes and on a cluster; again; and with faults."""
 
+import ctypes
 import os
 import shutil
 import socket
@@ -19,6 +20,10 @@ from fusion._cohort import night, report, running
 from fusion._cohort.entries import Entry
 from tests.fusion.cohort.making import TABLES, check_tables, outcomes, run, write_study
 
+with_dask = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask waits for the coarse tick of Windows' clock, which Wine's clock never shows",
+)
 pytestmark = pytest.mark.usefixtures("no_figures")
 PATIENCE_S = 300
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -95,6 +100,7 @@ def test_a_local_worker_that_dies_takes_only_its_night(tmp_path):
     assert [row["ahi"] for row in done["nights"]] == [10, 12]
 
 
+@with_dask
 def test_a_cluster_that_loses_a_worker_gives_the_same_tables(recordings, local, tmp_path):
     """The worker is killed while it holds the lock of a study that is not yet in place."""
     file = tmp_path / "scheduler.json"
@@ -126,6 +132,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_tables(recordings, local, 
     assert_same(cohort, local)
 
 
+@with_dask
 def test_a_scheduler_that_does_not_answer_is_named(recordings, tmp_path, monkeypatch):
     monkeypatch.setattr(running, "_CONNECT_S", 0.2)
     with socket.socket() as deaf:

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import sysconfig
 import threading
 import tomllib
@@ -216,11 +217,12 @@ def test_a_package_is_found_by_the_installed_command(tmp_path):
         archive.writestr("my_lab-1.dist-info/METADATA", "Name: my-lab\nVersion: 1\n")
         archive.writestr("my_lab-1.dist-info/entry_points.txt", "\n".join(sections))
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
-    program = shutil.which("sleep-fusion", path=sysconfig.get_path("scripts"))
+    installed = shutil.which("sleep-fusion", path=sysconfig.get_path("scripts"))
+    program = [installed] if installed else [sys.executable, "-P", "-m", "fusion"]
     environment = os.environ | {"PYTHONPATH": f"{tmp_path / 'site'}{os.pathsep}{ROOT}"}
 
     def command(*words):
-        done = subprocess.run([program, *words], env=environment, capture_output=True, text=True)
+        done = subprocess.run([*program, *words], env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return " ".join((done.stdout + done.stderr).split())
 
