@@ -43,10 +43,11 @@ class Run:
 
     pieces: list[Piece]
     movers: list[Mover | None]
+    first: int  # a tick that two spans share is the earlier run's
 
     @property
     def ticks(self) -> slice:
-        return slice(self.pieces[0].first, self.pieces[-1].first + len(self.pieces[-1]))
+        return slice(self.first, self.pieces[-1].first + len(self.pieces[-1]))
 
 
 def empty_signals() -> tuple[Signal, ...]:
@@ -64,7 +65,7 @@ def runs(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> list[Run]:
     found: list[Run] = []
     for piece, mover in zip(pieces, movers, strict=True):
         if piece.turn or not found or not _carries_on(found[-1], mover):
-            found.append(Run([], []))
+            found.append(Run([], [], max(piece.first, found[-1].ticks.stop if found else 0)))
         found[-1].pieces.append(piece)
         found[-1].movers.append(mover)
     return found
@@ -171,6 +172,8 @@ def _level(
     """
     skews, ways = np.zeros((2, len(found), 2))
     for run, skew, way in zip(found, skews, ways, strict=True):
+        if not whole[run.ticks].size:
+            continue
         wave = ndimage.uniform_filter1d(_waveform(whole[run.ticks]), 3)
         rest = calm[run.ticks] if calm[run.ticks].any() else slice(None)
         size = np.quantile(np.abs(wave[rest]), 0.85) + TINY

@@ -4,6 +4,7 @@ import os
 import pickle
 import shutil
 import wave
+from dataclasses import replace
 
 import av
 import numpy as np
@@ -142,6 +143,22 @@ def test_a_span_of_shallow_breaths_is_not_made_as_deep_as_the_others(
     breathing = importers.read([film(tmp_path / "a.mp4", steady(240))])[0].signals[0]
     sizes = [breathing.samples[10 * s :][:400].std() for s in (5, 55, 120, 190)]
     assert np.array(sizes) / sizes[0] == pytest.approx([1, 1, 0.5, 1], abs=0.12)
+
+
+@pytest.mark.parametrize("still", [0, 1, 2])
+def test_a_span_without_breathing_takes_nothing_from_the_others(monkeypatch, in_spans, long, still):
+    measure = spans.measured
+
+    def measured(span, told):
+        found = measure(span, told)
+        if len(in_spans) == still + 1:
+            found.pieces = [replace(piece, movers=()) for piece in found.pieces]
+        return found
+
+    monkeypatch.setattr(spans, "measured", measured)
+    (recording,) = importers.read([long])
+    assert np.nanmax(np.abs(recording.signals[0].samples)) < 5
+    assert recording.with_role("quality")[0].samples[-300:].min() >= 0.5
 
 
 def test_the_result_does_not_depend_on_the_cores(long, monkeypatch, in_spans):
