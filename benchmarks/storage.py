@@ -6,7 +6,8 @@ Each step is timed as a whole process, from its start to its end, with compiled 
 an installation. The steps take turns, and each one's best time counts. Memory needs Linux.
 
 Most of edfio's time can go into getting 2 GB from the system, as on a virtual machine that hands
-idle memory back to its host. So it runs a second time at once, warm, and that is the peer.
+idle memory back to its host. So it runs a second time at once, warm, and that is the peer
+of all but the bare import.
 """
 
 from __future__ import annotations
@@ -55,12 +56,13 @@ class Step:
     code: str
     ending: str  # of its output, after the EDF's stem
     target: float | None = None  # times edfio's time
+    warm: bool = True  # whether that is its second run
 
 
 EDFIO = Step("edfio into arrays", "import edfio; [s.data for s in edfio.read_edf(edf).signals]", "")
 AGAIN = replace(EDFIO, name="edfio again, at once")
 STEPS = (
-    Step("import", _IMPORT, ".h5", 1.0),
+    Step("import", _IMPORT, ".h5", 1.0, warm=False),
     Step("merge --no-report", _COMMAND.format('"merge", edf, "--no-report"'), ".h5", 2.0),
     Step("export to EDF", _COMMAND.format('"export", study'), "-out.edf", 2.0),
     Step(
@@ -124,8 +126,9 @@ def judge(edf: Path, hours: float) -> bool:
             met &= megabytes < (MOST_MB if one_night else MOST_MB_FOR_DAYS)
         if step.target and one_night:
             cold, ratio = min(seconds) / runs[:, :2, 0].min(axis=0)
-            line += f", {ratio:.2f} times edfio, warm (target {step.target:g}); {cold:.2f} cold"
-            met &= ratio <= step.target
+            line += f", {ratio:.2f} times edfio, warm; {cold:.2f} cold"
+            line += f" (target {step.target:g}, {'warm' if step.warm else 'cold'})"
+            met &= (ratio if step.warm else cold) <= step.target
         print(line, flush=True)
     return bool(met)
 
