@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import cv2
@@ -27,6 +30,8 @@ _SETTLE_S = 1.0
 _NEW_POSE = 0.1  # one less the correlation of the picture's detail before and after
 _ELSEWHERE = 0.02  # the say of a tile in which nobody breathes
 
+_Make = Callable[[dict[int, MovingRegion]], tuple[Piece, dict[int, MovingRegion]]]
+
 
 class Tracker:
     def __init__(self, grid: Grid) -> None:
@@ -35,6 +40,7 @@ class Tracker:
         self._pose: Table | None = None  # the detail of the picture as this pose began
         self._turn = FIRST_POSE  # of the pose that begins with the waiting frames
         self._regions: dict[int, MovingRegion] = {}
+        self._unfound: _Make | None = None  # the last piece, if nothing was known or found in it
         self._bed = np.ones(grid[0] * grid[1], np.float32)
         members = np.tile(zones(grid, _ZONES), (2, 1))
         self._zones = members / members.sum(axis=0)
@@ -50,7 +56,7 @@ class Tracker:
     def flush(self) -> None:
         if self._waiting:
             self._work(last=True)
-        self._pose, self._turn = None, FIRST_POSE
+        self._pose, self._turn, self._unfound = None, FIRST_POSE, None
 
     def _work(self, *, last: bool) -> None:
         block, self._waiting = Shifts.joined(self._waiting), []
@@ -60,15 +66,26 @@ class Tracker:
         self._turn = turns.pop(end, 0.0)
         for start, stop in pairwise([*sorted(turns), end]):
             rows, earlier = slice(start, stop), {} if turns[start] else self._regions
-            piece, self._regions = pieces.piece(
-                block[rows], tame[rows], calm[rows], self.grid, turns[start], earlier
+            make = partial(
+                pieces.piece, block[rows], tame[rows], calm[rows], self.grid, turns[start]
             )
+            piece, self._regions = make(earlier)
+            if self._unfound and self._regions and not turns[start]:
+                piece, self._regions = make(self._found_late(self._unfound))
+            self._unfound = make if len(piece) and not (earlier or self._regions) else None
             if len(piece):
                 self.pieces.append(piece)
             if living := [m.area for m in piece.movers if m.good and not m.clockwork]:
                 self._bed = np.max([area / area.max() for area in living], axis=0) + _ELSEWHERE
         if end < len(block):
             self._waiting = [block[end:].copy()]
+
+    def _found_late(self, make: _Make) -> dict[int, MovingRegion]:
+        """Faint breathing is found more easily where it is known, so look back with that."""
+        piece, regions = make(self._regions)
+        movers = tuple(replace(mover, follows=None) for mover in piece.movers)
+        self.pieces[-1] = replace(piece, movers=movers)
+        return regions
 
     def _tamed(self, block: Shifts) -> tuple[Table, Mask]:
         """The steps without stray ones and without movements, and the frames that are at rest.
