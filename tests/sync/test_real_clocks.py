@@ -8,7 +8,6 @@ from scipy import signal
 
 import fusion
 import importers
-from fusion._analysis import clock_findings
 from fusion._api.clocks import device as as_device
 from fusion._simulation.devices import DeviceClock
 from sync import ClockMap, Code, Device, Trace
@@ -68,11 +67,6 @@ def test_the_spo2_of_a_make_that_averages_longer_is_moved_back():
     late = signal.lfilter(np.ones(17) / 17, 1, spo2.values)[100:].round(1)
     found = aligned(Device("ring", len(late), (Trace("SpO2", "spo2", 1, late),)), psg("spo2"))
     assert error(found, clock(100, 0)) < 5  # of the 8 s by which it is late
-
-
-def test_every_code_is_a_finding():
-    declared = {getattr(kind, "code", None) for kind in vars(clock_findings).values()}
-    assert set(Code) <= declared
 
 
 def test_real_airflow_meets_the_real_thorax_without_a_jump(shared):

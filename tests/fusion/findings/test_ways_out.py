@@ -23,7 +23,7 @@ from tests.fusion.findings.making import (
 )
 from tests.support import check_schema, run, two_device_night
 
-DOUBT = FindingKind("made-up", "doubt", "It is for a test.")
+DOUBT = FindingKind("different-patients")  # any doubt serves
 
 
 def misspell_hypopneas(folder):
