@@ -23,7 +23,7 @@ from tests.fusion.findings.making import (
 )
 from tests.support import check_schema, run, two_device_night
 
-DOUBT = FindingKind("different-patients")  # any doubt serves
+DOUBT = FindingKind("file-cut-short")  # a doubt that is placed by the usual rules
 
 
 def misspell_hypopneas(folder):
