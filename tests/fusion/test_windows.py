@@ -73,12 +73,14 @@ def test_a_path_beyond_the_limit_of_windows_is_named_as_the_cause(windows):
     assert "too long" not in _files.explained(Path("x"), error).cause
 
 
-def test_a_night_in_a_long_path_of_three_scripts_is_merged_and_exported(tmp_path):
-    folder = tmp_path.joinpath(*["Müller Сон 睡眠 " + "x" * 30] * 5)
+@pytest.mark.parametrize("depth", [1, 5], ids=["short", "long"])
+def test_a_night_in_a_path_of_three_scripts_is_merged_and_exported(tmp_path, depth):
+    folder = tmp_path.joinpath(*["Müller Сон 睡眠 " + "x" * 30] * depth)
     try:
         folder.mkdir(parents=True)
+        folder.resolve()
     except OSError:
-        pytest.skip("long paths are switched off on this computer")
+        pytest.skip("Python cannot make or resolve a path of over 260 characters here")
     sleeper = Sleeper(420, seed=2, ahi=40)
     write_psg(folder / "ночь.edf", sleeper)
     write_video(folder / "眠.mp4", sleeper, DeviceClock(420, 5), Scene(64, 48, fps=5))

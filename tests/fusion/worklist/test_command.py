@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import PurePosixPath
 
 import pytest
 
@@ -23,14 +24,14 @@ def test_quit_in_the_page_ends_the_command(lab):
 @pytest.mark.parametrize(
     ("platform", "ending", "line"),
     [
-        ("win32", ".cmd", '"open" "{}/50%% $lab"\r\n'),
-        ("linux", ".desktop", '"open" "{}/50%% \\\\$lab"\n'),
+        ("win32", ".cmd", '"open" "/data/50%% $lab"\r\n'),
+        ("linux", ".desktop", '"open" "/data/50%% \\\\$lab"\n'),
     ],
 )
 def test_a_shortcut_quotes_its_folder_as_the_system_needs(tmp_path, platform, ending, line):
-    path = write_shortcut(tmp_path, tmp_path / "50% $lab", platform)
+    path = write_shortcut(tmp_path, PurePosixPath("/data/50% $lab"), platform)
     assert path.name == f"sleep-fusion 50% $lab{ending}"
-    assert line.format(tmp_path) in path.read_bytes().decode()
+    assert line in path.read_bytes().decode()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it runs a shell script")
