@@ -19,12 +19,14 @@ class OldStudy:
     """Its video and sound, where their files are unchanged. Those need no hashing either."""
 
     def __init__(self, night: _store.Night | None) -> None:
-        self._night, self._unchanged = night, dict[Path, _store.InputFile]()
+        self._recordings = tuple(night.recordings.values()) if night else ()
+        self._inputs = night.inputs if night else ()
+        self._unchanged: dict[Path, _store.InputFile] = {}
 
     def recording(self, key: str, files: tuple[Path, ...]) -> Recording | None:
-        for stored in self._night.recordings.values() if self._night else ():
-            if self._night and stored.extraction and stored.extraction.key == key:
-                entries = [entry for entry in self._night.inputs if entry.source == stored.name]
+        for stored in self._recordings:
+            if stored.extraction and stored.extraction.key == key:
+                entries = [entry for entry in self._inputs if entry.source == stored.name]
                 pairs = dict(zip(files, entries, strict=False))  # the clips come first
                 if len(pairs) == len(files) and all(
                     entry.name == file.name and is_unchanged(entry, file)

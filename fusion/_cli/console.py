@@ -80,13 +80,11 @@ def progress_bars() -> Iterator[Callable[[str, float, float], None]]:
     console, tasks = Console(stderr=True), dict[str, progress.TaskID]()
     text = progress.TextColumn("{task.description}", markup=False)
     bars = progress.Progress(
-        *(
-            text,
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
-            "left",
-        ),
+        text,
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        "left",
         console=console,
         transient=True,
         refresh_per_second=4,
