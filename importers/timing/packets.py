@@ -80,7 +80,7 @@ class Track:
                 return True
         return False
 
-    def skip_to(self, time_s: float, *, sought: bool) -> bool:
+    def skip_to(self, time_s: float, sought: bool) -> bool:
         """Pass on to the last key frame that is not later; False if a seek went beyond it."""
         held: list[Timed] = []
         lag_s = FURTHEST_REORDERED * self.period_s if self.stamps.unordered else 0.0
@@ -138,6 +138,9 @@ def track(
     for back_s in _BACK_OFF_S:
         with open_clip(clip) as container:
             found = Track(container, clip, kind, damage or Damage())
-            if from_s <= clip.onset_s or found.skip_to(from_s, sought=found.go(from_s - back_s)):
-                yield found
-                return
+            try:
+                if from_s <= clip.onset_s or found.skip_to(from_s, found.go(from_s - back_s)):
+                    yield found
+                    return
+            finally:  # they refer to the track, and the cycle would keep a decoder's pictures
+                del found.packets

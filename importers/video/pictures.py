@@ -50,18 +50,18 @@ def within(picture: NDArray[Any], region: Region | None) -> NDArray[Any]:
 
 
 class Reducer:
-    """Cuts every frame into the first frame's grid of tiles.
+    """Cuts every frame into the grid of tiles that suits a `size`, in height and width.
 
     At a `thrift` of 1, pictures are halved once more, which is four times as quick and follows
     larger motion. At 2, only five a second are taken as well, as they always are of a `long` video
     of large pictures, whose tiles would fill the memory. The grid stays the same.
     """
 
-    def __init__(self, first: av.VideoFrame, region: Region | None, *, long: bool) -> None:
+    def __init__(self, size: tuple[int, int], region: Region | None, *, long: bool) -> None:
         self.thrift = 0
-        self._region, self._latest = region, _luma(first)
+        self._region, self._latest = region, np.zeros(size, np.uint8)
         self._size = height, width = within(self._latest, region).shape
-        self._still_size = _STILL_WIDTH, max(2, _STILL_WIDTH * first.height // first.width)
+        self._still_size = _STILL_WIDTH, max(2, _STILL_WIDTH * size[0] // size[1])
         self._halvings = 0
         while (height * width) >> (2 * self._halvings) > _MOST_PIXELS:
             self._halvings += 1

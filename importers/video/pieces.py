@@ -92,7 +92,9 @@ def piece(
 
     `earlier` holds those of the piece before, if that was of the same pose.
     """
-    ticks, scene = Ticks(shifts), Scene(shifts, tame, calm, grid)
+    ticks = Ticks(shifts)
+    changed = changes.measured(shifts, ticks, grid)  # before the scene takes its memory
+    scene = Scene(shifts, tame, calm, grid)
     earlier = {number: region.relit(scene.texture) for number, region in earlier.items()}
     found = scene.search(list(earlier.values())[:_MOST_CARRIED])
     found.sort(key=lambda one: (not one.judgement.good, -one.judgement.above_noise_db))
@@ -104,7 +106,7 @@ def piece(
         movers,
         ticks.levels(scene.follower.unrest()),
         ticks.flags(shifts.missing),
-        changes.measured(shifts, ticks, grid),
+        changed,
         scene.sway.size if scene.sway else 0.0,
         scene.may_be_camera,
         found[0].judgement.flaw if found else "noise",
@@ -132,7 +134,7 @@ def _mover(
         ticks.flags(followed.hidden),
         region,
         found.judgement,
-        waves.is_clockwork(region.wave(scene.unbroken), found.wave),
+        waves.is_clockwork(scene.unbroken(region), found.wave),
         waves.unevenness(found.wave),
     )
     for known, before in earlier.items():

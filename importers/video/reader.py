@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from importers.model.finding import Finding
 from importers.model.recording import Hints, Progress, Recording
 from importers.model.signal import Role, Signal
-from importers.video import advice, decoding, footage, sleepers, spans, stills
+from importers.video import advice, decoding, footage, signals, sleepers, spans, stills
 from importers.video.checkpoints import Checkpoints
 from importers.video.ticks import RATE_HZ
 
@@ -65,7 +65,6 @@ def read_video(
     filmed = footage.laid_out(paths, hints)
     task = f"Reading the frames of {name}"
     found = seen(filmed, hints, progress, task, checkpoints=checkpoints) if decode else None
-    from importers.video import signals
 
     return footage.as_recording(
         name,
@@ -90,8 +89,6 @@ def seen(
     region = footage.as_stored(hints.region, filmed.turns)
     todo = spans.cut(filmed.clips, region, to_s)
     watched = decoding.measured(todo, checkpoints, partial(progress, task))
-    from importers.video import signals  # loads scipy, which need not take memory while decoding
-
     size = next(iter(watched.stills.values())).shape
     canvas = stills.Canvas(watched.grid, watched.covered, region, size, filmed.turns)
     cast = sleepers.cast(watched.pieces, watched.grid)

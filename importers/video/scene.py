@@ -37,15 +37,18 @@ class Scene:
 
     def __init__(self, shifts: Shifts, tame: Table, calm: Mask, grid: Grid) -> None:
         self._shifts, self._tame, self._calm, self._grid = shifts, tame, calm, grid
-        rows = waves.search_rows(shifts.times_s)
-        self.unbroken = waves.in_band(tame, rows)
-        self.band = self.unbroken[calm[rows]]
+        self._rows = waves.search_rows(shifts.times_s)
+        self.band = waves.in_band(tame, self._rows, calm[self._rows])
         resting = np.unique(shifts.batch[calm if calm.any() else ~calm])
         self.texture: Table = np.sort(shifts.texture[resting], axis=0)[len(resting) // 2]
         self._slant = shifts.slant[resting[len(resting) // 2]]
         self.sway: sway.Sway | None = None
         self.may_be_camera = False  # what is taken for breathing
         self.follower = Follower(shifts, tame, calm, None, grid)
+
+    def unbroken(self, region: MovingRegion) -> Table:
+        """Its waveform through the movements too."""
+        return waves.in_band(self._tame.take(region.channels, axis=1), self._rows) @ region.weights
 
     def search(self, earlier: Sequence[MovingRegion]) -> list[Found]:
         if len(self.band) < _FEWEST_S * waves.SEARCH_HZ:

@@ -9,7 +9,7 @@ A channel is one tile in one direction: first all tiles to the right, then all t
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import cv2
 import numpy as np
@@ -27,6 +27,7 @@ _DARK = 8.0  # grey levels added to a brightness that is divided by
 _BLANK = 1.5  # grey levels of contrast among the tiles; a picture with less shows nothing
 _STRIP_PIXELS = 200_000  # of a batch are worked on at a time, which fits a processor's cache
 _SAMPLED = 7  # every such tile tells the exposure
+_SPARE_ROWS = 5000
 
 
 @dataclass(frozen=True)
@@ -58,15 +59,40 @@ class Shifts:
         by_batch = [getattr(self, field.name)[first : last + 1] for field in fields(self)[-3:]]
         return Shifts(*by_frame, *by_batch)
 
-    def copy(self) -> Shifts:
-        return Shifts(*(getattr(self, field.name).copy() for field in fields(self)))
 
-    @classmethod
-    def joined(cls, parts: list[Shifts]) -> Shifts:
-        columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(cls)}
+class Backlog:
+    """Shifts as they come, to be worked on together.
+
+    The large tables go into one with room to spare. Only its filled rows take memory, and the
+    system gets all of that back, which it would not from many small ones.
+    """
+
+    def __init__(self, first: Shifts) -> None:
+        self.from_s, self.to_s = float(first.times_s[0]), 0.0
+        self._rows, self._tiles = 0, first.brightening.shape[1]
+        self._table = np.empty((0, 3 * self._tiles), np.float32)
+        self._parts: list[Shifts] = []
+        self.add(first)
+
+    def add(self, shifts: Shifts) -> None:
+        start, stop = self._rows, self._rows + len(shifts)
+        if stop > len(self._table):
+            filled = self._table[:start]
+            self._table = np.empty((stop + _SPARE_ROWS, 3 * self._tiles), np.float32)
+            self._table[:start] = filled
+        np.concatenate([shifts.steps, shifts.brightening], axis=1, out=self._table[start:stop])
+        nothing = np.empty(0, np.float32)
+        self._parts.append(replace(shifts, steps=nothing, brightening=nothing))
+        self._rows, self.to_s = stop, float(shifts.times_s[-1])
+
+    def joined(self) -> Shifts:
+        parts = self._parts
+        columns = {f.name: [getattr(part, f.name) for part in parts] for f in fields(Shifts)}
         firsts = np.cumsum([0, *(len(part.texture) for part in parts[:-1])])
         columns["batch"] = [part.batch + first for part, first in zip(parts, firsts, strict=True)]
-        return cls(**{name: np.concatenate(column) for name, column in columns.items()})
+        small = Shifts(**{name: np.concatenate(column) for name, column in columns.items()})
+        steps, brightening = np.hsplit(self._table[: self._rows], [2 * self._tiles])
+        return replace(small, steps=steps, brightening=brightening)
 
 
 def measured(batch: Batch) -> Shifts:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts on first use, so that they take no memory while decoding
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from importers.model.signal import Role, Signal
 from importers.video.pieces import Mover, Piece
@@ -88,8 +88,8 @@ def as_signals(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> tuple
     missing = of_piece(lambda piece: piece.missing, 1) > 0
     unrest = _joined(pieces, ((m or p).unrest for p, m in zip(pieces, movers, strict=True)))
     movement = np.hypot(unrest, np.float32(_AT_REST))
-    calm = ndimage.uniform_filter1d(movement, 5)
-    calm = ndimage.minimum_filter1d(np.interp(calm, _SWAMPED, (1, 0)), RATE_HZ + 1)
+    calm = scipy.ndimage.uniform_filter1d(movement, 5)
+    calm = scipy.ndimage.minimum_filter1d(np.interp(calm, _SWAMPED, (1, 0)), RATE_HZ + 1)
     whole, opposed = of_mover(lambda m: m.whole) * calm, of_mover(lambda m: m.opposed) * calm
     _level(runs(pieces, movers), whole, opposed, calm > 0.9)
     breathing = _waveform(whole)
@@ -116,7 +116,7 @@ def _joined(pieces: Sequence[Piece], parts: Iterable[Any], fill: float = 0.0) ->
 
 
 def _near(mask: Mask, seconds: int) -> Mask:
-    return np.asarray(ndimage.maximum_filter1d(mask, 2 * seconds * RATE_HZ + 1))
+    return np.asarray(scipy.ndimage.maximum_filter1d(mask, 2 * seconds * RATE_HZ + 1))
 
 
 def _lasting(mask: Mask, seconds: int) -> Mask:
@@ -131,7 +131,7 @@ def _through_unrest(quality: Table, moving: Mask) -> Table:
 
 
 def _silent(breathing: Table, calm: NDArray[np.float64]) -> Mask:
-    size = np.sqrt(ndimage.uniform_filter1d(breathing**2, 5 * RATE_HZ).clip(0))
+    size = np.sqrt(scipy.ndimage.uniform_filter1d(breathing**2, 5 * RATE_HZ).clip(0))
     stirring = (size > _SILENT) | (calm < 0.5)
     return _lasting(~stirring, _LONGEST_APNEA_S)
 
@@ -144,21 +144,23 @@ def _frozen(background: Table, overall: Table, missing: Mask) -> Mask:
     """
     if missing.all():
         return missing
-    background, overall = (ndimage.uniform_filter1d(v, 5) for v in (background, overall))
+    background, overall = (scipy.ndimage.uniform_filter1d(v, 5) for v in (background, overall))
     usual = np.quantile(overall[~missing], 0.7)
-    still = ndimage.median_filter(overall <= _FROZEN * usual, 2 * RATE_HZ + 1)
+    still = scipy.ndimage.median_filter(overall <= _FROZEN * usual, 2 * RATE_HZ + 1)
     if np.quantile(background[~missing], 0.7) < _FROZEN * usual:
-        labels, count = ndimage.label(still)
-        after = np.roll(ndimage.maximum_filter1d(overall, 3), -2)
+        labels, count = scipy.ndimage.label(still)
+        after = np.roll(scipy.ndimage.maximum_filter1d(overall, 3), -2)
         leaps = np.flatnonzero(np.diff(labels, append=0) < 0)
         still = np.append(False, after[leaps[:count]] > usual)[labels]
-    return np.asarray(ndimage.maximum_filter1d(still, 2 * RATE_HZ + 1))
+    return np.asarray(scipy.ndimage.maximum_filter1d(still, 2 * RATE_HZ + 1))
 
 
 def _waveform(steps: NDArray[np.floating]) -> Table:
     level = trend = np.cumsum(steps, dtype=np.float64)
     for _ in range(3):  # which makes nearly a bell
-        trend = ndimage.uniform_filter1d(trend, round(2 * _TREND_S * RATE_HZ) | 1, mode="nearest")
+        trend = scipy.ndimage.uniform_filter1d(
+            trend, round(2 * _TREND_S * RATE_HZ) | 1, mode="nearest"
+        )
     return np.asarray(level - trend, np.float32)
 
 
@@ -174,7 +176,7 @@ def _level(
     for run, skew, way in zip(found, skews, ways, strict=True):
         if not whole[run.ticks].size:
             continue
-        wave = ndimage.uniform_filter1d(_waveform(whole[run.ticks]), 3)
+        wave = scipy.ndimage.uniform_filter1d(_waveform(whole[run.ticks]), 3)
         rest = calm[run.ticks] if calm[run.ticks].any() else slice(None)
         size = np.quantile(np.abs(wave[rest]), 0.85) + TINY
         whole[run.ticks] /= size

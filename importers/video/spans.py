@@ -12,7 +12,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
 
-import av
 import numpy as np
 
 from importers.model.recording import Clip, Progress
@@ -84,14 +83,14 @@ def cut(clips: Sequence[Clip], region: Region | None, to_s: float = inf) -> list
 def measured(span: VideoSpan, progress: Progress) -> Measured:
     """`progress` hears the seconds of video that are done."""
     found, shown_s, total_s = Measured(), -inf, span.filmed_s()
+    if not (size := _first_size(span.clips)):
+        return found
     share = span.from_s, span.to_s + _SLACK_S
     timed = frames(span.clips, share, found.played, threads=0 if span.alone else 1)
-    if (first := next(timed, None)) is None:
-        return found
-    reducer = Reducer(_model_frame(span) or first[1], span.region, long=not span.alone)
+    reducer = Reducer(size, span.region, long=not span.alone)
     tracker, since = Tracker(reducer.grid), 0
     opening: list[Shifts] | None = None if span.alone or not reducer.most_thrift else []
-    for batch in reducer.batches(itertools.chain([first], timed)):
+    for batch in reducer.batches(timed):
         known, reached_s = len(tracker.pieces), float(batch.times_s[-1])
         tracker.feed(moved := shifts.measured(batch))
         if opening is not None:
@@ -113,11 +112,9 @@ def measured(span: VideoSpan, progress: Progress) -> Measured:
     return found
 
 
-def _model_frame(span: VideoSpan) -> av.VideoFrame | None:
-    """A later span takes its grid from the night's first frame, whatever size its own have."""
-    if span.from_s == -inf:
-        return None
-    return next((frame for _, frame in frames(span.clips, threads=1)), None)
+def _first_size(clips: Sequence[Clip]) -> tuple[int, int] | None:
+    """Every span takes its grid from the night's first frame, whatever size its own have."""
+    return next(((frame.height, frame.width) for _, frame in frames(clips, threads=1)), None)
 
 
 def _if_ample(opening: Sequence[Shifts], grid: Grid) -> Tracker | None:

@@ -13,7 +13,7 @@ import numpy as np
 from importers.video import pieces
 from importers.video.pieces import Piece
 from importers.video.regions import MovingRegion
-from importers.video.shifts import Grid, Mask, Shifts, Table, zones
+from importers.video.shifts import Backlog, Grid, Mask, Shifts, Table, zones
 
 FIRST_POSE = 1e-3  # the turn of a pose that is new only because nothing is known before it
 _PIECE_S = 220
@@ -36,7 +36,7 @@ _Make = Callable[[dict[int, MovingRegion]], tuple[Piece, dict[int, MovingRegion]
 class Tracker:
     def __init__(self, grid: Grid) -> None:
         self.grid, self.pieces = grid, list[Piece]()
-        self._waiting: list[Shifts] = []
+        self._waiting: Backlog | None = None
         self._pose: Table | None = None  # the detail of the picture as this pose began
         self._turn = FIRST_POSE  # of the pose that begins with the waiting frames
         self._regions: dict[int, MovingRegion] = {}
@@ -47,19 +47,21 @@ class Tracker:
 
     def feed(self, shifts: Shifts) -> None:
         after_s = shifts.times_s[0] - shifts.periods_s[0]
-        if self._waiting and after_s > self._waiting[-1].times_s[-1] + 1:
+        if self._waiting and after_s > self._waiting.to_s + 1:
             self.flush()
-        self._waiting.append(shifts)
-        if shifts.times_s[-1] - self._waiting[0].times_s[0] >= _PIECE_S + _KEPT_S:
-            self._work(last=False)
+        if self._waiting:
+            self._waiting.add(shifts)
+        else:
+            self._waiting = Backlog(shifts)
+        if self._waiting.to_s - self._waiting.from_s >= _PIECE_S + _KEPT_S:
+            self._work(self._waiting.joined(), last=False)
 
     def flush(self) -> None:
         if self._waiting:
-            self._work(last=True)
+            self._work(self._waiting.joined(), last=True)
         self._pose, self._turn, self._unfound = None, FIRST_POSE, None
 
-    def _work(self, *, last: bool) -> None:
-        block, self._waiting = Shifts.joined(self._waiting), []
+    def _work(self, block: Shifts, *, last: bool) -> None:
         tame, calm = self._tamed(block)
         turns = {0: self._turn} | self._turns(block, calm)
         end = len(block) if last else _end(block, max(turns))
@@ -77,8 +79,7 @@ class Tracker:
                 self.pieces.append(piece)
             if living := [m.area for m in piece.movers if m.good and not m.clockwork]:
                 self._bed = np.max([area / area.max() for area in living], axis=0) + _ELSEWHERE
-        if end < len(block):
-            self._waiting = [block[end:].copy()]
+        self._waiting = Backlog(block[end:]) if end < len(block) else None
 
     def _found_late(self, make: _Make) -> dict[int, MovingRegion]:
         """Faint breathing is found more easily where it is known, so look back with that."""

@@ -6,11 +6,12 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from importers.video.shifts import TINY, Table, running_sum
+from importers.video.shifts import TINY, Mask, Table, running_sum
 
 SEARCH_HZ = 5
 BREATH_OVER_RMS = 2.8  # from trough to peak, as of a sine
 _TREND_S = 5
+_CHANNELS_AT_ONCE = 256  # all of them would take twice the memory of the steps
 _HALF_BREATHS_S = (0.4, 5.0)  # from a newborn's breath to a slow adult's
 _WINDOW_S = 30
 _ENVELOPE_S = 6
@@ -27,14 +28,17 @@ def search_rows(times_s: NDArray[np.float64]) -> NDArray[np.intp]:
     return np.asarray(np.interp(ticks, times_s, np.arange(len(times_s))).round(), np.intp)
 
 
-def in_band(steps: Table, rows: NDArray[np.intp]) -> Table:
-    """Displacement at `rows`, without noise above or drift below breathing."""
-    level = running_sum(steps)
-    if len(level) > 1.5 * len(rows):
-        cv2.blur(level, (1, 3), level, borderType=cv2.BORDER_REPLICATE)
-    band = level[rows]
-    del level  # the largest table of all
-    band -= cv2.blur(band, (1, _TREND_S * SEARCH_HZ), borderType=cv2.BORDER_REFLECT)
+def in_band(steps: Table, rows: NDArray[np.intp], kept: Mask | slice = slice(None)) -> Table:
+    """Displacement at the `kept` of `rows`, without noise above or drift below breathing."""
+    band = np.empty((len(rows[kept]), steps.shape[1]), np.float32)
+    for first in range(0, steps.shape[1], _CHANNELS_AT_ONCE):
+        channels = slice(first, first + _CHANNELS_AT_ONCE)
+        level = running_sum(steps[:, channels])
+        if len(level) > 1.5 * len(rows):
+            cv2.blur(level, (1, 3), level, borderType=cv2.BORDER_REPLICATE)
+        level = level[rows]
+        level -= cv2.blur(level, (1, _TREND_S * SEARCH_HZ), borderType=cv2.BORDER_REFLECT)
+        band[:, channels] = level[kept]
     return band
 
 

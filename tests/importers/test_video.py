@@ -1,6 +1,7 @@
 """Video as cameras write it: every kind must put each breath at its own time."""
 
 import datetime as dt
+import gc
 from fractions import Fraction
 
 import av
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import importers
+from importers.video import footage
 
 BED = 120 + 900 * cv2.GaussianBlur(np.random.default_rng(0).normal(size=(48, 64)), (0, 0), 3) / 4
 LIFT = np.gradient(BED, axis=0) * np.outer(np.hanning(48), np.hanning(64))
@@ -117,3 +119,23 @@ def test_the_start_in_the_tags_and_the_sound_track(tmp_path):
 def test_thirty_frames_a_second_are_thinned_and_stay_on_time(tmp_path):
     (recording,) = importers.read([film(tmp_path / "a.mp4", np.arange(1500) / 30)])
     assert_on_time(recording, 5, 45)
+
+
+@pytest.mark.parametrize("from_s", [-np.inf, 7])
+def test_a_decoder_is_let_go_with_its_clip_and_not_left_to_the_collector(tmp_path, from_s):
+    """A night opens one for each span and clip, and each holds tens of megabytes."""
+    clips = footage.laid_out([film(tmp_path / "a.mp4", steady(12))], importers.Hints()).clips
+
+    def decoders():
+        return sum(type(item) is av.VideoCodecContext for item in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before, frames = decoders(), footage.frames(clips, (from_s, 9))
+        next(frames)
+        assert decoders() == before + 1
+        assert sum(1 for _ in frames)
+        assert decoders() == before
+    finally:
+        gc.enable()
