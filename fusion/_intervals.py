@@ -61,7 +61,7 @@ class Intervals:
         return self._where(other, inside=False)
 
     def _where(self, other: Intervals, *, inside: bool) -> Intervals:
-        cuts = np.unique(np.concatenate([self.starts, self.ends, other.starts, other.ends]))
+        cuts = np.sort(np.concatenate([self.starts, self.ends, other.starts, other.ends]))
         keep = self.contains(cuts[:-1]) & (other.contains(cuts[:-1]) == inside)
         edges = cuts[np.append(keep, False) != np.append(False, keep)] if len(cuts) else cuts
         edges.flags.writeable = False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
 import os
@@ -82,7 +83,9 @@ def _options(
 def main() -> None:
     # The matrices are small, and BLAS threads that spin idly take a core from the video decoder.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would read every package's metadata
     gc.set_threshold(_OBJECTS_TO_COLLECT)
+    atexit.register(gc.freeze)  # or Python searches all modules for garbage as it ends
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe cannot hold every label
