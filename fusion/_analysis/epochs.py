@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fusion._analysis.epoch_agreement import epoch_stages, with_stages
 from fusion._analysis.results import Results
@@ -14,6 +15,8 @@ from importers import EPOCH_S, Floats, Scoring
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Columns = dict[str, NDArray[Any]]
 
 
 def epoch_grid(results: Results) -> Floats:
@@ -34,14 +37,23 @@ def confidence_at(scoring: Scoring, times_s: Floats) -> Floats:
 
 
 def epoch_table(results: Results) -> pd.DataFrame:
-    """A row an epoch.
+    return as_frame(epoch_columns(results))
+
+
+def as_frame(columns: Columns) -> pd.DataFrame:
+    import pandas as pd
+
+    counts = [name for name in columns if name.endswith((".events", ".snores"))]
+    return pd.DataFrame(columns).astype(dict.fromkeys(counts, "Int64"))
+
+
+def epoch_columns(results: Results) -> Columns:
+    """A row an epoch. An export to HDF5 takes these, since pandas takes long to load.
 
     Columns: epoch (from 1), onset_s, stage, position; then for each scoring NAME.stage (its own, or
     its estimate), NAME.confidence (of a stager), NAME.events (those that count) and NAME.snores,
     where it has them. A count is missing, not 0, in an epoch that the scoring could not score.
     """
-    import pandas as pd
-
     onsets = epoch_grid(results)
     middles = onsets + EPOCH_S / 2
     columns: dict[str, Any] = {
@@ -63,7 +75,7 @@ def epoch_table(results: Results) -> pd.DataFrame:
             if results.stages:  # an event in a stub at either end goes with the epoch beside it
                 edges[[0, -1]] = -np.inf, np.inf
             counts = np.diff(np.searchsorted(moments, edges))
-            columns[f"{name}.events"] = pd.arrays.IntegerArray(counts, unseen & (counts == 0))
+            columns[f"{name}.events"] = np.where(unseen & (counts == 0), np.nan, counts)
         if scores_snoring(scoring):
-            columns[f"{name}.snores"] = pd.arrays.IntegerArray(snorogram(scoring, onsets), unseen)
-    return pd.DataFrame(columns)
+            columns[f"{name}.snores"] = np.where(unseen, np.nan, snorogram(scoring, onsets))
+    return {name: np.asarray(values) for name, values in columns.items()}

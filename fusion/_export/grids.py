@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import product
 from operator import itemgetter
@@ -84,9 +83,7 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
     with replacing(path) as scratch, new_hdf5(scratch, progress) as (file, progress):
         file.attrs.update(_about(selection, columns["time_s"].rate_hz))
         tables.write_json(file, "provenance", provenance(selection))
-        with ThreadPoolExecutor(1) as meanwhile:  # loading pandas takes as long as many channels
-            listing = meanwhile.submit(epochs, selection)
-            _write_columns(file, keyed, progress)
+        _write_columns(file, keyed, progress)
         keys = _distinct(map(key_of, selection.scorings))
         for key, (name, scoring) in zip(keys, selection.scorings.items(), strict=True):
             stages, positions = map(selection.stretches, (scoring.stages, scoring.positions))
@@ -97,12 +94,10 @@ def write_hdf5(selection: Selection, path: Path, rate_hz: float | None, progress
             tables.write_scoring(
                 group, replace(cut, valid=tuple(valid_time(scoring)), origin=origin)
             )
-        table = listing.result()
-        kinds = [
-            (str(name), "float" if table[name].dtype.kind in "if" else "str") for name in table
-        ]
-        plain = table.astype({name: float for name, kind in kinds if kind == "float"})
-        tables.write_rows(file, "epochs", kinds, plain.itertuples(index=False))
+        table = epochs(selection)
+        kinds = [(name, "str" if table[name].dtype.kind == "U" else "float") for name in table]
+        rows = zip(*(column.tolist() for column in table.values()), strict=True)
+        tables.write_rows(file, "epochs", kinds, rows)
     progress("Exporting", 1, 1)
 
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from fusion._analysis.epochs import epoch_table
+from fusion._analysis.epochs import Columns, epoch_columns
 from fusion._export.marks import cannot_hold, unscorable_in_table
 from fusion._export.provenance import provenance
 from fusion._export.selection import Selection
@@ -44,11 +44,11 @@ def marks(selection: Selection) -> pd.DataFrame:
     return table.round({"onset_s": 4, "duration_s": 4, "confidence": 3, "value": 2})
 
 
-def epochs(selection: Selection) -> pd.DataFrame:
-    table = epoch_table(selection.results)
+def epochs(selection: Selection) -> Columns:
+    table = epoch_columns(selection.results)
     inside = (table["onset_s"] + EPOCH_S > selection.from_s) & (table["onset_s"] < selection.to_s)
-    kept = [c for c in table.columns if "." not in c or c.rpartition(".")[0] in selection.scorings]
-    return table.loc[inside, kept]
+    kept = [c for c in table if "." not in c or c.rpartition(".")[0] in selection.scorings]
+    return {name: table[name][inside] for name in kept}
 
 
 def write_table(selection: Selection, table: pd.DataFrame, path: Path) -> None:

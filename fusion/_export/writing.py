@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from fusion._analysis.epochs import as_frame
 from fusion._export import tables
 from fusion._export.edf import write_edf
 from fusion._export.grids import write_hdf5, write_parquet
@@ -51,7 +52,9 @@ def write(
             raise InputError(path, "XML goes with the reference's whole recording", remedy)
         write_xml(selection, path, nsrr=content == "nsrr")
     elif content != "signals":
-        table = (tables.marks if content == "events" else tables.epochs)(selection)
+        table = (
+            tables.marks(selection) if content == "events" else as_frame(tables.epochs(selection))
+        )
         tables.write_table(selection, table, path)
     elif gridded:
         (write_parquet if ending == ".parquet" else write_hdf5)(selection, path, rate_hz, progress)
