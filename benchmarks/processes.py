@@ -17,6 +17,19 @@ import psutil
 _CACHE = str(Path(tempfile.gettempdir(), "sleep-fusion-benchmarks"))
 _INSTALLED = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": _CACHE}
 
+# The floor of any command: a program with one argument, which loads our libraries and does nothing.
+EMPTY_COMMAND = """
+import atexit, gc, os, pathlib
+os.environ.update(OPENBLAS_NUM_THREADS="1", PYDANTIC_DISABLE_PLUGINS="1")
+gc.disable()
+atexit.register(gc.freeze)
+import h5py, numpy, rich.table, typer
+app = typer.Typer()
+@app.command()
+def nothing(file: pathlib.Path): rich.print(rich.table.Table("file"))
+app(["night.h5"], standalone_mode=False)
+"""
+
 
 def sleep_fusion(*arguments: object) -> list[str]:
     return [sys.executable, "-m", "fusion", *map(str, arguments)]

@@ -7,7 +7,7 @@ an installation. The steps take turns, and each one's best time counts. Memory n
 
 Most of edfio's time can go into getting 2 GB from the system, as on a virtual machine that hands
 idle memory back to its host. So it runs a second time at once, warm, and that is the peer
-of all but the bare import.
+of all but the bare import. The floors only copy the EDF, and wait for the disk.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ import edfio
 import numpy as np
 from scipy.signal import lfilter
 
+from benchmarks.processes import EMPTY_COMMAND
 from fusion._simulation.devices import DeviceClock, channel, worn, write_edf
 from fusion._simulation.sleeper import Sleeper
 
@@ -48,6 +49,12 @@ from fusion._cli import main
 sys.argv[1:] = map(str, [{}, "-o", output])
 main()
 """
+_COPY = """
+import shutil
+shutil.copyfile(edf, output)
+with output.open("r+b") as file: os.fsync(file.fileno())
+"""
+_LIBRARIES_OF_SCORING = "import scipy.ndimage, scipy.fft"
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,10 @@ class Step:
 
 EDFIO = Step("edfio into arrays", "import edfio; [s.data for s in edfio.read_edf(edf).signals]", "")
 AGAIN = replace(EDFIO, name="edfio again, at once")
+FLOORS = (
+    Step("an empty command, a copy", EMPTY_COMMAND + _COPY, "-copy.edf"),
+    Step("and loading SciPy", EMPTY_COMMAND + _COPY + _LIBRARIES_OF_SCORING, "-copy.edf"),
+)
 STEPS = (
     Step("import", _IMPORT, ".h5", 1.0, warm=False),
     Step("merge --no-report", _COMMAND.format('"merge", edf, "--no-report"'), ".h5", 2.0),
@@ -114,7 +125,7 @@ def measure(step: Step, edf: Path) -> tuple[float, float]:
 def judge(edf: Path, hours: float) -> bool:
     """Print each step's figures, and return whether all targets are met."""
     one_night = hours <= ONE_NIGHT_H
-    steps, rounds = ((EDFIO, AGAIN, *STEPS), ROUNDS) if one_night else (STEPS, 1)
+    steps, rounds = ((EDFIO, AGAIN, *FLOORS, *STEPS), ROUNDS) if one_night else (STEPS, 1)
     runs = np.array([[measure(step, edf) for step in steps] for _ in range(rounds)])
     share = edf.with_suffix(".h5").stat().st_size / edf.stat().st_size
     print(f"{hours:g} h, {edf.stat().st_size / 1e6:.0f} MB of EDF; the study is {share:.2f} of it")
