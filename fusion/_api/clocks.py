@@ -69,13 +69,12 @@ def align(
     if method not in sync.METHODS:
         remedy = f"The methods are: {', '.join(sync.METHODS)}."
         raise InputError(night.path, f"there is no alignment method {method!r}", remedy)
-    if len(night.recordings) == 1:  # spares loading what aligns
-        clock = sync.ClockMap.straight(night.recordings[night.reference].duration_s)
-        return {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0)}
     fixed = {n: fixed[n] for n in fixed if n != night.reference and n in night.recordings}
-    everyone = list(devices(night).values())
     clock = sync.ClockMap.straight(night.recordings[night.reference].duration_s)
     known = {night.reference: sync.Alignment("reference", clock, uncertainty_s=0.0), **fixed}
+    if len(night.recordings) == 1:  # spares loading what aligns
+        return known
+    everyone = list(devices(night).values())
     settled = followers(night.recordings, known, list(known)) | fixed
     found = sync.align(everyone, night.reference, method=method, fixed=settled, progress=progress)
     free = surest_first({name: found[name] for name in found if name not in {*known, *settled}})

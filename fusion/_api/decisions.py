@@ -8,7 +8,7 @@ import math
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.periods import DIAGNOSTIC, THERAPY, extent, night_periods, time_words
 from fusion._analysis.sign_offs import digests, signatures
-from fusion._api.scorings import FUSED, automatic_name
+from fusion._api.scorings import automatic_names
 from fusion._store import REFERENCE_SCORING, Night, journal
 from fusion._store.journal import Chosen, Deleted, Entry, PeriodSet, Signed, Withdrawn
 from importers import InputError
@@ -139,7 +139,7 @@ def chosen(night: Night, scoring: str | None) -> Entry:
 
 def can_delete(night: Night, name: str) -> bool:
     """What a merge makes would only come back with the next one."""
-    usual = name in (REFERENCE_SCORING, FUSED, *map(automatic_name, night.recordings))
+    usual = name in (REFERENCE_SCORING, *automatic_names(night))
     return not usual and (
         night.scoring(name).kind != "imported" or bool(night.entries(journal.Added, name))
     )

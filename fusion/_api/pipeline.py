@@ -122,7 +122,7 @@ def with_scoring_file(
     (found, *_) = importers.read([file], {**hints, **dated}, decode=False)
     if found.signals or not found.scoring:
         raise InputError(file, "this is not a scoring file", "Add a recording without --to.")
-    taken = {*night.scorings, scorings.FUSED, *map(scorings.automatic_name, night.recordings)}
+    taken = {*night.scorings, *scorings.automatic_names(night)}
     if name in taken:
         raise InputError(night.path, f"the name {name!r} is taken", "Choose another with --name.")
     findings = tuple(dict.fromkeys((*found.findings, *found.scoring.findings)))

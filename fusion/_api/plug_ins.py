@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fusion._api.pipeline import refuse_anonymized
-from fusion._api.scorings import FUSED, automatic_name, checked
+from fusion._api.scorings import FUSED, automatic_names, checked
 from fusion._scoring import registry
 from fusion._scoring.plug_ins import METHODS, Method
 from fusion._store import REFERENCE_SCORING, Night
@@ -101,7 +101,7 @@ def _refuse_taken(night: Night, name: str, source: str, *, force: bool) -> None:
         if not force:
             remedy = "Choose another with name=, or replace the scoring with force=True."
             raise InputError(night.path, f"the name {name!r} is taken", remedy)
-    elif old or name in (FUSED, *map(automatic_name, night.recordings)):
+    elif old or name in automatic_names(night):
         raise InputError(night.path, f"the name {name!r} is taken", "Choose another with name=.")
     if name == REFERENCE_SCORING and source != night.reference:
         cause = f"the scoring {name!r} belongs to the source {night.reference!r}"

@@ -25,6 +25,11 @@ def automatic_name(source: str) -> str:
     return f"{source}-automatic" if source in (REFERENCE_SCORING, FUSED) else source
 
 
+def automatic_names(night: Night) -> set[str]:
+    """Those that a merge may give, and which no other scoring may take."""
+    return {FUSED, *map(automatic_name, night.recordings)}
+
+
 def with_derived(recording: Recording) -> Recording:
     """A bed sensor's recording with its respiration, activity and pulse beside the raw channels."""
     from fusion._scoring.sensors import bed, bed_signals
@@ -50,8 +55,7 @@ def with_imported(night: Night, recording: Recording) -> Night:
     first = REFERENCE_SCORING if recording.name == night.reference else f"{recording.name}-imported"
     for wanted, scoring in [(first, recording.scoring), *recording.other_scorings.items()]:
         if scoring:
-            taken = {*scorings, FUSED, *map(automatic_name, night.recordings)}
-            name = free_name(wanted, taken)
+            name = free_name(wanted, {*scorings, *automatic_names(night)})
             scorings[name] = checked(
                 replace(scoring, source=recording.name), recording, name, night.path
             )

@@ -16,7 +16,7 @@ from fusion._cohort.figures import CAPTIONS, figures
 from fusion._cohort.groups import of_category
 from fusion._cohort.sections import all_pairs, section
 from fusion._files import replacing, write_text
-from fusion._report import page
+from fusion._report import page, saving
 from fusion._store import free_name
 from importers import Finding
 
@@ -99,11 +99,11 @@ def _pictures(pair: Pair, rows: pd.DataFrame, stem: Path) -> list[dict[str, str]
     pictures, indexed = [], rows.set_index(["measure", "group", "statistic"]).sort_index()
     with page.styled():
         for name, figure in figures(pair, indexed):
-            for kind in ("png", "svg"):
+            files = {"svg": saving.svg(figure, _DPI), "png": saving.png(figure, _DPI)}
+            for kind, content in files.items():
                 with replacing(path := stem.with_name(f"{stem.name}-{name}.{kind}")) as scratch:
-                    metadata = {"Date": None} if kind == "svg" else None
-                    figure.savefig(scratch, format=kind, dpi=_DPI, metadata=metadata)
-            address = page.data_address("image/svg+xml", path.read_bytes())
+                    scratch.write_bytes(content)
+            address = page.data_address("image/svg+xml", files["svg"])
             pictures.append({"stem": path.stem, "caption": CAPTIONS[name], "address": address})
     return pictures
 

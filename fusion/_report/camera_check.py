@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fusion._report import page
+from fusion._report import page, saving
 from fusion._report.motion import tinted
 from importers import Finding
 from importers.video.reader import Seen
@@ -40,4 +40,4 @@ def draw(
         trace.set_visible(bool(motion_map.any()))
         advice.text(0, 1, "\n".join(lines), va="top", transform=advice.transAxes)
         advice.set_axis_off()
-        figure.savefig(path, format="png", dpi=110)
+        path.write_bytes(saving.png(figure, 110))

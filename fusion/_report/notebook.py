@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 from functools import partial
 
 from matplotlib.figure import Figure
 
 from fusion._analysis.comparison import compare_night
 from fusion._analysis.results import Results
-from fusion._report import page
+from fusion._report import page, saving
 from fusion._report.overview import overview
 from fusion._store import Night
 from importers import InputError
@@ -29,8 +28,8 @@ def night_figure(night: Night) -> Figure:
 
 
 def _png(figure: Figure) -> bytes:
-    figure.savefig(buffer := io.BytesIO(), format="png", dpi=_SCREEN_DPI)
-    return buffer.getvalue()
+    with page.styled():
+        return saving.png(figure, _SCREEN_DPI)
 
 
 def summary(results: Results, *, sources: bool = False) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import io
 import math
 import warnings
 from collections.abc import Iterator
@@ -14,10 +13,9 @@ from typing import Any
 import jinja2
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, get_font
-from matplotlib.text import Text
 
 from fusion._analysis.agreement import confusion_columns
+from fusion._report import saving
 from fusion._version import __version__
 
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart
@@ -39,10 +37,9 @@ EVENT_COLOURS = {
 }
 WIDTH_IN = 9.6
 
-_FONT = "DejaVu Sans"
 _STYLE: Any = {
     "font.size": 9,
-    "font.family": _FONT,
+    "font.family": saving.FONT,
     "text.color": INK,
     "text.parse_math": False,
     "axes.labelcolor": INK,
@@ -64,20 +61,15 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Draw and save figures inside this block."""
+    """Draw and save figures inside this block. `saving` sees to letters that the font lacks."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield
 
 
 def embedded(figure: Figure) -> str:
-    """A figure as the address of an <img>. The browser draws a script that our font lacks."""
-    buffer, font = io.BytesIO(), get_font(findfont(_FONT))
-    letters = set("".join(text.get_text() for text in figure.findobj(Text))) - {"\n"}
-    complete = all(font.get_char_index(ord(letter)) for letter in letters)
-    with matplotlib.rc_context({"svg.fonttype": "path" if complete else "none"}):
-        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    return data_address("image/svg+xml", buffer.getvalue())
+    """As the address of an <img>."""
+    return data_address("image/svg+xml", saving.svg(figure))
 
 
 def data_address(kind: str, content: bytes) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from fusion._api.decisions import changes_since
-from fusion._api.scorings import FUSED, automatic_name
+from fusion._api.scorings import automatic_names
 from fusion._intervals import Intervals
 from fusion._store import REFERENCE_SCORING, Night, corrections
 from fusion._store.journal import Basis, Edited, stacks
@@ -91,7 +91,7 @@ def correction(night: Night, edit: Edit) -> Edited:
 def _basis(night: Night, edit: Edit) -> Basis | None:
     """What the scoring begins as, if this is its first edit."""
     present = night.scorings.get(edit.name)
-    kept = edit.name in (REFERENCE_SCORING, FUSED, *map(automatic_name, night.recordings))
+    kept = edit.name in (REFERENCE_SCORING, *automatic_names(night))
     if kept or (present and present.kind != "corrected"):
         raise Refused(f"The name {edit.name!r} is not free for corrections. Choose another.")
     unseen = changes_since(night, edit.study, edit.name, *[edit.based_on] * (not present))
