@@ -13,7 +13,7 @@ from importers.model.recording import Extraction, Hints, Progress, Recording, no
 from importers.sources.grouping import SourceFiles
 from importers.sources.media import read_media
 
-VERSION = 1  # raise it with any change to the signals or findings of video or sound
+VERSION = 2  # raise it with any change to the signals or findings of video or sound
 _SAMPLED_BYTES = 1 << 16
 
 

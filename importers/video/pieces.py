@@ -12,7 +12,7 @@ from importers.video import changes, waves
 from importers.video.quality import GOOD, Flaw, Judgement
 from importers.video.regions import MovingRegion
 from importers.video.scene import Found, Scene
-from importers.video.shifts import TINY, Grid, Mask, Shifts, Table
+from importers.video.shifts import Grid, Mask, Shifts, Table
 from importers.video.ticks import Ticks
 
 _SAME_WAVE = 0.7  # correlation, from which a region carries on an earlier one
@@ -48,13 +48,13 @@ class Mover:
 
     def following(self, number: int | None, gain: float) -> Mover:
         """As the sequel of an earlier mover, whose waveform is `gain` times its own."""
-        factor, region = np.float32(gain), self.region
+        factor = np.float32(gain)
         right, down = (part * math.copysign(1, gain) for part in self.judgement.motion)
         return replace(
             self,
             whole=self.whole * factor,
             opposed=self.opposed * factor,
-            region=replace(region, weights=region.weights * factor, shape=region.shape / factor),
+            region=self.region.scaled(factor),
             judgement=replace(self.judgement, motion=(right, down)),
             follows=number,
         )
@@ -140,5 +140,5 @@ def _mover(
     for known, before in earlier.items():
         wave = before.wave(scene.band)
         if abs(waves.correlation(wave, found.wave)) > _SAME_WAVE and before.area @ region.area > 0:
-            return mover.following(known, wave @ found.wave / (found.wave @ found.wave + TINY))
+            return mover.following(known, before.gain_for(region))
     return mover

@@ -6,6 +6,7 @@ tiles is found in a wide room, and two sleepers stay two.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,7 @@ _AGREEING = 0.04  # mean correlation of neighbours, from which a region is tried
 _EDGE = 0.2  # of the best tile's share of motion that is the region's
 _CHANCE_S = 3.0  # over the seconds looked at: the share of noise that any waveform explains
 _OWN_WAY = 0.3  # of its power, by which a part of a body may differ from the whole
+_LEAST_ALIKE = 0.25  # what two regions read of each other's motion, multiplied
 _GAP = np.ones((3, 3), np.uint8)  # smooth cloth shows no motion, yet does not end a region
 
 
@@ -39,12 +41,30 @@ class MovingRegion:
     shape: Table
     texture: Table
     sides: Table
+    shift: Table  # of every channel of the picture, at a waveform of 1; in widths of a tile
     area: Table  # for each tile, the share of its motion that is the region's
     noise: float  # in the waveform
     contrast: float  # power in its best channels, over the least that can be believed there
 
     def wave(self, band: Table) -> Table:
         return band.take(self.channels, axis=1) @ self.weights
+
+    def gain_for(self, later: MovingRegion) -> float:
+        """What gives a later region's waveform the sign and size of this one.
+
+        Each region reads a little low in the other's time, since it was fitted to its own. Taken
+        one way only, that would shrink the breaths from piece to piece, by half in a night.
+        """
+        forward, backward = (
+            float(one.weights * one.texture @ other.shift[one.channels])
+            for one, other in ((self, later), (later, self))
+        )
+        return forward / math.sqrt(max(forward * backward, _LEAST_ALIKE))
+
+    def scaled(self, gain: np.float32) -> MovingRegion:
+        """With a waveform that is `gain` times as large."""
+        weights, shape, shift = self.weights * gain, self.shape / gain, self.shift / gain
+        return replace(self, weights=weights, shape=shape, shift=shift)
 
     def relit(self, texture: Table) -> MovingRegion:
         """With the same gain in a picture whose contrast has changed."""
@@ -115,6 +135,7 @@ class Search:
         noise = self._floor + np.maximum(rest - _OWN_WAY * clear, 0) + 0.02 * clear
         share = np.tile(area > 0, 2) * clear / noise
         channels = np.sort(np.argsort(-share)[: min(_MOST_CHANNELS, np.count_nonzero(share))])
+        shift = np.asarray(shape / self._texture, np.float32)
         shape, share = shape[channels], share[channels]
         share /= share.sum() + TINY
         weights = share / shape
@@ -124,6 +145,7 @@ class Search:
             shape,
             self._texture[channels],
             self._sides(channels, weights, share),
+            shift,
             area,
             float(np.sqrt(weights**2 @ noise[channels])),
             float(share @ (shape**2 / self._least[channels])),

@@ -44,8 +44,8 @@ def _link(last: Piece, mover: Mover) -> tuple[int | None, float]:
         before, after = (old.shape / old.texture)[here], (new.shape / new.texture)[there]
         say = (old.weights * old.shape)[here]
         ratios = after / before
-        gain = float(say @ ratios / (say.sum() + TINY))
+        mean = float(say @ ratios / (say.sum() + TINY))
         spread = np.sqrt(say @ ratios**2 / (say.sum() + TINY))
-        if say.sum() > _SHARED and abs(gain) > _SAME_MOTION * spread:
-            return known.number, gain
+        if say.sum() > _SHARED and abs(mean) > _SAME_MOTION * spread:
+            return known.number, old.gain_for(new)
     return None, 1.0
