@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import importers
+from importers.video import spans, tracking
 from tests.importers import rooms
 from tests.importers.rooms import Chest, breaths, film
 
@@ -99,6 +100,24 @@ def test_depth_and_sign_hold_from_piece_to_piece_while_the_light_fades(tmp_path)
         for t in (10, 130, 260)
     ]
     assert np.divide(gains, gains[0]) == pytest.approx([1, 1, 0.5], abs=0.05)
+
+
+@pytest.mark.parametrize(("pixels", "span_s"), [(0.3, 900), (0.1, 900), (0.1, 60)])
+def test_depth_holds_through_many_pieces_and_spans(tmp_path, monkeypatch, pixels, span_s):
+    """As many as in two hours of one pose. Shrinking breaths would look like falling asleep."""
+    monkeypatch.setattr(tracking, "_PIECE_S", 20)
+    monkeypatch.setattr(tracking, "_KEPT_S", 10)
+    monkeypatch.setattr(spans, "_LONGEST_S", span_s)
+    monkeypatch.setenv("SLEEP_FUSION_CORES", "1")
+    chest = Chest(breaths(15), pixels=pixels)
+    recording = read(film(tmp_path / "a.mp4", 720, chest, fps=5))
+    first, last = (
+        np.polyfit(
+            chest.rise(np.arange(t, t + 120, 0.1)), trace(recording, "effort", t, t + 120), 1
+        )
+        for t in (5, 595)
+    )
+    assert last[0] / first[0] == pytest.approx(1, abs=0.05)
 
 
 def test_of_two_people_the_uneven_one_is_followed_and_the_remedy_gives_the_other(tmp_path):
