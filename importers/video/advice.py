@@ -31,7 +31,8 @@ CAMERA_SWAYS = FindingKind("camera-sways")
 CAMERA_OR_CHEST = FindingKind("camera-or-chest")
 
 FAINT_DB = 14.0  # below it, the noise in an apnea is a fifth of a breath
-_CLEAR_OF_SWAY_DB = 25.0  # what a codec left of a sway reached 22 dB on real clips
+_CLEAR_OF_SWAY_DB = 25.0  # what a codec left of a small sway reached 22 dB on real clips
+_SMALL_SWAY = 1.5e-3  # of the picture's width
 _FEWEST_FPS = 3.5
 _MUCH = 0.25  # of the time
 _DARK = 40  # grey levels; a video's black is 16
@@ -72,12 +73,20 @@ def findings(
         yield CAMERA_OR_CHEST.found("The whole picture moves, so this may be the camera's pace.")
     swaying = [piece for piece in pieces if piece.sway]
     if sum(map(len, swaying)) > _MUCH * ticks.sum():
-        size = np.median([piece.sway for piece in swaying])
+        size = float(np.median([piece.sway for piece in swaying]))
         cause = f"The camera sways by {size:.2%} of the picture's width."
-        mistakable = height_db is not None and height_db < _CLEAR_OF_SWAY_DB
+        mistakable = height_db is not None and _may_be_left_over(cast, ticks, height_db, size)
         if mistakable:
-            cause += " What is left of that can pass for breathing as faint as this."
+            cause += " What is left of that can pass for breathing as faint or uneven as this."
         yield CAMERA_SWAYS.found(cause, level="caution" if size > sway.WIDE or mistakable else None)
+
+
+def _may_be_left_over(cast: Cast, ticks: Table, height_db: float, sway_size: float) -> bool:
+    """What is left of a sway is its overtones, which grow with the square of its size."""
+    sure = ticks @ [bool(mover and mover.judgement.sure) for mover in cast.patient]
+    good = ticks @ [bool(mover and mover.good) for mover in cast.patient]
+    clear_db = _CLEAR_OF_SWAY_DB + 40 * np.log10(max(1, sway_size / _SMALL_SWAY))
+    return bool(height_db < clear_db or sure < good / 2)
 
 
 def above_noise_db(pieces: Sequence[Piece], movers: Sequence[Mover | None]) -> float | None:

@@ -11,7 +11,7 @@ from importers.video import quality, regions, sway, waves
 from importers.video.following import Follower
 from importers.video.quality import Judgement
 from importers.video.regions import MovingRegion
-from importers.video.shifts import Grid, Mask, Shifts, Table
+from importers.video.shifts import TINY, Grid, Mask, Shifts, Table
 
 _FEWEST_S = 5  # of stillness, to look for breathing in
 # Two sleepers at much the same pace fall into step by chance; an echo in the bedding is weaker.
@@ -21,7 +21,8 @@ _OTHER_PACE, _SWAY_PACE = 0.4, 0.7  # likeness of two spectra
 _LEFT_OVER_DB = 18  # above the noise, that what is left of a sway can reach
 _WIDE_SWAY_RHYTHM = 0.52  # and the rhythm that it can show
 _IN_STEP = 0.7  # correlation with a sway; what a codec left of one showed over 0.8, a chest 0.5
-_RIVAL = 0.1  # of the picture
+_RIVAL, _RIVAL_RHYTHM = 0.15, 0.55  # of all motion; real close-ups showed 0.09, and 0.43
+_ROUNDS = 8
 _APART = 0.25  # of the picture; a larger region is no thing of its own within a close-up
 
 
@@ -75,7 +76,7 @@ class Scene:
             return found
         self.band, self.follower, self.sway = whole, unsteadied, None  # a body fills the picture
         found = sorted(self._regions(earlier), key=lambda one: -one.judgement.above_noise_db)
-        self.may_be_camera = as_one or any(_is_rival(one, found[0]) for one in found[1:])
+        self.may_be_camera = as_one or any(_has_rival(whole, one.wave) for one in found[:1])
         return found[:1]
 
     def _regions(self, earlier: Sequence[MovingRegion]) -> list[Found]:
@@ -116,11 +117,19 @@ def _is_apart(found: Found, swaying: Table, as_one: bool) -> bool:
     return bool((judged.sure or (as_one and judged.good)) and small and own_pace)
 
 
-def _is_rival(found: Found, body: Found) -> bool:
-    """Whether much of a close-up moves at a second pace. One of the two is then the camera's."""
-    large = np.mean(found.region.area > 0) > _RIVAL
-    own_pace = waves.same_pace(found.wave, body.wave) < _SWAY_PACE
-    return bool(found.judgement.good and large and own_pace)
+def _has_rival(band: Table, wave: Table) -> bool:
+    """Whether much of a close-up goes to and fro apart from its body. One of the two is the camera.
+
+    They may share their tiles, so the second is sought in what the first leaves, at any lag.
+    """
+    own = np.linalg.qr(np.column_stack([wave, np.gradient(wave)]))[0]
+    rest = band - own @ (own.T @ band)
+    rival = rest[:, np.argmax(waves.powers(rest))]
+    for _ in range(_ROUNDS):  # towards the first principal component
+        loads = rival @ rest
+        rival = rest @ (loads / (np.linalg.norm(loads) + np.float32(TINY)))
+    share = rival @ rival / (len(band) * waves.powers(band).sum() + TINY)
+    return bool(share > _RIVAL and waves.to_and_fro(rival) > _RIVAL_RHYTHM)
 
 
 def _in_step(one: Table, other: Table) -> float:

@@ -71,10 +71,13 @@ def test_a_patch_that_follows_a_sway_late_is_no_breathing(tmp_path):
     assert codes(recording) == ["breathing-not-seen", "camera-sways"]
 
 
-@pytest.mark.parametrize(("pixels", "level"), [(0.16, "caution"), (0.6, "note")])
-def test_a_sway_casts_doubt_on_faint_breathing(tmp_path, pixels, level):
+@pytest.mark.parametrize(
+    ("pixels", "sway", "level"),
+    [(0.16, 0.06, "caution"), (0.6, 0.06, "note"), (0.6, 0.1, "caution")],
+)
+def test_a_sway_casts_doubt_on_breathing_that_is_faint_beside_it(tmp_path, pixels, sway, level):
     chest = Chest(breaths(12), pixels=pixels)
-    path = film(tmp_path / "a.mp4", 30, chest, sway=lambda time_s: 0.1 * SWAY(time_s))
+    path = film(tmp_path / "a.mp4", 30, chest, sway=lambda time_s: sway * SWAY(time_s))
     assert [(found.code, found.level) for found in read(path).findings] == [("camera-sways", level)]
 
 

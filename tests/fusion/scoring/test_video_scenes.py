@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import fusion
 import importers
 from fusion._analysis.agreement import agreement, pair_events
 from fusion._intervals import Intervals
@@ -134,6 +135,23 @@ def test_real_clips_give_their_breathing_rate(shared, name, rate):
     (recording,) = importers.read([shared / "video" / name])
     scoring = registry.run(registry.method("video"), recording)
     assert scoring.measures.breathing_rate_per_min == pytest.approx(rate, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "variant"),
+    [
+        ("cloth_16bpm", "stepped-roll"),
+        ("chest_15bpm", "wide-step"),
+        ("near_hold", "wide-slow-sway"),
+    ],
+)
+def test_a_wrong_rate_from_a_swaying_real_clip_is_not_called_good(shared, tmp_path, name, variant):
+    from benchmarks import video_variants
+
+    ((file, right),) = (pair for pair in video_variants.RATES.items() if name in pair[0])
+    video_variants.refilm(shared / file, video_variants.VARIANTS[variant], tmp_path / "a.mp4")
+    found = fusion.check(tmp_path / "a.mp4")
+    assert found.verdict != "good" or found.rate_per_min == pytest.approx(right or 0, abs=2)
 
 
 def test_sleepwise_finds_plain_apneas_and_no_event_at_each_key_frame(tmp_path):
