@@ -48,8 +48,10 @@ def recorded(name: str) -> Recording:
     return importers.read([path_of(name)])[0]
 
 
-def film(name: str, scratch: Path, troubles: str = "") -> Path:
-    video = scratch / "films" / "+".join(filter(None, (name, troubles))) / "video.mp4"
+def film(name: str, scratch: Path, troubles: str = "", seed: int = 0) -> Path:
+    """Another `seed` gives another scene."""
+    parts = filter(None, (name, troubles, seed))
+    video = scratch / "films" / "+".join(map(str, parts)) / "video.mp4"
     if not video.with_suffix(".json").exists():
         video.parent.mkdir(parents=True, exist_ok=True)
         belt = path_of(name) / "psg.edf"
@@ -58,13 +60,17 @@ def film(name: str, scratch: Path, troubles: str = "") -> Path:
             edf.signals[0].label = "Thorax"
             edf.write(belt)
         command = [sys.executable, SHARED / "tools/film_night.py", belt, video, *_CAMERA]
-        subprocess.run([*command, "--seed", str(_seed(name)), "--with", troubles], check=True)
+        subprocess.run(
+            [*command, "--seed", str(seed or _seed(name)), "--with", troubles], check=True
+        )
     return video
 
 
-def filmed(name: str, scratch: Path, troubles: str = "") -> tuple[Recording, ClockMap]:
+def filmed(
+    name: str, scratch: Path, troubles: str = "", seed: int = 0
+) -> tuple[Recording, ClockMap]:
     """The film's signals, and the true map from the night's clock to the film's."""
-    video = film(name, scratch, troubles)
+    video = film(name, scratch, troubles, seed)
     true = json.loads(video.with_suffix(".json").read_text())
     recording = imported.cached([video], scratch / "_imported" / f"{video.parent.name}-video.h5")
     pace = 1 + true["ppm"] / 1e6
