@@ -49,6 +49,10 @@ class Follower:
         """The waveform's steps, good enough to judge it by."""
         return self._steadied(self._tame, region.channels) @ region.weights
 
+    def untamed(self, region: MovingRegion) -> Table:
+        """The same with its stray steps and movements."""
+        return self._steadied(self._shifts.steps, region.channels) @ region.weights
+
     def follow(self, region: MovingRegion) -> Followed:
         steps = self._steadied(self._shifts.steps, region.channels)
         gain = self._shifts.texture[:, region.channels] / region.texture

@@ -51,14 +51,17 @@ class Judgement:
 
 
 def judged(
-    region: MovingRegion, wave: Table, steps: Table, shifts: Shifts, grid: Grid
+    region: MovingRegion, wave: Table, whole: Table, steps: Table, shifts: Shifts, grid: Grid
 ) -> Judgement:
-    """`wave` is the region's in the band of breathing, and `steps` its change in each frame."""
-    seconds = len(wave) / waves.SEARCH_HZ
+    """`wave` is the region's in the band of breathing, and `steps` its change in each frame.
+
+    The few gasps between long apneas pass for movements, and `wave` lacks those. So where a chest
+    is known to lie, the `whole` wave may show the rhythm instead.
+    """
     above_noise_db = float(-20 * np.log10(region.noise + TINY))
     motion = _motion(region, grid)
     size = _size(region, grid)
-    rhythm = waves.to_and_fro(wave) - _CHANCE_RHYTHM / math.sqrt(seconds)
+    rhythm = _rhythm(wave)
     rhythm_needed = float(np.interp(above_noise_db, _FAINT_DB, _TO_AND_FRO))
     wide = np.mean(region.area > 0) > _WIDE and size < _WIDE_SIZE
     marks: dict[Flaw, float] = {
@@ -66,12 +69,20 @@ def judged(
         "key frames": _ramp(_at_key_frames(steps, shifts), _AT_KEY_FRAMES),
         "spread": float(not wide),
         "small": _ramp(size, _SIZE),
-        "no rhythm": _ramp(waves.presence(wave), _PRESENCE),
     }
-    at_home = min(*marks.values(), _ramp(rhythm - min(_TO_AND_FRO), _MARGIN))
-    marks["no rhythm"] = min(marks["no rhythm"], _ramp(rhythm - rhythm_needed, _MARGIN))
+    as_breaths = max(_as_breaths(w, _rhythm(w), min(_TO_AND_FRO)) for w in (wave, whole))
+    at_home = min(*marks.values(), as_breaths)
+    marks["no rhythm"] = _as_breaths(wave, rhythm, rhythm_needed)
     flaw = min(marks, key=marks.__getitem__)
     return Judgement(marks[flaw], at_home, flaw, above_noise_db, rhythm, size, motion)
+
+
+def _rhythm(wave: Table) -> float:
+    return waves.to_and_fro(wave) - _CHANCE_RHYTHM / math.sqrt(len(wave) / waves.SEARCH_HZ)
+
+
+def _as_breaths(wave: Table, rhythm: float, needed: float) -> float:
+    return min(_ramp(waves.presence(wave), _PRESENCE), _ramp(rhythm - needed, _MARGIN))
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:

@@ -84,7 +84,9 @@ class Scene:
         doubt = self.sway.doubt if self.sway else np.zeros_like(self.texture)
         for region in regions.Search(self.band, doubt, self.texture, self._grid).regions(earlier):
             wave, steps = region.wave(self.band), self.follower.rough(region)
-            new = Found(region, quality.judged(region, wave, steps, self._shifts, self._grid), wave)
+            whole = waves.in_band(self.follower.untamed(region)[:, None], self._rows)[:, 0]
+            judged = quality.judged(region, wave, whole, steps, self._shifts, self._grid)
+            new = Found(region, judged, wave)
             if not any(old.judgement.good and _one_body(old, new) for old in found):
                 found.append(new)
         return found

@@ -123,6 +123,21 @@ def test_depth_holds_through_many_pieces_and_spans(tmp_path, monkeypatch, pixels
     assert last[0] / first[0] == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("per_min", "gasps_s", "cycle_s"), [(10, 10, 36), (9, 10, 36), (11, 9, 40)]
+)
+def test_a_train_of_apneas_with_two_gasps_between_is_not_left_out(
+    tmp_path, per_min, gasps_s, cycle_s
+):
+    """The index would lack the night's worst minutes."""
+    calm = breaths(14)
+    gasps = breaths(per_min, pauses=[(t + gasps_s, t + cycle_s) for t in range(200, 440, cycle_s)])
+    chest = Chest(lambda t: np.where(t < 220, calm(t), 4 * np.tanh(3 * gasps(t))), pixels=0.45)
+    recording = read(film(tmp_path / "a.mp4", 440, chest, fps=5))
+    assert trace(recording, "quality", 1, 435).min() > 0
+    assert likeness(recording, chest, 225, 435) > 0.8
+
+
 def test_of_two_people_the_uneven_one_is_followed_and_the_remedy_gives_the_other(tmp_path):
     patient = Chest(breaths(13, pauses=[(15, 30), (45, 58)]), across=0.75)
     partner = Chest(breaths(17, seed=1), across=0.25, pixels=0.5)
