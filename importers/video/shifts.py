@@ -28,6 +28,7 @@ _BLANK = 1.5  # grey levels of contrast among the tiles; a picture with less sho
 _STRIP_PIXELS = 200_000  # of a batch are worked on at a time, which fits a processor's cache
 _SAMPLED = 7  # every such tile tells the exposure
 _SPARE_ROWS = 5000
+_WIDE = 250  # columns
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,9 @@ def _kernels(picture: Table, tile: int) -> tuple[Table, Table, Table]:
 
 
 def running_sum(table: Table) -> Table:
-    """Down the rows; numpy's own is several times slower in that direction."""
+    """Down the rows. In a wide table, numpy's own is several times slower."""
+    if table.shape[1] < _WIDE:
+        return np.cumsum(table, axis=0)
     total = table.copy()
     for row in range(1, len(total)):
         total[row] += total[row - 1]

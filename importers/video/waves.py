@@ -11,7 +11,7 @@ from importers.video.shifts import TINY, Mask, Table, running_sum
 SEARCH_HZ = 5
 BREATH_OVER_RMS = 2.8  # from trough to peak, as of a sine
 _TREND_S = 5
-_CHANNELS_AT_ONCE = 256  # all of them would take twice the memory of the steps
+_CHANNELS_AT_ONCE = 512  # all of them would take twice the memory of the steps
 _HALF_BREATHS_S = (0.4, 5.0)  # from a newborn's breath to a slow adult's
 _WINDOW_S = 30
 _ENVELOPE_S = 6
