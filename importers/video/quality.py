@@ -70,7 +70,8 @@ def judged(
         "spread": float(not wide),
         "small": _ramp(size, _SIZE),
     }
-    as_breaths = max(_as_breaths(w, _rhythm(w), min(_TO_AND_FRO)) for w in (wave, whole))
+    either = (wave, rhythm), (whole, _rhythm(whole))
+    as_breaths = max(_as_breaths(*one, min(_TO_AND_FRO)) for one in either)
     at_home = min(*marks.values(), as_breaths)
     marks["no rhythm"] = _as_breaths(wave, rhythm, rhythm_needed)
     flaw = min(marks, key=marks.__getitem__)

@@ -27,7 +27,7 @@ _DARK = 8.0  # grey levels added to a brightness that is divided by
 _BLANK = 1.5  # grey levels of contrast among the tiles; a picture with less shows nothing
 _STRIP_PIXELS = 200_000  # of a batch are worked on at a time, which fits a processor's cache
 _SAMPLED = 7  # every such tile tells the exposure
-_SPARE_ROWS = 5000
+_SPARE_ROWS = 5000  # frames; more than a piece usually waits for
 _WIDE = 250  # columns
 
 
