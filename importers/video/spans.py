@@ -83,8 +83,9 @@ def cut(clips: Sequence[Clip], region: Region | None, to_s: float = inf) -> list
 def measured(span: VideoSpan, progress: Progress) -> Measured:
     """`progress` hears the seconds of video that are done."""
     found, shown_s, total_s = Measured(), -inf, span.filmed_s()
-    if not (size := _first_size(span.clips)):
-        return found
+    tried: list[Played] = []
+    if not (size := _first_size(span.clips, tried)):
+        return Measured(played=tried)  # which tells whether the drive failed
     share = span.from_s, span.to_s + _SLACK_S
     timed = frames(span.clips, share, found.played, threads=0 if span.alone else 1)
     reducer = Reducer(size, span.region, long=not span.alone)
@@ -112,9 +113,10 @@ def measured(span: VideoSpan, progress: Progress) -> Measured:
     return found
 
 
-def _first_size(clips: Sequence[Clip]) -> tuple[int, int] | None:
+def _first_size(clips: Sequence[Clip], played: list[Played]) -> tuple[int, int] | None:
     """Every span takes its grid from the night's first frame, whatever size its own have."""
-    return next(((frame.height, frame.width) for _, frame in frames(clips, threads=1)), None)
+    timed = frames(clips, played=played, threads=1)
+    return next(((frame.height, frame.width) for _, frame in timed), None)
 
 
 def _if_ample(opening: Sequence[Shifts], grid: Grid) -> Tracker | None:

@@ -17,7 +17,8 @@ from fusion._api.reuse import spans_beside
 from fusion._worklist import jobs
 from importers.sources import extraction
 from importers.sources.extraction import Earlier
-from importers.video import spans
+from importers.video import footage, spans
+from importers.video.checkpoints import Checkpoints
 from importers.workers import Worker
 from tests.importers.test_video import assert_on_time, chest, film, steady
 
@@ -208,3 +209,15 @@ def test_the_time_left_goes_by_the_pace_since_resuming(monkeypatch):
         monkeypatch.setattr(jobs.time, "monotonic", lambda now_s=now_s: now_s)
         job.note("Reading", done, 100)
         assert job.left_s == pytest.approx(left_s)
+
+
+def test_a_span_is_not_kept_if_the_drive_fails_before_the_first_frame(tmp_path, monkeypatch, long):
+    def failing(container, streams, damage):
+        damage.given_up = True
+        yield from ()
+
+    span = spans.VideoSpan(footage.laid_out([long], importers.Hints()).clips, None, 60, 120)
+    monkeypatch.setattr("importers.timing.packets.demuxed", failing)
+    checkpoints = Checkpoints(tmp_path / "spans")
+    checkpoints.write(span, spans.measured(span, importers.no_progress))
+    assert checkpoints.read(span) is None
